@@ -1,0 +1,17 @@
+"""What can be wrong with a request for a tree."""
+
+
+class SteinerError(ValueError):
+    """The graph or the arguments admit no tree. The message names the cause."""
+
+
+class UnknownNodeError(SteinerError):
+    """The root or a terminal is not in the graph."""
+
+
+class InvalidCostError(SteinerError):
+    """An arc's cost is negative, not finite or not a number."""
+
+
+class UnreachableError(SteinerError):
+    """No path leads from the root to a terminal."""

@@ -1,0 +1,17 @@
+import os
+from pathlib import Path
+
+import pytest
+from hypothesis import settings
+
+settings.register_profile("seeded", derandomize=True, deadline=None, database=None)
+settings.load_profile("seeded")
+
+
+@pytest.fixture(scope="session")
+def data():
+    """The folder of public instances."""
+    folder = os.environ.get("FASTERDSP_DATA")
+    if not folder:
+        pytest.skip("FASTERDSP_DATA does not name a folder of public instances; see docs/solver.md")
+    return Path(folder)

@@ -1,0 +1,54 @@
+"""From what a user calls a topology to its graph."""
+
+import re
+from collections.abc import Callable
+from pathlib import Path
+
+import networkx as nx
+
+from topologies.document import quoted
+from topologies.generators import fat_tree, grid, leaf_spine
+from topologies.mapfile import read_map
+from topologies.text import InputError
+
+_MAPS = Path(__file__).parent / "maps"
+
+_GENERATORS: dict[str, tuple[Callable[..., nx.DiGraph], str, tuple[int, ...]]] = {
+    "fat-tree": (fat_tree, "fat-tree:K", (1,)),
+    "leaf-spine": (leaf_spine, "leaf-spine:LEAVES,SPINES[,HOSTS]", (2, 3)),
+    "grid": (grid, "grid:ROWS,COLUMNS", (2,)),
+}
+
+
+def bundled() -> list[str]:
+    """The names of the maps that come with the package."""
+    return sorted(path.stem for path in _MAPS.glob("*.yaml"))
+
+
+def load(topology: str | Path, folder: Path = Path()) -> nx.DiGraph:
+    """Load a YAML file (relative to `folder`), a bundled map by name, or a generator with its sizes.
+
+    >>> len(load("abilene")), len(load("grid:2,3"))
+    (11, 6)
+    """
+    path, name = folder / topology, str(topology).strip().lower()
+    if _is_file(path):
+        return read_map(path)
+    if name in bundled():
+        return read_map(_MAPS / f"{name}.yaml")
+    kind, *sizes = re.split(r"\s*[:,]\s*|(?<=\d)x", name)
+    kind = kind.replace("_", "-")
+    if kind in _GENERATORS:
+        generate, usage, counts = _GENERATORS[kind]
+        if len(sizes) not in counts or not all(re.fullmatch("[0-9]{1,9}", size) for size in sizes):
+            raise InputError(f"expected {usage}, got {quoted(topology)}")
+        return generate(*map(int, sizes))
+    choices = ", ".join(bundled() + [usage for _, usage, _ in _GENERATORS.values()])
+    raise InputError(f"there is no file or topology {quoted(topology)}; expected a file or one of {choices}")
+
+
+def _is_file(path: Path) -> bool:
+    try:
+        return path.exists() and not path.is_dir()
+    except OSError:
+        return False

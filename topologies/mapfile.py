@@ -1,0 +1,98 @@
+"""Our YAML format for maps."""
+
+import re
+from collections import Counter
+from pathlib import Path
+from typing import Annotated, Any, Self
+
+import networkx as nx
+from pydantic import AfterValidator, Field, model_validator
+
+from topologies.document import Defaulted, Document, MisplacedError, Section, quoted
+from topologies.values import Bandwidth, Cost, Dpid
+
+
+def check_name(name: str) -> str:
+    # Names become parts of interface names, which hold 15 characters, and words at Mininet's prompt.
+    if not re.fullmatch(r"[A-Za-z][A-Za-z0-9_]{0,8}", name):
+        raise ValueError(
+            f"expected a name of up to 9 letters, digits or underscores, a letter first, got {quoted(name)}"
+        )
+    return name
+
+
+Name = Annotated[str, AfterValidator(check_name)]
+
+
+class Switch(Section):
+    name: Name
+    dpid: Dpid | None = None
+    hosts: list[Name] | None = None
+
+    @model_validator(mode="before")
+    @classmethod
+    def _from_bare_name(cls, value: Any) -> Any:
+        return {"name": value} if isinstance(value, str) else value
+
+
+class Cable(Section):
+    tail: str = Field(alias="from")
+    head: str = Field(alias="to")
+    cost: Cost = 1
+    reverse_cost: Cost | None = None
+    bandwidth: Bandwidth | None = None
+
+
+class Map(Defaulted):
+    description: str = ""
+    switches: list[Switch] = Field(min_length=1)
+    links: list[Cable] = []
+
+    @model_validator(mode="after")
+    def _check_references(self) -> Self:
+        taken: set[str | int] = set()
+        for index, (name, data) in enumerate(self._nodes()):
+            if data["dpid"] == 0:
+                raise MisplacedError("Open vSwitch takes no datapath id 0", "switches", index)
+            for label in (name, data["dpid"], *data["hosts"]):
+                if label in taken:
+                    what = "datapath id" if isinstance(label, int) else "name"
+                    raise MisplacedError(f"the {what} {label} is used twice", "switches", index)
+                taken.add(label)
+        names = {switch.name for switch in self.switches}
+        for index, cable in enumerate(self.links):
+            for key, end in (("from", cable.tail), ("to", cable.head)):
+                if end not in names:
+                    raise MisplacedError(f"{quoted(end)} is not one of the switches", "links", index, key)
+            if cable.tail == cable.head:
+                raise MisplacedError("expected two different switches", "links", index)
+        return self
+
+    def _nodes(self) -> list[tuple[str, dict[str, Any]]]:
+        return [
+            (
+                switch.name,
+                {
+                    "dpid": number if switch.dpid is None else switch.dpid,
+                    "hosts": [f"h{number}"] if switch.hosts is None else switch.hosts,
+                },
+            )
+            for number, switch in enumerate(self.switches, 1)
+        ]
+
+    def graph(self) -> nx.DiGraph:
+        pairs = Counter(frozenset((cable.tail, cable.head)) for cable in self.links)
+        kind = nx.MultiDiGraph if max(pairs.values(), default=1) > 1 else nx.DiGraph
+        graph = kind(description=self.description)
+        graph.add_nodes_from(self._nodes())
+        for cable in self.links:
+            extra = {} if cable.bandwidth is None else {"bandwidth": cable.bandwidth}
+            back = cable.cost if cable.reverse_cost is None else cable.reverse_cost
+            graph.add_edge(cable.tail, cable.head, weight=cable.cost, **extra)
+            graph.add_edge(cable.head, cable.tail, weight=back, **extra)
+        return graph
+
+
+def read_map(path: str | Path) -> nx.DiGraph:
+    """Read a YAML map. Raises InputError, with the line, if it is wrong."""
+    return Document.read(Path(path)).parse(Map).graph()

@@ -1,0 +1,72 @@
+"""The values that maps, configurations and scenarios share, read as people write them."""
+
+import math
+import re
+from typing import Annotated, Any
+
+from pydantic import BeforeValidator, Field
+
+from topologies.document import quoted
+
+MAX_COST = 1e9
+
+_QUANTITY = re.compile(r"(\d+\.?\d*(?:[eE][+-]?\d+)?|\.\d+)\s*(\S*)", re.ASCII)
+_PREFIXES = {"": 1.0, "k": 1e3, "m": 1e6, "g": 1e9, "t": 1e12}
+_SECONDS = {"": 1.0, "s": 1.0, "ms": 1e-3, "min": 60.0}
+
+
+def parse_dpid(value: Any) -> int:
+    """Read a datapath id. Sixteen digits are hexadecimal, as Open vSwitch prints them.
+
+    >>> [parse_dpid(text) for text in ("16", "0x10", "0000000000000010", "00:00:00:00:00:00:00:10")]
+    [16, 16, 16, 16]
+    """
+    text = str(value).strip().lower()
+    if re.fullmatch(r"[0-9a-f]{16}|0x[0-9a-f]{1,16}", text):
+        return int(text, 16)
+    if re.fullmatch(r"[0-9a-f]{2}([:-][0-9a-f]{2}){5,7}|[0-9a-f]{4}(:[0-9a-f]{4}){3}", text):
+        return int(re.sub("[:-]", "", text), 16)
+    if re.fullmatch(r"0*[0-9]|[1-9][0-9]{1,19}", text) and int(text) < 2**64:
+        return int(text)
+    if re.fullmatch(r"0[0-9]{1,14}", text):
+        digits = text.lstrip("0")
+        raise ValueError(f"{quoted(value)} could be decimal or hexadecimal; write {digits} or 0x{digits}")
+    raise ValueError(
+        "expected a datapath id such as 1, 0x1, 0000000000000001 or 00:00:00:00:00:00:00:01, "
+        f"got {quoted(value)}"
+    )
+
+
+def parse_bandwidth(value: Any) -> float:
+    """Read a rate, in bits a second. The unit is required: Mininet means megabits by a bare number.
+
+    >>> parse_bandwidth("2.5 Gb/s")
+    2500000000.0
+    """
+    found = _QUANTITY.fullmatch(str(value).strip())
+    unit = found and re.fullmatch(r"([kmgt]?)(bps|b/s|bit|bits|bit/s|bits/s|)", found[2].lower())
+    if found and unit and found[2]:
+        if re.search(r"B(ps|/s)", found[2]):
+            raise ValueError(f"{quoted(value)} reads as bytes; give bits a second, such as 100Mbps")
+        rate = float(found[1]) * _PREFIXES[unit[1]]
+        if 1 <= rate < math.inf:
+            return rate
+    raise ValueError(f"expected a bandwidth with its unit, such as 100Mbps or 10Gbps, got {quoted(value)}")
+
+
+def parse_duration(value: Any) -> float:
+    """Read a time, in seconds.
+
+    >>> parse_duration("50ms"), parse_duration(2)
+    (0.05, 2.0)
+    """
+    found = _QUANTITY.fullmatch(str(value).strip().lower())
+    if not found or found[2] not in _SECONDS:
+        raise ValueError(f"expected a time such as 2, 1.5s, 50ms or 5min, got {quoted(value)}")
+    return float(found[1]) * _SECONDS[found[2]]
+
+
+Dpid = Annotated[int, BeforeValidator(parse_dpid)]
+Bandwidth = Annotated[float, BeforeValidator(parse_bandwidth)]
+Duration = Annotated[float, BeforeValidator(parse_duration)]
+Cost = Annotated[float, Field(ge=0, le=MAX_COST)]

@@ -6,9 +6,9 @@ switch's name, with the attributes `dpid` and `hosts`. An edge is one direction 
 """
 
 from topologies.catalog import bundled, load
-from topologies.text import InputError
 from topologies.generators import fat_tree, grid, leaf_spine
 from topologies.mapfile import read_map
 from topologies.stp import read_stp
+from topologies.text import InputError
 
 __all__ = ["InputError", "bundled", "fat_tree", "grid", "leaf_spine", "load", "read_map", "read_stp"]

@@ -9,7 +9,7 @@ import networkx as nx
 from pydantic import AfterValidator, Field, model_validator
 
 from topologies.document import Defaulted, Document, MisplacedError, Section, quoted
-from topologies.values import Bandwidth, Cost, Dpid
+from topologies.values import REFERENCE_BANDWIDTH, Bandwidth, Cost, Dpid
 
 
 def check_name(name: str) -> str:
@@ -18,6 +18,8 @@ def check_name(name: str) -> str:
         raise ValueError(
             f"expected a name of up to 9 letters, digits or underscores, a letter first, got {quoted(name)}"
         )
+    if name in ("lo", "c0"):
+        raise ValueError(f"the name {name} is reserved")
     return name
 
 
@@ -38,7 +40,7 @@ class Switch(Section):
 class Cable(Section):
     tail: str = Field(alias="from")
     head: str = Field(alias="to")
-    cost: Cost = 1
+    cost: Cost | None = None
     reverse_cost: Cost | None = None
     bandwidth: Bandwidth | None = None
 
@@ -46,7 +48,7 @@ class Cable(Section):
 class Map(Defaulted):
     description: str = ""
     switches: list[Switch] = Field(min_length=1)
-    links: list[Cable] = []
+    links: list[Cable] = Field(default_factory=list)
 
     @model_validator(mode="after")
     def _check_references(self) -> Self:
@@ -87,8 +89,10 @@ class Map(Defaulted):
         graph.add_nodes_from(self._nodes())
         for cable in self.links:
             extra = {} if cable.bandwidth is None else {"bandwidth": cable.bandwidth}
-            back = cable.cost if cable.reverse_cost is None else cable.reverse_cost
-            graph.add_edge(cable.tail, cable.head, weight=cable.cost, **extra)
+            default = REFERENCE_BANDWIDTH / (cable.bandwidth or REFERENCE_BANDWIDTH)
+            forth = default if cable.cost is None else cable.cost
+            back = forth if cable.reverse_cost is None else cable.reverse_cost
+            graph.add_edge(cable.tail, cable.head, weight=forth, **extra)
             graph.add_edge(cable.head, cable.tail, weight=back, **extra)
         return graph
 

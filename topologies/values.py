@@ -8,7 +8,9 @@ from pydantic import BeforeValidator, Field
 
 from topologies.document import quoted
 
-MAX_COST = 1e9
+MAX_COST = 1e12
+REFERENCE_BANDWIDTH = 100e9
+"""Priced by bandwidth, a link of this speed costs 1, and one of a tenth of it costs 10."""
 
 _QUANTITY = re.compile(r"(\d+\.?\d*(?:[eE][+-]?\d+)?|\.\d+)\s*(\S*)", re.ASCII)
 _PREFIXES = {"": 1.0, "k": 1e3, "m": 1e6, "g": 1e9, "t": 1e12}

@@ -1,0 +1,1 @@
+"""The multicast controller: a Ryu app (`app`) round a pipeline that does no I/O (`pipeline`)."""

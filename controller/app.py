@@ -1,0 +1,182 @@
+"""The Ryu app. It owns the clock and the sockets, and leaves every decision to the pipeline."""
+
+import functools
+import logging
+import random
+import time
+from collections import defaultdict
+from collections.abc import Callable
+from typing import Any
+from weakref import WeakKeyDictionary
+
+from controller import api, config, framework
+from controller.events import Disconnected, Event
+from controller.openflow import decode
+from controller.openflow.connection import Connection
+from controller.openflow.encode import encode
+from controller.pipeline import TICK, Pipeline
+from controller.process import PROCESS
+from controller.status import View
+from controller.throttle import Throttle
+from topologies import InputError
+
+log = logging.getLogger(__name__)
+
+hub = framework.module("lib.hub")
+handler = framework.module("controller.handler")
+ofp_event = framework.module("controller.ofp_event")
+
+OPENFLOW_13 = 4
+LONGEST_BURST = 0.01
+"""Events that keep coming are routed together for no longer than this."""
+API_PATIENCE = 5.0
+
+_DECODED = [
+    ofp_event.EventOFPPacketIn,
+    ofp_event.EventOFPBarrierReply,
+    ofp_event.EventOFPPortStatus,
+    ofp_event.EventOFPErrorMsg,
+    ofp_event.EventOFPFlowRemoved,
+    ofp_event.EventOFPFlowStatsReply,
+    ofp_event.EventOFPGroupDescStatsReply,
+    ofp_event.EventOFPGroupFeaturesStatsReply,
+]
+
+
+class Call(framework.module("controller.event").EventBase):  # type: ignore[misc]
+    """Has the app's thread, which owns all state, run a function."""
+
+    def __init__(self, function: Callable[[], None]) -> None:
+        super().__init__()
+        self.function = function
+
+
+class FasterDsp(framework.app_base()):  # type: ignore[misc]
+    OFP_VERSIONS = (OPENFLOW_13,)
+
+    def __init__(self, *args: Any, **kwargs: Any) -> None:
+        super().__init__(*args, **kwargs)
+        self._pipeline = Pipeline(PROCESS.config or config.Config(), random.SystemRandom())
+        self._connections: dict[int, Connection] = {}
+        self._tables: WeakKeyDictionary[Any, int] = WeakKeyDictionary()
+        self._flushed = 0.0
+        self._skipped_tick = False
+        self._throttle = Throttle(log, period=60)
+
+    def start(self) -> None:
+        super().start()
+        hub.spawn(self._keep_time)
+        if address := self._pipeline.config.api.listen:
+            hub.spawn(api.listen(address, self._ask))
+
+    @handler.set_ev_cls(ofp_event.EventOFPHello, handler.HANDSHAKE_DISPATCHER)
+    def _on_hello(self, event: Any) -> None:
+        listed = [version for element in getattr(event.msg, "elements", ()) for version in element.versions]
+        if OPENFLOW_13 not in (listed or range(event.msg.version + 1)):
+            host = event.msg.datapath.address[0]
+            offered = ", ".join(f"1.{version - 1}" for version in listed or [event.msg.version])
+            message = "the switch at %s port %d is refused: it offers OpenFlow %s, and OpenFlow 1.3 is needed"
+            self._throttle.warn(host, time.monotonic(), message, host, event.msg.datapath.address[1], offered)
+
+    @handler.set_ev_cls(ofp_event.EventOFPSwitchFeatures, handler.CONFIG_DISPATCHER)
+    def _on_features(self, event: Any) -> None:
+        self._tables[event.msg.datapath] = event.msg.n_tables
+
+    @handler.set_ev_cls(ofp_event.EventOFPStateChange, [handler.MAIN_DISPATCHER, handler.DEAD_DISPATCHER])
+    def _on_state(self, event: Any) -> None:
+        datapath = event.datapath
+        if event.state == handler.MAIN_DISPATCHER:
+            self._drop(datapath.id)
+            self._connections[datapath.id] = Connection(datapath)
+            self._handle(decode.connected(datapath, self._tables[datapath]))
+        elif self._is_current(datapath):
+            self._drop(datapath.id)
+        self._flush()
+
+    @handler.set_ev_cls(_DECODED, handler.MAIN_DISPATCHER)
+    def _on_message(self, event: Any) -> None:
+        if self._is_current(event.msg.datapath) and (decoded := decode.decode(event.msg)):
+            self._handle(decoded)
+        self._flush()
+
+    @handler.set_ev_cls(Call)
+    def _on_call(self, event: Call) -> None:
+        event.function()
+
+    def _is_current(self, datapath: Any) -> bool:
+        connection = self._connections.get(datapath.id)
+        return connection is not None and connection.datapath is datapath
+
+    def _drop(self, dpid: int) -> None:
+        if connection := self._connections.pop(dpid, None):
+            connection.close()
+            self._handle(Disconnected(dpid))
+
+    def _handle(self, event: Event) -> None:
+        self._pipeline.handle(event, time.monotonic())
+
+    def _flush(self, force: bool = False) -> None:
+        if not (force or self.events.empty() or time.monotonic() - self._flushed > LONGEST_BURST):
+            return
+        batches: defaultdict[int, list[bytes]] = defaultdict(list)
+        for message in self._pipeline.flush(time.monotonic()):
+            batches[message.dpid].append(encode(self._connections[message.dpid].datapath, message))
+        for dpid, batch in batches.items():
+            self._connections[dpid].send(b"".join(batch))
+        self._flushed = time.monotonic()
+
+    def _call(self, function: Callable[[], Any], timeout: float | None = None) -> Any:
+        """From another thread: run a function in the app's thread, and wait for its result."""
+        results = hub.Queue()
+
+        def run() -> None:
+            result = None
+            try:
+                result = function()
+            finally:
+                results.put(result)
+
+        self.send_event(self.name, Call(run))
+        try:
+            return results.get(timeout=timeout)
+        except hub.QueueEmpty:
+            raise TimeoutError from None
+
+    def _ask(self, view: View) -> Any:
+        def look() -> Any:
+            self._flush(force=True)
+            return view(self._pipeline)
+
+        return self._call(look, API_PATIENCE)
+
+    def _keep_time(self) -> None:
+        while self.is_active:
+            hub.sleep(TICK)
+            self._call(functools.partial(self._tick, time.monotonic()))
+
+    def _tick(self, posted: float) -> None:
+        # After a stall, the answers that came meanwhile are queued behind this tick. They go first.
+        stalled = time.monotonic() - min(posted, self._flushed + TICK) > 4 * TICK
+        self._skipped_tick = stalled and not self._skipped_tick
+        if not self._skipped_tick:
+            for dpid in [dpid for dpid, connection in self._connections.items() if connection.is_dead()]:
+                self._drop(dpid)
+            self._pipeline.tick(time.monotonic())
+        if PROCESS.reload_requested:
+            PROCESS.reload_requested = False
+            self._reload()
+        self._flush(force=True)
+
+    def _reload(self) -> None:
+        if PROCESS.path is None:
+            log.warning("reload refused: the controller was started without a configuration file")
+            return
+        try:
+            new = config.load(PROCESS.path)
+        except InputError as error:
+            log.error("reload refused, and the old costs stay: %s", "; ".join(str(error).splitlines()))
+            return
+        self._pipeline.set_costs(new.costs)
+        log.info("reloaded the link costs from %s", PROCESS.path)
+        if others := [name for name, section in new if section != getattr(self._pipeline.config, name)]:
+            log.warning("changes under %s need a restart", ", ".join(others))

@@ -1,0 +1,207 @@
+"""Finding links by probing, one direction at a time."""
+
+import logging
+import math
+from collections.abc import Callable, Iterable, Mapping
+
+from controller import config
+from controller.discovery.damping import Damping
+from controller.discovery.ports import Ports, Role
+from controller.events import PortInfo
+from controller.messages import PacketOut
+from controller.model import Link, Port
+from controller.packets import lldp
+from controller.packets.ethernet import MalformedError
+
+log = logging.getLogger(__name__)
+
+PROBING_TIME = 0.5
+FRESH = 0.25
+"""A probe older than this cannot start a link at an edge port: a host may have carried it there."""
+TRUNK_MEMORY = 60.0
+"""How long a trunk with carrier but no link is kept before it is tried as a host's port."""
+
+
+class Discovery:
+    """Probes go out in rounds, and misses are counted by round, so a stalled controller withdraws nothing.
+
+    A switch that does not answer the controller is `absent`. It can neither send probes nor report them,
+    so its neighbours test the cables to it with echoes.
+    """
+
+    def __init__(
+        self, settings: config.Discovery, key: bytes, has_hosts: Callable[[Port], bool] = lambda port: False
+    ) -> None:
+        self._settings = settings
+        self._key = key
+        self._has_hosts = has_hosts
+        self._misses: dict[Link, int] = {}
+        self._next_round = -math.inf
+        self._verdict_at = math.inf
+        self._reprobe: dict[Port, float] = {}
+        self._outbox: list[PacketOut] = []
+        self._changed = False
+        self.ports = Ports()
+        self.leaving: dict[Port, Link] = {}
+        self.entering: dict[Port, Link] = {}
+        self.absent: set[int] = set()
+        self.damping = Damping(settings.flap_half_life)
+
+    def add_switch(self, dpid: int, infos: Iterable[PortInfo], roles: Mapping[int, Role], now: float) -> None:
+        """A switch is ready, anew or again. `roles` is what its rules say of ports that are new to us."""
+        known = self.ports.by_switch.setdefault(dpid, {})
+        described = {info.number: info for info in infos}
+        for number in sorted(known.keys() - described.keys()):
+            self.update_port(dpid, known[number].info, now, removed=True)
+        self.set_absent(dpid, False)
+        for number, info in described.items():
+            port = Port(dpid, number)
+            role = known[number].role if number in known else roles.get(number, Role.DOWN)
+            if info.up and role is not Role.DOWN:
+                self.ports.describe(port, info, now)
+                self.ports.assign(port, role, now)
+                self.probe(port, now)
+            else:
+                self.update_port(dpid, info, now)
+        self._changed = True
+
+    def remove_switch(self, dpid: int, now: float) -> None:
+        for state in list(self.ports.by_switch[dpid].values()):
+            self.update_port(dpid, state.info, now, removed=True)
+        del self.ports.by_switch[dpid]
+        self.absent.discard(dpid)
+
+    def set_absent(self, dpid: int, absent: bool) -> None:
+        if absent != (dpid in self.absent):
+            self.absent ^= {dpid}
+            for port in self.ports.having(dpid, Role.TRUNK):
+                for link in self.links_at(port):
+                    self._misses[link] = 0
+
+    def update_port(self, dpid: int, info: PortInfo, now: float, removed: bool = False) -> None:
+        port = Port(dpid, info.number)
+        if port in self.leaving and info.speed != self.ports[port].info.speed:
+            self._changed = True
+        self.ports.describe(port, info, now)
+        if removed or not info.up:
+            for link in self.links_at(port):
+                self._withdraw(link, "port removed" if removed else "no carrier", now)
+            self.ports.assign(port, Role.DOWN, now)
+            if removed:
+                self.ports.remove(port)
+        elif self.ports.role(port) is Role.DOWN:
+            self._start_probing(port, now)
+
+    def links_at(self, port: Port) -> list[Link]:
+        return [link for link in (self.leaving.get(port), self.entering.get(port)) if link]
+
+    def probe(self, port: Port, now: float, destination: str = lldp.NEAREST_BRIDGE) -> None:
+        if port.dpid not in self.absent:
+            frame = lldp.build(lldp.Probe(port, now), self._key, self.ports[port].info.mac, destination)
+            self._outbox.append(PacketOut(port.dpid, (port.number,), frame))
+
+    def hear(self, port: Port, payload: bytes, now: float) -> None:
+        """Take in an LLDP payload that arrived at a port."""
+        probe = lldp.parse(payload, self._key)
+        if probe is None or Role.DOWN in (self.ports.role(port), self.ports.role(probe.port)):
+            return
+        link = Link(probe.port, port)
+        if link in self._misses:
+            self._misses[link] = 0
+        elif probe.port == port:
+            for echoed in self.links_at(port):
+                if {echoed.tail.dpid, echoed.head.dpid} & self.absent:
+                    self._misses[echoed] = 0
+        elif not self._is_credible(link, now - probe.sent, now):
+            raise MalformedError("replayed probe")
+        elif all(set(other) == set(link) for end in link for other in self.links_at(end)):
+            self._add(link, now)
+
+    def tick(self, now: float) -> bool:
+        """Returns whether a round of probes went out."""
+        for port in sorted(self.ports.probing):
+            if port.dpid in self.absent:
+                self.ports[port].since = now
+            elif now >= self.ports[port].since + PROBING_TIME:
+                self.ports.assign(port, Role.EDGE, now)
+        for port in [port for port, when in self._reprobe.items() if now >= when]:
+            del self._reprobe[port]
+            if port in self.ports.probing:
+                self.probe(port, now)
+        if now >= self._verdict_at:
+            self._verdict_at = math.inf
+            for link in [link for link, misses in self._misses.items() if misses >= self._settings.misses]:
+                self._withdraw(link, f"{self._settings.misses} probes missed", now)
+        if now < self._next_round:
+            return False
+        # Rounds keep their beat through small delays, and never come in a burst after a long one.
+        interval = self._settings.interval
+        self._next_round = max(self._next_round + interval, now + 0.9 * interval)
+        self._verdict_at = now + min(interval / 2, 0.25)
+        self._round(now)
+        return True
+
+    def suspects(self) -> set[int]:
+        """The switches that have not reported a probe for a whole round."""
+        return {link.head.dpid for link, misses in self._misses.items() if misses == 2} - self.absent
+
+    def take_packets(self) -> list[PacketOut]:
+        packets, self._outbox = self._outbox, []
+        return packets
+
+    def take_changed(self) -> bool:
+        """Whether the links, their speeds or their damping changed since the last call."""
+        changed, self._changed = self._changed, False
+        return changed
+
+    def _round(self, now: float) -> None:
+        for link in self.damping.release(now):
+            log.info("link %s is no longer damped", link)
+            self._changed = True
+        for link in self._misses:
+            if not {link.tail.dpid, link.head.dpid} <= self.absent:
+                self._misses[link] += 1
+        for dpid in self.ports.by_switch.keys() - self.absent:
+            for port in self.ports.having(dpid, Role.PROBING, Role.EDGE, Role.TRUNK):
+                state, links = self.ports[port], self.links_at(port)
+                if state.role is Role.TRUNK and not links and now >= state.since + TRUNK_MEMORY:
+                    self._start_probing(port, now)
+                elif any(end.dpid in self.absent for link in links for end in link):
+                    self.probe(port, now, lldp.ECHO)
+                else:
+                    self.probe(port, now)
+
+    def _start_probing(self, port: Port, now: float) -> None:
+        self.ports.assign(port, Role.PROBING, now)
+        self.probe(port, now)
+        self._reprobe[port] = now + PROBING_TIME / 4
+
+    def _is_credible(self, link: Link, age: float, now: float) -> bool:
+        """Whether a signed probe came over a cable rather than through hosts."""
+        edges = [port for port in link if self.ports.role(port) is Role.EDGE]
+        if not edges:
+            return age <= self._settings.interval * self._settings.misses
+        # A new cable comes with a new carrier or a new switch at one end at least.
+        settled = [port for port in edges if now >= self.ports[port].since + PROBING_TIME]
+        return age <= FRESH and not (len(settled) == 2 and any(map(self._has_hosts, edges)))
+
+    def _add(self, link: Link, now: float) -> None:
+        log.info("link %s is up", link)
+        self._misses[link] = 0
+        self.leaving[link.tail] = self.entering[link.head] = link
+        self._changed = True
+        for port in link:
+            self.ports.assign(port, Role.TRUNK, now)
+        if link.reverse() not in self._misses:
+            self.probe(link.head, now)
+
+    def _withdraw(self, link: Link, reason: str, now: float) -> None:
+        log.warning("link %s is down: %s", link, reason)
+        del self._misses[link], self.leaving[link.tail], self.entering[link.head]
+        self._changed = True
+        for port in link:
+            self.ports[port].since = now
+        if self.damping.record_failure(link, now):
+            log.warning(
+                "link %s keeps flapping; it is damped, and used only where there is no other way", link
+            )

@@ -1,0 +1,63 @@
+"""The one module that names Ryu and os-ken. A process uses one of them, chosen before the app is imported."""
+
+import importlib
+import importlib.util
+import logging
+from types import ModuleType
+from typing import Any
+
+from controller.config import Address
+
+_package = "os_ken"
+_ECHO_INTERVAL = 2.0
+_UNANSWERED_ECHOES = 7
+
+
+class MissingFrameworkError(RuntimeError):
+    pass
+
+
+def choose(name: str) -> None:
+    global _package
+    _package = name.replace("-", "_")
+    if _package != "ryu":
+        return
+    if not (importlib.util.find_spec("ryu") and importlib.util.find_spec("eventlet")):
+        raise MissingFrameworkError(
+            "Ryu is not installed; in the checkout, run: "
+            "pip install --build-constraint constraints-build.txt '.[ryu]'"
+        )
+    # Ryu 4.34 imports a name that eventlet has since removed. Only its WebSocket support uses it.
+    wsgi = importlib.import_module("eventlet.wsgi")
+    vars(wsgi).setdefault("ALREADY_HANDLED", object())
+    root = logging.getLogger()
+    level, handlers = root.level, root.handlers[:]
+    module("cmd.manager")
+    root.setLevel(level)
+    root.handlers = handlers
+
+
+def module(name: str) -> ModuleType:
+    """One of the framework's modules, such as "lib.hub"."""
+    return importlib.import_module(f"{_package}.{name}")
+
+
+def app_base() -> Any:
+    return getattr(module("base.app_manager"), "RyuApp" if _package == "ryu" else "OSKenApp")
+
+
+def serve(app: str, listen: Address) -> None:
+    """Run the app in the module named `app`. Returns only if the framework's listener fails."""
+    for name in (_package, "OFPHandler"):
+        logging.getLogger(name).setLevel(logging.CRITICAL if name == "OFPHandler" else logging.WARNING)
+    manager = module("base.app_manager").AppManager
+    settings = module("cfg").CONF
+    settings.set_default("echo_request_interval", _ECHO_INTERVAL)
+    settings.set_default("maximum_unreplied_echo_requests", _UNANSWERED_ECHOES)
+    arguments = ["--ofp-listen-host", listen.host, "--ofp-tcp-listen-port", str(listen.port)]
+    if _package == "ryu":
+        level = str(logging.getLogger().level)
+        module("cmd.manager").main([*arguments, "--nouse-stderr", "--default-log-level", level, app])
+    else:
+        settings(arguments, default_config_files=[], default_config_dirs=[])
+        manager.run_apps([app])

@@ -1,0 +1,147 @@
+"""What one switch should hold, what it does hold, and the changes between the two."""
+
+from collections import Counter
+from collections.abc import Iterable, Mapping
+
+from controller.messages import Delete, Put
+from controller.rules import Flow, Group, GroupType, Key, Rule
+
+FIRST_RETRY = 1.0
+LAST_RETRY = 30.0
+
+
+class Mirror:
+    """At most one change to a key is in flight, so a refusal always leaves a known state."""
+
+    def __init__(self) -> None:
+        self.wanted: dict[Key, Rule] = {}
+        self.held: dict[Key, Rule] = {}
+        self.keep_unwanted = False
+        self.refused: dict[Key, tuple[float, float]] = {}
+        """When each refused change may be tried again, and the wait before that."""
+        self._in_flight: dict[Key, Rule | None] = {}
+        self._dirty: dict[Key, None] = {}
+        self._blocked: dict[Key, None] = {}
+        self._resting: set[Key] = set()
+        self._uses: Counter[int] = Counter()
+        self._touched: set[Key] | None = None
+
+    def want(self, key: Key, rule: Rule | None) -> None:
+        if rule is None:
+            self.wanted.pop(key, None)
+        else:
+            self.wanted[key] = rule
+        self.refused.pop(key, None)
+        self._resting.discard(key)
+        self._dirty[key] = None
+
+    def in_sync(self, key: Key) -> bool:
+        return key not in self._in_flight and self.held.get(key) == self.wanted.get(key)
+
+    def is_changing(self, key: Key) -> bool:
+        return key in self._in_flight
+
+    def is_idle(self) -> bool:
+        return not (self._dirty or self._in_flight)
+
+    def remove_unwanted(self) -> None:
+        self.keep_unwanted = False
+        self._dirty |= dict.fromkeys(self.held)
+
+    def retry(self, now: float) -> bool:
+        """Queue the refused changes whose wait is over. Returns whether there were any."""
+        due = [key for key, (when, _) in self.refused.items() if when <= now and key in self._resting]
+        self._resting.difference_update(due)
+        self._dirty |= dict.fromkeys(due)
+        return bool(due)
+
+    def take_changes(self) -> list[list[Put | Delete]]:
+        """What can be sent now, in phases. A phase refers only to group entries of the phases before it."""
+        dirty, self._dirty = self._dirty, {}
+        phases: list[list[Key]] = [[], [], []]
+        for key in dirty:
+            if key not in self._in_flight and key not in self._resting and not self.in_sync(key):
+                phases[_phase(self.wanted.get(key))].append(key)
+        changes = [[change for key in keys if (change := self._start(key))] for keys in phases]
+        return [phase for phase in changes if phase]
+
+    def confirm(self, key: Key) -> None:
+        rule = self._in_flight.pop(key)
+        self._count(rule, -1)
+        self._hold(key, rule)
+        self.refused.pop(key, None)
+        self._dirty[key] = None
+        self._unblock()
+
+    def refuse(self, key: Key, now: float) -> None:
+        rule = self._in_flight.pop(key)
+        self._count(rule, -1)
+        if rule == self.wanted.get(key):
+            wait = min(2 * self.refused[key][1], LAST_RETRY) if key in self.refused else FIRST_RETRY
+            self.refused[key] = now + wait, wait
+            self._resting.add(key)
+        else:
+            self._dirty[key] = None
+        self._unblock()
+
+    def start_reading(self, first: bool) -> None:
+        """The `first` reading of a connection also settles what the last connection left in flight."""
+        self._touched = set() if first else set(self._in_flight)
+
+    def finish_reading(self, seen: Mapping[Key, Rule], first: bool) -> list[Key]:
+        """Believe the switch about every key that has not changed meanwhile. Returns the surprises."""
+        touched, self._touched = self._touched or set(), None
+        if first:
+            for rule in self._in_flight.values():
+                self._count(rule, -1)
+            self._dirty |= dict.fromkeys([*self._in_flight, *self.wanted])
+            self._in_flight.clear()
+            self.refused.clear()
+            self._resting.clear()
+        keys: Iterable[Key] = {**self.held, **seen}
+        surprises = [key for key in keys if key not in touched and self.held.get(key) != seen.get(key)]
+        for key in surprises:
+            self._hold(key, seen.get(key))
+            self.want(key, self.wanted.get(key))
+        self._unblock()
+        return surprises
+
+    def _start(self, key: Key) -> Put | Delete | None:
+        rule = self.wanted.get(key)
+        if rule is None and self.keep_unwanted:
+            return None
+        if rule is None:
+            # Deleting a group entry takes with it every flow that points at it.
+            ready = not (isinstance(key, int) and key in self._uses)
+        else:
+            ready = all(self._in_flight.get(group, self.held.get(group)) for group in rule.groups())
+        if not ready:
+            self._blocked[key] = None
+            return None
+        self._in_flight[key] = rule
+        self._count(rule, 1)
+        if self._touched is not None:
+            self._touched.add(key)
+        return Delete(self.held[key]) if rule is None else Put(rule, key in self.held)
+
+    def _unblock(self) -> None:
+        self._dirty |= self._blocked
+        self._blocked.clear()
+
+    def _hold(self, key: Key, rule: Rule | None) -> None:
+        self._count(self.held.pop(key, None), -1)
+        self._count(rule, 1)
+        if rule is not None:
+            self.held[key] = rule
+
+    def _count(self, rule: Rule | None, step: int) -> None:
+        for group in rule.groups() if rule else ():
+            self._uses[group] += step
+            if not self._uses[group]:
+                del self._uses[group]
+
+
+def _phase(rule: Rule | None) -> int:
+    if isinstance(rule, Flow):
+        return 2
+    return 1 if isinstance(rule, Group) and rule.type is GroupType.ALL else 0

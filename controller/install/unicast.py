@@ -1,0 +1,104 @@
+"""Shortest paths to hosts, installed where they are asked for."""
+
+from collections.abc import Iterable
+from dataclasses import dataclass, field
+
+from controller.hosts import Sightings
+from controller.install.installer import Installer
+from controller.model import Port
+from controller.routing import Topology
+from controller.rules.bridge import admit_flow, forward_flow
+
+KIND = "host"
+
+
+@dataclass
+class _Route:
+    ports: dict[int, int | None] = field(default_factory=dict)
+    """The port that each switch is told to use. None drops."""
+    possible: dict[int, set[int]] = field(default_factory=dict)
+    """Every switch that each switch may be sending to, counting changes that are not confirmed yet."""
+
+
+class Unicast:
+    """Frames have no hop limit, so a switch is repointed only if no mix of rules can then form a loop."""
+
+    def __init__(self, installer: Installer, hosts: Sightings[str]) -> None:
+        self._installer = installer
+        self._hosts = hosts
+        self._routes: dict[str, _Route] = {}
+        self._dirty: dict[str, set[int]] = {}
+
+    def ask(self, mac: str, dpid: int) -> None:
+        """A switch has a frame for a host, and no rule."""
+        self._dirty.setdefault(mac, set()).add(dpid)
+
+    def adopt(self, mac: str, port: Port, onward: int | None) -> None:
+        route = self._routes.setdefault(mac, _Route())
+        route.ports[port.dpid] = port.number
+        route.possible[port.dpid] = set() if onward is None else {onward}
+
+    def update(self, topology: Topology, moved: Iterable[str], topology_changed: bool) -> None:
+        everything = [*self._routes, *self._hosts.names()] if topology_changed else []
+        for mac in (*moved, *self._installer.take_news(KIND), *everything):
+            self._dirty.setdefault(mac, set())
+        dirty, self._dirty = self._dirty, {}
+        for mac, askers in dirty.items():
+            self._advance(topology, mac, askers)
+
+    def _advance(self, topology: Topology, mac: str, askers: set[int]) -> None:
+        route, home = self._routes.setdefault(mac, _Route()), self._hosts.port(mac)
+        self._narrow(topology, mac, route)
+        if home is None or home.dpid not in topology.switches:
+            route.ports.clear()
+            rules = []
+        else:
+            self._repoint(topology, route, home, askers)
+            rules = [(dpid, forward_flow(mac, number)) for dpid, number in route.ports.items()]
+            rules.append((home.dpid, admit_flow(mac, home.number)))
+        self._installer.want((KIND, mac), rules)
+        if not route.ports and not route.possible:
+            del self._routes[mac]
+
+    def _narrow(self, topology: Topology, mac: str, route: _Route) -> None:
+        """Forget the old next switches of each switch that has confirmed its rule."""
+        key = forward_flow(mac, None).key
+        for dpid in [dpid for dpid in route.possible if self._installer.in_sync(dpid, key)]:
+            number = route.ports.get(dpid)
+            if dpid not in topology.switches or dpid not in route.ports:
+                route.ports.pop(dpid, None)
+                del route.possible[dpid]
+            elif number is None:
+                route.possible[dpid] = set()
+            elif link := topology.leaving.get(Port(dpid, number)):
+                route.possible[dpid] = {link.head.dpid}
+            elif Port(dpid, number) == self._hosts.port(mac):
+                route.possible[dpid] = set()
+
+    def _repoint(self, topology: Topology, route: _Route, home: Port, askers: set[int]) -> None:
+        toward = topology.toward(home.dpid)
+        route.ports[home.dpid] = home.number
+        route.possible.setdefault(home.dpid, set())
+        needed: set[int] = set()
+        for dpid in (askers | route.ports.keys()) & topology.open - {home.dpid}:
+            number = route.ports.get(dpid)
+            # With no path over open switches, a live link may still lead through a frozen one.
+            if dpid not in toward and (number is None or Port(dpid, number) not in topology.leaving):
+                route.ports[dpid] = None
+                route.possible.setdefault(dpid, set())
+            while dpid in toward and dpid not in needed:
+                needed.add(dpid)
+                dpid = toward[dpid].head.dpid
+        for dpid, link in toward.items():
+            if dpid in needed and not _may_reach(route, link.head.dpid, dpid):
+                route.ports[dpid] = link.tail.number
+                route.possible.setdefault(dpid, set()).add(link.head.dpid)
+
+
+def _may_reach(route: _Route, start: int, goal: int) -> bool:
+    seen, frontier = {start}, [start]
+    while frontier:
+        fresh = route.possible.get(frontier.pop(), set()) - seen
+        seen |= fresh
+        frontier += fresh
+    return goal in seen

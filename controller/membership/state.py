@@ -1,0 +1,104 @@
+"""One port's interest in one group: the router state of RFC 3376, section 6."""
+
+import math
+from collections.abc import Iterable, Set
+from dataclasses import dataclass, field
+from typing import NamedTuple
+
+from controller.packets.igmp import Kind, Record
+
+
+class Doubt(NamedTuple):
+    """What a record may have ended, and so must be queried: Q(G) and Q(G, sources)."""
+
+    group: bool = False
+    sources: Set[str] = frozenset()
+
+
+@dataclass
+class Interest:
+    group_timer: float | None = None
+    """When EXCLUDE mode ends. None in INCLUDE mode."""
+    requested: dict[str, float] = field(default_factory=dict)
+    """Sources with running timers: the RFC's A in INCLUDE mode and X in EXCLUDE mode."""
+    excluded: set[str] = field(default_factory=set)
+    older_hosts: dict[int, float] = field(default_factory=dict)
+    """Until when a host of each older version is present."""
+
+    def wants(self, source: str) -> bool:
+        return source in self.requested if self.group_timer is None else source not in self.excluded
+
+    def filter(self) -> tuple[bool, frozenset[str]]:
+        """Whether the mode is EXCLUDE, and the sources that are excluded or included."""
+        exclude = self.group_timer is not None
+        return exclude, frozenset(self.excluded if exclude else self.requested)
+
+    def deadline(self) -> float:
+        """When the next timer runs out; infinity when nothing is wanted any more."""
+        group = math.inf if self.group_timer is None else self.group_timer
+        return min(group, min(self.requested.values(), default=math.inf))
+
+    def apply(self, record: Record, now: float, until: float) -> Doubt:
+        """The tables of sections 6.4.1 and 6.4.2. `until` is now plus the group membership interval."""
+        kind, sources = record.kind, record.sources
+        if record.version < 3 and kind is Kind.IS_EXCLUDE:
+            self.older_hosts[record.version] = until
+        oldest = min((version for version, end in self.older_hosts.items() if end > now), default=3)
+        # Section 7.3.2: what older hosts could not object to is ignored.
+        if (oldest < 3 and kind is Kind.BLOCK) or (oldest == 1 and kind is Kind.TO_INCLUDE):
+            return Doubt()
+        if oldest < 3 and kind is Kind.TO_EXCLUDE:
+            sources = frozenset()
+        if kind is Kind.BLOCK:
+            if self.group_timer is not None:
+                self._add_missing(sources - self.excluded, self.group_timer)
+            return Doubt(sources=sources & self.requested.keys())
+        if kind in (Kind.IS_EXCLUDE, Kind.TO_EXCLUDE):
+            self._exclude(kind, sources, until)
+            return Doubt(sources=set(self.requested)) if kind is Kind.TO_EXCLUDE else Doubt()
+        self.requested |= dict.fromkeys(sources, until)
+        self.excluded -= sources
+        if kind is Kind.TO_INCLUDE:
+            return Doubt(self.group_timer is not None, self.requested.keys() - sources)
+        return Doubt()
+
+    def shorten(self, doubt: Doubt, until: float) -> Doubt:
+        """Section 6.6.3: lower the timers in doubt. Returns those that were not that low already."""
+        sources = {source for source in doubt.sources if self.requested[source] > until}
+        self.requested |= dict.fromkeys(sources, until)
+        group = doubt.group and self.group_timer is not None and self.group_timer > until
+        if group:
+            self.group_timer = until
+        return Doubt(group, sources)
+
+    def unanswered(self, doubt: Doubt, until: float) -> Doubt:
+        """The part of a doubt whose timers no report has raised above `until`."""
+        group = doubt.group and self.group_timer is not None and self.group_timer <= until
+        return Doubt(group, {s for s in doubt.sources if self.requested.get(s, math.inf) <= until})
+
+    def prolong(self, until: float) -> None:
+        self.requested = {source: max(timer, until) for source, timer in self.requested.items()}
+        if self.group_timer is not None:
+            self.group_timer = max(self.group_timer, until)
+
+    def expire(self, now: float) -> None:
+        """Sections 6.3 and 6.5."""
+        for source in [source for source, timer in self.requested.items() if timer <= now]:
+            del self.requested[source]
+            self.excluded.add(source)
+        if self.group_timer is None or self.group_timer <= now:
+            self.group_timer = None
+            self.excluded.clear()
+
+    def _exclude(self, kind: Kind, sources: frozenset[str], until: float) -> None:
+        if self.group_timer is None:
+            self.excluded = set(sources) - self.requested.keys()
+        else:
+            self._add_missing(sources - self.excluded, until if kind is Kind.IS_EXCLUDE else self.group_timer)
+            self.excluded &= sources
+        self.requested = {source: timer for source, timer in self.requested.items() if source in sources}
+        self.group_timer = until
+
+    def _add_missing(self, sources: Iterable[str], until: float) -> None:
+        for source in sources:
+            self.requested.setdefault(source, until)

@@ -1,0 +1,43 @@
+"""What the pipeline tells switches, free of any framework's classes."""
+
+from dataclasses import dataclass
+from enum import Enum
+from typing import NamedTuple
+
+from controller.rules import Rule
+
+
+@dataclass(frozen=True, slots=True)
+class Put:
+    """Add a rule, or replace the one with its key in a single step."""
+
+    rule: Rule
+    replaces: bool
+
+
+@dataclass(frozen=True, slots=True)
+class Delete:
+    rule: Rule
+
+
+@dataclass(frozen=True, slots=True)
+class PacketOut:
+    dpid: int
+    ports: tuple[int, ...]
+    frame: bytes
+
+
+class Request(Enum):
+    BARRIER = "barrier"
+    FLOWS = "flows"
+    GROUPS = "group entries"
+    FEATURES = "group features"
+
+
+Body = Put | Delete | PacketOut | Request
+
+
+class Message(NamedTuple):
+    dpid: int
+    xid: int
+    body: Body

@@ -1,0 +1,60 @@
+"""The words that every stage shares. A switch is its datapath id."""
+
+from collections.abc import Mapping
+from typing import NamedTuple
+
+
+class Port(NamedTuple):
+    dpid: int
+    number: int
+
+    def __str__(self) -> str:
+        return f"{switch_name(self.dpid)}:{self.number}"
+
+
+class Link(NamedTuple):
+    """One direction of a cable."""
+
+    tail: Port
+    head: Port
+
+    def reverse(self) -> "Link":
+        return Link(self.head, self.tail)
+
+    def __str__(self) -> str:
+        return f"{self.tail} -> {self.head}"
+
+
+class Stream(NamedTuple):
+    source: str
+    group: str
+
+    def __str__(self) -> str:
+        return f"({self.source}, {self.group})"
+
+
+class Hop(NamedTuple):
+    """What one switch does for a tree, by port number."""
+
+    in_port: int
+    links: frozenset[int] = frozenset()
+    hosts: frozenset[int] = frozenset()
+
+
+class Tree(NamedTuple):
+    source: Port
+    hops: Mapping[int, Hop]
+    """By switch. Empty when the stream has nowhere to go."""
+
+
+class Bypass(NamedTuple):
+    """A tunnel from a link's tail to its head that avoids the link."""
+
+    link: Link
+    path: tuple[Link, ...]
+    tag: int
+
+
+def switch_name(dpid: int) -> str:
+    """A datapath id for a log line, in a form that the configuration accepts."""
+    return str(dpid) if dpid < 0x10000 else f"{dpid:016x}"

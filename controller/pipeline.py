@@ -1,0 +1,230 @@
+"""The whole controller as a state machine: events and the time go in, messages come out."""
+
+import logging
+import random
+from collections import Counter
+
+from controller.bridging import Bridging
+from controller.config import Config, Costs
+from controller.discovery import CostTable, Discovery, Role
+from controller.events import Connected, Disconnected, Event, PacketIn, PortChanged, PortInfo
+from controller.install import Installer
+from controller.install.installer import Surveyed
+from controller.messages import Message
+from controller.model import Link, Port, Stream, switch_name
+from controller.multicast import Multicast
+from controller.packets import ethernet, igmp, ipv4
+from controller.recovery import Recovery
+from controller.routing import Price, Topology
+from controller.rules.layout import LABELS, Table
+from controller.rules.switch import fixed_rules, port_rules, read_roles
+from controller.throttle import Throttle
+
+log = logging.getLogger(__name__)
+
+TICK = 0.05
+"""How often, in seconds, `Pipeline.tick` is to be called."""
+FORGET_AFTER = 300.0
+"""How long a switch is remembered once it has neither a connection nor a link to a switch that has one."""
+
+
+class Pipeline:
+    """`handle` and `tick` only note what has changed. `flush` acts on it, so a burst is routed once."""
+
+    def __init__(self, config: Config, entropy: random.Random) -> None:
+        self.config = config
+        timeouts = config.sources.idle_timeout, config.unicast.idle_timeout
+        self.installer = Installer(
+            audit_interval=min(config.rules.audit_interval, min(timeouts) / 4),
+            # A silent switch must be noticed before its links have missed enough probes to be withdrawn.
+            patience=1.5 * config.discovery.interval,
+        )
+        self.discovery = Discovery(config.discovery, entropy.randbytes(32), self._has_hosts)
+        ports = self.discovery.ports
+        self.multicast = Multicast(config, self.installer, ports, entropy.randrange(LABELS))
+        self.bridging = Bridging(config, self.installer, ports) if config.unicast.enabled else None
+        self.recovery = Recovery(config, self.discovery)
+        self.topology = Topology(set(), set(), {})
+        self.dropped: Counter[str] = Counter()
+        self._costs = CostTable(config.costs)
+        self._arriving: dict[int, dict[int, PortInfo]] = {}
+        self._last_sign: dict[int, float] = {}
+        self._touched: set[int] = set()
+        self._stale = False
+        self._throttle = Throttle(log, period=30)
+
+    def handle(self, event: Event, now: float) -> None:
+        if isinstance(event, PacketIn):
+            self._packet_in(event, now)
+        elif isinstance(event, Connected):
+            self._connect(event, now)
+        elif isinstance(event, Disconnected):
+            log.warning("switch %s disconnected", switch_name(event.dpid))
+            self._arriving.pop(event.dpid, None)
+            self.installer.disconnect(event.dpid)
+        elif isinstance(event, PortChanged):
+            self._port_changed(event, now)
+        elif surveyed := self.installer.handle(event, now):
+            self._surveyed(surveyed, now)
+        self._check_touch(event.dpid, now)
+        self._follow_ports(now)
+
+    def tick(self, now: float) -> None:
+        self.installer.tick(now)
+        for dpid in self.discovery.ports.by_switch:
+            self._check_touch(dpid, now)
+        if self.discovery.tick(now):
+            self.installer.heartbeat(now)
+            # Missing probes may mean a missing probe rule, which can be put back before the link is lost.
+            for dpid in sorted(self.discovery.suspects()):
+                self.installer.audit(dpid, now)
+            self._forget_the_lost(now)
+        self._follow_ports(now)
+        self.multicast.membership.tick(now)
+
+    def set_costs(self, costs: Costs) -> None:
+        self.config = self.config.model_copy(update={"costs": costs})
+        self._costs = CostTable(costs)
+        self._stale = True
+
+    def flush(self, now: float) -> list[Message]:
+        released = self.recovery.release(now)
+        if released:
+            self._adopt(released, now)
+        changed = self.discovery.take_changed() or self._stale
+        if changed:
+            self._refresh_topology()
+        touched, self._touched = self._touched - self.recovery.held, set()
+        for dpid in sorted(touched):
+            rules = port_rules(self.discovery.ports.roles(dpid))
+            self.installer.want(("the ports of switch", dpid), ((dpid, rule) for rule in rules))
+        packets = self.multicast.update(self.topology, now) + self.discovery.take_packets()
+        if self.bridging:
+            packets += self.bridging.update(self.topology, touched, changed)
+        for dpid in released:
+            self.installer.remove_unwanted(dpid)
+        return self.installer.flush(packets, now)
+
+    def price(self, link: Link) -> Price:
+        speed = self.discovery.ports[link.tail].info.speed
+        return Price(link in self.discovery.damping.damped, self._costs.cost(link, speed))
+
+    def is_settled(self) -> bool:
+        """Whether every switch in touch holds what the present facts call for, refused rules apart."""
+        switches = self.installer.switches
+        probing = any(port.dpid not in self.discovery.absent for port in self.discovery.ports.probing)
+        arriving = any(not switches[dpid].lacks for dpid in self._arriving)
+        installing = any(switch.in_touch and not switch.mirror.is_idle() for switch in switches.values())
+        return not (probing or arriving or installing or self.recovery.held) and self.multicast.is_idle()
+
+    def _connect(self, event: Connected, now: float) -> None:
+        name = switch_name(event.dpid)
+        if event.tables <= max(Table):
+            message = "switch %s is left out: it has %d flow tables, and tables up to %d are needed"
+            log.error(message, name, event.tables, max(Table))
+            return
+        log.info("switch %s connected with %d ports", name, len(event.ports))
+        self._arriving[event.dpid] = {port.number: port for port in event.ports}
+        self._last_sign[event.dpid] = now
+        self.installer.connect(event.dpid, now)
+
+    def _port_changed(self, event: PortChanged, now: float) -> None:
+        if event.dpid in self._arriving:
+            self._arriving[event.dpid][event.port.number] = event.port
+            if event.removed:
+                del self._arriving[event.dpid][event.port.number]
+        elif event.dpid in self.discovery.ports.by_switch:
+            self.discovery.update_port(event.dpid, event.port, now, event.removed)
+
+    def _surveyed(self, surveyed: Surveyed, now: float) -> None:
+        dpid = surveyed.dpid
+        if surveyed.first:
+            held = self.installer.held(dpid)
+            if held and dpid not in self.discovery.ports.by_switch:
+                self.installer.switches[dpid].mirror.keep_unwanted = True
+                self.recovery.hold(dpid, now)
+            self.installer.want(("switch", dpid), ((dpid, rule) for rule in fixed_rules(bool(self.bridging))))
+            self.discovery.add_switch(dpid, self._arriving.pop(dpid).values(), read_roles(held.values()), now)
+            self.multicast.set_absent(dpid, False, now)
+            self._touched.add(dpid)
+        self.multicast.age(dpid, surveyed.packets, now)
+        if self.bridging:
+            self.bridging.age(dpid, surveyed.packets, now)
+
+    def _check_touch(self, dpid: int, now: float) -> None:
+        if dpid in self.discovery.ports.by_switch:
+            absent = not self.installer.switches[dpid].in_touch
+            if absent != (dpid in self.discovery.absent):
+                self.discovery.set_absent(dpid, absent)
+                self.multicast.set_absent(dpid, absent, now)
+                self._stale = True
+
+    def _follow_ports(self, now: float) -> None:
+        for port in self.discovery.ports.take_changed():
+            self._touched.add(port.dpid)
+            self.multicast.change_role(port, now)
+            if self.bridging:
+                self.bridging.change_role(port)
+
+    def _packet_in(self, event: PacketIn, now: float) -> None:
+        port = Port(event.dpid, event.in_port)
+        try:
+            self._dispatch(port, event.frame, now)
+        except ethernet.MalformedError as error:
+            reason = str(error)
+            self.dropped[reason] += 1
+            self._throttle.warn(reason, now, "dropped a frame from port %s: %s", port, reason)
+
+    def _dispatch(self, port: Port, data: bytes, now: float) -> None:
+        frame, role = ethernet.parse(data), self.discovery.ports.role(port)
+        if frame.ethertype == ethernet.LLDP:
+            self.discovery.hear(port, frame.payload, now)
+            return
+        datagram = ipv4.parse(frame.payload) if frame.ethertype == ethernet.IPV4 else None
+        if datagram and datagram.protocol == ipv4.IGMP:
+            if role in (Role.EDGE, Role.PROBING):
+                self.multicast.membership.report(port, igmp.parse(datagram), now)
+        elif datagram and ipv4.is_routed_group(datagram.destination):
+            if role is Role.EDGE:
+                self.multicast.see_packet(Stream(datagram.source, datagram.destination), port, data, now)
+        elif self.bridging:
+            self.bridging.see_frame(port, frame, data, now)
+
+    def _has_hosts(self, port: Port) -> bool:
+        seen = self.multicast.sources.at(port) or (self.bridging and self.bridging.hosts.at(port))
+        return bool(seen) or self.multicast.membership.has_members(port)
+
+    def _adopt(self, switches: list[int], now: float) -> None:
+        held = {dpid: self.installer.held(dpid) for dpid in switches}
+        self.multicast.adopt(held, self.discovery.leaving, now)
+        if self.bridging:
+            self.bridging.adopt(held, self.discovery.leaving, now)
+        self._touched.update(switches)
+        self._stale = True
+
+    def _refresh_topology(self) -> None:
+        known = self.discovery.ports.by_switch.keys() - self.recovery.held
+        prices = {link: self.price(link) for link in self.discovery.leaving.values()}
+        absent, old = self.discovery.absent, self.topology
+        self.topology = Topology(known - absent, known & absent, prices)
+        self.multicast.follow(self.topology, self.topology.since(old))
+        self._stale = False
+
+    def _forget_the_lost(self, now: float) -> None:
+        alive = [dpid for dpid, switch in self.installer.switches.items() if switch.channel]
+        seen = set(alive)
+        for dpid in alive:
+            self._last_sign[dpid] = now
+            for port in self.discovery.ports.having(dpid, Role.TRUNK):
+                if (link := self.discovery.leaving.get(port)) and link.head.dpid not in seen:
+                    seen.add(link.head.dpid)
+                    alive.append(link.head.dpid)
+        for dpid in [dpid for dpid, when in self._last_sign.items() if now - when > FORGET_AFTER]:
+            log.warning("switch %s is forgotten", switch_name(dpid))
+            if dpid in self.discovery.ports.by_switch:
+                self.discovery.remove_switch(dpid, now)
+            self.installer.forget(dpid)
+            self.installer.want(("switch", dpid), ())
+            self.recovery.held.discard(dpid)
+            del self._last_sign[dpid]
+            self._stale = True

@@ -1,0 +1,75 @@
+"""Flows and group entries as values that can be compared and hashed."""
+
+from enum import IntEnum
+from typing import Any, Literal, NamedTuple
+
+IN_PORT = 0xFFFFFFF8
+CONTROLLER = 0xFFFFFFFD
+ANY = 0xFFFFFFFF
+
+Match = tuple[tuple[str, Any], ...]
+"""OpenFlow match fields sorted by name. A masked value is a (value, mask) pair."""
+FlowKey = tuple[int, int, Match]
+Key = FlowKey | int
+
+
+class Action(NamedTuple):
+    kind: Literal["output", "group", "eth_dst", "vlan_vid", "push_vlan", "pop_vlan", "other"]
+    """`eth_dst` and `vlan_vid` set those fields. `other` is something that we never write."""
+    value: Any = None
+
+
+class Flow(NamedTuple):
+    table: int
+    priority: int
+    match: Match
+    actions: tuple[Action, ...] = ()
+    goto: int | None = None
+    metadata: int | None = None
+
+    @property
+    def key(self) -> FlowKey:
+        return self.table, self.priority, self.match
+
+    def groups(self) -> list[int]:
+        """The group entries that it points at."""
+        return [action.value for action in self.actions if action.kind == "group"]
+
+
+class GroupType(IntEnum):
+    ALL = 0
+    SELECT = 1
+    INDIRECT = 2
+    FAST_FAILOVER = 3
+
+
+class Bucket(NamedTuple):
+    actions: tuple[Action, ...]
+    watch_port: int = ANY
+
+
+class Group(NamedTuple):
+    id: int
+    type: GroupType
+    buckets: tuple[Bucket, ...]
+
+    @property
+    def key(self) -> int:
+        return self.id
+
+    def groups(self) -> list[int]:
+        """The group entries that it points at."""
+        return [
+            action.value for bucket in self.buckets for action in bucket.actions if action.kind == "group"
+        ]
+
+
+Rule = Flow | Group
+
+
+def match(**fields: Any) -> Match:
+    return tuple(sorted(fields.items()))
+
+
+def output(port: int) -> Action:
+    return Action("output", port)

@@ -1,0 +1,47 @@
+"""The tables, priorities, cookies, group ids and addresses that the controller owns."""
+
+from enum import IntEnum
+
+COOKIE = 0xFD5D << 48
+COOKIE_MASK = 0xFFFF << 48
+
+LABELS = 1 << 24
+TREE_GROUPS = range(0xFD000000, 0xFD000000 + LABELS)
+FAILOVER_GROUPS = range(0xFE000000, 0xFF000000)
+
+ANY_LABEL = "0f:fd:5d:00:00:00", "ff:ff:ff:00:00:00"
+UNTAGGED = 0
+TAGGED = 0x1000
+"""OFPVID_PRESENT."""
+
+
+class Table(IntEnum):
+    CLASSIFY = 0
+    """Shared with other applications."""
+    SOURCES = 10
+    TREES = 11
+    ADMIT = 12
+    FORWARD = 13
+
+
+class Priority(IntEnum):
+    MISS = 0
+    BRIDGE = 3
+    LOW = 100
+    NORMAL = 200
+    HIGH = 300
+    # In the shared table, above what other applications commonly use.
+    MULTICAST = 64810
+    LINK_LOCAL = 64820
+    IGMP = 64830
+    STRAY_LABEL = 64840
+    LABEL = 64850
+    PROBE = 64860
+
+
+def owns_group(group_id: int) -> bool:
+    return group_id in TREE_GROUPS or group_id in FAILOVER_GROUPS
+
+
+def label_mac(label: int) -> str:
+    return f"{ANY_LABEL[0][:8]}:{label.to_bytes(3).hex(':')}"

@@ -1,0 +1,119 @@
+"""What the controller knows, as plain values for the API."""
+
+import math
+from collections.abc import Callable
+from typing import Any
+
+from controller.model import Link, Port
+from controller.pipeline import Pipeline
+
+
+def _port(port: Port) -> dict[str, int]:
+    return {"switch": port.dpid, "port": port.number}
+
+
+def _link(pipeline: Pipeline, link: Link) -> dict[str, Any]:
+    (tail, from_port), (head, to_port) = link
+    return {
+        "from": tail,
+        "to": head,
+        "from_port": from_port,
+        "to_port": to_port,
+        "cost": pipeline.price(link).cost,
+    }
+
+
+def summary(pipeline: Pipeline) -> dict[str, Any]:
+    switches = pipeline.installer.switches.values()
+    return {
+        "settled": pipeline.is_settled(),
+        "switches": sum(switch.in_touch for switch in switches),
+        "links": len(pipeline.discovery.leaving),
+        "streams": len(pipeline.multicast.plans),
+        "rules": sum(len(switch.mirror.held) for switch in switches),
+        "refusals": pipeline.installer.refusals,
+        "repairs": pipeline.installer.repairs,
+        "dropped_frames": dict(pipeline.dropped),
+    }
+
+
+def switches(pipeline: Pipeline) -> list[dict[str, Any]]:
+    found = []
+    for dpid, switch in sorted(pipeline.installer.switches.items()):
+        ports = sorted(pipeline.discovery.ports.by_switch.get(dpid, {}).items())
+        found.append(
+            {
+                "dpid": dpid,
+                "in_touch": switch.in_touch,
+                "lacks": switch.lacks,
+                "refused_rules": len(switch.mirror.refused),
+                "ports": [
+                    {"port": n, "name": state.info.name, "role": state.role.value} for n, state in ports
+                ],
+            }
+        )
+    return found
+
+
+def links(pipeline: Pipeline) -> list[dict[str, Any]]:
+    protection = pipeline.multicast.protection
+    return [
+        _link(pipeline, link)
+        | {
+            "damped": pipeline.price(link).damped,
+            "protected": link.tail in protection.ready.by_tail,
+            "unprotected_because": protection.unprotected.get(link),
+        }
+        for link in sorted(pipeline.discovery.leaving.values())
+    ]
+
+
+def hosts(pipeline: Pipeline) -> list[dict[str, Any]]:
+    if not pipeline.bridging:
+        return []
+    known = pipeline.bridging.hosts
+    return [{"mac": mac} | _port(port) for mac in sorted(known.names()) if (port := known.port(mac))]
+
+
+def groups(pipeline: Pipeline) -> list[dict[str, Any]]:
+    found = []
+    for group, interests in sorted(pipeline.multicast.membership.interests.items()):
+        members = []
+        for port, interest in sorted(interests.items()):
+            exclude, sources = interest.filter()
+            members.append(
+                _port(port) | {"mode": "exclude" if exclude else "include", "sources": sorted(sources)}
+            )
+        found.append({"group": group, "members": members})
+    return found
+
+
+def trees(pipeline: Pipeline) -> list[dict[str, Any]]:
+    found = []
+    for stream, tree in sorted(pipeline.multicast.plans.items()):
+        arcs = [_link(pipeline, link) for link in pipeline.topology.working_links(tree)]
+        served = {Port(dpid, number) for dpid, hop in tree.hops.items() for number in hop.hosts}
+        unserved = set(pipeline.multicast.membership.receivers(stream)) - served - {tree.source}
+        found.append(
+            {
+                "source": stream.source,
+                "group": stream.group,
+                "root": tree.source.dpid,
+                "cost": math.fsum(arc["cost"] for arc in arcs),
+                "arcs": arcs,
+                "receivers": [_port(port) for port in sorted(served)],
+                "unreachable": [_port(port) for port in sorted(unserved)],
+            }
+        )
+    return found
+
+
+View = Callable[[Pipeline], Any]
+VIEWS: dict[str, View] = {
+    "status": summary,
+    "switches": switches,
+    "links": links,
+    "hosts": hosts,
+    "groups": groups,
+    "trees": trees,
+}

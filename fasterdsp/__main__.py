@@ -1,0 +1,3 @@
+from fasterdsp.cli import main
+
+main()

@@ -1,0 +1,14 @@
+"""The `fasterdsp` command. Subcommands import what they need when they run, so that it starts quickly."""
+
+import click
+
+from fasterdsp.check import check
+from fasterdsp.demo import demo
+from fasterdsp.lab import lab
+from fasterdsp.run import run
+
+
+@click.group(commands=[run, check, demo, lab], context_settings={"help_option_names": ["-h", "--help"]})
+@click.version_option(package_name="fasterdsp")
+def main() -> None:
+    """Multicast routing for OpenFlow networks, on directed Steiner trees."""

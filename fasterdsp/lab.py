@@ -1,0 +1,37 @@
+from pathlib import Path
+
+import click
+
+from fasterdsp.common import config_option, framework_option, reported
+
+_WELCOME = """\
+{switches} switches and {hosts} hosts are up. Some things to try:
+  pingall
+  {first} fasterdsp-traffic send 239.1.1.1 --duration 600 &
+  {last} fasterdsp-traffic receive 239.1.1.1 --duration 3
+  sh tail /run/fasterdsp/controller.log
+  exit"""
+
+
+@click.command()
+@click.argument("topology")
+@config_option
+@framework_option
+def lab(topology: str, path: Path | None, framework: str) -> None:
+    """Open Mininet's prompt, with the controller running. Needs root.
+
+    TOPOLOGY is a YAML map; abilene, asymmetric, parallel or ring; or fat-tree:K,
+    leaf-spine:LEAVES,SPINES or grid:ROWS,COLUMNS.
+    """
+    from controller.config import Config
+    from mininet_scripts import Lab, LabError
+    from topologies.document import Document
+
+    with reported(LabError):
+        document = Document.read(path) if path else Document("", "")
+        document.parse(Config)
+        with Lab(topology, document.values, framework) as running:
+            hosts = list(running.blueprint.hosts)
+            first, last = (hosts[0], hosts[-1]) if hosts else ("HOST", "HOST")
+            click.echo(_WELCOME.format(switches=len(running.graph), hosts=len(hosts), first=first, last=last))
+            running.prompt()

@@ -1,0 +1,145 @@
+"""A map turned into port numbers, interface names and addresses."""
+
+import re
+from collections import Counter
+from collections.abc import Iterator
+from ipaddress import IPv4Address
+from typing import Any, NamedTuple
+
+import networkx as nx
+
+from mininet_scripts.errors import LabError
+from topologies.document import quoted
+from topologies.mapfile import check_name
+
+MAX_SWITCHES = 250
+MAX_HOSTS = 500
+MAX_PORTS = 99
+
+
+class End(NamedTuple):
+    switch: str
+    port: int
+
+    @property
+    def interface(self) -> str:
+        return f"{self.switch}-eth{self.port}"
+
+
+class Link(NamedTuple):
+    """One direction of a cable."""
+
+    tail: End
+    head: End
+
+    def reverse(self) -> "Link":
+        return Link(self.head, self.tail)
+
+
+class Host(NamedTuple):
+    end: End
+    address: str
+    mac: str
+
+
+class Blueprint:
+    """Hosts take a switch's first ports, and cables the rest. The nth host has the address 10.0.0.n.
+
+    A graph without the attributes that `topologies` sets gets datapath ids in order, and a host a switch.
+    """
+
+    def __init__(self, graph: nx.Graph) -> None:
+        if not 1 <= len(graph) <= MAX_SWITCHES:
+            raise LabError(f"the topology has {len(graph):,} switches; the lab builds 1 to {MAX_SWITCHES}")
+        self._ports: Counter[str] = Counter()
+        self.dpids: dict[str, int] = {}
+        self.hosts: dict[str, Host] = {}
+        self.links: dict[Link, dict[str, Any]] = {}
+        """Each with its edge's attributes. The two links of a cable are neighbours."""
+        for number, (switch, data) in enumerate(graph.nodes(data=True), 1):
+            self.dpids[self._new_name(switch)] = data.get("dpid", number)
+            for host in data.get("hosts", [f"h{number}"]):
+                self._add_host(self._new_name(host), switch)
+        if len(set(self.dpids.values())) < len(self.dpids):
+            raise LabError("two switches have the same datapath id")
+        for tail, head, forth, back in _cables(graph):
+            link = Link(self._new_end(tail), self._new_end(head))
+            self.links |= {link: forth, link.reverse(): back}
+
+    def cables(self) -> list[Link]:
+        return list(self.links)[::2]
+
+    def host(self, name: str) -> Host:
+        if name not in self.hosts:
+            raise LabError(f"there is no host {quoted(name)}; expected one of {_some(self.hosts)}")
+        return self.hosts[name]
+
+    def dpid(self, switch: str) -> int:
+        if switch not in self.dpids:
+            raise LabError(f"there is no switch {quoted(switch)}; expected one of {_some(self.dpids)}")
+        return self.dpids[switch]
+
+    def between(self, tail: str, head: str, cable: int | None = None) -> list[Link]:
+        """The links from one switch to another: all of them, or that of the nth cable."""
+        self.dpid(tail), self.dpid(head)
+        links = [link for link in self.links if (link.tail.switch, link.head.switch) == (tail, head)]
+        if not links:
+            raise LabError(f"there is no link from {tail} to {head}")
+        if cable is not None and not 1 <= cable <= len(links):
+            raise LabError(f"there is no cable {cable} between {tail} and {head}; they have {len(links)}")
+        return links if cable is None else [links[cable - 1]]
+
+    def label(self, link: Link) -> str:
+        """A link as "s1>s2", or as "s1>s2/2" for the second of parallel cables."""
+        parallel = self.between(link.tail.switch, link.head.switch)
+        suffix = f"/{parallel.index(link) + 1}" if len(parallel) > 1 else ""
+        return f"{link.tail.switch}>{link.head.switch}{suffix}"
+
+    def link(self, label: str) -> Link:
+        """The inverse of `label`. Spaces and "->" are allowed."""
+        found = re.fullmatch(r"\s*(\w+)\s*-?>\s*(\w+)\s*(?:/\s*([0-9]{1,3})\s*)?", label)
+        if not found:
+            raise LabError(f"expected a link such as s1>s2, got {quoted(label)}")
+        links = self.between(found[1], found[2], int(found[3]) if found[3] else None)
+        if len(links) > 1:
+            raise LabError(
+                f"several cables join {found[1]} and {found[2]}; name one, as in {self.label(links[0])}"
+            )
+        return links[0]
+
+    def _new_name(self, name: Any) -> str:
+        try:
+            checked = check_name(name if isinstance(name, str) else repr(name))
+        except ValueError as error:
+            raise LabError(str(error)) from None
+        if checked in self.dpids or checked in self.hosts:
+            raise LabError(f"the name {checked} is used twice")
+        return checked
+
+    def _add_host(self, name: str, switch: str) -> None:
+        number = len(self.hosts) + 1
+        if number > MAX_HOSTS:
+            raise LabError(f"the topology has more than {MAX_HOSTS} hosts, which is the lab's limit")
+        mac = number.to_bytes(6).hex(":")
+        self.hosts[name] = Host(self._new_end(switch), str(IPv4Address("10.0.0.0") + number), mac)
+
+    def _new_end(self, switch: str) -> End:
+        self._ports[switch] += 1
+        if self._ports[switch] > MAX_PORTS:
+            raise LabError(f"switch {switch} has more than {MAX_PORTS} ports, which is the lab's limit")
+        return End(switch, self._ports[switch])
+
+
+def _cables(graph: nx.Graph) -> Iterator[tuple[str, str, dict[str, Any], dict[str, Any]]]:
+    arcs = nx.MultiDiGraph(graph.to_directed())
+    order = {node: index for index, node in enumerate(arcs)}
+    for tail, head in dict.fromkeys(arcs.edges()):
+        if arcs.number_of_edges(tail, head) != arcs.number_of_edges(head, tail):
+            raise LabError(f"the link from {tail} to {head} has no link back; a cable has two directions")
+        if order[tail] < order[head]:
+            for forth, back in zip(arcs[tail][head].values(), arcs[head][tail].values(), strict=True):
+                yield tail, head, forth, back
+
+
+def _some(names: dict[str, Any]) -> str:
+    return ", ".join(list(names)[:12]) + (", ..." if len(names) > 12 else "")

@@ -1,0 +1,97 @@
+"""Breaking and mending the lab's links and switches, and remembering what is broken."""
+
+from mininet_scripts.blueprint import Blueprint, End, Link
+from mininet_scripts.errors import LabError
+from mininet_scripts.sandbox import Sandbox
+
+_CONTROLLER = "tcp:127.0.0.1:6653"
+_NOWHERE = "tcp:127.0.0.1:9"
+"""A closed port on the lab's own loopback. With no controller at all, Open vSwitch would erase its rules."""
+
+
+class Faults:
+    def __init__(self, sandbox: Sandbox, blueprint: Blueprint) -> None:
+        self._sandbox = sandbox
+        self._blueprint = blueprint
+        self._pulled: set[Link] = set()
+        self._muted: set[Link] = set()
+        self._stopped: dict[str, bool] = {}
+        """Each stopped switch, and whether it keeps its carrier."""
+        self._disconnected: set[str] = set()
+        self._down: set[End] = set()
+
+    def is_connected(self, switch: str) -> bool:
+        return switch not in self._stopped and switch not in self._disconnected
+
+    def carries(self, link: Link) -> bool:
+        return link not in self._pulled | self._muted and not any(end.switch in self._stopped for end in link)
+
+    def is_observable(self, link: Link) -> bool:
+        """Whether the controller is in a position to know the link's state."""
+        switches = {end.switch for end in link}
+        return not switches & self._disconnected and any(map(self.is_connected, switches))
+
+    def cut(self, links: list[Link], one_way: bool, silent: bool) -> None:
+        affected = links if one_way else _both_ways(links)
+        if not (one_way or silent):
+            self._pulled.update(affected)
+            self._set_carriers()
+            return
+        self._muted.update(affected)
+        self._batch(
+            "tc", [f"qdisc replace dev {link.tail.interface} root pfifo limit 0" for link in affected]
+        )
+
+    def restore(self, links: list[Link], one_way: bool) -> None:
+        if one_way:
+            # Plugging a cable in mends both directions, so the other must be broken anew.
+            self.cut([link.reverse() for link in links if link in self._pulled], one_way=True, silent=True)
+        muted = self._muted.intersection(links if one_way else _both_ways(links))
+        self._batch("tc", [f"qdisc del dev {link.tail.interface} root" for link in muted])
+        self._muted -= muted
+        self._pulled.difference_update(_both_ways(links))
+        self._set_carriers()
+
+    def stop_switch(self, switch: str, silent: bool) -> None:
+        self._blueprint.dpid(switch)
+        if switch in self._stopped:
+            raise LabError(f"{switch} is already stopped")
+        self._stopped[switch] = silent
+        self._set_carriers()
+        self._sandbox.call("run", ["ovs-vsctl", "del-br", switch])
+
+    def start_switch(self, switch: str) -> None:
+        if switch not in self._stopped:
+            raise LabError(f"{switch} is not stopped")
+        del self._stopped[switch]
+        self._disconnected.discard(switch)
+        self._set_carriers()
+        self._sandbox.call("restart_switch", switch)
+
+    def set_connected(self, switch: str, connected: bool) -> None:
+        self._blueprint.dpid(switch)
+        if switch in self._stopped:
+            raise LabError(f"{switch} is stopped")
+        target = _CONTROLLER if connected else _NOWHERE
+        self._sandbox.call("run", ["ovs-vsctl", "set", "controller", switch, f'target="{target}"'])
+        self._disconnected = self._disconnected - {switch} if connected else self._disconnected | {switch}
+
+    def _set_carriers(self) -> None:
+        dark = {switch for switch, silent in self._stopped.items() if not silent}
+        ends = [link.tail for link in self._blueprint.links] + [
+            host.end for host in self._blueprint.hosts.values()
+        ]
+        down = {link.tail for link in self._pulled} | {end for end in ends if end.switch in dark}
+        changes = [
+            f"link set {end.interface} {'down' if end in down else 'up'}" for end in sorted(down ^ self._down)
+        ]
+        self._batch("ip", changes)
+        self._down = down
+
+    def _batch(self, program: str, lines: list[str]) -> None:
+        if lines:
+            self._sandbox.call("run", [program, "-batch", "-"], "\n".join(lines) + "\n")
+
+
+def _both_ways(links: list[Link]) -> list[Link]:
+    return links + [link.reverse() for link in links]

@@ -1,0 +1,1 @@
+"""What runs inside the lab's namespaces. Only `agent`, as their first process, may use it."""

@@ -1,0 +1,85 @@
+"""The controller, run as a user would run it."""
+
+import http.client
+import json
+import signal
+import socket
+import subprocess
+import sys
+from typing import Any
+
+from mininet_scripts.errors import LabError
+from mininet_scripts.inside.commands import SCRATCH, start
+from mininet_scripts.waiting import wait_for
+
+HOST, OPENFLOW_PORT, API_PORT = "127.0.0.1", 6653, 8080
+CONFIG = SCRATCH / "config.yaml"
+LOG = SCRATCH / "controller.log"
+
+
+class ControllerProcess:
+    def __init__(self) -> None:
+        self._process: subprocess.Popen[bytes] | None = None
+
+    def configure(self, text: str) -> None:
+        """Write the configuration, and have a running controller reread it."""
+        draft = CONFIG.with_suffix(".new")
+        draft.write_text(text)
+        draft.replace(CONFIG)
+        if self._process:
+            self._process.send_signal(signal.SIGHUP)
+
+    def start(self, framework: str) -> None:
+        command = [
+            sys.executable,
+            "-P",
+            "-m",
+            "fasterdsp",
+            "run",
+            "--config",
+            str(CONFIG),
+            "--framework",
+            framework,
+        ]
+        self._process = start(command, LOG)
+
+    def wait_until_listening(self) -> None:
+        wait_for(
+            lambda: self._listens(OPENFLOW_PORT) and self._listens(API_PORT), "the controller to start", 120
+        )
+
+    def kill(self) -> None:
+        if self._process:
+            self._process.kill()
+            self._process.wait()
+            self._process = None
+
+    def get(self, view: str) -> Any:
+        self._check_alive()
+        connection = http.client.HTTPConnection(HOST, API_PORT, timeout=20)
+        try:
+            connection.request("GET", f"/api/v1/{view}")
+            response = connection.getresponse()
+            body = json.load(response)
+        except OSError as error:
+            raise LabError(f"the controller's API does not answer: {error}") from None
+        finally:
+            connection.close()
+        if response.status != http.client.OK:
+            raise LabError(f"the controller's API refused {view!r}: {body['error']}")
+        return body
+
+    def log(self) -> str:
+        return LOG.read_text(errors="replace") if LOG.exists() else ""
+
+    def _listens(self, port: int) -> bool:
+        self._check_alive()
+        with socket.socket() as trial:
+            return trial.connect_ex((HOST, port)) == 0
+
+    def _check_alive(self) -> None:
+        if self._process is None:
+            raise LabError("the controller is stopped")
+        if self._process.poll() is not None:
+            ending = "\n".join(self.log().splitlines()[-20:])
+            raise LabError(f"the controller exited with status {self._process.returncode}:\n{ending}")

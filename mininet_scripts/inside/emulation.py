@@ -1,0 +1,81 @@
+"""Mininet, and the things that can be done to it from outside the namespaces."""
+
+import signal
+from collections.abc import Mapping
+
+from mininet.cli import CLI
+from mininet.log import setLogLevel
+from mininet.net import Mininet
+from mininet.node import OVSSwitch, RemoteController
+
+from mininet_scripts.blueprint import Blueprint
+from mininet_scripts.inside import tap
+from mininet_scripts.inside.commands import run
+from mininet_scripts.inside.controller_process import HOST, OPENFLOW_PORT, ControllerProcess
+from mininet_scripts.inside.ovs import start_open_vswitch
+from mininet_scripts.inside.programs import Programs
+
+
+class _Remote(RemoteController):
+    def checkListening(self) -> None:
+        """The controller is still starting, and Mininet would warn of it."""
+
+
+class Emulation:
+    def __init__(self) -> None:
+        setLogLevel("error")
+        # Mininet's own set-up raises limits of the whole machine's kernel, and leaves them raised.
+        Mininet.inited = True
+        self.datapath = start_open_vswitch()
+        self.controller = ControllerProcess()
+        self.programs = Programs()
+        self._net = Mininet(controller=None, build=False)
+
+    def build(self, blueprint: Blueprint) -> str:
+        """Make the network, with its switches not yet started. Returns the datapath in use."""
+        net = self._net
+        net.addController(_Remote("c0", ip=HOST, port=OPENFLOW_PORT))
+        for name, dpid in blueprint.dpids.items():
+            net.addSwitch(name, OVSSwitch, dpid=f"{dpid:016x}", datapath=self.datapath, batch=True)
+        for name, host in blueprint.hosts.items():
+            net.addHost(name, ip=f"{host.address}/8", mac=host.mac, defaultRoute=f"{name}-eth0")
+            net.addLink(name, host.end.switch, port2=host.end.port)
+        for tail, head in blueprint.cables():
+            net.addLink(tail.switch, head.switch, port1=tail.port, port2=head.port)
+        net.build()
+        for name in blueprint.hosts:
+            # The userspace datapath forwards frames whose checksums were left for the hardware to fill in.
+            run(*self._on(name), "ethtool", "-K", f"{name}-eth0", "tx", "off")
+        return self.datapath
+
+    def start_switches(self) -> None:
+        self._net.start()
+
+    def restart_switch(self, name: str) -> None:
+        self._net[name].start(self._net.controllers)
+
+    def start_program(self, host: str | None, command: list[str]) -> int:
+        return self.programs.start([*self._on(host), *command] if host else command)
+
+    def run(self, command: list[str], feed: str = "") -> str:
+        return run(*command, feed=feed)
+
+    def watch(self, group: str, senders: Mapping[str, str], longest: float) -> tuple[set[str], set[str]]:
+        return tap.watch(group, senders, longest)
+
+    def ping_all(self) -> float:
+        setLogLevel("critical")
+        return float(self._net.pingAll(timeout="3"))
+
+    def prompt(self) -> None:
+        setLogLevel("output")
+        # Mininet would keep its history in the home folder.
+        CLI.readlineInited = True
+        signal.signal(signal.SIGINT, signal.default_int_handler)
+        try:
+            CLI(self._net)
+        finally:
+            signal.signal(signal.SIGINT, signal.SIG_DFL)
+
+    def _on(self, host: str) -> list[str]:
+        return ["mnexec", "-a", str(self._net[host].pid)]

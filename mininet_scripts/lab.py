@@ -1,0 +1,274 @@
+"""The lab's verbs."""
+
+import signal
+import time
+from collections.abc import Iterable, Mapping
+from pathlib import Path
+from typing import Any, Self
+
+import networkx as nx
+
+import topologies
+from mininet_scripts.blueprint import Blueprint, Link
+from mininet_scripts.errors import ExpectationError, LabError
+from mininet_scripts.faults import Faults
+from mininet_scripts.measurement import Expectation, Measurement, Reception
+from mininet_scripts.program import Program
+from mininet_scripts.sandbox import Sandbox
+from mininet_scripts.settings import config_text
+from mininet_scripts.streams import Streams
+from mininet_scripts.waiting import wait_for
+from topologies.values import MAX_COST
+
+Names = str | Iterable[str]
+"""One host, or several."""
+
+
+class Lab:
+    """A running network, with every link discovered. Use it in a `with` block, or call `close`.
+
+    Parameters
+    ----------
+    topology
+        A graph, or what `topologies.load` takes.
+    config
+        The controller's configuration, as the mapping that its file would hold.
+    framework
+        "os-ken" or "ryu".
+
+    Raises
+    ------
+    UnavailableError
+        This machine cannot run Mininet.
+    """
+
+    def __init__(
+        self,
+        topology: str | Path | nx.Graph,
+        config: Mapping[str, Any] | None = None,
+        framework: str = "os-ken",
+    ) -> None:
+        self.graph = topology if isinstance(topology, nx.Graph) else topologies.load(topology)
+        self.blueprint = Blueprint(self.graph)
+        self._config = config or {}
+        self._framework = framework
+        self._changed_costs: dict[Link, float] = {}
+        self._controller_runs = True
+        self._sandbox = Sandbox()
+        self._streams = Streams(self._sandbox, self.blueprint)
+        self._faults = Faults(self._sandbox, self.blueprint)
+        try:
+            self._configure()
+            self._sandbox.call("controller.start", framework)
+            self.datapath: str = self._sandbox.call("build", self.blueprint)
+            self._sandbox.call("controller.wait_until_listening")
+            self._sandbox.call("start_switches")
+            self.settle(30 + len(self.graph))
+        except BaseException:
+            self.close()
+            raise
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *exception: object) -> None:
+        self.close()
+
+    def close(self) -> None:
+        """End every process of the lab. Its interfaces and files go with its namespaces."""
+        self._sandbox.close()
+
+    def send(
+        self, host: str, group: str, rate: float = 200, size: int = 200, count: int | None = None
+    ) -> None:
+        """Start sending `rate` numbered packets a second, each with `size` bytes of UDP payload."""
+        self._streams.send(host, group, rate, [f"--size={size}", *([f"--count={count}"] if count else [])])
+
+    def stop_sending(self, host: str, group: str) -> None:
+        self._streams.stop_sending(host, group)
+
+    def join(self, hosts: Names, group: str, sources: Names = (), exclude: Names = ()) -> None:
+        """Open a socket on each host and join. `sources` or `exclude` filter by sending host."""
+        for host in _names(hosts):
+            self._streams.join(host, group, _names(sources), _names(exclude))
+
+    def leave(self, hosts: Names, group: str) -> None:
+        for host in _names(hosts):
+            self._streams.leave(host, group)
+
+    def cut(
+        self, tail: str, head: str, one_way: bool = False, silent: bool = False, cable: int | None = None
+    ) -> None:
+        """Pull two switches' cables, or the nth. A `silent` or `one_way` cut leaves the carrier up."""
+        self._faults.cut(self.blueprint.between(tail, head, cable), one_way, silent)
+
+    def restore(self, tail: str, head: str, one_way: bool = False, cable: int | None = None) -> None:
+        self._faults.restore(self.blueprint.between(tail, head, cable), one_way)
+
+    def set_cost(self, tail: str, head: str, cost: float, cable: int | None = None) -> None:
+        """Change one direction's cost in the configuration, and send the controller SIGHUP."""
+        if not 0 <= cost <= MAX_COST:
+            raise LabError(f"expected a cost from 0 to {MAX_COST:g}, got {cost!r}")
+        self._changed_costs |= dict.fromkeys(self.blueprint.between(tail, head, cable), cost)
+        self._configure()
+
+    def stop_switch(self, switch: str, silent: bool = False) -> None:
+        """Power a switch off, losing its rules. If `silent`, its neighbours keep their carrier."""
+        self._faults.stop_switch(switch, silent)
+
+    def start_switch(self, switch: str) -> None:
+        self._faults.start_switch(switch)
+
+    def disconnect_switch(self, switch: str) -> None:
+        """Break only a switch's control connection."""
+        self._faults.set_connected(switch, False)
+
+    def reconnect_switch(self, switch: str) -> None:
+        self._faults.set_connected(switch, True)
+
+    def stop_controller(self) -> None:
+        """Send the controller SIGKILL."""
+        self._sandbox.call("controller.kill")
+        self._controller_runs = False
+
+    def start_controller(self) -> None:
+        if self._controller_runs:
+            raise LabError("the controller is already running")
+        self._sandbox.call("controller.start", self._framework)
+        self._sandbox.call("controller.wait_until_listening")
+        self._controller_runs = True
+
+    def restart_controller(self) -> None:
+        self.stop_controller()
+        self.start_controller()
+
+    def expect(
+        self,
+        group: str,
+        receivers: Names | None = None,
+        links: Iterable[str] | None = None,
+        max_loss: int | None = None,
+        max_duplicates: int | None = None,
+        max_silence: float | None = None,
+        source: str | None = None,
+        within: float = 30,
+    ) -> Measurement:
+        """Wait until the network is at rest as described, then judge what the receivers got on the way.
+
+        Parameters
+        ----------
+        receivers
+            Exactly the hosts that the group's packets reach. By default, those that have joined.
+        links
+            Exactly the links that they cross, such as "s1>s2".
+        max_loss, max_duplicates, max_silence
+            Limits for each receiver, in packets and seconds, since its join or the group's last expectation.
+        source
+            Consider only this host's packets.
+        within
+            The seconds that the network has to come to rest.
+
+        Raises
+        ------
+        ExpectationError
+            It says what was expected and what was seen.
+        """
+        senders = self._streams.senders(group, source)
+        if not senders:
+            raise LabError(f"{source or 'nobody'} is {'not ' if source else ''}sending to {group}")
+        members = [host for host in self._streams.members(group) if [host] != senders]
+        hosts = frozenset(members if receivers is None else _names(receivers))
+        for host in hosts:
+            self.blueprint.host(host)
+        labels = (
+            None if links is None else frozenset(self.blueprint.label(self.blueprint.link(k)) for k in links)
+        )
+        expected = Expectation(hosts, labels, max_loss, max_duplicates, max_silence)
+        deadline = time.monotonic() + within
+        while True:
+            unrest, seen = self._unrest(), self.measure(group, source)
+            faults = expected.route_faults(seen) or ([f"expected rest, saw that {unrest}"] if unrest else [])
+            if not faults or time.monotonic() > deadline:
+                break
+        receptions = {
+            host: self._streams.reception(host, group, source, mark=True) for host in seen.receptions
+        }
+        seen = seen._replace(receptions=receptions)
+        if faults := faults + expected.quality_faults(seen):
+            raise ExpectationError("\n".join(f"{group}: {fault}" for fault in faults))
+        return seen
+
+    def measure(self, group: str, source: str | None = None) -> Measurement:
+        """Where a group's packets are going now."""
+        return self._streams.measure(group, source)
+
+    def reception(self, host: str, group: str, source: str | None = None) -> Reception:
+        """What a host has got since its join or the group's last expectation."""
+        return self._streams.reception(host, group, source)
+
+    def settle(self, timeout: float = 30) -> None:
+        """Wait until the controller knows the network as it is, and has finished changing rules."""
+        try:
+            wait_for(lambda: not self._unrest(), "the network to come to rest", timeout)
+        except LabError as error:
+            if unrest := self._unrest():
+                raise LabError(f"{error}: {unrest}") from None
+
+    def api(self, view: str) -> Any:
+        """The controller's answer to GET /api/v1/`view`."""
+        return self._sandbox.call("controller.get", view)
+
+    def controller_log(self) -> str:
+        return str(self._sandbox.call("controller.log"))
+
+    def ping_all(self) -> float:
+        """Mininet's `pingall`. Returns the percentage lost."""
+        return float(self._sandbox.call("ping_all"))
+
+    def spawn(self, host: str | None, *command: str) -> Program:
+        """Start a program on a host, or with None beside the switches, where `ovs-ofctl` works."""
+        if host:
+            self.blueprint.host(host)
+        return Program(self._sandbox, host, list(command))
+
+    def run(self, host: str | None, *command: str) -> str:
+        """Run a program as `spawn` does, and return its output. Raises LabError if it fails."""
+        done = self.spawn(host, *command).finish()
+        if done.returncode:
+            raise LabError(f"{' '.join(command)} exited with status {done.returncode}: {done.stderr.strip()}")
+        return done.stdout
+
+    def prompt(self) -> None:
+        """Hand the terminal to Mininet's prompt until the user leaves it."""
+        previous = signal.signal(signal.SIGINT, signal.SIG_IGN)
+        try:
+            self._sandbox.call("prompt")
+        finally:
+            signal.signal(signal.SIGINT, previous)
+
+    def _configure(self) -> None:
+        self._sandbox.call(
+            "controller.configure", config_text(self.blueprint, self._config, self._changed_costs)
+        )
+
+    def _unrest(self) -> str | None:
+        """How the controller still differs from the network, if it does."""
+        if not self._controller_runs:
+            return None
+        dpids, faults = self.blueprint.dpids, self._faults
+        answering = {switch["dpid"] for switch in self.api("switches") if switch["in_touch"]}
+        for name, dpid in dpids.items():
+            if (dpid in answering) != faults.is_connected(name):
+                return f"the controller takes {name} to be {'present' if dpid in answering else 'absent'}"
+        costs = {(link["from"], link["from_port"]): link["cost"] for link in self.api("links")}
+        for link in self.blueprint.links:
+            cost, works = costs.get((dpids[link.tail.switch], link.tail.port)), faults.carries(link)
+            if faults.is_observable(link) and works != (cost is not None):
+                return f"the controller takes {self.blueprint.label(link)} to be {'down' if works else 'up'}"
+            if cost is not None and cost != self._changed_costs.get(link, cost):
+                return f"the controller has the old cost of {self.blueprint.label(link)}"
+        return None if self.api("status")["settled"] else "the controller is still changing rules"
+
+
+def _names(names: Names) -> list[str]:
+    return [names] if isinstance(names, str) else list(names)

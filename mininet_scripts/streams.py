@@ -1,0 +1,122 @@
+"""The lab's senders and receivers."""
+
+import json
+import sys
+from collections.abc import Iterable
+from dataclasses import dataclass, field
+from typing import Any
+
+from mininet_scripts import traffic
+from mininet_scripts.blueprint import Blueprint
+from mininet_scripts.errors import LabError
+from mininet_scripts.measurement import Measurement, Reception
+from mininet_scripts.program import Program
+from mininet_scripts.sandbox import Sandbox
+
+_LIFETIME = "3600"
+_COUNTS = "received", "lost", "duplicates"
+
+
+@dataclass
+class _Receiver:
+    program: Program
+    baseline: dict[int, dict[str, Any]] = field(default_factory=dict)
+
+
+class Streams:
+    def __init__(self, sandbox: Sandbox, blueprint: Blueprint) -> None:
+        self._sandbox = sandbox
+        self._blueprint = blueprint
+        self._senders: dict[tuple[str, str], tuple[Program, float]] = {}
+        self._receivers: dict[tuple[str, str], _Receiver] = {}
+
+    def send(self, host: str, group: str, rate: float, options: list[str]) -> None:
+        if (host, group) in self._senders:
+            raise LabError(f"{host} is already sending to {group}")
+        self._senders[host, group] = self._start(host, "send", group, [f"--rate={rate}", *options]), rate
+
+    def stop_sending(self, host: str, group: str) -> None:
+        if (host, group) not in self._senders:
+            raise LabError(f"{host} is not sending to {group}")
+        self._senders.pop((host, group))[0].finish()
+
+    def join(self, host: str, group: str, sources: Iterable[str], exclude: Iterable[str]) -> None:
+        if (host, group) in self._receivers:
+            raise LabError(f"{host} has already joined {group}")
+        options = [f"--source={self._blueprint.host(name).address}" for name in sources]
+        options += [f"--exclude={self._blueprint.host(name).address}" for name in exclude]
+        self._receivers[host, group] = _Receiver(self._start(host, "receive", group, options))
+
+    def leave(self, host: str, group: str) -> None:
+        self._receiver(host, group).program.finish()
+        del self._receivers[host, group]
+
+    def members(self, group: str) -> list[str]:
+        return [host for host, joined in self._receivers if joined == group]
+
+    def senders(self, group: str, source: str | None = None) -> list[str]:
+        return [host for host, sent in self._senders if sent == group and source in (None, host)]
+
+    def reception(self, host: str, group: str, source: str | None = None, mark: bool = False) -> Reception:
+        """`mark` makes this the start of the next reception."""
+        receiver = self._receiver(host, group)
+        tallies = {tally["run"]: tally for tally in json.loads(receiver.program.ask("mark" if mark else ""))}
+        address = source and self._blueprint.host(source).address
+        chosen = [
+            (t, receiver.baseline.get(run, {}))
+            for run, t in tallies.items()
+            if address in (None, t["source"])
+        ]
+        received, lost, duplicates = (sum(max(t[n] - old.get(n, 0), 0) for t, old in chosen) for n in _COUNTS)
+        if mark:
+            receiver.baseline = tallies
+        return Reception(
+            received, lost, duplicates, max((t["longest_silence"] for t, _ in chosen), default=0.0)
+        )
+
+    def measure(self, group: str, source: str | None) -> Measurement:
+        """Watch the wire for a moment, and ask each socket whether it got what was sent meanwhile."""
+        blueprint, senders = self._blueprint, self.senders(group, source)
+        before = {host: json.loads(self._senders[host, group][0].ask("")) for host in senders}
+        places = {blueprint.hosts[host].address: blueprint.hosts[host].end.interface for host in senders}
+        slowest = min((self._senders[host, group][1] for host in senders), default=traffic.MAX_RATE)
+        entered, left = self._sandbox.call("watch", group, places, 1 + 5 / slowest)
+        sent = {report["run"]: report["sent"] for report in before.values()}
+        receiving = []
+        for host in self.members(group):
+            own = before.get(host, {}).get("run")
+            tallies = json.loads(self._receivers[host, group].program.ask(""))
+            if any(t["run"] in sent and t["run"] != own and t["last"] >= sent[t["run"]] for t in tallies):
+                receiving.append(host)
+        return Measurement(
+            frozenset(blueprint.label(link) for link in blueprint.links if link.head.interface in entered),
+            frozenset(name for name, host in blueprint.hosts.items() if host.end.interface in left),
+            frozenset(receiving),
+            {host: self.reception(host, group, source) for host in self.members(group)},
+        )
+
+    def _receiver(self, host: str, group: str) -> _Receiver:
+        if (host, group) not in self._receivers:
+            raise LabError(f"{host} has not joined {group}")
+        return self._receivers[host, group]
+
+    def _start(self, host: str, end: str, group: str, options: list[str]) -> Program:
+        self._blueprint.host(host)
+        try:
+            traffic.check_group(group)
+        except ValueError as error:
+            raise LabError(str(error)) from None
+        command = [
+            sys.executable,
+            "-I",
+            "-S",
+            traffic.__file__,
+            end,
+            group,
+            "--controlled",
+            "--duration",
+            _LIFETIME,
+        ]
+        program = Program(self._sandbox, host, command + options)
+        program.read_line()
+        return program

@@ -1,0 +1,212 @@
+"""Send or receive a numbered multicast stream over ordinary UDP sockets, and count what goes wrong.
+
+The lab runs this file by its path for a quick start, so it imports only the standard library.
+"""
+
+import argparse
+import contextlib
+import ipaddress
+import json
+import math
+import os
+import select
+import socket
+import struct
+import sys
+import time
+from collections.abc import Callable
+from dataclasses import dataclass, field
+from typing import Any
+
+PORT = 5001
+MIN_SIZE, MAX_SIZE = 24, 65507
+MAX_RATE = 50_000
+
+_HEADER = struct.Struct("!4sIQd")
+"""A mark, the sender's run, the sequence number, and the seconds for which the sender has been held up."""
+_MARK = b"FDSP"
+_MAX_GAP = 1_000_000
+# Linux's values, which Python names only from 3.12 or not at all.
+_IP_ADD_SOURCE_MEMBERSHIP, _IP_BLOCK_SOURCE, _IP_MULTICAST_ALL, _SO_TIMESTAMPNS = 39, 38, 49, 35
+_TIMESPEC = struct.Struct("@ll")
+
+
+@dataclass
+class Tally:
+    """What has arrived from one run of one sender. Loss is counted between the first and the last."""
+
+    first: int
+    last: int
+    arrived: float
+    received: int = 1
+    duplicates: int = 0
+    longest_silence: float = 0.0
+    missing: set[int] = field(default_factory=set)
+
+    def add(self, number: int, arrived: float) -> None:
+        if self.first <= number <= self.last and number not in self.missing:
+            self.duplicates += 1
+            return
+        self.received += 1
+        self.missing.discard(number)
+        self.missing.update(range(self.last + 1, number), range(number + 1, self.first))
+        self.first, self.last = min(self.first, number), max(self.last, number)
+        self.longest_silence = max(self.longest_silence, arrived - self.arrived)
+        self.arrived = arrived
+
+    def report(self) -> dict[str, float]:
+        names = "first", "last", "received", "duplicates", "longest_silence"
+        return {name: getattr(self, name) for name in names} | {"lost": len(self.missing)}
+
+
+class Sender:
+    def __init__(self, options: argparse.Namespace) -> None:
+        self._options = options
+        self._socket = socket.socket(socket.AF_INET, socket.SOCK_DGRAM)
+        self._socket.setsockopt(socket.IPPROTO_IP, socket.IP_MULTICAST_TTL, options.ttl)
+        self._socket.connect((options.group, options.port))
+        self._run = int.from_bytes(os.urandom(4))
+        self._due = time.monotonic()
+        self._held_up = 0.0
+        self._sent = 0
+        self.sockets: list[socket.socket] = []
+
+    def work(self) -> float | None:
+        """Send what is due. Returns the seconds until the next packet, or None after the last."""
+        if self._sent == self._options.count:
+            return None
+        late = time.monotonic() - self._due
+        if late < 0:
+            return -late
+        if late > 0.002:
+            # A stalled sender neither bursts to catch up nor has its pause blamed on the network.
+            self._held_up += late
+            self._due += late
+        header = _HEADER.pack(_MARK, self._run, self._sent, self._held_up)
+        with contextlib.suppress(OSError):
+            self._socket.send(header.ljust(self._options.size, b"\0"))
+        self._sent += 1
+        self._due += 1 / self._options.rate
+        return 0.0
+
+    def report(self, mark: bool = False) -> Any:
+        return {"run": self._run, "sent": self._sent}
+
+
+class Receiver:
+    def __init__(self, options: argparse.Namespace) -> None:
+        self._socket = udp = socket.socket(socket.AF_INET, socket.SOCK_DGRAM)
+        udp.setsockopt(socket.SOL_SOCKET, socket.SO_REUSEADDR, 1)
+        udp.setsockopt(socket.SOL_SOCKET, socket.SO_RCVBUF, 4 * 2**20)
+        udp.setsockopt(socket.SOL_SOCKET, _SO_TIMESTAMPNS, 1)
+        udp.setsockopt(socket.IPPROTO_IP, _IP_MULTICAST_ALL, 0)
+        udp.bind((options.group, options.port))
+        udp.setblocking(False)
+        request = socket.inet_aton(options.group) + socket.inet_aton("0.0.0.0")
+        if not options.source:
+            udp.setsockopt(socket.IPPROTO_IP, socket.IP_ADD_MEMBERSHIP, request)
+        for option, sources in (
+            (_IP_ADD_SOURCE_MEMBERSHIP, options.source),
+            (_IP_BLOCK_SOURCE, options.exclude),
+        ):
+            for source in sources:
+                udp.setsockopt(socket.IPPROTO_IP, option, request + socket.inet_aton(source))
+        self._tallies: dict[tuple[str, int], Tally] = {}
+        self.sockets = [udp]
+
+    def work(self) -> float | None:
+        with contextlib.suppress(BlockingIOError):
+            for _ in range(1024):
+                data, ancillary, _, (source, _) = self._socket.recvmsg(MAX_SIZE, 64)
+                seconds, nanoseconds = _TIMESPEC.unpack(ancillary[0][2])
+                self._count(source, data, seconds + nanoseconds / 1e9)
+        return math.inf
+
+    def report(self, mark: bool = False) -> Any:
+        """`mark` starts the search for the longest silence afresh."""
+        found = [{"source": source, "run": run} | t.report() for (source, run), t in self._tallies.items()]
+        if mark:
+            for tally in self._tallies.values():
+                tally.longest_silence = 0.0
+        return found
+
+    def _count(self, source: str, data: bytes, arrived: float) -> None:
+        if len(data) < _HEADER.size or not data.startswith(_MARK):
+            return
+        _, run, number, held_up = _HEADER.unpack_from(data)
+        tally = self._tallies.get((source, run))
+        if tally is None:
+            self._tallies[source, run] = Tally(number, number, arrived - held_up)
+        elif abs(number - tally.last) <= _MAX_GAP:
+            tally.add(number, arrived - held_up)
+
+
+def _serve(end: Sender | Receiver, duration: float, controlled: bool) -> None:
+    """When `controlled`, answer each line of input with a report, and stop at the end of input."""
+    deadline = time.monotonic() + duration
+    inputs: list[Any] = [*end.sockets, *([sys.stdin] if controlled else [])]
+    if controlled:
+        print(json.dumps(end.report()), flush=True)
+    while (left := deadline - time.monotonic()) > 0:
+        wait = end.work()
+        if wait is None and not controlled:
+            return
+        if sys.stdin in select.select(inputs, [], [], left if wait is None else min(wait, left))[0]:
+            if not (line := sys.stdin.readline()):
+                return
+            end.work()
+            print(json.dumps(end.report(mark=line.strip() == "mark")), flush=True)
+
+
+def _between(kind: Callable[[str], float], low: float, high: float) -> Callable[[str], float]:
+    def number(text: str) -> float:
+        if not low <= kind(text) <= high:
+            raise argparse.ArgumentTypeError(f"expected {low:g} to {high:g}, got {text}")
+        return kind(text)
+
+    return number
+
+
+def check_group(text: str) -> str:
+    with contextlib.suppress(ValueError):
+        if ipaddress.IPv4Address(text).is_multicast:
+            return text
+    raise ValueError(f"expected an IPv4 multicast address such as 239.1.1.1, got {text[:60]!r}")
+
+
+def _parser() -> argparse.ArgumentParser:
+    common = argparse.ArgumentParser(add_help=False)
+    common.add_argument("group", help="an IPv4 multicast address")
+    common.add_argument("--port", type=_between(int, 1, 65535), default=PORT)
+    common.add_argument("--duration", type=_between(float, 0, 86400), default=10, help="seconds (default 10)")
+    common.add_argument("--controlled", action="store_true", help=argparse.SUPPRESS)
+    parser = argparse.ArgumentParser(prog="fasterdsp-traffic", description=__doc__.partition("\n")[0])
+    ends = parser.add_subparsers(required=True, metavar="send|receive")
+    send = ends.add_parser("send", parents=[common], help="send a stream")
+    send.add_argument("--rate", type=_between(float, 1, MAX_RATE), default=200, help="packets a second")
+    send.add_argument("--size", type=_between(int, MIN_SIZE, MAX_SIZE), default=200, help="bytes of payload")
+    send.add_argument("--count", type=_between(int, 1, 10**9), help="stop after this many packets")
+    send.add_argument("--ttl", type=_between(int, 1, 255), default=1)
+    send.set_defaults(end=Sender)
+    receive = ends.add_parser("receive", parents=[common], help="join a group and report on what arrives")
+    filters = receive.add_mutually_exclusive_group()
+    filters.add_argument("--source", action="append", default=[], help="accept only this address")
+    filters.add_argument("--exclude", action="append", default=[], help="refuse this address")
+    receive.set_defaults(end=Receiver)
+    return parser
+
+
+def main() -> None:
+    options = _parser().parse_args()
+    try:
+        check_group(options.group)
+        end = options.end(options)
+    except (OSError, ValueError) as error:
+        sys.exit(f"fasterdsp-traffic: cannot use that group: {error}")
+    with contextlib.suppress(KeyboardInterrupt):
+        _serve(end, options.duration, options.controlled)
+    print(json.dumps(end.report()))
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,19 @@
+"""Waiting on a condition."""
+
+import time
+from collections.abc import Callable
+from typing import TypeVar
+
+from mininet_scripts.errors import LabError
+
+_Result = TypeVar("_Result")
+
+
+def wait_for(condition: Callable[[], _Result | None], what: str, timeout: float = 15) -> _Result:
+    """Return the first true result of `condition`. Raises LabError, naming `what`, if none comes in time."""
+    deadline = time.monotonic() + timeout
+    while not (result := condition()):
+        if time.monotonic() > deadline:
+            raise LabError(f"gave up after {timeout:g} s of waiting for {what}")
+        time.sleep(0.02)
+    return result

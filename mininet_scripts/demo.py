@@ -42,7 +42,7 @@ def run_demo(console: Console, framework: str = "os-ken") -> None:
             console.print(f"\n[bold]{number}. {title}")
             act()
             _show(console, lab, lab.expect(GROUP, max_loss=0 if hitless else None, max_duplicates=0))
-    console.print("\nDone. Nothing is left running. To try things yourself: sudo fasterdsp lab asymmetric")
+    console.print("\nNothing is left running. Try it yourself: sudo fasterdsp lab asymmetric")
 
 
 def _show(console: Console, lab: Lab, seen: Measurement) -> None:

@@ -1,5 +1,7 @@
 """What can go wrong in the lab."""
 
+from mininet_scripts.measurement import Measurement
+
 
 class LabError(RuntimeError):
     """The lab could not do what it was asked."""
@@ -11,3 +13,7 @@ class UnavailableError(LabError):
 
 class ExpectationError(AssertionError):
     """The network did not behave as expected. Each line says what was expected and what was seen."""
+
+    def __init__(self, message: str, seen: Measurement | None = None) -> None:
+        super().__init__(message)
+        self.seen = seen

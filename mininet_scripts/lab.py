@@ -195,7 +195,7 @@ class Lab:
         }
         seen = seen._replace(receptions=receptions)
         if faults := faults + expected.quality_faults(seen):
-            raise ExpectationError("\n".join(f"{group}: {fault}" for fault in faults))
+            raise ExpectationError("\n".join(f"{group}: {fault}" for fault in faults), seen)
         return seen
 
     def measure(self, group: str, source: str | None = None) -> Measurement:
@@ -205,6 +205,10 @@ class Lab:
     def reception(self, host: str, group: str, source: str | None = None) -> Reception:
         """What a host has got since its join or the group's last expectation."""
         return self._streams.reception(host, group, source)
+
+    def wait(self, seconds: float) -> None:
+        """Let time pass, as for a timeout that should not fire. To wait for a change, use `expect`."""
+        time.sleep(seconds)
 
     def settle(self, timeout: float = 30) -> None:
         """Wait until the controller knows the network as it is, and has finished changing rules."""

@@ -75,12 +75,15 @@ class Document:
             lines = [self.describe(place + inner, message) for inner, message in faults[:20]]
             raise InputError("\n".join(lines)) from None
 
+    def line(self, place: Place) -> int:
+        """The line of a value, or of the nearest thing that holds it."""
+        while place not in self._lines:
+            place = place[:-1]
+        return self._lines[place]
+
     def describe(self, place: Place, message: str) -> str:
-        known = place
-        while known not in self._lines:
-            known = known[:-1]
         path = "".join(f"[{step}]" if isinstance(step, int) else f".{_shown(step)}" for step in place)
-        return f"{self.name}:{self._lines[known]}: {path[1:] + ': ' if path else ''}{message}"
+        return f"{self.name}:{self.line(place)}: {path[1:] + ': ' if path else ''}{message}"
 
     def _values(self, node: yaml.Node, place: Place) -> Any:
         self._lines.setdefault(place, node.start_mark.line + 1)

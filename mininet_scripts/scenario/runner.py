@@ -1,0 +1,74 @@
+"""Running a scenario in a lab of its own."""
+
+import contextlib
+import time
+from collections.abc import Callable
+from typing import Literal, NamedTuple
+
+from mininet_scripts.errors import ExpectationError, LabError, UnavailableError
+from mininet_scripts.lab import Lab
+from mininet_scripts.measurement import Measurement
+from mininet_scripts.scenario.reader import Scenario
+from mininet_scripts.scenario.steps import Step
+
+Status = Literal["passed", "failed", "error"]
+"""A step fails when the network misbehaves; it is an error when it could not be carried out."""
+
+
+class StepOutcome(NamedTuple):
+    line: int
+    step: str
+    status: Status
+    seconds: float
+    message: str = ""
+    seen: Measurement | None = None
+
+
+class Outcome(NamedTuple):
+    scenario: Scenario
+    steps: list[StepOutcome]
+    """Up to the first that did not pass."""
+    seconds: float
+    controller_log: str
+
+    @property
+    def status(self) -> Status:
+        return self.steps[-1].status
+
+
+def run_scenario(
+    scenario: Scenario, framework: str = "os-ken", on_step: Callable[[StepOutcome], None] = lambda step: None
+) -> Outcome:
+    """Raises UnavailableError if this machine cannot run Mininet."""
+    start, steps, log = time.monotonic(), [], ""
+    try:
+        lab = Lab(scenario.graph, scenario.config, framework)
+    except UnavailableError:
+        raise
+    except LabError as error:
+        steps.append(StepOutcome(1, "start the lab", "error", time.monotonic() - start, str(error)))
+        on_step(steps[-1])
+    else:
+        with lab:
+            for line, step in scenario.steps:
+                steps.append(_run_step(lab, scenario.group, line, step))
+                on_step(steps[-1])
+                if steps[-1].status != "passed":
+                    break
+            with contextlib.suppress(LabError):
+                log = lab.controller_log()
+    return Outcome(scenario, steps, time.monotonic() - start, log)
+
+
+def _run_step(lab: Lab, group: str, line: int, step: Step) -> StepOutcome:
+    arguments, start = dict(step.arguments), time.monotonic()
+    if "group" in arguments:
+        arguments["group"] = arguments["group"] or group
+    status: Status
+    try:
+        status, message, seen = "passed", "", getattr(lab, step.verb)(**arguments)
+    except ExpectationError as error:
+        status, message, seen = "failed", str(error), error.seen
+    except LabError as error:
+        status, message, seen = "error", str(error), None
+    return StepOutcome(line, str(step), status, time.monotonic() - start, message, seen)

@@ -1,0 +1,172 @@
+"""The steps of a scenario. Each is the `Lab` method of the same name, and its keys are that method's."""
+
+from typing import Annotated, Any, ClassVar, Self
+
+from pydantic import AfterValidator, BeforeValidator, Field, model_validator
+
+from mininet_scripts import traffic
+from mininet_scripts.blueprint import Blueprint
+from topologies.document import MisplacedError, Section
+from topologies.values import Cost, Duration
+
+Group = Annotated[str, AfterValidator(traffic.check_group)]
+Names = Annotated[list[str], BeforeValidator(lambda value: [value] if isinstance(value, str) else value)]
+
+
+class Arguments(Section):
+    main: ClassVar[str | None] = None
+    """The key that may be left out when it is the only one, as in `join: h2`."""
+
+    @model_validator(mode="before")
+    @classmethod
+    def _from_short_form(cls, value: Any) -> Any:
+        return {cls.main: value} if cls.main and not isinstance(value, dict) else value
+
+    def check(self, blueprint: Blueprint) -> None:
+        """Raises LabError if it names something that the network lacks."""
+        values = dict(self)
+        for key in ("host", "source", "hosts", "sources", "exclude", "receivers"):
+            names = values.get(key) or []
+            for name in [names] if isinstance(names, str) else names:
+                blueprint.host(name)
+        for label in values.get("links") or []:
+            blueprint.link(label)
+        if "switch" in values:
+            blueprint.dpid(values["switch"])
+        if "tail" in values:
+            blueprint.between(values["tail"], values["head"], values["cable"])
+
+
+class Sending(Arguments):
+    main = "host"
+    host: str
+    group: Group | None = None
+
+
+class Send(Sending):
+    rate: float = Field(default=200, ge=1, le=traffic.MAX_RATE)
+    size: int = Field(default=200, ge=traffic.MIN_SIZE, le=traffic.MAX_SIZE)
+
+
+class Leave(Arguments):
+    main = "hosts"
+    hosts: Names = Field(min_length=1)
+    group: Group | None = None
+
+
+class Join(Leave):
+    sources: Names = Field(default_factory=list)
+    exclude: Names = Field(default_factory=list)
+
+    @model_validator(mode="after")
+    def _check_filter(self) -> Self:
+        if self.sources and self.exclude:
+            raise ValueError("expected sources or exclude, not both")
+        return self
+
+
+class OnLink(Arguments):
+    tail: str = Field(alias="from")
+    head: str = Field(alias="to")
+    cable: int | None = None
+
+
+class Restore(OnLink):
+    one_way: bool = False
+
+
+class Cut(Restore):
+    silent: bool = False
+
+
+class SetCost(OnLink):
+    cost: Cost
+
+
+class OnSwitch(Arguments):
+    main = "switch"
+    switch: str
+
+
+class StopSwitch(OnSwitch):
+    silent: bool = False
+
+
+class Wait(Arguments):
+    main = "seconds"
+    seconds: Duration = Field(le=600)
+
+
+class Expect(Arguments):
+    group: Group | None = None
+    source: str | None = None
+    receivers: Names | None = None
+    links: Names | None = None
+    max_loss: int | None = Field(default=None, ge=0)
+    max_duplicates: int | None = Field(default=None, ge=0)
+    max_silence: Duration | None = None
+    within: Duration = Field(default=30, le=600)
+
+    @model_validator(mode="after")
+    def _refuse_blanks(self) -> Self:
+        for name in sorted(self.model_fields_set):
+            if getattr(self, name) is None:
+                raise MisplacedError("is empty, so it would check nothing; write [] for none", name)
+        return self
+
+
+class Step(Section):
+    send: Send | None = None
+    stop_sending: Sending | None = None
+    join: Join | None = None
+    leave: Leave | None = None
+    cut: Cut | None = None
+    restore: Restore | None = None
+    set_cost: SetCost | None = None
+    stop_switch: StopSwitch | None = None
+    start_switch: OnSwitch | None = None
+    disconnect_switch: OnSwitch | None = None
+    reconnect_switch: OnSwitch | None = None
+    stop_controller: Arguments | None = None
+    start_controller: Arguments | None = None
+    restart_controller: Arguments | None = None
+    settle: Arguments | None = None
+    wait: Wait | None = None
+    expect: Expect | None = None
+
+    @model_validator(mode="before")
+    @classmethod
+    def _from_bare_verb(cls, value: Any) -> Any:
+        value = {value: None} if isinstance(value, str) else value
+        if not isinstance(value, dict) or len(value) != 1:
+            raise ValueError("expected exactly one verb, such as send, join or expect, after each dash")
+        return {verb: {} if arguments is None else arguments for verb, arguments in value.items()}
+
+    @property
+    def verb(self) -> str:
+        return next(iter(self.model_fields_set))
+
+    @property
+    def arguments(self) -> Arguments:
+        found: Arguments = getattr(self, self.verb)
+        return found
+
+    def __str__(self) -> str:
+        given = self.arguments.model_dump(by_alias=True, exclude_unset=True)
+        words = [
+            _word(value) if key == self.arguments.main else f"{key}={_word(value)}"
+            for key, value in given.items()
+        ]
+        return " ".join([self.verb, *words])
+
+
+def _word(value: Any) -> str:
+    if isinstance(value, list):
+        return ",".join(value) or "none"
+    return (
+        f"{value:g}"
+        if isinstance(value, float)
+        else str(value).lower()
+        if isinstance(value, bool)
+        else str(value)
+    )

@@ -4,11 +4,11 @@ import logging
 from collections.abc import Mapping
 
 from controller.config import Config
-from controller.discovery import Ports, Role
+from controller.discovery import Ports
 from controller.hosts import Sightings
 from controller.install import Flooding, Installer, Unicast
 from controller.messages import PacketOut
-from controller.model import Link, Port
+from controller.model import Link, Port, Role
 from controller.packets import ethernet
 from controller.routing import Topology
 from controller.rules import Key, Rule

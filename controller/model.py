@@ -1,6 +1,7 @@
 """The words that every stage shares. A switch is its datapath id."""
 
 from collections.abc import Mapping
+from enum import StrEnum
 from typing import NamedTuple
 
 
@@ -10,6 +11,15 @@ class Port(NamedTuple):
 
     def __str__(self) -> str:
         return f"{switch_name(self.dpid)}:{self.number}"
+
+
+class Role(StrEnum):
+    DOWN = "down"
+    PROBING = "probing"
+    """Just up. Nothing is flooded to or from it until a probe has had time to cross."""
+    EDGE = "edge"
+    TRUNK = "trunk"
+    """Leads to a switch. It stays so when its links time out, or a silent failure would heal into a loop."""
 
 
 class Link(NamedTuple):

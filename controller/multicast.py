@@ -6,13 +6,13 @@ from collections import defaultdict
 from collections.abc import Mapping
 
 from controller.config import Config
-from controller.discovery import Ports, Role
+from controller.discovery import Ports
 from controller.hosts import Sightings
 from controller.install import Installer, Protection, Rollout
 from controller.install.rollout import Version
 from controller.membership import Membership
 from controller.messages import PacketOut
-from controller.model import Link, Port, Stream, Tree
+from controller.model import Link, Port, Role, Stream, Tree
 from controller.packets import igmp
 from controller.routing import Change, Demand, Topology, plan_tree
 from controller.rules import Key, Rule

@@ -6,12 +6,12 @@ from collections import Counter
 
 from controller.bridging import Bridging
 from controller.config import Config, Costs
-from controller.discovery import CostTable, Discovery, Role
+from controller.discovery import CostTable, Discovery
 from controller.events import Connected, Disconnected, Event, PacketIn, PortChanged, PortInfo
 from controller.install import Installer
 from controller.install.installer import Surveyed
 from controller.messages import Message
-from controller.model import Link, Port, Stream, switch_name
+from controller.model import Link, Port, Role, Stream, switch_name
 from controller.multicast import Multicast
 from controller.packets import ethernet, igmp, ipv4
 from controller.recovery import Recovery

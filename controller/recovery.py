@@ -3,7 +3,8 @@
 import logging
 
 from controller.config import Config
-from controller.discovery import Discovery, Role
+from controller.discovery import Discovery
+from controller.model import Role
 
 log = logging.getLogger(__name__)
 

@@ -2,6 +2,6 @@
 
 from controller.discovery.costs import CostTable
 from controller.discovery.links import Discovery
-from controller.discovery.ports import Ports, Role
+from controller.discovery.ports import Ports
 
-__all__ = ["CostTable", "Discovery", "Ports", "Role"]
+__all__ = ["CostTable", "Discovery", "Ports"]

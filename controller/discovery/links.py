@@ -6,10 +6,10 @@ from collections.abc import Callable, Iterable, Mapping
 
 from controller import config
 from controller.discovery.damping import Damping
-from controller.discovery.ports import Ports, Role
+from controller.discovery.ports import Ports
 from controller.events import PortInfo
 from controller.messages import PacketOut
-from controller.model import Link, Port
+from controller.model import Link, Port, Role
 from controller.packets import lldp
 from controller.packets.ethernet import MalformedError
 

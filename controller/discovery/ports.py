@@ -3,19 +3,9 @@
 from collections import Counter
 from collections.abc import Iterator
 from dataclasses import dataclass
-from enum import StrEnum
 
 from controller.events import PortInfo
-from controller.model import Port
-
-
-class Role(StrEnum):
-    DOWN = "down"
-    PROBING = "probing"
-    """Just up. Nothing is flooded to or from it until a probe has had time to cross."""
-    EDGE = "edge"
-    TRUNK = "trunk"
-    """Leads to a switch. It stays so when its links time out, or a silent failure would heal into a loop."""
+from controller.model import Port, Role
 
 
 @dataclass

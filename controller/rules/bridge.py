@@ -2,7 +2,7 @@
 
 from collections.abc import Iterable, Iterator, Mapping, Set
 
-from controller.discovery import Role
+from controller.model import Role
 from controller.rules.data import Action, Flow, Rule, match, output
 from controller.rules.layout import Priority, Table
 from controller.rules.switch import PUNT, flows_at

@@ -4,7 +4,7 @@ from collections.abc import Iterable, Iterator, Mapping
 from ipaddress import IPv4Network
 from typing import Any
 
-from controller.discovery import Role
+from controller.model import Role
 from controller.packets import ethernet, ipv4, lldp
 from controller.rules.data import CONTROLLER, IN_PORT, Action, Flow, Rule, match, output
 from controller.rules.layout import ANY_LABEL, UNTAGGED, Priority, Table

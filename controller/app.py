@@ -10,8 +10,9 @@ from typing import Any
 from weakref import WeakKeyDictionary
 
 from controller import api, config, framework
-from controller.events import Disconnected, Event
-from controller.openflow import decode
+from controller.events import Connected, Disconnected, Event
+from controller.model import switch_name
+from controller.openflow import decode, wire
 from controller.openflow.connection import Connection
 from controller.openflow.encode import encode
 from controller.pipeline import TICK, Pipeline
@@ -26,21 +27,9 @@ hub = framework.module("lib.hub")
 handler = framework.module("controller.handler")
 ofp_event = framework.module("controller.ofp_event")
 
-OPENFLOW_13 = 4
 LONGEST_BURST = 0.01
 """Events that keep coming are routed together for no longer than this."""
 API_PATIENCE = 5.0
-
-_DECODED = [
-    ofp_event.EventOFPPacketIn,
-    ofp_event.EventOFPBarrierReply,
-    ofp_event.EventOFPPortStatus,
-    ofp_event.EventOFPErrorMsg,
-    ofp_event.EventOFPFlowRemoved,
-    ofp_event.EventOFPFlowStatsReply,
-    ofp_event.EventOFPGroupDescStatsReply,
-    ofp_event.EventOFPGroupFeaturesStatsReply,
-]
 
 
 class Call(framework.module("controller.event").EventBase):  # type: ignore[misc]
@@ -52,7 +41,7 @@ class Call(framework.module("controller.event").EventBase):  # type: ignore[misc
 
 
 class FasterDsp(framework.app_base()):  # type: ignore[misc]
-    OFP_VERSIONS = (OPENFLOW_13,)
+    OFP_VERSIONS = (wire.VERSION,)
 
     def __init__(self, *args: Any, **kwargs: Any) -> None:
         super().__init__(*args, **kwargs)
@@ -64,6 +53,7 @@ class FasterDsp(framework.app_base()):  # type: ignore[misc]
         self._throttle = Throttle(log, period=60)
 
     def start(self) -> None:
+        framework.intercept(self._take)
         super().start()
         hub.spawn(self._keep_time)
         if address := self._pipeline.config.api.listen:
@@ -72,7 +62,7 @@ class FasterDsp(framework.app_base()):  # type: ignore[misc]
     @handler.set_ev_cls(ofp_event.EventOFPHello, handler.HANDSHAKE_DISPATCHER)
     def _on_hello(self, event: Any) -> None:
         listed = [version for element in getattr(event.msg, "elements", ()) for version in element.versions]
-        if OPENFLOW_13 not in (listed or range(event.msg.version + 1)):
+        if wire.VERSION not in (listed or range(event.msg.version + 1)):
             host = event.msg.datapath.address[0]
             offered = ", ".join(f"1.{version - 1}" for version in listed or [event.msg.version])
             message = "the switch at %s port %d is refused: it offers OpenFlow %s, and OpenFlow 1.3 is needed"
@@ -88,15 +78,32 @@ class FasterDsp(framework.app_base()):  # type: ignore[misc]
         if event.state == handler.MAIN_DISPATCHER:
             self._drop(datapath.id)
             self._connections[datapath.id] = Connection(datapath)
-            self._handle(decode.connected(datapath, self._tables[datapath]))
+            ports = tuple(
+                decode.port_info(
+                    port.port_no, port.name, port.hw_addr, port.config, port.state, port.curr_speed
+                )
+                for port in datapath.ports.values()
+                if port.port_no <= wire.MAX_PORT
+            )
+            self._handle(Connected(datapath.id, ports, self._tables[datapath]))
         elif self._is_current(datapath):
             self._drop(datapath.id)
         self._flush()
 
-    @handler.set_ev_cls(_DECODED, handler.MAIN_DISPATCHER)
-    def _on_message(self, event: Any) -> None:
-        if self._is_current(event.msg.datapath) and (decoded := decode.decode(event.msg)):
-            self._handle(decoded)
+    def _take(self, datapath: Any, kind: int, data: bytes) -> bool:
+        if datapath.state != handler.MAIN_DISPATCHER or kind not in decode.DECODED:
+            return False
+        self.send_event(self.name, Call(functools.partial(self._on_message, datapath, data)))
+        return True
+
+    def _on_message(self, datapath: Any, data: bytes) -> None:
+        try:
+            if self._is_current(datapath) and (event := decode.decode(datapath.id, data)):
+                self._handle(event)
+        except decode.GarbledError as error:
+            self._throttle.warn(
+                datapath.id, time.monotonic(), "switch %s sent %s", switch_name(datapath.id), error
+            )
         self._flush()
 
     @handler.set_ev_cls(Call)
@@ -120,7 +127,7 @@ class FasterDsp(framework.app_base()):  # type: ignore[misc]
             return
         batches: defaultdict[int, list[bytes]] = defaultdict(list)
         for message in self._pipeline.flush(time.monotonic()):
-            batches[message.dpid].append(encode(self._connections[message.dpid].datapath, message))
+            batches[message.dpid].append(encode(message))
         for dpid, batch in batches.items():
             self._connections[dpid].send(b"".join(batch))
         self._flushed = time.monotonic()

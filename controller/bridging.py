@@ -5,6 +5,7 @@ from collections.abc import Mapping
 
 from controller.config import Config
 from controller.discovery import Ports
+from controller.events import Counted
 from controller.hosts import Sightings
 from controller.install import Flooding, Installer, Unicast
 from controller.messages import PacketOut
@@ -46,8 +47,8 @@ class Bridging:
         if role is not Role.DOWN:
             self.hosts.forget(self._ports[port].info.mac)
 
-    def age(self, dpid: int, packets: Mapping[Key, int], now: float) -> None:
-        self.hosts.age(dpid, lambda mac, port: packets.get(admit_flow(mac, port.number).key), now)
+    def age(self, dpid: int, counters: Mapping[Key, Counted], now: float) -> None:
+        self.hosts.age(dpid, lambda mac, port: counters.get(admit_flow(mac, port.number).key), now)
 
     def adopt(self, held: Mapping[int, Mapping[Key, Rule]], leaving: Mapping[Port, Link], now: float) -> None:
         """Take over the spanning tree, the hosts and the paths that switches already have."""

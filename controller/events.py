@@ -2,7 +2,7 @@
 
 from typing import NamedTuple
 
-from controller.rules import Flow, FlowKey, Group, GroupType
+from controller.rules import Flow, FlowKey, GroupType, Rule
 
 
 class PortInfo(NamedTuple):
@@ -52,19 +52,29 @@ class FlowRemoved(NamedTuple):
     key: FlowKey
 
 
+class Counted(NamedTuple):
+    flow: Flow
+    packets: int
+    octets: int
+    age: float
+    """The seconds for which the switch has held the flow."""
+
+
 class FlowsRead(NamedTuple):
-    """One part of the answer to `ReadFlows`: each flow with its packet count."""
+    """One part of a switch's list of flows."""
 
     dpid: int
     xid: int
-    flows: tuple[tuple[Flow, int], ...]
+    flows: tuple[Counted, ...]
     more: bool = False
 
 
-class GroupsRead(NamedTuple):
+class RulesRead(NamedTuple):
+    """One part of a switch's list of group entries, or of meters."""
+
     dpid: int
     xid: int
-    groups: tuple[Group, ...]
+    rules: tuple[Rule, ...]
     more: bool = False
 
 
@@ -75,5 +85,21 @@ class FeaturesRead(NamedTuple):
     chaining: bool
 
 
-Reply = BarrierReply | Refused | FlowRemoved | FlowsRead | GroupsRead | FeaturesRead
-Event = Connected | Disconnected | PortChanged | PacketIn | Reply
+class MeterFeaturesRead(NamedTuple):
+    dpid: int
+    xid: int
+    meters: int
+    """How many meters the switch can hold that drop and allow bursts."""
+    by_kilobits: bool
+    by_packets: bool
+
+
+class PortsRead(NamedTuple):
+    dpid: int
+    sent: tuple[tuple[int, int], ...]
+    """Each port's number, with the bytes that it has sent."""
+
+
+Listing = FlowsRead | RulesRead | FeaturesRead | MeterFeaturesRead
+Reply = BarrierReply | Refused | FlowRemoved | Listing
+Event = Connected | Disconnected | PortChanged | PacketIn | PortsRead | Reply

@@ -3,6 +3,7 @@
 import importlib
 import importlib.util
 import logging
+from collections.abc import Callable
 from types import ModuleType
 from typing import Any
 
@@ -44,6 +45,21 @@ def module(name: str) -> ModuleType:
 
 def app_base() -> Any:
     return getattr(module("base.app_manager"), "RyuApp" if _package == "ryu" else "OSKenApp")
+
+
+def intercept(takes: Callable[[Any, int, bytes], bool]) -> None:
+    """Offer each OpenFlow 1.3 message, as (datapath, type, bytes), to `takes` before the framework's parser.
+
+    It is called in the thread that reads the switch's socket.
+    """
+    parse = module("ofproto.ofproto_v1_3_parser").msg_parser
+
+    def offer(datapath: Any, version: int, kind: int, length: int, xid: int, data: bytearray) -> Any:
+        return (
+            None if takes(datapath, kind, bytes(data)) else parse(datapath, version, kind, length, xid, data)
+        )
+
+    module("ofproto.ofproto_parser").register_msg_parser(module("ofproto.ofproto_v1_3").OFP_VERSION)(offer)
 
 
 def serve(app: str, listen: Address) -> None:

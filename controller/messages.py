@@ -32,6 +32,9 @@ class Request(Enum):
     FLOWS = "flows"
     GROUPS = "group entries"
     FEATURES = "group features"
+    METERS = "meters"
+    METER_FEATURES = "meter features"
+    PORT_COUNTERS = "port counters"
 
 
 Body = Put | Delete | PacketOut | Request

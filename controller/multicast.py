@@ -7,6 +7,7 @@ from collections.abc import Mapping
 
 from controller.config import Config
 from controller.discovery import Ports
+from controller.events import Counted
 from controller.hosts import Sightings
 from controller.install import Installer, Protection, Rollout
 from controller.install.rollout import Version
@@ -68,8 +69,8 @@ class Multicast:
             else:
                 self.membership.open(port, now)
 
-    def age(self, dpid: int, packets: Mapping[Key, int], now: float) -> None:
-        self.sources.age(dpid, lambda stream, port: packets.get(entry_flow(stream, port, None).key), now)
+    def age(self, dpid: int, counters: Mapping[Key, Counted], now: float) -> None:
+        self.sources.age(dpid, lambda stream, port: counters.get(entry_flow(stream, port, None).key), now)
 
     def adopt(self, held: Mapping[int, Mapping[Key, Rule]], leaving: Mapping[Port, Link], now: float) -> None:
         """Take over the streams that switches already carry, with the receivers that they serve."""

@@ -7,7 +7,7 @@ from collections import Counter
 from controller.bridging import Bridging
 from controller.config import Config, Costs
 from controller.discovery import CostTable, Discovery
-from controller.events import Connected, Disconnected, Event, PacketIn, PortChanged, PortInfo
+from controller.events import Connected, Disconnected, Event, PacketIn, PortChanged, PortInfo, PortsRead
 from controller.install import Installer
 from controller.install.installer import Surveyed
 from controller.messages import Message
@@ -64,6 +64,8 @@ class Pipeline:
             self.installer.disconnect(event.dpid)
         elif isinstance(event, PortChanged):
             self._port_changed(event, now)
+        elif isinstance(event, PortsRead):
+            pass
         elif surveyed := self.installer.handle(event, now):
             self._surveyed(surveyed, now)
         self._check_touch(event.dpid, now)
@@ -147,9 +149,9 @@ class Pipeline:
             self.discovery.add_switch(dpid, self._arriving.pop(dpid).values(), read_roles(held.values()), now)
             self.multicast.set_absent(dpid, False, now)
             self._touched.add(dpid)
-        self.multicast.age(dpid, surveyed.packets, now)
+        self.multicast.age(dpid, surveyed.counters, now)
         if self.bridging:
-            self.bridging.age(dpid, surveyed.packets, now)
+            self.bridging.age(dpid, surveyed.counters, now)
 
     def _check_touch(self, dpid: int, now: float) -> None:
         if dpid in self.discovery.ports.by_switch:

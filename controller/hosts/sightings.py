@@ -4,6 +4,7 @@ from collections.abc import Callable, Hashable
 from dataclasses import dataclass
 from typing import Generic, TypeVar
 
+from controller.events import Counted
 from controller.model import Port
 
 _Name = TypeVar("_Name", bound=Hashable)
@@ -72,11 +73,12 @@ class Sightings(Generic[_Name]):
         for name in self.at(port):
             self.forget(name)
 
-    def age(self, dpid: int, counter: Callable[[_Name, Port], int | None], now: float) -> None:
+    def age(self, dpid: int, counter: Callable[[_Name, Port], Counted | None], now: float) -> None:
         """Take in a switch's fresh counters, and forget what has been idle for too long."""
         for name in [name for names in self._at.get(dpid, {}).values() for name in names]:
             sighting = self._sightings[name]
-            packets = counter(name, sighting.port)
+            counted = counter(name, sighting.port)
+            packets = counted.packets if counted else None
             if packets != sighting.packets:
                 sighting.packets, sighting.active = packets, now
             elif now - sighting.active >= self._idle_timeout:

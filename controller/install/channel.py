@@ -3,7 +3,7 @@
 from collections import deque
 from dataclasses import dataclass, field
 
-from controller.events import FeaturesRead, FlowsRead, GroupsRead
+from controller.events import Counted, FeaturesRead, FlowsRead, Listing, MeterFeaturesRead, RulesRead
 from controller.messages import Body, Delete, Message, Put, Request
 from controller.rules import Key, Rule
 
@@ -14,8 +14,9 @@ class Reading:
 
     awaited: dict[int, Request] = field(default_factory=dict)
     rules: dict[Key, Rule] = field(default_factory=dict)
-    packets: dict[Key, int] = field(default_factory=dict)
+    counters: dict[Key, Counted] = field(default_factory=dict)
     features: FeaturesRead | None = None
+    meter_features: MeterFeaturesRead | None = None
     refused: list[Request] = field(default_factory=list)
 
 
@@ -67,19 +68,22 @@ class Channel:
             return self.reading.refused[-1]
         return self._changes.pop(xid, None)
 
-    def read(self, reply: FlowsRead | GroupsRead | FeaturesRead, now: float) -> None:
+    def read(self, reply: Listing, now: float) -> None:
         reading = self.reading
         if not reading or reply.xid not in reading.awaited:
             return
         self._waiting_since = now
         if isinstance(reply, FlowsRead):
-            for flow, packets in reply.flows:
-                reading.rules[flow.key], reading.packets[flow.key] = flow, packets
-        elif isinstance(reply, GroupsRead):
-            reading.rules |= {group.id: group for group in reply.groups}
-        else:
+            for counted in reply.flows:
+                key = counted.flow.key
+                reading.rules[key], reading.counters[key] = counted.flow, counted
+        elif isinstance(reply, RulesRead):
+            reading.rules |= {rule.key: rule for rule in reply.rules}
+        elif isinstance(reply, FeaturesRead):
             reading.features = reply
-        if isinstance(reply, FeaturesRead) or not reply.more:
+        else:
+            reading.meter_features = reply
+        if isinstance(reply, FeaturesRead | MeterFeaturesRead) or not reply.more:
             del reading.awaited[reply.xid]
 
     def take_messages(self) -> list[Message]:

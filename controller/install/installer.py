@@ -5,12 +5,12 @@ from collections.abc import Hashable, Iterable, Mapping
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
-from controller.events import BarrierReply, FlowRemoved, Refused, Reply
+from controller.events import BarrierReply, Counted, FlowRemoved, MeterFeaturesRead, Refused, Reply
 from controller.install.channel import Channel, Reading
 from controller.install.mirror import Mirror
 from controller.messages import Delete, Message, PacketOut, Put, Request
 from controller.model import switch_name
-from controller.rules import Flow, GroupType, Key, Rule
+from controller.rules import Flow, Group, GroupType, Key, Meter, Rule
 from controller.throttle import Throttle
 from controller.timers import Timers
 
@@ -19,13 +19,16 @@ log = logging.getLogger(__name__)
 Owner = tuple[str, Hashable]
 """A kind of thing that has rules, and which one."""
 
+_OPTIONAL = {Request.FEATURES, Request.METER_FEATURES, Request.METERS}
+_NOUNS = {Flow: "flow", Group: "group entry", Meter: "meter"}
+
 
 class Surveyed(NamedTuple):
     """A switch's rules have been read."""
 
     dpid: int
     first: bool
-    packets: Mapping[Key, int]
+    counters: Mapping[Key, Counted]
 
 
 @dataclass
@@ -37,6 +40,7 @@ class Switch:
     """Its rules have been read on this connection."""
     silent: bool = False
     can_fail_over: bool = False
+    meters: MeterFeaturesRead | None = None
     lacks: str | None = None
     """A feature without which the switch cannot be used."""
 
@@ -117,8 +121,9 @@ class Installer:
             self._audit_again.add(dpid)
         elif switch.channel:
             switch.mirror.start_reading(first=not switch.surveyed)
-            features = [] if switch.surveyed else [Request.FEATURES]
-            switch.channel.start_reading([*features, Request.GROUPS, Request.FLOWS], now)
+            features = [] if switch.surveyed else [Request.FEATURES, Request.METER_FEATURES]
+            meters = [Request.METERS] if switch.meters or not switch.surveyed else []
+            switch.channel.start_reading([*features, *meters, Request.GROUPS, Request.FLOWS], now)
             self._active.add(dpid)
 
     def heartbeat(self, now: float) -> None:
@@ -186,6 +191,8 @@ class Installer:
     def _refused(
         self, switch: Switch, what: Put | Delete | Request | None, reply: Refused, now: float
     ) -> None:
+        if isinstance(what, Request) and what in _OPTIONAL:
+            return
         name = switch_name(reply.dpid)
         self.refusals += 1
         if not isinstance(what, Put | Delete):
@@ -194,7 +201,7 @@ class Installer:
             return
         key = what.rule.key
         kind, which = switch.owners.get(key, ("no", "owner"))
-        noun = "flow" if isinstance(what.rule, Flow) else "group entry"
+        noun = _NOUNS[type(what.rule)]
         message = "switch %s refused a %s for %s %s: %s; it will be tried again"
         self._throttle.warn((name, noun), now, message, name, noun, kind, which, reply.reason)
         switch.mirror.refuse(key, now)
@@ -210,7 +217,7 @@ class Installer:
         first = not switch.surveyed
         if first and not self._is_fit(dpid, reading):
             return None
-        if set(reading.refused) - {Request.FEATURES}:
+        if set(reading.refused) - _OPTIONAL:
             return None
         known = bool(switch.mirror.held)
         doubts = [key for key in switch.owners if not switch.mirror.in_sync(key)] if first else []
@@ -221,7 +228,7 @@ class Installer:
         if surprises and known:
             self.repairs += len(surprises)
             log.warning("switch %s: %d rules were not as we left them; repairing", name, len(surprises))
-        return Surveyed(dpid, first, reading.packets)
+        return Surveyed(dpid, first, reading.counters)
 
     def _is_fit(self, dpid: int, reading: Reading) -> bool:
         switch, features = self.switches[dpid], reading.features
@@ -236,4 +243,6 @@ class Installer:
         switch.can_fail_over = bool(
             features and features.chaining and GroupType.FAST_FAILOVER in features.group_types
         )
+        meters = reading.meter_features
+        switch.meters = meters if meters and meters.meters and Request.METERS not in reading.refused else None
         return lacks is None

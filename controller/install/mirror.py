@@ -23,7 +23,7 @@ class Mirror:
         self._dirty: dict[Key, None] = {}
         self._blocked: dict[Key, None] = {}
         self._resting: set[Key] = set()
-        self._uses: Counter[int] = Counter()
+        self._uses: Counter[Key] = Counter()
         self._touched: set[Key] | None = None
 
     def want(self, key: Key, rule: Rule | None) -> None:
@@ -56,7 +56,7 @@ class Mirror:
         return bool(due)
 
     def take_changes(self) -> list[list[Put | Delete]]:
-        """What can be sent now, in phases. A phase refers only to group entries of the phases before it."""
+        """What can be sent now, in phases. A phase refers only to rules of the phases before it."""
         dirty, self._dirty = self._dirty, {}
         phases: list[list[Key]] = [[], [], []]
         for key in dirty:
@@ -111,10 +111,10 @@ class Mirror:
         if rule is None and self.keep_unwanted:
             return None
         if rule is None:
-            # Deleting a group entry takes with it every flow that points at it.
-            ready = not (isinstance(key, int) and key in self._uses)
+            # Deleting a group entry or a meter takes with it every flow that points at it.
+            ready = key not in self._uses
         else:
-            ready = all(self._in_flight.get(group, self.held.get(group)) for group in rule.groups())
+            ready = all(self._in_flight.get(needed, self.held.get(needed)) for needed in rule.needs())
         if not ready:
             self._blocked[key] = None
             return None
@@ -135,10 +135,10 @@ class Mirror:
             self.held[key] = rule
 
     def _count(self, rule: Rule | None, step: int) -> None:
-        for group in rule.groups() if rule else ():
-            self._uses[group] += step
-            if not self._uses[group]:
-                del self._uses[group]
+        for needed in rule.needs() if rule else ():
+            self._uses[needed] += step
+            if not self._uses[needed]:
+                del self._uses[needed]
 
 
 def _phase(rule: Rule | None) -> int:

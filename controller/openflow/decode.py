@@ -1,104 +1,202 @@
-"""The framework's messages to events."""
+"""Bytes to events."""
 
+import struct
+from collections.abc import Callable, Iterator
+from functools import lru_cache
+from struct import unpack_from
 from typing import Any
 
-from controller import events
-from controller.openflow.encode import ALL_BITS, DOT1Q
-from controller.rules import Action, Bucket, Flow, FlowKey, Group, GroupType
-from controller.rules.layout import COOKIE, COOKIE_MASK, owns_group
+from controller import events, framework
+from controller.openflow import wire
+from controller.openflow.wire import FIELDS, TLV, Act, Instruction, Part, Type
+from controller.rules import Action, Bucket, Flow, Group, GroupType, Meter
+from controller.rules.data import Match
+from controller.rules.layout import COOKIE, COOKIE_MASK, METERS, owns_group
 
-MAX_PORT = 0xFFFFFF00
-"""Higher numbers are reserved, such as the switch's own local port."""
+_NAMES = {field.code: name for name, field in FIELDS.items()}
+_FLOW = struct.Struct("!2xBxIIHHH2x4xQQQ")
+_PORT = struct.Struct("!I4x6s2x16sII16xI4x")
+_FOREIGN = Action("other")
+_MORE = 1
+_EXPERIMENTER = 0xFFFF
 
 
-def connected(datapath: Any, tables: int) -> events.Connected:
-    ports = (
-        _port(datapath.ofproto, port) for port in list(datapath.ports.values()) if port.port_no <= MAX_PORT
+class GarbledError(ValueError):
+    """A message does not follow the specification."""
+
+
+def decode(dpid: int, data: bytes) -> events.Event | None:
+    """The event for a whole message of one of the types in `DECODED`, or None if it is of no interest."""
+    try:
+        _, kind, _, xid = wire.HEADER.unpack_from(data)
+        return DECODED[kind](dpid, xid, data[wire.HEADER.size :])
+    except (struct.error, LookupError, ValueError) as error:
+        raise GarbledError(f"a garbled message of type {data[1]}") from error
+
+
+def port_info(number: int, name: bytes, mac: str, config: int, state: int, kilobits: int) -> events.PortInfo:
+    up = not (config & 1 or state & 1)
+    return events.PortInfo(number, name.rstrip(b"\0").decode(errors="replace"), mac, up, kilobits * 1e3)
+
+
+def _packet_in(dpid: int, xid: int, body: bytes) -> events.Event:
+    match, end = _match(body, 16)
+    return events.PacketIn(dpid, dict(match)["in_port"], body[end + 2 :])
+
+
+def _port_status(dpid: int, xid: int, body: bytes) -> events.Event | None:
+    number, mac, name, config, state, kilobits = _PORT.unpack_from(body, 8)
+    info = port_info(number, name, mac.hex(":"), config, state, kilobits)
+    return events.PortChanged(dpid, info, removed=body[0] == 1) if number <= wire.MAX_PORT else None
+
+
+def _error(dpid: int, xid: int, body: bytes) -> events.Event:
+    kind, code = unpack_from("!HH", body)
+    if kind == _EXPERIMENTER:
+        return events.Refused(dpid, xid, f"error {code} of experimenter {int.from_bytes(body[4:8]):#x}")
+    ofp = framework.module("ofproto.ofproto_v1_3")
+    return events.Refused(
+        dpid, xid, f"{ofp.ofp_error_type_to_str(kind)}, {ofp.ofp_error_code_to_str(kind, code)}"
     )
-    return events.Connected(datapath.id, tuple(ports), tables)
 
 
-def decode(msg: Any) -> events.Event | None:
-    """The event for a message, or None if it is of no interest."""
-    dpid, ofp = msg.datapath.id, msg.datapath.ofproto
-    match type(msg).__name__:
-        case "OFPPacketIn":
-            return events.PacketIn(dpid, msg.match["in_port"], bytes(msg.data))
-        case "OFPBarrierReply":
-            return events.BarrierReply(dpid, msg.xid)
-        case "OFPPortStatus" if msg.desc.port_no <= MAX_PORT:
-            return events.PortChanged(dpid, _port(ofp, msg.desc), msg.reason == ofp.OFPPR_DELETE)
-        case "OFPErrorMsg":
-            return events.Refused(dpid, msg.xid, _reason(ofp, msg))
-        case "OFPFlowRemoved" if _is_ours(msg):
-            return events.FlowRemoved(dpid, flow_key(msg))
-        case "OFPFlowStatsReply":
-            flows = tuple((flow(ofp, entry), entry.packet_count) for entry in msg.body if _is_ours(entry))
-            return events.FlowsRead(dpid, msg.xid, flows, bool(msg.flags & ofp.OFPMPF_REPLY_MORE))
-        case "OFPGroupDescStatsReply":
-            groups = tuple(group(entry) for entry in msg.body if owns_group(entry.group_id))
-            return events.GroupsRead(dpid, msg.xid, groups, bool(msg.flags & ofp.OFPMPF_REPLY_MORE))
-        case "OFPGroupFeaturesStatsReply":
-            types = frozenset(kind for kind in GroupType if msg.body.types >> kind & 1)
-            return events.FeaturesRead(
-                dpid, msg.xid, types, bool(msg.body.capabilities & ofp.OFPGFC_CHAINING)
-            )
+def _flow_removed(dpid: int, xid: int, body: bytes) -> events.Event | None:
+    cookie, priority, table = unpack_from("!QHxB", body)
+    ours = cookie & COOKIE_MASK == COOKIE
+    return events.FlowRemoved(dpid, (table, priority, _match(body, 40)[0])) if ours else None
+
+
+def _listing(dpid: int, xid: int, body: bytes) -> events.Event | None:
+    part, flags = wire.MULTIPART.unpack_from(body)
+    body, more = body[wire.MULTIPART.size :], bool(flags & _MORE)
+    match part:
+        case Part.FLOWS:
+            return events.FlowsRead(dpid, xid, tuple(filter(None, map(_flow, _entries(body)))), more)
+        case Part.GROUPS:
+            return events.RulesRead(dpid, xid, tuple(filter(None, map(_group, _entries(body)))), more)
+        case Part.METERS:
+            return events.RulesRead(dpid, xid, tuple(filter(None, map(_meter, _entries(body)))), more)
+        case Part.GROUP_FEATURES:
+            types, capabilities = unpack_from("!II", body)
+            kinds = frozenset(kind for kind in GroupType if types >> kind & 1)
+            return events.FeaturesRead(dpid, xid, kinds, chaining=bool(capabilities & 4))
+        case Part.METER_FEATURES:
+            count, bands, flags = unpack_from("!III", body)
+            count *= bool(bands & 2 and flags & 4)
+            return events.MeterFeaturesRead(dpid, xid, count, bool(flags & 1), bool(flags & 2))
+        case Part.PORT_COUNTERS:
+            counters = struct.iter_unpack("!I28xQ72x", body)
+            return events.PortsRead(dpid, tuple(entry for entry in counters if entry[1] != wire.ALL_BITS))
     return None
 
 
-def flow_key(entry: Any) -> FlowKey:
-    return entry.table_id, entry.priority, tuple(sorted(entry.match.items()))
+def _entries(data: bytes, length_at: int = 0) -> Iterator[bytes]:
+    """Split a list whose entries each give their own length."""
+    start = 0
+    while start < len(data):
+        length = data[start + length_at] << 8 | data[start + length_at + 1]
+        if length < TLV.size or start + length > len(data):
+            raise ValueError("wrong length")
+        yield data[start : start + length]
+        start += length
 
 
-def flow(ofp: Any, entry: Any) -> Flow:
+def _match(data: bytes, start: int) -> tuple[Match, int]:
+    """The match at an offset, and the offset after it."""
+    _, length = TLV.unpack_from(data, start)
+    return _fields(data[start + TLV.size : start + length]), start + (length + 7) // 8 * 8
+
+
+@lru_cache(maxsize=4096)
+def _fields(data: bytes) -> Match:
+    fields, start = [], 0
+    while start < len(data):
+        end = start + 4 + data[start + 3]
+        fields.append(_field(data[start:end]))
+        start = end
+    return tuple(sorted(fields, key=lambda field: field[0]))
+
+
+def _field(data: bytes) -> tuple[str, Any]:
+    kind, code, length = unpack_from("!HBB", data)
+    name, value = _NAMES.get(code >> 1), data[4 : 4 + length]
+    if kind != wire.BASIC_CLASS or name is None:
+        return "other", data
+    read = FIELDS[name].read
+    return name, (read(value[: length // 2]), read(value[length // 2 :])) if code & 1 else read(value)
+
+
+def _flow(entry: bytes) -> events.Counted | None:
     """Whatever we would not have written becomes an `other` action, so that the flow compares unequal."""
-    actions: list[Action] = []
-    goto = metadata = None
-    for instruction in entry.instructions:
-        if instruction.type == ofp.OFPIT_APPLY_ACTIONS:
-            actions += map(_action, instruction.actions)
-        elif instruction.type == ofp.OFPIT_GOTO_TABLE:
-            goto = instruction.table_id
-        elif instruction.type == ofp.OFPIT_WRITE_METADATA and instruction.metadata_mask == ALL_BITS:
-            metadata = instruction.metadata
+    table, seconds, nanoseconds, priority, idle, hard, cookie, packets, octets = _FLOW.unpack_from(entry)
+    match, end = _match(entry, _FLOW.size)
+    if cookie & COOKIE_MASK != COOKIE or any(name == "other" for name, _ in match):
+        return None
+    actions: tuple[Action, ...] = (_FOREIGN,) if idle or hard else ()
+    goto = metadata = meter = None
+    for instruction in _entries(entry[end:], 2):
+        kind = instruction[0] << 8 | instruction[1]
+        if kind == Instruction.APPLY:
+            actions += _actions(instruction[8:])
+        elif kind == Instruction.GOTO:
+            goto = instruction[4]
+        elif kind == Instruction.METER:
+            meter = int.from_bytes(instruction[4:8])
+        elif kind == Instruction.METADATA and int.from_bytes(instruction[16:24]) == wire.ALL_BITS:
+            metadata = int.from_bytes(instruction[8:16])
         else:
-            actions.append(Action("other"))
-    if entry.idle_timeout or entry.hard_timeout:
-        actions.append(Action("other"))
-    return Flow(*flow_key(entry), tuple(actions), goto, metadata)
+            actions += (_FOREIGN,)
+    flow = Flow(table, priority, match, actions, goto, metadata, meter)
+    return events.Counted(flow, packets, octets, seconds + nanoseconds / 1e9)
 
 
-def group(entry: Any) -> Group:
-    buckets = (Bucket(tuple(map(_action, bucket.actions)), bucket.watch_port) for bucket in entry.buckets)
-    return Group(entry.group_id, GroupType(entry.type), tuple(buckets))
+def _group(entry: bytes) -> Group | None:
+    kind, group_id = unpack_from("!2xBxI", entry)
+    if not owns_group(group_id):
+        return None
+    return Group(group_id, GroupType(kind), tuple(map(_bucket, _entries(entry[8:]))))
 
 
-def _action(action: Any) -> Action:
-    match type(action).__name__:
-        case "OFPActionOutput":
-            return Action("output", action.port)
-        case "OFPActionGroup":
-            return Action("group", action.group_id)
-        case "OFPActionSetField" if action.key in ("eth_dst", "vlan_vid"):
-            return Action(action.key, action.value)
-        case "OFPActionPushVlan" if action.ethertype == DOT1Q:
+@lru_cache(maxsize=4096)
+def _bucket(data: bytes) -> Bucket:
+    return Bucket(_actions(data[wire.BUCKET.size :]), wire.BUCKET.unpack_from(data)[2])
+
+
+def _meter(entry: bytes) -> Meter | None:
+    flags, meter_id = unpack_from("!2xHI", entry)
+    rate, burst = unpack_from("!12xII", entry) if len(entry) == 24 else (0, 0)
+    return Meter(meter_id, rate, burst, counts_packets=bool(flags & 2)) if meter_id in METERS else None
+
+
+@lru_cache(maxsize=4096)
+def _actions(data: bytes) -> tuple[Action, ...]:
+    return tuple(map(_action, _entries(data, 2)))
+
+
+def _action(data: bytes) -> Action:
+    match int.from_bytes(data[:2]):
+        case Act.OUTPUT:
+            return Action("output", int.from_bytes(data[4:8]))
+        case Act.GROUP:
+            return Action("group", int.from_bytes(data[4:8]))
+        case Act.PUSH_VLAN if int.from_bytes(data[4:6]) == wire.DOT1Q:
             return Action("push_vlan")
-        case "OFPActionPopVlan":
+        case Act.POP_VLAN:
             return Action("pop_vlan")
-    return Action("other")
+        case Act.SET_FIELD:
+            match _field(data[4:]):
+                case ("eth_dst", value):
+                    return Action("eth_dst", value)
+                case ("vlan_vid", value):
+                    return Action("vlan_vid", value)
+    return _FOREIGN
 
 
-def _is_ours(entry: Any) -> bool:
-    return bool(entry.cookie & COOKIE_MASK == COOKIE)
-
-
-def _port(ofp: Any, port: Any) -> events.PortInfo:
-    up = not (port.state & ofp.OFPPS_LINK_DOWN or port.config & ofp.OFPPC_PORT_DOWN)
-    name = port.name.decode(errors="replace")
-    return events.PortInfo(port.port_no, name, port.hw_addr, up, port.curr_speed * 1e3)
-
-
-def _reason(ofp: Any, error: Any) -> str:
-    if error.type == ofp.OFPET_EXPERIMENTER:
-        return f"error {error.exp_type} of experimenter {error.experimenter:#x}"
-    return f"{ofp.ofp_error_type_to_str(error.type)}, {ofp.ofp_error_code_to_str(error.type, error.code)}"
+DECODED: dict[int, Callable[[int, int, bytes], events.Event | None]] = {
+    Type.PACKET_IN: _packet_in,
+    Type.BARRIER_REPLY: lambda dpid, xid, body: events.BarrierReply(dpid, xid),
+    Type.PORT_STATUS: _port_status,
+    Type.ERROR: _error,
+    Type.FLOW_REMOVED: _flow_removed,
+    Type.MULTIPART_REPLY: _listing,
+}

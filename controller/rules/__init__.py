@@ -11,6 +11,7 @@ from controller.rules.data import (
     Group,
     GroupType,
     Key,
+    Meter,
     Rule,
 )
 
@@ -25,5 +26,6 @@ __all__ = [
     "Group",
     "GroupType",
     "Key",
+    "Meter",
     "Rule",
 ]

@@ -1,4 +1,4 @@
-"""Flows and group entries as values that can be compared and hashed."""
+"""Flows, group entries and meters as values that can be compared and hashed."""
 
 from enum import IntEnum
 from typing import Any, Literal, NamedTuple
@@ -10,7 +10,9 @@ ANY = 0xFFFFFFFF
 Match = tuple[tuple[str, Any], ...]
 """OpenFlow match fields sorted by name. A masked value is a (value, mask) pair."""
 FlowKey = tuple[int, int, Match]
-Key = FlowKey | int
+MeterKey = tuple[int]
+Key = FlowKey | int | MeterKey
+"""A group entry's key is its id."""
 
 
 class Action(NamedTuple):
@@ -26,6 +28,7 @@ class Flow(NamedTuple):
     actions: tuple[Action, ...] = ()
     goto: int | None = None
     metadata: int | None = None
+    meter: int | None = None
 
     @property
     def key(self) -> FlowKey:
@@ -34,6 +37,11 @@ class Flow(NamedTuple):
     def groups(self) -> list[int]:
         """The group entries that it points at."""
         return [action.value for action in self.actions if action.kind == "group"]
+
+    def needs(self) -> list[Key]:
+        """The rules that a switch must hold first."""
+        needed: list[Key] = [action.value for action in self.actions if action.kind == "group"]
+        return needed if self.meter is None else [*needed, (self.meter,)]
 
 
 class GroupType(IntEnum):
@@ -57,14 +65,29 @@ class Group(NamedTuple):
     def key(self) -> int:
         return self.id
 
-    def groups(self) -> list[int]:
-        """The group entries that it points at."""
+    def needs(self) -> list[Key]:
         return [
             action.value for bucket in self.buckets for action in bucket.actions if action.kind == "group"
         ]
 
 
-Rule = Flow | Group
+class Meter(NamedTuple):
+    """Drops what exceeds a rate a second, in kilobits or in packets."""
+
+    id: int
+    rate: int
+    burst: int
+    counts_packets: bool = False
+
+    @property
+    def key(self) -> MeterKey:
+        return (self.id,)
+
+    def needs(self) -> list[Key]:
+        return []
+
+
+Rule = Flow | Group | Meter
 
 
 def match(**fields: Any) -> Match:

@@ -1,4 +1,4 @@
-"""The tables, priorities, cookies, group ids and addresses that the controller owns."""
+"""The tables, priorities, cookies, group and meter ids and addresses that the controller owns."""
 
 from enum import IntEnum
 
@@ -8,6 +8,8 @@ COOKIE_MASK = 0xFFFF << 48
 LABELS = 1 << 24
 TREE_GROUPS = range(0xFD000000, 0xFD000000 + LABELS)
 FAILOVER_GROUPS = range(0xFE000000, 0xFF000000)
+METERS = range(20_000, 60_000)
+"""Within what Open vSwitch's datapaths accept."""
 
 ANY_LABEL = "0f:fd:5d:00:00:00", "ff:ff:ff:00:00:00"
 UNTAGGED = 0

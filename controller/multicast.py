@@ -101,6 +101,8 @@ class Multicast:
             self._dirty.update(self.sources.names())
         for link in change.worse_links:
             self._dirty.update(self.rollout.through(link.tail))
+        for port in self.protection.orphans() if change.worse_links else ():
+            self._dirty.update(self.rollout.through(port))
         for dpid in change.lost_switches:
             self._dirty.update(self.rollout.on_switch(dpid))
 
@@ -133,7 +135,10 @@ class Multicast:
         deployment = self.rollout.deployments.get(stream)
         receivers = self.membership.receivers(stream)
         installed = self.rollout.installed(stream, topology.frozen)
-        demand = Demand(source, receivers, installed, deployment.shunned if deployment else frozenset())
+        bypassed = self.protection.standing_in(topology, lambda port: self._ports.role(port) is Role.DOWN)
+        demand = Demand(
+            source, receivers, installed, deployment.shunned if deployment else frozenset(), bypassed
+        )
         plan = plan_tree(topology, self._config.routing, demand)
         self.rollout.aim(stream, plan, now)
         if plan.tree != self.plans.get(stream):

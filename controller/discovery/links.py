@@ -41,6 +41,7 @@ class Discovery:
         self._reprobe: dict[Port, float] = {}
         self._outbox: list[PacketOut] = []
         self._changed = False
+        self._last_neighbour: dict[Port, int] = {}
         self.ports = Ports()
         self.leaving: dict[Port, Link] = {}
         self.entering: dict[Port, Link] = {}
@@ -89,6 +90,7 @@ class Discovery:
             self.ports.assign(port, Role.DOWN, now)
             if removed:
                 self.ports.remove(port)
+                self._last_neighbour.pop(port, None)
         elif self.ports.role(port) is Role.DOWN:
             self._start_probing(port, now)
 
@@ -109,6 +111,8 @@ class Discovery:
         if link in self._misses:
             self._misses[link] = 0
         elif probe.port == port:
+            if port in self.ports.probing:
+                self.ports.assign(port, Role.TRUNK, now)
             for echoed in self.links_at(port):
                 if {echoed.tail.dpid, echoed.head.dpid} & self.absent:
                     self._misses[echoed] = 0
@@ -123,11 +127,16 @@ class Discovery:
             if port.dpid in self.absent:
                 self.ports[port].since = now
             elif now >= self.ports[port].since + PROBING_TIME:
-                self.ports.assign(port, Role.EDGE, now)
+                # An absent neighbour cannot show itself, and may still be flooding.
+                hidden = self._last_neighbour.get(port) in self.absent
+                self.ports.assign(port, Role.TRUNK if hidden else Role.EDGE, now)
+                if not hidden:
+                    self._last_neighbour.pop(port, None)
         for port in [port for port, when in self._reprobe.items() if now >= when]:
             del self._reprobe[port]
             if port in self.ports.probing:
                 self.probe(port, now)
+                self.probe(port, now, lldp.ECHO)
         if now >= self._verdict_at:
             self._verdict_at = math.inf
             for link in [link for link, misses in self._misses.items() if misses >= self._settings.misses]:
@@ -190,6 +199,7 @@ class Discovery:
         self._misses[link] = 0
         self.leaving[link.tail] = self.entering[link.head] = link
         self._changed = True
+        self._last_neighbour |= {link.tail: link.head.dpid, link.head: link.tail.dpid}
         for port in link:
             self.ports.assign(port, Role.TRUNK, now)
         if link.reverse() not in self._misses:

@@ -5,6 +5,7 @@ from collections.abc import Iterable, Mapping
 
 from controller.messages import Delete, Put
 from controller.rules import Flow, Group, GroupType, Key, Rule
+from controller.rules.layout import Priority
 
 FIRST_RETRY = 1.0
 LAST_RETRY = 30.0
@@ -58,7 +59,7 @@ class Mirror:
     def take_changes(self) -> list[list[Put | Delete]]:
         """What can be sent now, in phases. A phase refers only to rules of the phases before it."""
         dirty, self._dirty = self._dirty, {}
-        phases: list[list[Key]] = [[], [], []]
+        phases: list[list[Key]] = [[], [], [], []]
         for key in dirty:
             if key not in self._in_flight and key not in self._resting and not self.in_sync(key):
                 phases[_phase(self.wanted.get(key))].append(key)
@@ -143,5 +144,6 @@ class Mirror:
 
 def _phase(rule: Rule | None) -> int:
     if isinstance(rule, Flow):
-        return 2
+        # Bridging takes whatever the flows above it do not, so it would flood streams if it came first.
+        return 3 if rule.priority == Priority.BRIDGE else 2
     return 1 if isinstance(rule, Group) and rule.type is GroupType.ALL else 0

@@ -2,7 +2,7 @@
 
 import logging
 import math
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Set
 from itertools import islice
 
 from controller.install.installer import Installer
@@ -39,7 +39,20 @@ class Protection:
         """Why each link that should have a bypass has none."""
 
     def is_idle(self) -> bool:
-        return not (self._queue or self._orphans)
+        return not self._queue
+
+    def orphans(self) -> Set[Port]:
+        """The tails of the failed links that still have a bypass."""
+        return self._orphans
+
+    def standing_in(self, topology: Topology, lacks_carrier: Callable[[Port], bool]) -> dict[Port, Link]:
+        """The failed links whose bypasses are carrying their streams."""
+        bypasses = (
+            self._by_tail[port] for port in self._orphans if port in self._by_tail and lacks_carrier(port)
+        )
+        return {
+            link.tail: link for link, path, _ in bypasses if all(step in topology.prices for step in path)
+        }
 
     def adopt(self, bypasses: Iterable[Bypass]) -> None:
         for bypass in bypasses:

@@ -80,13 +80,14 @@ class Topology:
     def network(self) -> dsp.Network:
         return dsp.prepare(self.graph)
 
-    def working_links(self, tree: Tree) -> list[Link]:
-        """The links of a tree that a packet from its source still crosses, parents first."""
+    def working_links(self, tree: Tree, bypassed: Mapping[Port, Link] | None = None) -> list[Link]:
+        """The links of a tree that its packets still cross, or go round if `bypassed`; parents first."""
         links: list[Link] = []
         reached = [tree.source.dpid] if tree.source.dpid in tree.hops else []
         for dpid in reached:
             for number in sorted(tree.hops[dpid].links):
-                link = self.leaving.get(Port(dpid, number))
+                port = Port(dpid, number)
+                link = self.leaving.get(port) or (bypassed.get(port) if bypassed else None)
                 hop = link and tree.hops.get(link.head.dpid)
                 if link and hop and hop.in_port == link.head.number and link.head.dpid != tree.source.dpid:
                     links.append(link)

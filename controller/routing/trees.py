@@ -23,6 +23,8 @@ class Demand(NamedTuple):
     installed: Tree | None = None
     shunned: Set[int] = frozenset()
     """Switches that have lately refused this stream's rules."""
+    bypassed: Mapping[Port, Link] | None = None
+    """Failed links that a bypass stands in for, by their tails."""
 
 
 class Plan(NamedTuple):
@@ -39,7 +41,8 @@ def plan_tree(topology: Topology, settings: Routing, demand: Demand) -> Plan:
         if port != demand.source:
             hosts[port.dpid].add(port.number)
     installed = demand.installed if demand.installed and demand.installed.source == demand.source else None
-    working = {link.head.dpid: link for link in topology.working_links(installed)} if installed else {}
+    links = topology.working_links(installed, demand.bypassed) if installed else []
+    working = {link.head.dpid: link for link in links}
 
     best = _best(topology, settings, root, hosts.keys(), working) if root in topology.open else None
     if best is not None and not demand.shunned & {root, *best} and not topology.frozen & working.keys():
@@ -69,7 +72,8 @@ def _adapted(topology: Topology, root: int, terminals: list[int], working: _Pare
     """The installed tree, pruned to the terminals, with a shortest branch to each that it lacks."""
     usable: _Parents = {}
     for dpid, link in working.items():
-        if topology.is_open(link) and (link.tail.dpid == root or link.tail.dpid in usable):
+        whole = link in topology.prices and topology.is_open(link)
+        if whole and (link.tail.dpid == root or link.tail.dpid in usable):
             usable[dpid] = link
     parents, network = _trimmed(usable, terminals), topology.network
     for terminal in sorted(terminals, key=lambda terminal: network.distance(root, terminal)):

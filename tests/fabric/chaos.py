@@ -1,0 +1,247 @@
+"""Random events on a random network, and what must hold after every message and at rest."""
+
+import math
+import random
+
+import networkx as nx
+
+from controller.messages import Message, Put, Request
+from controller.openflow.decode import decode
+from controller.openflow.encode import encode
+from controller.rules import Flow
+from controller.rules.layout import TREE_GROUPS
+from tests.fabric import frames
+from tests.fabric.switch import BAD_MULTIPART, BAD_OUT_GROUP, OUT_OF_GROUPS, TABLE_FULL
+from tests.fabric.world import World
+
+GROUPS = [("239.1.1.1", 0), ("224.1.1.1", 0)]
+FOREIGN_COOKIE = 7
+
+
+class Chaos:
+    def __init__(self, seed):
+        self.random = rng = random.Random(seed)
+        size = rng.randint(3, 8)
+        pairs = [(rng.randrange(1, n), n) for n in range(2, size + 1)]
+        pairs += [rng.sample(range(1, size + 1), 2) for _ in range(rng.randint(1, size))]
+        cables = [(*pair, rng.randint(0, 9), rng.randint(0, 9)) for pair in pairs]
+        self.world = world = World(cables, self._settings(), seed, start=False)
+        self.network = world.network
+        for switch in world.switches.values():
+            switch.has_meters = rng.random() < 0.8
+            add_foreign_flow(switch)
+        world.start()
+        world.settle()
+        world.after_change = self.check
+        self.owed = {}
+        """For each stream, the members that must go on getting it, with the path on which they last did."""
+        self.shaken = set()
+        """The ports that have failed since the last rest. The controller may still believe them down."""
+        self.history = []
+        self.checks = 0
+        self._events = {
+            self.join: 14, self.leave: 7, self.send: 5, self.new_cost: 12, self.cut: 4, self.restore: 5,
+            self.mute: 1, self.reboot: 1, self.disconnect: 1, self.reconnect: 4, self.stall: 2,
+            self.restart: 1, self.fill: 1, self.talk: 5, self.deliver: 25, self.wait: 9, self.rest: 2,
+        }  # fmt: skip
+
+    def _settings(self):
+        return {
+            "routing": {"protection": self.random.choice(["none", "link"])},
+            "igmp": {"query_interval": 4, "query_response": 1, "last_member_interval": 0.3},
+            "discovery": {"flap_half_life": self.random.choice([0, 1])},
+            "rules": {"grace": 0.3, "audit_interval": 5},
+        }
+
+    def play(self, events):
+        for event in self.random.choices(list(self._events), self._events.values(), k=events):
+            self.history.append((event.__name__, event()))
+            self.check()
+        self.rest()
+
+    def _switch(self):
+        return self.random.choice(list(self.world.switches))
+
+    def _trunk(self):
+        return self.random.choice(list(self.network.peer))
+
+    def _shake(self, *ports):
+        self.shaken.update(ports, (self.network.peer.get(port) for port in ports))
+
+    def _ports(self, dpid):
+        return [(dpid, number) for number in self.world.switches[dpid].carrier]
+
+    def join(self):
+        number, (group, vlan) = self._switch(), self.random.choice(GROUPS)
+        if (group, vlan) not in self.world.hosts[number].groups:
+            self._forgive(number, group)
+            self.world.join(number, group, vlan)
+        return number, group
+
+    def leave(self):
+        number, (group, vlan) = self._switch(), self.random.choice(GROUPS)
+        self._forgive(number, group)
+        self.world.leave(number, group, vlan)
+        return number, group
+
+    def _forgive(self, number, group):
+        """Until the next rest, an earlier leave may still be taking effect."""
+        self.shaken.add((number, group))
+
+    def send(self):
+        if len(self.world.sending) < 4:
+            self.world.send(self._switch(), *self.random.choice(GROUPS))
+
+    def new_cost(self):
+        self.world.set_cost(port := self._trunk(), cost := self.random.randint(0, 20))
+        return port, cost
+
+    def cut(self):
+        self._shake(port := self._trunk())
+        self.world.set_carrier(port, False)
+        return port
+
+    def mute(self):
+        self._shake(port := self._trunk())
+        self.network.muted.add(port)
+        return port
+
+    def restore(self):
+        broken = [port for port in self.network.peer if not self.network.works(port)]
+        for port in self.random.sample(broken, min(1, len(broken))):
+            self._shake(port)
+            self.network.muted.discard(port)
+            self.world.set_carrier(port, True)
+            return port
+        return None
+
+    def reboot(self):
+        self._shake(*self._ports(dpid := self._switch()))
+        self.world.reboot(dpid)
+        add_foreign_flow(self.world.switches[dpid])
+        return dpid
+
+    def disconnect(self):
+        self.world.disconnect(dpid := self._switch())
+        return dpid
+
+    def reconnect(self):
+        self.world.stalled.clear()
+        for dpid in sorted(self.world.switches.keys() - self.world.down.keys()):
+            self.world.connect(dpid)
+
+    def stall(self):
+        self.world.stalled.add(dpid := self._switch())
+        return dpid
+
+    def restart(self):
+        self.world.stalled.clear()
+        self.world.start()
+
+    def fill(self):
+        switch = self.world.switches[self._switch()]
+        switch.room = switch.size() if switch.room == math.inf else math.inf
+        return switch.dpid
+
+    def talk(self):
+        one, other = (self.world.hosts[self._switch()] for _ in range(2))
+        destination = self.random.choice([frames.BROADCAST, other.mac])
+        self.world.emit(one.number, frames.ethernet(destination, one.mac, 0x0806, bytes(46)))
+
+    def deliver(self):
+        for _ in range(self.random.randint(1, 40)):
+            self.world.step()
+
+    def wait(self):
+        self.world.run(seconds := self.random.choice([0.1, 0.1, 0.3, 0.5, 2]))
+        return seconds
+
+    def check(self):
+        """Nothing loops, nobody is served twice, and nobody who stays on working links is missed."""
+        self.checks += 1
+        for stream in self.world.sending:
+            number, group, vlan = stream
+            source, trace = self.world.hosts[number], self.world.trace(*stream)
+            assert max(trace.copies().values(), default=0) <= 1, f"{stream} is delivered twice"
+            assert all(frame == source.packet(group, vlan) for _, frame, _ in trace.deliveries)
+            served = {
+                host.number: {source.port, host.port, (host.number, group), *path}
+                for host, _, path in trace.deliveries
+                if host.wants(source.address(group), group, vlan)
+            }
+            for member, path in self.owed.get(stream, {}).items():
+                if member not in served and not path & self.shaken:
+                    assert self._lost_to_a_fault(stream, member), f"host {member} misses {stream}"
+            self.owed[stream] = served
+        host = self.world.hosts[self.checks % len(self.world.hosts) + 1]
+        for destination in (
+            frames.BROADCAST,
+            self.world.hosts[self.checks // 8 % len(self.world.hosts) + 1].mac,
+        ):
+            self.network.trace(host, frames.ethernet(destination, host.mac, 0x0806, bytes(46)))
+
+    def _lost_to_a_fault(self, stream, member):
+        """The tree has moved onto a link or a switch whose failure the controller had yet to hear of."""
+        trace = self.world.trace(*stream, ignore_faults=True)
+        if member in trace.copies():
+            return True
+        return any((head[0], 1) in self.shaken for _, head in trace.links)
+
+    def rest(self):
+        world = self.world
+        self.reconnect()
+        for switch in world.switches.values():
+            switch.room = math.inf
+        world.settle(at_least=4)
+        for _ in range(80):
+            if not (faults := list(self._faults_at_rest())):
+                break
+            world.settle(at_least=1)
+        assert not faults, faults
+        self.shaken = {port for port in self.network.peer if not self.network.works(port)}
+        world.changes.clear()
+        world.run(1)
+        assert not world.changes or world.settings["discovery"]["flap_half_life"], "rules change at rest"
+
+    def _faults_at_rest(self):
+        world, graph = self.world, nx.DiGraph()
+        graph.add_nodes_from(world.switches)
+        graph.add_edges_from((a[0], b[0]) for a, b in self.network.peer.items() if self.network.works(a))
+        entries = 0
+        for stream in world.sending:
+            number, group, vlan = stream
+            address, trace = world.hosts[number].address(group), world.trace(*stream)
+            members = [
+                n for n in sorted(nx.descendants(graph, number)) if world.hosts[n].wants(address, group, vlan)
+            ]
+            if sorted(trace.copies()) != members or trace.punts:
+                yield f"{stream} reaches {sorted(trace.copies())}, not {members}"
+            if {head for _, head in trace.arcs()} - {tail for tail, _ in trace.arcs()} - set(members):
+                yield f"{stream} has a branch to nobody"
+            entries += len(trace.links) + bool(trace.deliveries)
+        if entries != sum(n in TREE_GROUPS for switch in world.switches.values() for n in switch.groups):
+            yield "group entries are left over"
+        for dpid, switch in world.switches.items():
+            if held_by(switch) != world.pipeline.installer.switches[dpid].mirror.wanted:
+                yield f"switch {dpid} does not hold the wanted rules"
+            assert any(flow.cookie == FOREIGN_COOKIE for flow in switch.tables[0].values())
+            # A flow may already be on its way when its group entry is refused.
+            excused = (
+                {TABLE_FULL, OUT_OF_GROUPS, BAD_OUT_GROUP}
+                if OUT_OF_GROUPS in switch.refusals
+                else {TABLE_FULL}
+            )
+            assert set(switch.refusals) <= {BAD_MULTIPART, *excused}
+
+
+def add_foreign_flow(switch):
+    data = encode(Message(0, 0, Put(Flow(0, 1, (("eth_type", 0x1234),)), False)))
+    switch.apply(data[:8] + FOREIGN_COOKIE.to_bytes(8) + data[16:])
+
+
+def held_by(switch):
+    """The controller's rules in a switch."""
+    requests = [Request.FLOWS, Request.GROUPS] + [Request.METERS] * switch.has_meters
+    replies = [reply for request in requests for reply in switch.apply(encode(Message(0, 0, request)))[0]]
+    rules = [getattr(entry, "flow", entry) for reply in replies for entry in decode(0, reply)[2]]
+    return {rule.key: rule for rule in rules}

@@ -1,0 +1,77 @@
+"""The frames that hosts send, and the fields that a switch reads from a frame."""
+
+import struct
+from functools import lru_cache
+from ipaddress import ip_address
+
+IN_PORT, METADATA, ETH_DST, ETH_SRC, ETH_TYPE, VLAN_VID, IP_PROTO = 0, 2, 3, 4, 5, 6, 10
+IPV4_SRC, IPV4_DST, IPV6_SRC, IPV6_DST, ICMPV6_TYPE = 11, 12, 26, 27, 29
+IS_IN, IS_EX, TO_IN, TO_EX, ALLOW, BLOCK = range(1, 7)
+BROADCAST = b"\xff" * 6
+
+
+@lru_cache(maxsize=4096)
+def fields(frame):
+    found = {ETH_DST: int.from_bytes(frame[:6]), ETH_SRC: int.from_bytes(frame[6:12]), VLAN_VID: 0}
+    rest = frame[12:]
+    if rest[:2] == b"\x81\x00":
+        found[VLAN_VID], rest = 0x1000 | int.from_bytes(rest[2:4]) & 0xFFF, rest[4:]
+    found[ETH_TYPE], ip = int.from_bytes(rest[:2]), rest[2:]
+    if found[ETH_TYPE] == 0x0800 and len(ip) >= 20:
+        found |= {IP_PROTO: ip[9], IPV4_SRC: int.from_bytes(ip[12:16]), IPV4_DST: int.from_bytes(ip[16:20])}
+    elif found[ETH_TYPE] == 0x86DD and len(ip) >= 49:
+        protocol, kind = (ip[40], ip[48]) if ip[6] == 0 else (ip[6], ip[40])
+        found |= {IP_PROTO: protocol, IPV6_SRC: int.from_bytes(ip[8:24]), IPV6_DST: int.from_bytes(ip[24:40])}
+        found |= {ICMPV6_TYPE: kind} if protocol == 58 else {}
+    return found
+
+
+def checksum(data):
+    total = sum(int.from_bytes(data[at : at + 2].ljust(2, b"\0")) for at in range(0, len(data), 2))
+    return (0xFFFF - (total % 0xFFFF or 0xFFFF)).to_bytes(2)
+
+
+def ethernet(destination, source, ethertype, payload, vlan=0):
+    tag = struct.pack("!HH", 0x8100, 5 << 13 | vlan) if vlan else b""
+    return destination + source + tag + ethertype.to_bytes(2) + payload
+
+
+def ip_frame(mac, source, group, protocol, payload, vlan=0, fragment=0):
+    source, group = ip_address(source).packed, ip_address(group).packed
+    if len(group) == 4:
+        header = struct.pack("!BxH2xHBB2x", 0x45, 20 + len(payload), fragment, 1, protocol) + source + group
+        packet = header[:10] + checksum(header) + header[12:] + payload
+        return ethernet(bytes([1, 0, 0x5E, group[1] & 0x7F, *group[2:]]), mac, 0x0800, packet, vlan)
+    if protocol == 58:
+        pseudo = source + group + struct.pack("!II", len(payload), 58)
+        payload = bytes([58, 0, 5, 2, 0, 0, 1, 0]) + payload[:2] + checksum(pseudo + payload) + payload[4:]
+    header = struct.pack("!IHBB", 6 << 28, len(payload), 0 if protocol == 58 else protocol, 1)
+    return ethernet(b"\x33\x33" + group[-4:], mac, 0x86DD, header + source + group + payload, vlan)
+
+
+def udp(mac, source, group, vlan=0):
+    return ip_frame(mac, source, group, 17, struct.pack("!HHHH", 5001, 5001, 26, 0) + bytes(18), vlan)
+
+
+def igmp(mac, source, destination, body, **options):
+    return ip_frame(mac, source, destination, 2, body[:2] + checksum(body) + body[4:], **options)
+
+
+def report(mac, source, records, vlan=0):
+    """An IGMPv3 or MLDv2 report. Each record is (kind, group, sources)."""
+    body = struct.pack("!H", len(records)) + b"".join(
+        struct.pack("!BxH", kind, len(sources)) + b"".join(ip_address(a).packed for a in (group, *sources))
+        for kind, group, sources in records
+    )
+    if ":" in source:
+        return ip_frame(mac, source, "ff02::16", 58, bytes([143, 0, 0, 0, 0, 0]) + body, vlan)
+    return igmp(mac, source, "224.0.0.22", bytes([0x22, 0, 0, 0, 0, 0]) + body, vlan=vlan)
+
+
+def query_family(frame):
+    """4 or 6 for a membership query, else None."""
+    found = fields(frame)
+    if found.get(ICMPV6_TYPE) == 130:
+        return 6
+    ip = frame[18:] if found[VLAN_VID] else frame[14:]
+    return 4 if IPV4_SRC in found and found[IP_PROTO] == 2 and ip[4 * (ip[0] & 15)] == 0x11 else None

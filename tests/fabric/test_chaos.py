@@ -1,0 +1,20 @@
+"""FASTERDSP_EVENTS sets how many events are played in all."""
+
+import os
+
+import pytest
+
+from tests.fabric.chaos import Chaos
+
+EVENTS_A_NETWORK = 200
+EVENTS = int(os.environ.get("FASTERDSP_EVENTS", 4000))
+
+
+@pytest.mark.parametrize("seed", range(EVENTS // EVENTS_A_NETWORK))
+def test_no_loop_loss_or_duplicate_whatever_happens(seed):
+    chaos = Chaos(seed)
+    try:
+        chaos.play(EVENTS_A_NETWORK)
+    finally:
+        print(*chaos.history, sep="\n")
+    assert chaos.checks > EVENTS_A_NETWORK

@@ -1,0 +1,213 @@
+"""The pipeline joined to a fake network, with a clock and control channels that a test steers."""
+
+import random
+from collections import deque
+
+from controller import status
+from controller.config import Config
+from controller.events import Connected, Disconnected
+from controller.openflow.decode import decode
+from controller.openflow.encode import encode
+from controller.pipeline import Pipeline
+from tests.fabric import frames
+from tests.fabric.network import Network
+from tests.fabric.switch import BARRIER, FLOW_MOD, GROUP_MOD, METER_MOD, MULTIPART, packet_in
+
+GROUP = "239.1.1.1"
+CHANGES = FLOW_MOD, GROUP_MOD, METER_MOD
+RING = [(1, 2, 1), (2, 3, 1), (3, 4, 2), (4, 1, 2)]
+"""From switch 1 to switch 3, the way through 2 is the cheaper."""
+STEP = 0.1
+
+
+class World:
+    """`cables` are (switch, switch, cost) or (switch, switch, cost, cost back)."""
+
+    def __init__(self, cables=RING, config=None, seed=0, start=True):
+        size = max((max(cable[:2]) for cable in cables), default=1)
+        self.network = Network(size, [])
+        self.hosts, self.switches = self.network.hosts, self.network.switches
+        self.random = random.Random(seed)
+        self.settings, self.costs = config or {}, {}
+        self.now = 1000.0
+        self.pipeline = None
+        self.down, self.up = {}, {}
+        """For each connected switch, the messages on their way to it and from it."""
+        self.stalled = set()
+        self.sending = set()
+        self.changes = []
+        self.after_change = lambda: None
+        for tail, head, *costs in cables:
+            port = self.network.add_cable(tail, head)
+            self.costs |= {port: costs[0], self.network.peer[port]: costs[-1]}
+        if start:
+            self.start()
+            self.settle()
+
+    def config(self):
+        links = [
+            {"from": port[0], "from_port": port[1], "to": self.network.peer[port][0], "cost": cost}
+            for port, cost in self.costs.items()
+        ]
+        return Config.model_validate({"costs": {"links": links}} | self.settings)
+
+    def start(self, switches=None):
+        """Start the controller, or kill it and start another."""
+        self.stop()
+        self.pipeline = Pipeline(self.config(), random.Random(self.random.random()))
+        for dpid in self.switches if switches is None else switches:
+            self.connect(dpid)
+
+    def stop(self):
+        self.pipeline, self.down, self.up = None, {}, {}
+
+    def view(self, name):
+        return status.VIEWS[name](self.pipeline)
+
+    def connect(self, dpid):
+        switch = self.switches[dpid]
+        ports = tuple(decode(dpid, switch.port_status(port)).port for port in switch.carrier)
+        self.down[dpid], self.up[dpid] = deque(), deque()
+        self.pipeline.handle(Connected(dpid, ports, 254), self.now)
+
+    def disconnect(self, dpid):
+        if dpid in self.down:
+            del self.down[dpid], self.up[dpid]
+            self.pipeline.handle(Disconnected(dpid), self.now)
+
+    def reboot(self, dpid):
+        self.disconnect(dpid)
+        self.switches[dpid].erase()
+        self.connect(dpid)
+
+    def set_carrier(self, port, up):
+        for dpid, number in filter(None, (port, self.network.peer.get(port))):
+            self.switches[dpid].carrier[number] = up
+            self.tell(dpid, self.switches[dpid].port_status(number))
+
+    def cut(self, tail, head):
+        self.set_carrier(self.network.port(tail, head), False)
+
+    def restore(self, tail, head):
+        self.set_carrier(self.network.port(tail, head), True)
+
+    def set_cost(self, port, cost):
+        self.costs[port] = cost
+        self.pipeline.set_costs(self.config().costs)
+
+    def tell(self, dpid, data):
+        if dpid in self.up:
+            self.up[dpid].append(data)
+
+    def emit(self, number, frame):
+        """A host sends a frame."""
+        return self._land(self.network.trace(self.hosts[number], frame, count=True))
+
+    def join(self, number, group=GROUP, vlan=0, include=None, exclude=()):
+        host, sources = self.hosts[number], tuple(exclude if include is None else include)
+        host.groups[group, vlan] = include is None, sources
+        self.emit(
+            number, host.report([(frames.TO_EX if include is None else frames.TO_IN, group, sources)], vlan)
+        )
+
+    def leave(self, number, group=GROUP, vlan=0):
+        self.hosts[number].groups.pop((group, vlan), None)
+        self.emit(number, self.hosts[number].report([(frames.TO_IN, group, ())], vlan))
+
+    def send(self, number, group=GROUP, vlan=0):
+        self.sending.add((number, group, vlan))
+        self.emit(number, self.hosts[number].packet(group, vlan))
+
+    def stream(self, receivers, source=1, group=GROUP, vlan=0):
+        for number in receivers:
+            self.join(number, group, vlan)
+        self.send(source, group, vlan)
+        self.settle()
+
+    def trace(self, number=1, group=GROUP, vlan=0, **options):
+        return self.network.trace(self.hosts[number], self.hosts[number].packet(group, vlan), **options)
+
+    def reached(self, number=1, group=GROUP, vlan=0):
+        return sorted(self.trace(number, group, vlan).copies().elements())
+
+    def flush(self):
+        for message in self.pipeline.flush(self.now) if self.pipeline else ():
+            self.down[message.dpid].append(encode(message))
+
+    def step(self):
+        """Deliver one message, chosen at random. Returns whether there was one."""
+        if self.random.random() < 0.3 or not self._ready():
+            self.flush()
+        if not (ready := self._ready()):
+            return False
+        dpid, queues = self.random.choice(ready)
+        if queues is self.up:
+            if event := decode(dpid, self.up[dpid].popleft()):
+                self.pipeline.handle(event, self.now)
+        else:
+            self._apply(dpid, self._next_for(dpid))
+        return True
+
+    def drain(self):
+        for _ in range(200_000):
+            if not self.step():
+                return
+        raise AssertionError("the messages never end")
+
+    def tick(self):
+        self.now += STEP
+        if self.pipeline:
+            self.pipeline.tick(self.now)
+        if round(self.now / STEP) % 5 == 0:
+            for number, group, vlan in sorted(self.sending):
+                self.emit(number, self.hosts[number].packet(group, vlan))
+
+    def run(self, seconds):
+        for _ in range(round(seconds / STEP)):
+            self.drain()
+            self.tick()
+        self.drain()
+
+    def settle(self, at_least=0):
+        self.run(at_least)
+        for _ in range(600):
+            if self.pipeline.is_settled():
+                return
+            self.run(STEP)
+        raise AssertionError("the controller never comes to rest")
+
+    def _ready(self):
+        return [
+            (dpid, queues)
+            for queues in (self.down, self.up)
+            for dpid, queue in queues.items()
+            if queue and dpid not in self.stalled
+        ]
+
+    def _next_for(self, dpid):
+        """A switch may reorder the changes between two barriers."""
+        queue, free = self.down[dpid], 0
+        while free < min(len(queue), 8) and queue[free][1] not in (BARRIER, MULTIPART):
+            free += 1
+        index = self.random.randrange(free or 1)
+        data = queue[index]
+        del queue[index]
+        return data
+
+    def _apply(self, dpid, data):
+        self.switches[dpid].now = self.now
+        replies, sent = self.switches[dpid].apply(data)
+        self.up[dpid].extend(replies)
+        self._land(self.network.spread(dpid, None, sent))
+        if data[1] in CHANGES:
+            self.changes.append(dpid)
+            self.after_change()
+
+    def _land(self, trace):
+        for dpid, in_port, frame in trace.punts:
+            self.tell(dpid, packet_in(in_port, frame))
+        for host, frame, _ in trace.deliveries:
+            host.heard = [*host.heard[-99:], frame]
+            if answer := host.answer(frame):
+                self.emit(host.number, answer)
+        return trace

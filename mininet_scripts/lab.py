@@ -55,6 +55,7 @@ class Lab:
         self._changed_costs: dict[Link, float] = {}
         self._controller_runs = True
         self._sandbox = Sandbox()
+        self.closed = False
         self._streams = Streams(self._sandbox, self.blueprint)
         self._faults = Faults(self._sandbox, self.blueprint)
         try:
@@ -76,6 +77,7 @@ class Lab:
 
     def close(self) -> None:
         """End every process of the lab. Its interfaces and files go with its namespaces."""
+        self.closed = True
         self._sandbox.close()
 
     def send(
@@ -137,6 +139,10 @@ class Lab:
         self._sandbox.call("controller.start", self._framework)
         self._sandbox.call("controller.wait_until_listening")
         self._controller_runs = True
+
+    def reload_controller(self) -> None:
+        """Send the controller SIGHUP."""
+        self._sandbox.call("controller.reload")
 
     def restart_controller(self) -> None:
         self.stop_controller()

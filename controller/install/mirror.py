@@ -59,7 +59,7 @@ class Mirror:
     def take_changes(self) -> list[list[Put | Delete]]:
         """What can be sent now, in phases. A phase refers only to rules of the phases before it."""
         dirty, self._dirty = self._dirty, {}
-        phases: list[list[Key]] = [[], [], [], []]
+        phases: list[list[Key]] = [[], [], []]
         for key in dirty:
             if key not in self._in_flight and key not in self._resting and not self.in_sync(key):
                 phases[_phase(self.wanted.get(key))].append(key)
@@ -114,6 +114,12 @@ class Mirror:
         if rule is None:
             # Deleting a group entry or a meter takes with it every flow that points at it.
             ready = key not in self._uses
+        elif isinstance(rule, Flow) and rule.priority == Priority.BRIDGE:
+            # Bridging takes whatever the flows above it do not, so it would flood streams if it came first.
+            above = (
+                flow for flow in self.wanted.values() if isinstance(flow, Flow) and flow.table == rule.table
+            )
+            ready = all(flow.key in self.held for flow in above if flow is not rule)
         else:
             ready = all(self._in_flight.get(needed, self.held.get(needed)) for needed in rule.needs())
         if not ready:
@@ -144,6 +150,5 @@ class Mirror:
 
 def _phase(rule: Rule | None) -> int:
     if isinstance(rule, Flow):
-        # Bridging takes whatever the flows above it do not, so it would flood streams if it came first.
-        return 3 if rule.priority == Priority.BRIDGE else 2
+        return 2
     return 1 if isinstance(rule, Group) and rule.type is GroupType.ALL else 0

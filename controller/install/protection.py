@@ -47,11 +47,11 @@ class Protection:
 
     def standing_in(self, topology: Topology, lacks_carrier: Callable[[Port], bool]) -> dict[Port, Link]:
         """The failed links whose bypasses are carrying their streams."""
-        bypasses = (
-            self._by_tail[port] for port in self._orphans if port in self._by_tail and lacks_carrier(port)
-        )
+        bypasses = (self._by_tail[port] for port in self._orphans if port in self._by_tail)
         return {
-            link.tail: link for link, path, _ in bypasses if all(step in topology.prices for step in path)
+            link.tail: link
+            for link, path, _ in bypasses
+            if any(map(lacks_carrier, link)) and all(step in topology.prices for step in path)
         }
 
     def adopt(self, bypasses: Iterable[Bypass]) -> None:

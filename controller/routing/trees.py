@@ -45,7 +45,8 @@ def plan_tree(topology: Topology, settings: Routing, demand: Demand) -> Plan:
     working = {link.head.dpid: link for link in links}
 
     best = _best(topology, settings, root, hosts.keys(), working) if root in topology.open else None
-    if best is not None and not demand.shunned & {root, *best} and not topology.frozen & working.keys():
+    hindered = topology.frozen & working.keys() or (topology.frozen and demand.bypassed)
+    if best is not None and not demand.shunned & {root, *best} and not hindered:
         return Plan(_tree(demand.source, best, hosts))
     patched = _patched(topology, settings, demand, hosts.keys(), working)
     if best is None or demand.shunned & {root, *best} or (patched.keys() - best.keys()) & hosts.keys():

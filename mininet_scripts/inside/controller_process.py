@@ -26,6 +26,9 @@ class ControllerProcess:
         draft = CONFIG.with_suffix(".new")
         draft.write_text(text)
         draft.replace(CONFIG)
+        self.reload()
+
+    def reload(self) -> None:
         if self._process:
             self._process.send_signal(signal.SIGHUP)
 

@@ -37,6 +37,8 @@ class Chaos:
         """For each stream, the members that must go on getting it, with the path on which they last did."""
         self.shaken = set()
         """The ports that have failed since the last rest. The controller may still believe them down."""
+        self.unheard = set()
+        """The switches that have lost their connection since then."""
         self.history = []
         self.checks = 0
         self._events = {
@@ -123,6 +125,7 @@ class Chaos:
 
     def disconnect(self):
         self.world.disconnect(dpid := self._switch())
+        self.unheard.add(dpid)
         return dpid
 
     def reconnect(self):
@@ -171,7 +174,7 @@ class Chaos:
             }
             for member, path in self.owed.get(stream, {}).items():
                 if member not in served and not path & self.shaken:
-                    assert self._lost_to_a_fault(stream, member), f"host {member} misses {stream}"
+                    assert self._lost_to_a_fault(stream, member, path), f"host {member} misses {stream}"
             self.owed[stream] = served
         host = self.world.hosts[self.checks % len(self.world.hosts) + 1]
         for destination in (
@@ -180,10 +183,11 @@ class Chaos:
         ):
             self.network.trace(host, frames.ethernet(destination, host.mac, 0x0806, bytes(46)))
 
-    def _lost_to_a_fault(self, stream, member):
+    def _lost_to_a_fault(self, stream, member, path):
         """The tree has moved onto a link or a switch whose failure the controller had yet to hear of."""
         trace = self.world.trace(*stream, ignore_faults=True)
-        if member in trace.copies():
+        unheard = (dpid for dpid, _ in path if dpid in self.unheard)
+        if member in trace.copies() or any(self.shaken.intersection(self._ports(dpid)) for dpid in unheard):
             return True
         return any((head[0], 1) in self.shaken for _, head in trace.links)
 
@@ -199,6 +203,7 @@ class Chaos:
             world.settle(at_least=1)
         assert not faults, faults
         self.shaken = {port for port in self.network.peer if not self.network.works(port)}
+        self.unheard.clear()
         world.changes.clear()
         world.run(1)
         assert not world.changes or world.settings["discovery"]["flap_half_life"], "rules change at rest"
@@ -219,6 +224,8 @@ class Chaos:
             if {head for _, head in trace.arcs()} - {tail for tail, _ in trace.arcs()} - set(members):
                 yield f"{stream} has a branch to nobody"
             entries += len(trace.links) + bool(trace.deliveries)
+        if any(deployment.shunned for deployment in world.pipeline.multicast.rollout.deployments.values()):
+            yield "a refused tree has yet to be tried again"
         if entries != sum(n in TREE_GROUPS for switch in world.switches.values() for n in switch.groups):
             yield "group entries are left over"
         for dpid, switch in world.switches.items():

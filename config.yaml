@@ -1,0 +1,17 @@
+# An example that works as it stands. Every key is optional; docs/configuration.md lists them all.
+
+openflow:
+  listen: 127.0.0.1:6653 # For switches on other machines, give an address that they can reach.
+
+routing:
+  algorithm: fasterdsp # Or spt, the shortest-path tree.
+  protection: none # With link, switches go round a failed link without waiting for the controller.
+
+costs:
+  metric: bandwidth # 100 Gb/s divided by the port's speed. Or hops.
+  links: # Each entry is one direction between two datapath ids. SIGHUP rereads them.
+    - {from: 1, to: 2, cost: 6}
+    - {from: 2, to: 1, bandwidth: 100Mbps}
+
+unicast:
+  enabled: true # Turn it off if another application forwards ARP and unicast.

@@ -1,0 +1,78 @@
+"""Looking into a running lab from the side of its hosts and switches."""
+
+import re
+import sys
+
+from mininet_scripts.waiting import wait_for
+from tests.emulated import on_host, relay
+
+GROUP = "239.1.1.1"
+HITLESS = {"max_loss": 0, "max_duplicates": 0}
+QUICK = {"igmp": {"last_member_interval": 0.2}, "rules": {"grace": 0.3}}
+
+
+class Wire:
+    """A raw socket on a host."""
+
+    def __init__(self, lab, host):
+        self.mac = bytes.fromhex(lab.blueprint.host(host).mac.replace(":", ""))
+        self._program = lab.spawn(host, sys.executable, "-IS", on_host.__file__, f"{host}-eth0")
+        self._program.read_line()
+        self._heard = []
+
+    def send(self, *frames):
+        self._heard += map(bytes.fromhex, self._program.ask(" ".join(f.hex() for f in frames)).split())
+
+    def heard(self, test=bool):
+        self.send()
+        return [frame for frame in self._heard if test(frame)]
+
+    def wait(self, test):
+        return wait_for(lambda: self.heard(test), "a frame")[-1]
+
+
+def ofctl(lab, *arguments):
+    return lab.run(None, "ovs-ofctl", "-O", "OpenFlow13", *arguments)
+
+
+def rules(lab):
+    return [
+        f"{switch} {line.strip()}"
+        for switch in lab.graph
+        for line in (
+            ofctl(lab, "--no-stats", "dump-flows", switch) + ofctl(lab, "dump-groups", switch)
+        ).splitlines()
+        if "actions=" in line
+    ]
+
+
+def group_entries(lab):
+    return [rule for rule in rules(lab) if "type=all" in rule]
+
+
+def bytes_sent(lab):
+    """By (switch, port), from the switches' own counters."""
+    return {
+        (switch, int(port)): int(count)
+        for switch in lab.graph
+        for port, count in re.findall(
+            r"port +(\d+):.*\n.*tx pkts=\d+, bytes=(\d+)", ofctl(lab, "--no-names", "dump-ports", switch)
+        )
+    }
+
+
+def wait_for_log(lab, text):
+    wait_for(lambda: text in lab.controller_log(), f"{text!r} in the log")
+
+
+def relay_control(lab, switch):
+    """Returns a function that sets how late the switch gets the controller's messages."""
+    program = lab.spawn(None, sys.executable, "-IS", relay.__file__)
+    program.read_line()
+    lab.run(None, "ovs-vsctl", "set", "controller", switch, f'target="tcp:127.0.0.1:{relay.PORT}"')
+    wait_for(
+        lambda: lab.controller_log().count(f"switch {lab.blueprint.dpid(switch)} connected") == 2,
+        "the switch",
+    )
+    lab.settle()
+    return lambda seconds: program.ask(str(seconds))

@@ -3,11 +3,10 @@
 import importlib
 import importlib.util
 import logging
+import warnings
 from collections.abc import Callable
 from types import ModuleType
 from typing import Any
-
-from controller.config import Address
 
 _package = "os_ken"
 _ECHO_INTERVAL = 2.0
@@ -19,6 +18,7 @@ class MissingFrameworkError(RuntimeError):
 
 
 def choose(name: str) -> None:
+    """Call this before importing libraries: eventlet must patch the standard library ahead of them."""
     global _package
     _package = name.replace("-", "_")
     if _package != "ryu":
@@ -28,12 +28,15 @@ def choose(name: str) -> None:
             "Ryu is not installed; in the checkout, run: "
             "pip install --build-constraint constraints-build.txt '.[ryu]'"
         )
+    warnings.filterwarnings("ignore", message="\nEventlet is deprecated")
+    importlib.import_module("eventlet").monkey_patch()
     # Ryu 4.34 imports a name that eventlet has since removed. Only its WebSocket support uses it.
     wsgi = importlib.import_module("eventlet.wsgi")
     vars(wsgi).setdefault("ALREADY_HANDLED", object())
     root = logging.getLogger()
     level, handlers = root.level, root.handlers[:]
-    module("cmd.manager")
+    manager = module("cmd.manager")
+    manager.hub.patch = lambda **options: None
     root.setLevel(level)
     root.handlers = handlers
 
@@ -62,7 +65,7 @@ def intercept(takes: Callable[[Any, int, bytes], bool]) -> None:
     module("ofproto.ofproto_parser").register_msg_parser(module("ofproto.ofproto_v1_3").OFP_VERSION)(offer)
 
 
-def serve(app: str, listen: Address) -> None:
+def serve(app: str, host: str, port: int) -> None:
     """Run the app in the module named `app`. Returns only if the framework's listener fails."""
     for name in (_package, "OFPHandler"):
         logging.getLogger(name).setLevel(logging.CRITICAL if name == "OFPHandler" else logging.WARNING)
@@ -70,7 +73,7 @@ def serve(app: str, listen: Address) -> None:
     settings = module("cfg").CONF
     settings.set_default("echo_request_interval", _ECHO_INTERVAL)
     settings.set_default("maximum_unreplied_echo_requests", _UNANSWERED_ECHOES)
-    arguments = ["--ofp-listen-host", listen.host, "--ofp-tcp-listen-port", str(listen.port)]
+    arguments = ["--ofp-listen-host", host, "--ofp-tcp-listen-port", str(port)]
     if _package == "ryu":
         level = str(logging.getLogger().level)
         module("cmd.manager").main([*arguments, "--nouse-stderr", "--default-log-level", level, app])

@@ -8,7 +8,7 @@ from typing import NoReturn
 
 import dsp
 from controller import config, framework
-from controller.process import PROCESS, handle_signals
+from controller.process import PROCESS
 
 log = logging.getLogger(__name__)
 
@@ -18,15 +18,13 @@ class CannotListenError(OSError):
 
 
 def run(path: Path | None, framework_name: str) -> NoReturn:
-    """Run the controller until a signal ends the process."""
-    handle_signals()
+    """Run the controller until a signal ends the process. `framework.choose` comes first."""
     PROCESS.path, PROCESS.config = path, _with_free_ports(config.load(path))
-    framework.choose(framework_name)
     dsp.warm_up()
     listen, api = PROCESS.config.openflow.listen, PROCESS.config.api.listen
     log.info("listening for switches on %s with %s; the API is %s", listen, framework_name, api or "off")
     try:
-        framework.serve("controller.app", listen)
+        framework.serve("controller.app", *listen)
         log.error("stopped: the listener on %s failed", listen)
     except Exception:
         log.exception("stopped by an error")

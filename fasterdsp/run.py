@@ -13,13 +13,18 @@ from fasterdsp.common import config_option, framework_option, reported
 def run(path: Path | None, framework: str, verbose: bool) -> None:
     """Run the controller. SIGHUP rereads the link costs."""
     from controller import process
+    from controller.framework import MissingFrameworkError, choose
 
     process.handle_signals()
     logging.basicConfig(format="%(asctime)s %(levelname)s %(message)s", level=logging.WARNING)
     logging.getLogger("controller").setLevel(logging.DEBUG if verbose else logging.INFO)
 
-    from controller import launch
-    from controller.framework import MissingFrameworkError
+    try:
+        choose(framework)
+    except MissingFrameworkError as error:
+        raise click.ClickException(str(error)) from None
 
-    with reported(launch.CannotListenError, MissingFrameworkError):
+    from controller import launch
+
+    with reported(launch.CannotListenError):
         launch.run(path, framework)

@@ -116,7 +116,7 @@ class Discovery:
             for echoed in self.links_at(port):
                 if {echoed.tail.dpid, echoed.head.dpid} & self.absent:
                     self._misses[echoed] = 0
-        elif not self._is_credible(link, now - probe.sent, now):
+        elif not self._is_credible(link, now - probe.sent):
             raise MalformedError("replayed probe")
         elif all(set(other) == set(link) for end in link for other in self.links_at(end)):
             self._add(link, now)
@@ -185,14 +185,13 @@ class Discovery:
         self.probe(port, now)
         self._reprobe[port] = now + PROBING_TIME / 4
 
-    def _is_credible(self, link: Link, age: float, now: float) -> bool:
+    def _is_credible(self, link: Link, age: float) -> bool:
         """Whether a signed probe came over a cable rather than through hosts."""
         edges = [port for port in link if self.ports.role(port) is Role.EDGE]
         if not edges:
             return age <= self._settings.interval * self._settings.misses
         # A new cable comes with a new carrier or a new switch at one end at least.
-        settled = [port for port in edges if now >= self.ports[port].since + PROBING_TIME]
-        return age <= FRESH and not (len(settled) == 2 and any(map(self._has_hosts, edges)))
+        return age <= FRESH and not (len(edges) == 2 and any(map(self._has_hosts, edges)))
 
     def _add(self, link: Link, now: float) -> None:
         log.info("link %s is up", link)

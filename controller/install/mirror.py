@@ -1,11 +1,11 @@
 """What one switch should hold, what it does hold, and the changes between the two."""
 
 from collections import Counter
-from collections.abc import Iterable, Mapping
+from collections.abc import Hashable, Iterable, Mapping
 
 from controller.messages import Delete, Put
 from controller.rules import Flow, Group, GroupType, Key, Rule
-from controller.rules.layout import Priority
+from controller.rules.layout import Priority, Table
 
 FIRST_RETRY = 1.0
 LAST_RETRY = 30.0
@@ -24,7 +24,7 @@ class Mirror:
         self._dirty: dict[Key, None] = {}
         self._blocked: dict[Key, None] = {}
         self._resting: set[Key] = set()
-        self._uses: Counter[Key] = Counter()
+        self._uses: Counter[Hashable] = Counter()
         self._touched: set[Key] | None = None
 
     def want(self, key: Key, rule: Rule | None) -> None:
@@ -122,6 +122,9 @@ class Mirror:
             ready = all(flow.key in self.held for flow in above if flow is not rule)
         else:
             ready = all(self._in_flight.get(needed, self.held.get(needed)) for needed in rule.needs())
+            # A switch must stop accepting a tree from one parent before it accepts it from another.
+            if ready and (claims := _claims(rule)):
+                ready = self._uses[claims[0]] == self._uses[claims[1]]
         if not ready:
             self._blocked[key] = None
             return None
@@ -142,10 +145,17 @@ class Mirror:
             self.held[key] = rule
 
     def _count(self, rule: Rule | None, step: int) -> None:
-        for needed in rule.needs() if rule else ():
+        for needed in (*rule.needs(), *_claims(rule)) if rule else ():
             self._uses[needed] += step
             if not self._uses[needed]:
                 del self._uses[needed]
+
+
+def _claims(rule: Rule) -> tuple[Hashable, ...]:
+    """For a flow that accepts a tree: its label, and that label with the port that it must come from."""
+    if isinstance(rule, Flow) and rule.table == Table.TREES and len(rule.match) > 1:
+        return rule.match[0], (rule.match[0], rule.match[-1])
+    return ()
 
 
 def _phase(rule: Rule | None) -> int:

@@ -1,16 +1,14 @@
-"""Messages to bytes."""
+"""Messages to bytes by way of the framework's classes, as a reference."""
 
-from typing import Any
-
-from controller.messages import Body, Delete, Message, PacketOut, Put, Request
-from controller.rules import ANY, CONTROLLER, Action, Flow, Group
+from controller.messages import Delete, PacketOut, Put, Request
+from controller.rules import ANY, CONTROLLER, Flow, Group, Meter
 from controller.rules.layout import COOKIE, COOKIE_MASK
 
 ALL_BITS = 2**64 - 1
 DOT1Q = 0x8100
 
 
-def encode(datapath: Any, message: Message) -> bytes:
+def encode(datapath, message):
     """`datapath` supplies the framework's `ofproto` and `ofproto_parser`."""
     built = _build(datapath, message.body)
     built.set_xid(message.xid)
@@ -18,7 +16,7 @@ def encode(datapath: Any, message: Message) -> bytes:
     return bytes(built.buf)
 
 
-def _build(datapath: Any, body: Body) -> Any:
+def _build(datapath, body):
     ofp, parser = datapath.ofproto, datapath.ofproto_parser
     match body:
         case Put(Flow() as flow):
@@ -37,6 +35,20 @@ def _build(datapath: Any, body: Body) -> Any:
             return parser.OFPGroupMod(datapath, command, group.type, group.id, buckets)
         case Delete(Group() as group):
             return parser.OFPGroupMod(datapath, ofp.OFPGC_DELETE, ofp.OFPGT_ALL, group.id)
+        case Put(Meter() as meter, replaces):
+            flags = ofp.OFPMF_BURST | (ofp.OFPMF_PKTPS if meter.counts_packets else ofp.OFPMF_KBPS)
+            bands = [parser.OFPMeterBandDrop(meter.rate, meter.burst)]
+            return parser.OFPMeterMod(
+                datapath, ofp.OFPMC_MODIFY if replaces else ofp.OFPMC_ADD, flags, meter.id, bands
+            )
+        case Delete(Meter() as meter):
+            return parser.OFPMeterMod(datapath, ofp.OFPMC_DELETE, meter_id=meter.id)
+        case Request.METERS:
+            return parser.OFPMeterConfigStatsRequest(datapath)
+        case Request.METER_FEATURES:
+            return parser.OFPMeterFeaturesStatsRequest(datapath)
+        case Request.PORT_COUNTERS:
+            return parser.OFPPortStatsRequest(datapath)
         case PacketOut(_, ports, frame):
             actions = [parser.OFPActionOutput(port, 0) for port in ports]
             return parser.OFPPacketOut(datapath, ofp.OFP_NO_BUFFER, CONTROLLER, actions, frame)
@@ -49,15 +61,15 @@ def _build(datapath: Any, body: Body) -> Any:
     return parser.OFPBarrierRequest(datapath)
 
 
-def _flow_mod(datapath: Any, flow: Flow, command: int, **extras: Any) -> Any:
+def _flow_mod(datapath, flow, command, **extras):
     parser = datapath.ofproto_parser
     place = {"table_id": flow.table, "priority": flow.priority, "match": parser.OFPMatch(**dict(flow.match))}
     return parser.OFPFlowMod(datapath, cookie=COOKIE, command=command, **place, **extras)
 
 
-def _instructions(datapath: Any, flow: Flow) -> list[Any]:
+def _instructions(datapath, flow):
     ofp, parser = datapath.ofproto, datapath.ofproto_parser
-    instructions = []
+    instructions = [] if flow.meter is None else [parser.OFPInstructionMeter(flow.meter)]
     if flow.actions:
         instructions.append(
             parser.OFPInstructionActions(ofp.OFPIT_APPLY_ACTIONS, _actions(datapath, flow.actions))
@@ -69,7 +81,7 @@ def _instructions(datapath: Any, flow: Flow) -> list[Any]:
     return instructions
 
 
-def _actions(datapath: Any, actions: tuple[Action, ...]) -> list[Any]:
+def _actions(datapath, actions):
     ofp, parser = datapath.ofproto, datapath.ofproto_parser
     built = []
     for kind, value in actions:

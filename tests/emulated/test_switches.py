@@ -108,7 +108,7 @@ def test_a_bad_file_and_an_old_switch_are_refused_by_name(multicast_lab):
     )
     lab.reload_controller()
     wait_for_log(lab, "config.yaml:1: costs.links[0].cost")
-    old = f"add-br old -- set Bridge old protocols=OpenFlow10 datapath_type={'netdev' if lab.datapath == 'user' else 'system'}"
+    old = "add-br old -- set Bridge old protocols=OpenFlow10 datapath_type=netdev"
     lab.run(None, "ovs-vsctl", *old.split(), "--", "set-controller", "old", "tcp:127.0.0.1:6653")
     wait_for_log(lab, "it offers OpenFlow 1.0, and OpenFlow 1.3 is needed")
     lab.expect(GROUP, links=UPPER, **HITLESS)

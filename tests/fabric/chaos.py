@@ -172,6 +172,13 @@ class Chaos:
                 for host, _, path in trace.deliveries
                 if host.wants(source.address(group), group, vlan)
             }
+            if (
+                self.world.settings["routing"]["protection"] == "link"
+                and self.shaken & self.network.peer.keys()
+            ):
+                # A member behind a bypass is not on working links.
+                for host, _, path in self.world.trace(*stream, ignore_faults=True).deliveries:
+                    served.get(host.number, set()).update(path)
             for member, path in self.owed.get(stream, {}).items():
                 if member not in served and not path & self.shaken:
                     assert self._lost_to_a_fault(stream, member, path), f"host {member} misses {stream}"

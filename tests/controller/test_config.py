@@ -1,0 +1,58 @@
+import re
+from pathlib import Path
+
+import pytest
+from click.testing import CliRunner
+
+from controller import config
+from fasterdsp.cli import main
+
+
+def check(tmp_path, text):
+    (tmp_path / "c.yaml").write_text(text)
+    return CliRunner().invoke(main, ["check", str(tmp_path / "c.yaml")])
+
+
+def test_the_example_and_an_empty_file_are_right(tmp_path):
+    assert len(config.load(Path(__file__).parents[2] / "config.yaml").costs.links) == 2
+    assert check(tmp_path, "# nothing\nrouting:\n").exit_code == 0
+
+
+@pytest.mark.parametrize(
+    ("text", "message"),
+    [
+        ("routing:\n  levle: 2", r"c.yaml:2: routing.levle: unknown key \(did you mean level\?\)"),
+        (
+            "routing:\n  level: 1\n  level: 2",
+            "c.yaml:3: routing.level: repeated key; it is already set on line 2",
+        ),
+        ("\nrouting: {algorithm: best}", "c.yaml:2: routing.algorithm: expected one of fasterdsp"),
+        ("openflow: {listen: 1.2.3:4}", "c.yaml:1: openflow.listen: expected an IP address and a port"),
+        (
+            "costs:\n links:\n  - {from: 1, to: 2, cost: -1}",
+            r"c.yaml:3: costs.links\[0\].cost: expected a number greater",
+        ),
+        ("costs:\n links:\n  - {from: 1, to: 2, cost: .nan}", "c.yaml:3: .*expected a"),
+        (
+            "costs:\n links:\n  - {from: 1, to: 2, bandwidth: 10}",
+            "c.yaml:3: .*expected a bandwidth with its unit",
+        ),
+        ("costs:\n links:\n  - {from: 010, to: 2, cost: 1}", "could be decimal or hexadecimal"),
+        (
+            "costs:\n links:\n  - {from: 1, to: 2, cost: 1}\n  - {from: 0x1, to: 2, cost: 2}",
+            r"c.yaml:4: .*repeats links\[0\]",
+        ),
+        ("routing:\n\tlevel: 2", "c.yaml:2: not valid YAML: found a tab"),
+        ("- a list", "c.yaml:1: expected keys and values"),
+    ],
+)
+def test_a_mistake_gets_its_line_and_what_was_expected(tmp_path, text, message):
+    done = check(tmp_path, text)
+    assert done.exit_code == 2
+    assert re.search(message, done.stderr)
+
+
+@pytest.mark.parametrize("dpid", ["16", "0x10", "0000000000000010", "00:00:00:00:00:00:00:10", "'0X10'"])
+def test_datapath_ids_are_read_as_people_write_them(tmp_path, dpid):
+    check(tmp_path, f"costs:\n  links:\n    - from: {dpid}\n      to: 1\n      cost: 1")
+    assert config.load(tmp_path / "c.yaml").costs.links[0].tail == 16

@@ -1,0 +1,34 @@
+import contextlib
+
+from hypothesis import given
+from hypothesis import strategies as st
+from os_ken.ofproto.ofproto_protocol import ProtocolDesc
+
+from controller.messages import Delete, Message, PacketOut, Put, Request
+from controller.openflow.decode import DECODED, GarbledError, decode
+from controller.openflow.encode import encode
+from controller.rules import Meter
+from tests.controller import framework_encoder
+from tests.fabric.switch import message
+from tests.fabric.world import World
+
+
+def test_our_bytes_equal_the_frameworks():
+    world = World(config={"routing": {"protection": "link"}})
+    world.stream([2, 3])
+    rules = [
+        rule for switch in world.pipeline.installer.switches.values() for rule in switch.mirror.held.values()
+    ]
+    rules += [Meter(20_001, 5, 7), Meter(20_002, 9, 1, counts_packets=True)]
+    bodies = [body for rule in rules for body in (Put(rule, False), Put(rule, True), Delete(rule))]
+    assert len(bodies) > 300
+    for xid, body in enumerate([*bodies, *Request, PacketOut(1, (2, 3), bytes(range(60)))]):
+        sent = Message(1, xid, body)
+        assert encode(sent) == framework_encoder.encode(ProtocolDesc(4), sent), body
+
+
+@given(st.sampled_from(sorted(DECODED)), st.integers(0, 12), st.binary(max_size=200))
+def test_garbled_messages_raise_only_the_one_error(kind, part, body):
+    with contextlib.suppress(GarbledError):
+        event = decode(9, message(kind, 0, part.to_bytes(2) + body))
+        assert event is None or event.dpid == 9

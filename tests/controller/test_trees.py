@@ -1,0 +1,113 @@
+"""Changes and failures, on the fake fabric."""
+
+import networkx as nx
+import pytest
+
+from tests.fabric.world import GROUP, RING, World
+
+UPPER, LOWER = [(1, 2), (2, 3)], [(1, 4), (4, 3)]
+PROTECTED = {"routing": {"protection": "link"}}
+
+
+def streaming(config=None, cables=RING, receivers=(3,)):
+    world = World(cables, config)
+    world.stream(receivers)
+    world.changes.clear()
+    return world
+
+
+def test_an_unchanged_or_equally_cheap_tree_sends_no_message():
+    world = streaming()
+    world.join(3)
+    world.set_cost(world.network.port(1, 2), 3)
+    world.set_cost(world.network.port(3, 2), 50)
+    world.run(25)
+    assert (world.changes, world.trace().arcs()) == ([], UPPER)
+
+
+@pytest.mark.parametrize(
+    ("costs", "expected"),
+    [({}, 10), ({"metric": "hops"}, 1), ({"links": [{"from": 1, "to": 2, "bandwidth": "1Gbps"}]}, 100)],
+)
+def test_a_cost_comes_from_the_configuration_or_the_metric(costs, expected):
+    forth, back = World([(1, 2, 0)], {"costs": costs}).view("links")
+    assert (forth["cost"], back["cost"]) == (expected, min(expected, 10))
+
+
+def test_a_silent_direction_alone_is_withdrawn_after_three_misses():
+    world = streaming()
+    world.network.muted.add(world.network.port(2, 3))
+    world.run(2)
+    assert world.reached() == []
+    world.run(1.5)
+    assert world.trace().arcs() == LOWER
+    assert len(world.view("links")) == 7
+
+
+def test_the_first_failure_is_never_delayed_and_a_flapping_link_is_used_again_once_calm():
+    world = streaming()
+    for _ in range(5):
+        world.cut(1, 2)
+        world.drain()
+        assert world.trace().arcs() == LOWER
+        world.restore(1, 2)
+        world.run(0.3)
+    assert world.trace().arcs() == LOWER
+    world.run(30)
+    assert world.trace().arcs() == UPPER
+
+
+@pytest.mark.parametrize("seed", range(8))
+def test_protection_survives_any_one_cut_with_the_controller_dead(seed):
+    graph = nx.connected_watts_strogatz_graph(8, 4, 0.5, seed=seed)
+    graph.add_edge(0, 8)
+    cables = [(a + 1, b + 1, (a * 7 + b) % 5 + 1, (a + b * 3) % 7 + 1) for a, b in graph.edges]
+    world = streaming(PROTECTED, cables, receivers=range(2, 9))
+    bridges = {(a + 1, b + 1) for edge in nx.bridges(graph) for a, b in (edge, edge[::-1])}
+    assert {(k["from"], k["to"]) for k in world.view("links") if k["unprotected_because"]} == bridges
+    world.stop()
+    for ends in {cable[:2] for cable in cables} - bridges:
+        world.cut(*ends)
+        assert world.reached() == list(range(2, 9))
+        assert {frame for _, frame, _ in world.trace().deliveries} == {world.hosts[1].packet(GROUP)}
+        world.restore(*ends)
+
+
+def test_a_restart_changes_no_rule_even_if_a_switch_is_late():
+    world = streaming(PROTECTED, receivers=(2, 3))
+    world.start([1, 3, 4])
+    world.run(8)
+    world.connect(2)
+    world.run(30)
+    assert (world.changes, world.reached()) == ([], [2, 3])
+
+
+def test_a_restart_removes_what_went_stale():
+    world = streaming(receivers=(2, 3))
+    world.stop()
+    world.leave(3)
+    world.start()
+    world.run(15)
+    assert world.trace().arcs() == [(1, 2)]
+    assert not world.switches[3].groups
+
+
+def test_a_cable_to_a_switch_with_no_controller_is_never_taken_for_a_hosts():
+    world = World()
+    world.disconnect(1)
+    world.cut(1, 2)
+    world.run(1)
+    world.restore(1, 2)
+    world.run(70)
+    assert [port["role"] for port in world.view("switches")[1]["ports"]] == ["edge", "trunk", "trunk"]
+
+
+def test_a_switch_that_lacks_a_feature_is_named(caplog):
+    world = World(config=PROTECTED, start=False)
+    world.switches[2].group_types, world.switches[4].group_types = 0b0110, 0b0001
+    world.start()
+    world.settle(at_least=2)
+    world.stream([3])
+    assert "switch 2 is left out: it lacks group entries of type ALL" in caplog.text
+    assert "switch 4 lacks chained FAST_FAILOVER group entries" in caplog.text
+    assert world.trace().arcs() == LOWER

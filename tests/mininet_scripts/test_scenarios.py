@@ -1,0 +1,33 @@
+import pytest
+
+from controller.config import Config
+from mininet_scripts.scenario import read_scenario
+from mininet_scripts.traffic import Tally
+from topologies import InputError
+
+
+@pytest.mark.parametrize(
+    ("steps", "message"),
+    [
+        ("- jion: h1", r"s.yaml:3: .*did you mean join"),
+        ("- join: h9\n- expect", r"s.yaml:3: .*there is no host 'h9'"),
+        ("- expect\n- cut: {from: s1, to: s3}", r"s.yaml:4: .*no link from s1 to s3"),
+        ("- expect: {links: [s1-s2]}", "expected a link such as s1>s2"),
+        ("- expect: {receivers: }", "would check nothing"),
+        ("- send: h1", "has no expect step"),
+        ("- expect\nconfig: {routing: {level: x}}", r"s.yaml:4: config.routing.level"),
+    ],
+)
+def test_a_mistake_is_found_before_any_network_is_built(tmp_path, steps, message):
+    (tmp_path / "s.yaml").write_text(f"topology: ring\nsteps:\n{steps}")
+    with pytest.raises(InputError, match=message):
+        read_scenario(tmp_path / "s.yaml", Config)
+
+
+def test_a_tally_tells_loss_from_reordering_and_duplicates():
+    tally = Tally(first=5, last=5, arrived=0.0)
+    for number, arrived in (7, 0.1), (6, 0.2), (6, 0.3), (10, 0.9), (4, 1.0):
+        tally.add(number, arrived)
+    assert tally.report() == pytest.approx(
+        {"first": 4, "last": 10, "received": 5, "lost": 2, "duplicates": 1, "longest_silence": 0.7}
+    )

@@ -61,7 +61,7 @@ class Api(Section):
 
 class Routing(Section):
     algorithm: Annotated[str, AfterValidator(_algorithm)] = "fasterdsp"
-    level: int = Field(default=2, ge=1, le=dsp.MAX_LEVEL)
+    level: int = Field(default=2, ge=1, le=3)
     protection: Literal["none", "link"] = "none"
 
 

@@ -15,3 +15,7 @@ class InvalidCostError(SteinerError):
 
 class UnreachableError(SteinerError):
     """No path leads from the root to a terminal."""
+
+
+class LimitError(SteinerError):
+    """The graph or the level is past a limit. The message says what to use instead."""

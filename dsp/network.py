@@ -1,7 +1,7 @@
 """A graph made ready for many trees."""
 
 import math
-from collections.abc import Hashable
+from collections.abc import Hashable, Iterable
 from decimal import Decimal
 from numbers import Real
 from typing import Any
@@ -9,8 +9,10 @@ from typing import Any
 import networkx as nx
 import numpy as np
 
-from dsp.errors import InvalidCostError, SteinerError, UnknownNodeError, UnreachableError
-from dsp.paths import Arcs, all_pairs
+from dsp.arcs import Arcs, index_arcs
+from dsp.compiled import Indices
+from dsp.errors import InvalidCostError, LimitError, UnknownNodeError, UnreachableError
+from dsp.paths import Paths, all_pairs, amended
 
 MAX_NODES = 10_000
 """Shortest paths take 12 bytes for each pair of nodes: 1.2 GB at this size."""
@@ -19,16 +21,24 @@ MAX_NODES = 10_000
 class Network:
     """A snapshot of a graph with its shortest paths. Make one with `prepare`."""
 
-    def __init__(self, graph: nx.Graph, weight: str | None) -> None:
+    def __init__(self, graph: nx.Graph, weight: str | None, earlier: "Network | None" = None) -> None:
         if not isinstance(graph, nx.Graph):
             raise TypeError(f"expected a networkx graph, got {type(graph).__name__}")
         if len(graph) > MAX_NODES:
-            raise SteinerError(f"the graph has {len(graph):,} nodes; the limit is {MAX_NODES:,}")
+            raise LimitError(
+                f"the graph has {len(graph):,} nodes; the limit is {MAX_NODES:,}. Use the part of it around "
+                "the terminals, or, if it is undirected, networkx's steiner_tree"
+            )
         self.weight = weight
         self.nodes: tuple[Any, ...] = tuple(graph)
         self._indices = {node: index for index, node in enumerate(self.nodes)}
-        self.arc_costs = _cheapest_arcs(graph, weight, self._indices)
-        self.paths = all_pairs(_compress(self.arc_costs, len(self.nodes)))
+        self.arcs = _cheapest_arcs(graph, weight, self._indices)
+        cost = self.arcs.cost
+        self.integral = bool((cost == cost.round()).all() and cost.sum() < 2**50)
+        """Whether every sum of costs is a whole number that a float holds exactly."""
+        self.paths: Paths = (
+            self._amend(earlier) if earlier and earlier.nodes == self.nodes else all_pairs(self.arcs)
+        )
 
     def __contains__(self, node: Hashable) -> bool:
         return node in self._indices
@@ -39,6 +49,17 @@ class Network:
             return self._indices[node]
         except (KeyError, TypeError):
             raise UnknownNodeError(f"{role} {node!r} is not in the graph") from None
+
+    def indices(self, nodes: Iterable[Hashable], role: str = "node") -> set[int]:
+        listed = list(nodes)
+        try:
+            return set(map(self._indices.__getitem__, listed))
+        except (KeyError, TypeError):
+            return {self.index(node, role) for node in listed}
+
+    def named_arcs(self, chosen: Indices) -> list[tuple[Any, Any]]:
+        name, tails, heads = self.nodes.__getitem__, self.arcs.tail.take(chosen), self.arcs.head.take(chosen)
+        return list(zip(map(name, tails.tolist()), map(name, heads.tolist()), strict=True))
 
     def distance(self, tail: Hashable, head: Hashable) -> float:
         """The cost of a shortest path, or infinity where there is none."""
@@ -53,8 +74,21 @@ class Network:
             backwards.append(int(self.paths.previous[origin, backwards[-1]]))
         return [self.nodes[index] for index in reversed(backwards)]
 
+    def _amend(self, earlier: "Network") -> Paths:
+        old, new = (
+            dict(
+                zip(zip(arcs.tail.tolist(), arcs.head.tolist(), strict=True), arcs.cost.tolist(), strict=True)
+            )
+            for arcs in (earlier.arcs, self.arcs)
+        )
+        worse = [ends for ends, cost in old.items() if new.get(ends, math.inf) > cost]
+        better = [arc for arc, (ends, cost) in enumerate(new.items()) if cost < old.get(ends, math.inf)]
+        if len(worse) + len(better) > 4 + len(new) // 10:
+            return all_pairs(self.arcs)
+        return amended(earlier.paths, self.arcs, worse, better) if worse or better else earlier.paths
 
-def prepare(graph: nx.Graph, weight: str | None = "weight") -> Network:
+
+def prepare(graph: nx.Graph, weight: str | None = "weight", *, earlier: Network | None = None) -> Network:
     """Compute a graph's shortest paths once, for any number of `steiner_tree` calls.
 
     Parameters
@@ -64,12 +98,14 @@ def prepare(graph: nx.Graph, weight: str | None = "weight") -> Network:
         counts. Later changes to the graph do not reach the result.
     weight
         The edge attribute that holds the cost. An edge without it costs 1, as all do with None.
+    earlier
+        A network with the same nodes. Only the paths that the changed arcs affect are then computed.
 
     Raises
     ------
     InvalidCostError
         A cost is negative, not finite or not a number.
-    SteinerError
+    LimitError
         The graph has more than 10,000 nodes.
 
     Examples
@@ -77,40 +113,38 @@ def prepare(graph: nx.Graph, weight: str | None = "weight") -> Network:
     >>> prepare(nx.path_graph(4)).distance(0, 3)
     3.0
     """
-    return Network(graph, weight)
+    return Network(graph, weight, earlier)
 
 
-def _cheapest_arcs(
-    graph: nx.Graph, weight: str | None, indices: dict[Any, int]
-) -> dict[tuple[int, int], float]:
-    costs: dict[tuple[int, int], float] = {}
-    both_ways = not graph.is_directed()
-    for tail, head, data in graph.edges(data=True):
-        cost = 1.0 if weight is None else _checked(data.get(weight, 1), tail, head)
-        arc = indices[tail], indices[head]
-        if arc[0] != arc[1] and cost < costs.get(arc, math.inf):
-            costs[arc] = cost
-            if both_ways:
-                costs[arc[1], arc[0]] = cost
-    if math.isinf(sum(costs.values())):
+def _cheapest_arcs(graph: nx.Graph, weight: str | None, indices: dict[Any, int]) -> Arcs:
+    rows = [row for _, row in sorted(graph.adjacency(), key=lambda item: indices[item[0]])]
+    tail = np.arange(len(rows), dtype=np.int32).repeat([len(row) for row in rows])
+    head = np.array([indices[node] for row in rows for node in row], np.int32)
+    attributes = [data for row in rows for data in row.values()]
+    if graph.is_multigraph():
+        _check_all(graph, weight)
+        values = [min(data.get(weight, 1) for data in parallel.values()) for parallel in attributes]
+    else:
+        values = [data.get(weight, 1) for data in attributes]
+    if not set(map(type, values)) <= {int, float} or not max(values, default=0) < 1e300:
+        _check_all(graph, weight)
+    cost = np.array(values, np.float64) + 0.0  # No negative zero.
+    if not cost.min(initial=0) >= 0:
+        _check_all(graph, weight)
+    if not (cost / 1e9).sum() < 1e298:
         raise InvalidCostError("the costs are so large that their sum is not finite; scale them down")
-    return costs
+    proper = tail != head
+    return index_arcs(len(rows), tail[proper], head[proper], cost[proper])
 
 
-def _checked(value: Any, tail: Hashable, head: Hashable) -> float:
-    try:
-        cost = float(value) if isinstance(value, Real | Decimal) else math.nan
-    except OverflowError:
-        cost = math.inf
-    if not 0 <= cost < math.inf:
-        raise InvalidCostError(
-            f"arc {tail!r} -> {head!r} costs {value!r}; expected a finite number, zero or more"
-        )
-    return cost
-
-
-def _compress(costs: dict[tuple[int, int], float], size: int) -> Arcs:
-    ends = np.array(list(costs), np.int32).reshape(-1, 2)
-    order = np.lexsort((ends[:, 1], ends[:, 0]))
-    start = np.searchsorted(ends[order, 0], np.arange(size + 1)).astype(np.int32)
-    return Arcs(start, ends[order, 1], np.fromiter(costs.values(), np.float64, len(costs))[order])
+def _check_all(graph: nx.Graph, weight: str | None) -> None:
+    for tail, head, data in graph.edges(data=True):
+        value = data.get(weight, 1)
+        try:
+            cost = float(value) if isinstance(value, Real | Decimal) else math.nan
+        except OverflowError:
+            cost = math.inf
+        if not 0 <= cost < math.inf:
+            raise InvalidCostError(
+                f"arc {tail!r} -> {head!r} costs {value!r}; expected a finite number, zero or more"
+            )

@@ -1,18 +1,17 @@
 """All-pairs shortest paths: the preprocessing of section 4.3."""
 
+import os
+from concurrent.futures import ThreadPoolExecutor
 from typing import NamedTuple
 
 import numpy as np
 
-from dsp.compiled import NONE, Costs, Indices, kernel
+from dsp.arcs import Arcs, new_heap
+from dsp.compiled import NONE, Costs, Indices, kernel, step
+from dsp.heap import Heap, pop, push
 
-
-class Arcs(NamedTuple):
-    """Compressed rows: vertex v's arcs are at start[v]:start[v + 1] of `head` and `cost`."""
-
-    start: Indices
-    head: Indices
-    cost: Costs
+_BATCH = 100_000
+"""The arcs that are worth a thread's while to scan."""
 
 
 class Paths(NamedTuple):
@@ -22,63 +21,92 @@ class Paths(NamedTuple):
     previous: Indices
 
 
-class _Heap(NamedTuple):
-    key: Costs
-    vertex: Indices
+def all_pairs(arcs: Arcs) -> Paths:
+    size = len(arcs.start) - 1
+    paths = Paths(np.empty((size, size)), np.empty((size, size), np.int32))
+    rows = 1 + _BATCH // (1 + size + len(arcs.head))
+    if size <= 2 * rows:
+        _fill(arcs, paths, 0, size)
+        return paths
+    with ThreadPoolExecutor(os.cpu_count()) as pool:
+        list(pool.map(lambda first: _fill(arcs, paths, first, min(first + rows, size)), range(0, size, rows)))
+    return paths
+
+
+def amended(paths: Paths, arcs: Arcs, worse: list[tuple[int, int]], better: list[int]) -> Paths:
+    """The paths of `arcs`, from those of an earlier graph.
+
+    `worse` holds the ends of the arcs that are gone or dearer, and `better` the arcs that are new or cheaper.
+    """
+    paths = Paths(paths.distance.copy(), paths.previous.copy())
+    _amend(arcs, paths, np.array(worse, np.int32).reshape(-1, 2), np.array(better, np.int32))
+    return paths
 
 
 @kernel
-def _push(heap: _Heap, size: int, key: float, vertex: int) -> None:
-    slot = size
-    while slot > 0 and heap.key[(slot - 1) >> 1] > key:
-        above = (slot - 1) >> 1
-        heap.key[slot], heap.vertex[slot] = heap.key[above], heap.vertex[above]
-        slot = above
-    heap.key[slot], heap.vertex[slot] = key, vertex
+def _fill(arcs: Arcs, paths: Paths, first: int, last: int) -> None:
+    heap = new_heap(arcs)
+    for origin in range(first, last):
+        distance, previous = paths.distance[origin], paths.previous[origin]
+        for vertex in range(len(distance)):
+            distance[vertex], previous[vertex] = np.inf, NONE
+        distance[origin] = heap.key[0] = 0.0
+        heap.item[0] = origin
+        _dijkstra(arcs, distance, previous, heap, 1)
 
 
 @kernel
-def _drop_top(heap: _Heap, size: int) -> None:
-    """Remove the least entry, leaving `size` entries."""
-    key, vertex = heap.key[size], heap.vertex[size]
-    slot, below = 0, 1
-    while below < size:
-        if below + 1 < size and heap.key[below + 1] < heap.key[below]:
-            below += 1
-        if heap.key[below] >= key:
-            break
-        heap.key[slot], heap.vertex[slot] = heap.key[below], heap.vertex[below]
-        slot, below = below, 2 * below + 1
-    heap.key[slot], heap.vertex[slot] = key, vertex
+def _amend(arcs: Arcs, paths: Paths, worse: Indices, better: Indices) -> None:
+    room = len(arcs.start) + 3 * len(arcs.head)
+    heap, lost = Heap(np.empty(room, np.float64), np.empty(room, np.int32)), np.empty(room, np.int32)
+    for origin in range(len(paths.distance)):
+        distance, previous, size = paths.distance[origin], paths.previous[origin], 0
+        for vertex in lost[: _forget_below(arcs, distance, previous, worse, lost)]:
+            for arc in arcs.entering[arcs.end[vertex] : arcs.end[vertex + 1]]:
+                size = _relax(arcs, distance, previous, heap, size, arc)
+        for arc in better:
+            size = _relax(arcs, distance, previous, heap, size, arc)
+        _dijkstra(arcs, distance, previous, heap, size)
 
 
-@kernel
-def _dijkstra(arcs: Arcs, origin: int, distance: Costs, previous: Indices, heap: _Heap) -> None:
-    distance[origin] = 0.0
-    _push(heap, 0, 0.0, origin)
-    size = 1
+@step
+def _forget_below(arcs: Arcs, distance: Costs, previous: Indices, worse: Indices, lost: Indices) -> int:
+    """List in `lost` the vertices whose paths used a worse arc. Returns their number."""
+    count = done = 0
+    for row in range(len(worse)):
+        if previous[worse[row, 1]] == worse[row, 0]:
+            previous[worse[row, 1]], lost[count] = NONE, worse[row, 1]
+            count += 1
+    while done < count:
+        vertex = lost[done]
+        distance[vertex] = np.inf
+        done += 1
+        for head in arcs.head[arcs.start[vertex] : arcs.start[vertex + 1]]:
+            if previous[head] == vertex:
+                previous[head], lost[count] = NONE, head
+                count += 1
+    return count
+
+
+@step
+def _relax(arcs: Arcs, distance: Costs, previous: Indices, heap: Heap, size: int, arc: int) -> int:
+    tail, head = arcs.tail[arc], arcs.head[arc]
+    if distance[tail] + arcs.cost[arc] >= distance[head]:
+        return size
+    distance[head], previous[head] = distance[tail] + arcs.cost[arc], tail
+    return push(heap, size, distance[head], head)
+
+
+@step
+def _dijkstra(arcs: Arcs, distance: Costs, previous: Indices, heap: Heap, size: int) -> None:
     while size:
-        reached, tail = heap.key[0], heap.vertex[0]
-        size -= 1
-        _drop_top(heap, size)
+        reached, tail, size = pop(heap, size)
         if reached > distance[tail]:
             continue
         for arc in range(arcs.start[tail], arcs.start[tail + 1]):
             head, through = arcs.head[arc], reached + arcs.cost[arc]
             if through < distance[head]:
                 distance[head], previous[head] = through, tail
-                _push(heap, size, through, head)
-                size += 1
-
-
-@kernel
-def _fill(arcs: Arcs, paths: Paths, heap: _Heap) -> None:
-    for origin in range(len(arcs.start) - 1):
-        _dijkstra(arcs, origin, paths.distance[origin], paths.previous[origin], heap)
-
-
-def all_pairs(arcs: Arcs) -> Paths:
-    size, slots = len(arcs.start) - 1, len(arcs.head) + 1
-    paths = Paths(np.full((size, size), np.inf), np.full((size, size), NONE, np.int32))
-    _fill(arcs, paths, _Heap(np.empty(slots), np.empty(slots, np.int32)))
-    return paths
+                # A vertex whose only arc leads back has nothing to pass on.
+                if arcs.start[head + 1] - arcs.start[head] != 1 or arcs.head[arcs.start[head]] != tail:
+                    size = push(heap, size, through, head)

@@ -1,36 +1,20 @@
-"""The public function, and the table of algorithms behind it."""
+"""The public function."""
 
+import math
 from collections.abc import Callable, Hashable, Iterable
+from numbers import Integral
 
 import networkx as nx
 import numpy as np
 
-from dsp.compiled import Indices
+from dsp import exact, refinement
+from dsp.algorithms import CONTENDERS
 from dsp.errors import SteinerError, UnreachableError
-from dsp.modified_roos import modified_roos_tree
 from dsp.network import Network, prepare
-from dsp.state import Problem, pose
-from dsp.tm import tm_tree
-from dsp.tree import Tree, from_parents
+from dsp.state import Problem
+from dsp.tree import Tree, gap, named, pruned
 
-MAX_LEVEL = 2
-
-
-def _fasterdsp(problem: Problem, level: int) -> list[Indices]:
-    # Table 2, step 3: level 2 is the cheaper of modified Roos and TM.
-    return [tm_tree(problem)] if level == 1 else [modified_roos_tree(problem), tm_tree(problem)]
-
-
-def _shortest_path_tree(problem: Problem, level: int) -> list[Indices]:
-    return [problem.paths.previous[problem.root]]
-
-
-# Each gives its contenders as parent arrays; the cheapest, once pruned, is the result.
-_CONTENDERS: dict[str, Callable[[Problem, int], list[Indices]]] = {
-    "fasterdsp": _fasterdsp,
-    "spt": _shortest_path_tree,
-}
-ALGORITHMS = tuple(_CONTENDERS)
+ALGORITHMS = tuple(CONTENDERS)
 
 
 def steiner_tree(
@@ -40,6 +24,10 @@ def steiner_tree(
     weight: str | None = "weight",
     algorithm: str = "fasterdsp",
     level: int = 2,
+    refine: bool = True,
+    *,
+    time_limit: float = 60,
+    progress: Callable[[float], None] = lambda done: None,
 ) -> Tree:
     """Find a cheap tree with a directed path from `root` to every terminal.
 
@@ -54,15 +42,23 @@ def steiner_tree(
     weight
         As for `prepare`. A prepared network keeps the costs that it was prepared with.
     algorithm
-        "fasterdsp", or "spt" for the shortest-path tree.
+        "fasterdsp"; the baselines "tm", "roos", "charikar" and "spt" (the shortest-path tree);
+        or "exact", a MIP that needs the highspy package.
     level
         For k terminals, FasterDSP's level 1 costs at most k times the optimum, and its level 2
-        at most sqrt(8k) - 0.4494 ln k times.
+        at most sqrt(8k) - 0.4494 ln k times. Each further level takes about nk times as long.
+    refine
+        Improve FasterDSP's tree, and find a tight lower bound. A baseline's tree is left as it is, and
+        only gets the bound. Without it, the bound is the distance to the farthest terminal.
+    time_limit
+        The seconds for "exact", after which it returns the best tree that it has, with its bound.
+    progress
+        Is called now and then, during a long run, with the share of the work that is done.
 
     Raises
     ------
-    UnknownNodeError, InvalidCostError, UnreachableError
-        Each names the node or the arc at fault. All are a SteinerError, which is a ValueError.
+    UnknownNodeError, InvalidCostError, UnreachableError, LimitError
+        Each names what is at fault. All are a SteinerError, which is a ValueError.
 
     References
     ----------
@@ -74,34 +70,69 @@ def steiner_tree(
     >>> graph.add_weighted_edges_from([("r", "a", 4), ("r", "b", 4), ("r", "x", 4)])
     >>> graph.add_weighted_edges_from([("x", "a", 1), ("x", "b", 1)])
     >>> tree = steiner_tree(graph, "r", ["a", "b"])
-    >>> tree.arcs, tree.cost
-    ([('r', 'x'), ('x', 'a'), ('x', 'b')], 6.0)
+    >>> tree.arcs, tree.cost, tree.lower_bound
+    ([('r', 'x'), ('x', 'a'), ('x', 'b')], 6.0, 6.0)
     """
-    if algorithm not in _CONTENDERS:
-        raise SteinerError(f"unknown algorithm {algorithm!r}; expected one of {', '.join(ALGORITHMS)}")
-    if level not in range(1, MAX_LEVEL + 1):
-        raise SteinerError(f"level {level!r} is not available; expected 1 to {MAX_LEVEL}")
+    _check_options(algorithm, level, time_limit)
     network = graph if isinstance(graph, Network) else prepare(graph, weight)
     if weight not in ("weight", network.weight):
         raise SteinerError(f"the network was prepared with weight={network.weight!r}, not {weight!r}")
-    origin = network.index(root, "root")
-    problem = pose(network.paths, origin, {network.index(node, "terminal") for node in terminals})
-    _require_reachable(network, problem)
-    trees = [from_parents(network, problem, parents) for parents in _CONTENDERS[algorithm](problem, level)]
-    return min(trees, key=lambda tree: tree.cost)
+    problem, farthest = _pose(network, root, terminals)
+    contenders = CONTENDERS[algorithm](problem, int(level), progress)
+    best = min([pruned(network, problem, parent) for parent in contenders], key=lambda tree: tree.cost)
+    arcs, bound = network.arcs, farthest if network.integral else farthest * (1 - 1e-12)
+    if refine and gap(best.cost, bound):
+        posed = arcs, problem.root, problem.is_terminal, network.integral
+        if algorithm in ("fasterdsp", "exact"):
+            parent, proved, arcs = refinement.refine(*posed, best.parent, best.cost)
+            best = best if parent is best.parent else pruned(network, problem, parent)
+        else:
+            proved = refinement.first_bound(*posed)
+        bound = max(bound, proved)
+    if algorithm == "exact" and gap(best.cost, bound):
+        found, proved = exact.solve_mip(
+            arcs, problem.root, problem.terminals, best.cost, time_limit, progress
+        )
+        if found is not None:
+            best = min(best, pruned(network, problem, found), key=lambda tree: tree.cost)
+        bound = max(bound, proved)
+    return named(network, problem.root, best.arcs, bound)
 
 
 def warm_up() -> None:
-    """Compile the kernels or load them from disk now, so that the first real solve does not wait."""
-    steiner_tree(nx.path_graph(3), 0, [1, 2])
+    """Compile the default algorithm's kernels, or load them from disk, so that no solve waits for them."""
+    graph = nx.grid_2d_graph(5, 5)
+    network = prepare(graph)
+    graph.remove_edge((0, 0), (0, 1))
+    network = prepare(graph, earlier=network)
+    problem, _ = _pose(network, (0, 0), [(1, 4), (4, 1), (3, 3)])
+    steiner_tree(network, (0, 0), [(1, 4), (4, 1), (3, 3)], refine=False)
+    refinement.warm_up(network.arcs, problem.root, problem.is_terminal)
 
 
-def _require_reachable(network: Network, problem: Problem) -> None:
-    cut_off = problem.terminals[np.isinf(network.paths.distance[problem.root, problem.terminals])]
-    if len(cut_off):
+def _check_options(algorithm: str, level: int, time_limit: float) -> None:
+    if algorithm not in ALGORITHMS:
+        raise SteinerError(f"unknown algorithm {algorithm!r}; expected one of {', '.join(ALGORITHMS)}")
+    if not isinstance(level, int | Integral) or level < 1:
+        raise SteinerError(f"level {level!r} is not available; expected a whole number, 1 or more")
+    if not time_limit > 0:
+        raise SteinerError(f"the time limit is {time_limit!r}; expected a positive number of seconds")
+    if algorithm == "exact":
+        exact.require_highs()
+
+
+def _pose(network: Network, root: Hashable, terminals: Iterable[Hashable]) -> tuple[Problem, float]:
+    """The problem, and the distance to its farthest terminal."""
+    origin = network.index(root, "root")
+    ordered = np.array(sorted(network.indices(terminals, "terminal") - {origin}), np.int32)
+    is_terminal = np.zeros(len(network.nodes), np.bool_)
+    is_terminal[ordered] = True
+    distances = network.paths.distance[origin].take(ordered)
+    farthest: float = max(distances.tolist(), default=0.0)
+    if farthest == math.inf:
+        cut_off = ordered[np.isinf(distances)]
         names = ", ".join(repr(network.nodes[index]) for index in cut_off[:10])
         more = f" and {len(cut_off) - 10} more" if len(cut_off) > 10 else ""
         noun = "terminals" if len(cut_off) > 1 else "terminal"
-        raise UnreachableError(
-            f"{noun} {names}{more} cannot be reached from root {network.nodes[problem.root]!r}"
-        )
+        raise UnreachableError(f"{noun} {names}{more} cannot be reached from root {root!r}")
+    return Problem(*network.paths, origin, ordered, is_terminal), farthest

@@ -4,12 +4,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from dsp.compiled import NONE, Costs, Flags, Indices, kernel
-from dsp.paths import Paths
+from dsp.compiled import NONE, Costs, Flags, Indices, kernel, step
 
 
 class Problem(NamedTuple):
-    paths: Paths
+    distance: Costs
+    previous: Indices
+    """The two arrays of `Paths`."""
     root: int
     terminals: Indices
     """Ascending, and without the root."""
@@ -24,37 +25,51 @@ class State(NamedTuple):
     distance: Costs
     anchor: Indices
     """The tree vertex at which each vertex's shortest path from the tree starts."""
-
-
-def pose(paths: Paths, root: int, terminals: set[int]) -> Problem:
-    ordered = np.array(sorted(terminals - {root}), np.int32)
-    is_terminal = np.zeros(len(paths.distance), np.bool_)
-    is_terminal[ordered] = True
-    return Problem(paths, root, ordered, is_terminal)
+    order: Indices
+    """The tree's vertices as they were selected, each after its parent."""
+    tally: Indices
+    """How many vertices are selected, and how many of them are terminals."""
 
 
 def initial(problem: Problem) -> State:
     """The state in which only the root is selected."""
-    size = len(problem.is_terminal)
-    parent = np.full(size, NONE, np.int32)
-    parent[problem.root] = problem.root
-    return State(parent, problem.paths.distance[problem.root].copy(), np.full(size, problem.root, np.int32))
+    size, root = len(problem.is_terminal), problem.root
+    parent, anchor, order = np.empty((3, size), np.int32)
+    parent.fill(NONE)
+    anchor.fill(root)
+    parent[root] = order[0] = root
+    return State(parent, problem.distance[root].copy(), anchor, order, np.array((1, 0), np.int32))
 
 
-@kernel
+def copy(state: State) -> State:
+    return State._make(map(np.ndarray.copy, state))
+
+
+@step
+def attach(problem: Problem, state: State, parent: int, vertex: int) -> None:
+    """Add one arc to the tree."""
+    state.parent[vertex], state.order[state.tally[0]] = parent, vertex
+    state.tally[0] += 1
+    state.tally[1] += problem.is_terminal[vertex]
+    onward, distance, anchor = problem.distance[vertex], state.distance, state.anchor
+    for other in range(len(onward)):
+        if onward[other] < distance[other]:
+            distance[other], anchor[other] = onward[other], vertex
+
+
+@step
 def select(problem: Problem, state: State, vertex: int) -> None:
     """H ~> v: add the shortest path from the tree to `vertex`."""
-    previous = problem.paths.previous[state.anchor[vertex]]
+    previous, waiting = problem.previous[state.anchor[vertex]], len(state.order)
+    # The path is found backwards, and waits in the unused end of `order`.
     while state.parent[vertex] == NONE:
-        state.parent[vertex] = previous[vertex]
-        onward = problem.paths.distance[vertex]
-        for other in range(len(onward)):
-            if onward[other] < state.distance[other]:
-                state.distance[other], state.anchor[other] = onward[other], vertex
-        vertex = previous[vertex]
+        waiting -= 1
+        state.order[waiting], vertex = vertex, previous[vertex]
+    for slot in range(waiting, len(state.order)):
+        attach(problem, state, previous[state.order[slot]], state.order[slot])
 
 
-@kernel
+@step
 def nearest_terminal(problem: Problem, state: State) -> int:
     """The unselected terminal nearest to the tree, or NONE when all are selected."""
     nearest, least = NONE, np.inf
@@ -62,3 +77,14 @@ def nearest_terminal(problem: Problem, state: State) -> int:
         if state.parent[terminal] == NONE and state.distance[terminal] < least:
             nearest, least = terminal, state.distance[terminal]
     return nearest
+
+
+@kernel
+def select_vertex(problem: Problem, state: State, vertex: int) -> None:
+    select(problem, state, vertex)
+
+
+@kernel
+def attach_all(problem: Problem, state: State, arcs: Indices) -> None:
+    for row in range(len(arcs)):
+        attach(problem, state, arcs[row, 0], arcs[row, 1])

@@ -1,19 +1,11 @@
 """Level 1: Takahashi and Matsuyama's heuristic (section 2.1)."""
 
-from dsp.compiled import NONE, Indices, kernel
-from dsp.state import Problem, State, initial, nearest_terminal, select
-
-
-def tm_tree(problem: Problem) -> Indices:
-    """Each vertex's parent, after selecting the nearest terminal until none is left."""
-    state = initial(problem)
-    _select_all(problem, state)
-    return state.parent
+from dsp.compiled import kernel
+from dsp.state import Problem, State, nearest_terminal, select
 
 
 @kernel
-def _select_all(problem: Problem, state: State) -> None:
-    terminal = nearest_terminal(problem, state)
-    while terminal != NONE:
-        select(problem, state, terminal)
-        terminal = nearest_terminal(problem, state)
+def tm(problem: Problem, state: State, goal: int) -> None:
+    """Select the terminal nearest to the tree, until the tree has `goal` of them."""
+    while state.tally[1] < goal:
+        select(problem, state, nearest_terminal(problem, state))

@@ -1,13 +1,14 @@
 """The result of a solve."""
 
 import math
-from collections import defaultdict
 from dataclasses import dataclass, field
-from typing import Any
+from typing import Any, NamedTuple
 
 import networkx as nx
+import numpy as np
 
-from dsp.compiled import Indices
+from dsp.arcs import Arcs, find_arc
+from dsp.compiled import Indices, kernel
 from dsp.network import Network
 from dsp.state import Problem
 
@@ -20,8 +21,15 @@ class Tree:
     arcs: list[tuple[Any, Any]]
     """(tail, head) pairs. Each arc comes after the arc into its tail."""
     cost: float
+    lower_bound: float
+    """No tree for these terminals costs less."""
     _costs: list[float] = field(repr=False)
     _weight: str = field(repr=False)
+
+    @property
+    def gap(self) -> float:
+        """The most by which the cost can exceed the optimum, as a share of it. 0 is proved optimal."""
+        return gap(self.cost, self.lower_bound)
 
     def to_networkx(self) -> nx.DiGraph:
         """The tree as a graph, with each arc's cost under the attribute that it was read from."""
@@ -32,20 +40,43 @@ class Tree:
         return graph
 
 
-def from_parents(network: Network, problem: Problem, parents: Indices) -> Tree:
-    """The paths from the root to the terminals. Branches that lead to none are left out."""
-    parent: list[int] = parents.tolist()
-    children: defaultdict[int, list[int]] = defaultdict(list)
-    kept = {problem.root}
-    for vertex in problem.terminals.tolist():
-        while vertex not in kept:
-            kept.add(vertex)
-            children[parent[vertex]].append(vertex)
+def gap(cost: float, lower_bound: float) -> float:
+    """How far a cost is above a bound, as a share of the bound. A mere rounding error counts as 0."""
+    if cost <= lower_bound * (1 + 1e-9):
+        return 0.0
+    return cost / lower_bound - 1 if lower_bound else math.inf
+
+
+class Pruned(NamedTuple):
+    """The paths from the root to the terminals, out of an array that gives each vertex's parent."""
+
+    cost: float
+    arcs: Indices
+    parent: Indices
+
+
+def pruned(network: Network, problem: Problem, parent: Indices) -> Pruned:
+    return Pruned(*_prune(network.arcs, problem.root, problem.terminals, parent), parent)
+
+
+def named(network: Network, root: int, chosen: Indices, lower_bound: float) -> Tree:
+    costs, arcs = network.arcs.cost[chosen].tolist(), network.named_arcs(chosen)
+    cost = math.fsum(costs)
+    return Tree(network.nodes[root], arcs, cost, min(lower_bound, cost), costs, network.weight or "weight")
+
+
+@kernel
+def _prune(arcs: Arcs, root: int, terminals: Indices, parent: Indices) -> tuple[float, Indices]:
+    kept, chosen = np.zeros(len(parent), np.bool_), np.empty(len(parent), np.int32)
+    kept[root], cost, size = True, 0.0, 0
+    for terminal in terminals:
+        vertex = terminal
+        while not kept[vertex]:
+            vertex, size = parent[vertex], size + 1
+        vertex, slot = terminal, size
+        while not kept[vertex]:
+            kept[vertex], slot = True, slot - 1
+            chosen[slot] = find_arc(arcs, parent[vertex], vertex)
+            cost += arcs.cost[chosen[slot]]
             vertex = parent[vertex]
-    order = [problem.root]
-    for vertex in order:
-        order.extend(children[vertex])
-    nodes = network.nodes
-    costs = [network.arc_costs[parent[vertex], vertex] for vertex in order[1:]]
-    arcs = [(nodes[parent[vertex]], nodes[vertex]) for vertex in order[1:]]
-    return Tree(nodes[problem.root], arcs, math.fsum(costs), costs, network.weight or "weight")
+    return cost, chosen[:size]

@@ -1,0 +1,56 @@
+"""A directed graph in arrays. Vertices and arcs are numbers."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from dsp.compiled import Costs, Flags, Indices, kernel, step
+from dsp.heap import Heap
+
+
+class Arcs(NamedTuple):
+    """Vertex v's arcs are start[v] to start[v + 1]; those into it are entering[end[v]:end[v + 1]]."""
+
+    tail: Indices
+    head: Indices
+    cost: Costs
+    start: Indices
+    entering: Indices
+    end: Indices
+
+
+@kernel
+def index_arcs(size: int, tail: Indices, head: Indices, cost: Costs) -> Arcs:
+    """The arcs must be in the order of their tails."""
+    start, end = np.zeros(size + 1, np.int32), np.zeros(size + 1, np.int32)
+    for arc in range(len(tail)):
+        start[tail[arc] + 1] += 1
+        end[head[arc]] += 1
+    for vertex in range(size):
+        start[vertex + 1] += start[vertex]
+        end[vertex + 1] += end[vertex]
+    entering = np.empty(len(tail), np.int32)
+    for arc in range(len(tail) - 1, -1, -1):
+        end[head[arc]] -= 1
+        entering[end[head[arc]]] = arc
+    return Arcs(tail, head, cost, start, entering, end)
+
+
+def subgraph(arcs: Arcs, kept: Flags) -> Arcs:
+    return index_arcs(len(arcs.start) - 1, arcs.tail[kept], arcs.head[kept], arcs.cost[kept])
+
+
+@kernel
+def new_heap(arcs: Arcs) -> Heap:
+    """A heap with room for an entry for each vertex and each arc."""
+    room = len(arcs.start) + len(arcs.head)
+    return Heap(np.empty(room, np.float64), np.empty(room, np.int32))
+
+
+@step
+def find_arc(arcs: Arcs, tail: int, head: int) -> int:
+    """An arc that is known to exist."""
+    arc: int = arcs.start[tail]
+    while arcs.head[arc] != head:
+        arc += 1
+    return arc

@@ -1,0 +1,98 @@
+"""The optimal tree, from a multi-commodity flow MIP on HiGHS."""
+
+import importlib
+import math
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+
+from dsp.arcs import Arcs
+from dsp.compiled import NONE, Indices
+from dsp.errors import LimitError, SteinerError
+
+MAX_FLOWS = 1_000_000
+"""Terminals times arcs."""
+
+
+def require_highs() -> Any:
+    try:
+        return importlib.import_module("highspy")
+    except ImportError:
+        raise SteinerError("the exact algorithm needs HiGHS; run: pip install highspy") from None
+
+
+def solve_mip(
+    arcs: Arcs,
+    root: int,
+    terminals: Indices,
+    ceiling: float,
+    seconds: float,
+    progress: Callable[[float], None],
+) -> tuple[Indices | None, float]:
+    """The best tree found in time, as each vertex's parent, and a lower bound. `ceiling` is a known cost."""
+    count = len(arcs.cost)
+    if count * len(terminals) > MAX_FLOWS:
+        raise LimitError(
+            f"the exact algorithm would need {count * len(terminals):,} flow variables, and the limit is "
+            f"{MAX_FLOWS:,}; use fasterdsp, whose lower bound says how near the optimum it is"
+        )
+    if not count:
+        return None, math.inf
+    highspy = require_highs()
+    # HiGHS's tolerances are absolute, so the costs are brought to a known size.
+    solver, scale = highspy.Highs(), 2.0 ** (20 - math.frexp(ceiling)[1])
+    for name, value in {"output_flag": False, "time_limit": float(seconds), "mip_rel_gap": 0.0}.items():
+        solver.setOptionValue(name, value)
+    _pose(solver, arcs._replace(cost=np.minimum(arcs.cost, 2 * ceiling) * scale), root, terminals)
+    solver.HandleUserInterrupt = True
+    solver.startSolve()
+    try:
+        while not solver.wait(0.1)[0]:
+            progress(min(solver.getRunTime() / seconds, 1))
+    except BaseException:
+        solver.cancelSolve()
+        solver.wait()
+        raise
+    status, info = solver.getModelStatus(), solver.getInfo()
+    if status == highspy.HighsModelStatus.kInfeasible:
+        return None, math.inf
+    bound = max(info.mip_dual_bound / scale * (1 - 1e-9), 0.0)
+    if info.primal_solution_status != highspy.kSolutionStatusFeasible:
+        return None, bound if math.isfinite(bound) else 0.0
+    used, parent = (
+        np.array(solver.getSolution().col_value[:count]) > 0.5,
+        np.full(len(arcs.start) - 1, NONE, np.int32),
+    )
+    parent[arcs.head[used]] = arcs.tail[used]
+    return parent, math.inf if status == highspy.HighsModelStatus.kOptimal else bound
+
+
+def _pose(solver: Any, arcs: Arcs, root: int, terminals: Indices) -> None:
+    """A 0-1 variable for each arc, then for each terminal a unit flow from the root on the chosen arcs."""
+    size, count = len(arcs.start) - 1, len(arcs.cost)
+    columns, numbers = count * (1 + len(terminals)), np.arange(count, dtype=np.int32)
+    solver.addVars(columns, np.zeros(columns), np.ones(columns))
+    solver.changeColsCost(count, numbers, arcs.cost)
+    solver.changeColsIntegrality(count, numbers, np.ones(count, np.uint8))
+    solver.addRows(
+        size,
+        np.zeros(size),
+        1.0 * (np.arange(size) != root),
+        count,
+        arcs.end[:-1],
+        arcs.entering,
+        np.ones(count),
+    )
+    order = np.argsort(np.concatenate((arcs.head, arcs.tail)), kind="stable")
+    touching, signs = np.tile(numbers, 2)[order], np.repeat((1.0, -1.0), count)[order]
+    for commodity, terminal in enumerate(terminals, 1):
+        demand = np.zeros(size)
+        demand[[root, terminal]] = -1, 1
+        solver.addRows(
+            size, demand, demand, 2 * count, (arcs.start + arcs.end)[:-1], touching + commodity * count, signs
+        )
+        pairs = np.column_stack((numbers, numbers + commodity * count)).ravel()
+        solver.addRows(
+            count, np.zeros(count), np.ones(count), 2 * count, 2 * numbers, pairs, np.tile((1.0, -1.0), count)
+        )

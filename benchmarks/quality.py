@@ -1,45 +1,40 @@
-"""Mean cost over the optimum on public Steiner instances: FASTERDSP_DATA=FOLDER python -m benchmarks.quality
+"""Mean cost over the optimum on the public instances: python -m benchmarks.quality"""
 
-The folder holds one sub-folder for each set, with its STP files and an optima.csv (name, optimum).
-"""
-
-import csv
-import os
-import statistics
-import sys
-from pathlib import Path
+from statistics import mean
 from typing import Any
 
-import dsp
-import topologies
+from benchmarks.instances import data_folder, read_set
+from benchmarks.tables import print_table
 
-SETS = ("steinlib-B", "steinlib-I080", "steinlib-C", "steinlib-GENE", "pace2018-track1", "isp-asymmetric")
-METHODS: dict[str, dict[str, Any]] = {
-    "shortest-path tree": {"algorithm": "spt"},
-    "level 1": {"level": 1},
-    "level 2": {"level": 2},
-}
+SETS = "steinlib-B", "steinlib-C", "steinlib-I080", "steinlib-GENE", "pace2018-track1", "isp-asymmetric"
+UNREFINED: list[dict[str, Any]] = [{"algorithm": "spt"}, {"level": 1}, {"level": 2}]
 
 
-def ratios(folder: Path, **options: Any) -> list[float]:
-    """Cost over the optimum for each instance of a set."""
-    found = []
-    with (folder / "optima.csv").open() as file:
-        for row in csv.DictReader(file):
-            graph = topologies.read_stp(next(folder.glob(f"{row['name']}.*")))
-            tree = dsp.steiner_tree(graph, graph.graph["root"], graph.graph["terminals"], **options)
-            found.append(tree.cost / float(row["optimum"]))
-    return found
+def _row(name: str) -> list[str]:
+    instances = list(read_set(data_folder() / name))
+    plain = [
+        mean(i.factor(i.solve(refine=False, **options).cost) for i in instances) for options in UNREFINED
+    ]
+    solved = [(instance, instance.solve()) for instance in instances]
+    refined = (
+        mean(i.factor(tree.cost) for i, tree in solved),
+        mean(i.factor(tree.lower_bound) for i, tree in solved),
+    )
+    optimal, proved = (
+        sum(tree.cost == i.optimum for i, tree in solved),
+        sum(not tree.gap for _, tree in solved),
+    )
+    return [
+        name,
+        *(f"{factor:.4f}" for factor in (*plain, *refined)),
+        f"{optimal} of {len(solved)}",
+        str(proved),
+    ]
 
 
 def main() -> None:
-    data = os.environ.get("FASTERDSP_DATA") or sys.exit("Set FASTERDSP_DATA to the folder of instances.")
-    print("| set |", " | ".join(METHODS), "|")
-    print("|---" * (len(METHODS) + 1) + "|")
-    for name in SETS:
-        if Path(data, name).is_dir():
-            means = [statistics.mean(ratios(Path(data, name), **options)) for options in METHODS.values()]
-            print(f"| {name} |", " | ".join(f"{mean:.3f}" for mean in means), "|")
+    headings = "set", "spt", "level 1", "level 2", "refined", "bound", "optimal", "proved so"
+    print_table(headings, map(_row, SETS))
 
 
 if __name__ == "__main__":

@@ -6,10 +6,13 @@ from fasterdsp.check import check
 from fasterdsp.demo import demo
 from fasterdsp.lab import lab
 from fasterdsp.run import run
+from fasterdsp.solve import solve
 from fasterdsp.test import test
 
 
-@click.group(commands=[run, check, demo, lab, test], context_settings={"help_option_names": ["-h", "--help"]})
+@click.group(
+    commands=[run, check, demo, lab, test, solve], context_settings={"help_option_names": ["-h", "--help"]}
+)
 @click.version_option(package_name="fasterdsp")
 def main() -> None:
     """Multicast routing for OpenFlow networks, on directed Steiner trees."""

@@ -1,9 +1,11 @@
 """Options and endings that several subcommands share."""
 
 import contextlib
+import os
 import sys
 from collections.abc import Iterator
 from pathlib import Path
+from typing import Any
 
 import click
 
@@ -19,6 +21,19 @@ framework_option = click.option(
     show_default=True,
     help="What runs the app.",
 )
+
+
+def output_file(*suffixes: str) -> dict[str, Any]:
+    """The settings of an option that names a file to write, which is checked before the work starts."""
+
+    def check(context: click.Context, option: click.Parameter, path: Path | None) -> Path | None:
+        if path and suffixes and path.suffix.lower() not in suffixes:
+            raise click.BadParameter(f"expected a name that ends in {' or '.join(suffixes)}")
+        if path and not os.access(path.parent, os.W_OK):
+            raise click.BadParameter(f"cannot write in the folder {click.format_filename(path.parent)}")
+        return path
+
+    return {"type": click.Path(dir_okay=False, writable=True, path_type=Path), "callback": check}
 
 
 @contextlib.contextmanager

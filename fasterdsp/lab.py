@@ -20,10 +20,11 @@ _WELCOME = """\
 def lab(topology: str, path: Path | None, framework: str) -> None:
     """Open Mininet's prompt, with the controller running. Needs root.
 
-    TOPOLOGY is a YAML map; abilene, asymmetric, parallel or ring; or fat-tree:K,
-    leaf-spine:LEAVES,SPINES or grid:ROWS,COLUMNS.
+    TOPOLOGY is a file that `solve` reads; abilene, asymmetric, parallel or ring; fat-tree:K,
+    leaf-spine:LEAVES,SPINES or grid:ROWS,COLUMNS; or a topohub map such as topozoo/Geant2012.
     """
     from controller.config import Config
+    from dsp.outline import caption
     from mininet_scripts import Lab, LabError
     from topologies.document import Document
 
@@ -33,5 +34,7 @@ def lab(topology: str, path: Path | None, framework: str) -> None:
         with Lab(topology, document.values, framework) as running:
             hosts = list(running.blueprint.hosts)
             first, last = (hosts[0], hosts[-1]) if hosts else ("HOST", "HOST")
+            if labelled := [node for node, label in running.graph.nodes(data="label") if label]:
+                click.echo(", ".join(caption(running.graph, node) for node in labelled))
             click.echo(_WELCOME.format(switches=len(running.graph), hosts=len(hosts), first=first, last=last))
             running.prompt()

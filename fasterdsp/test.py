@@ -1,25 +1,15 @@
-import os
 import sys
 from pathlib import Path
 
 import click
 
-from fasterdsp.common import FAILED, framework_option, reported
-
-
-def _writable(context: click.Context, option: click.Parameter, path: Path | None) -> Path | None:
-    if path and not os.access(path.parent, os.W_OK):
-        raise click.BadParameter(f"cannot write in the folder {click.format_filename(path.parent)}")
-    return path
-
-
-_REPORT = click.Path(dir_okay=False, writable=True, path_type=Path)
+from fasterdsp.common import FAILED, framework_option, output_file, reported
 
 
 @click.command()
 @click.argument("names", nargs=-1, required=True, metavar="SCENARIO...")
-@click.option("--json", "json_path", type=_REPORT, callback=_writable, help="Write the results as JSON.")
-@click.option("--junit", "junit_path", type=_REPORT, callback=_writable, help="Write them as JUnit XML.")
+@click.option("--json", "json_path", help="Write the results as JSON.", **output_file())
+@click.option("--junit", "junit_path", help="Write them as JUnit XML.", **output_file())
 @framework_option
 def test(names: tuple[str, ...], json_path: Path | None, junit_path: Path | None, framework: str) -> None:
     """Run scenarios on Mininet; exit 1 on a failure. Needs root.

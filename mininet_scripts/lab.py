@@ -48,7 +48,9 @@ class Lab:
         config: Mapping[str, Any] | None = None,
         framework: str = "os-ken",
     ) -> None:
-        self.graph = topology if isinstance(topology, nx.Graph) else topologies.load(topology)
+        self.graph = topologies.cabled(
+            topology if isinstance(topology, nx.Graph) else topologies.load(topology)
+        )
         self.blueprint = Blueprint(self.graph)
         self._config = config or {}
         self._framework = framework

@@ -6,9 +6,11 @@ from pathlib import Path
 
 import networkx as nx
 
+from topologies import hub
 from topologies.document import quoted
 from topologies.generators import fat_tree, grid, leaf_spine
 from topologies.mapfile import read_map
+from topologies.readers import read
 from topologies.text import InputError
 
 _MAPS = Path(__file__).parent / "maps"
@@ -25,15 +27,17 @@ def bundled() -> list[str]:
     return sorted(path.stem for path in _MAPS.glob("*.yaml"))
 
 
-def load(topology: str | Path, folder: Path = Path()) -> nx.DiGraph:
-    """Load a YAML file (relative to `folder`), a bundled map by name, or a generator with its sizes.
+def load(topology: str | Path, folder: Path = Path(), weight: str | None = None) -> nx.DiGraph:
+    """Load a file (relative to `folder`), a bundled or topohub map by name, or a generator with its sizes.
+
+    `weight` names the file's column or attribute that holds the costs.
 
     >>> len(load("abilene")), len(load("grid:2,3"))
     (11, 6)
     """
     path, name = folder / topology, str(topology).strip().lower()
     if _is_file(path):
-        return read_map(path)
+        return read(path, weight)
     if name in bundled():
         return read_map(_MAPS / f"{name}.yaml")
     kind, *sizes = re.split(r"\s*[:,]\s*|(?<=\d)x", name)
@@ -43,7 +47,12 @@ def load(topology: str | Path, folder: Path = Path()) -> nx.DiGraph:
         if len(sizes) not in counts or not all(re.fullmatch("[0-9]{1,9}", size) for size in sizes):
             raise InputError(f"expected {usage}, got {quoted(topology)}")
         return generate(*map(int, sizes))
-    choices = ", ".join(bundled() + [usage for _, usage, _ in _GENERATORS.values()])
+    if len(keys := hub.matching(name)) == 1:
+        return hub.read_hub(keys[0], weight)
+    if keys:
+        raise InputError(f"{quoted(topology)} could be {' or '.join(keys)}; name one of them")
+    from_hub = hub.similar(name) or ["a topohub name such as topozoo/Geant2012"]
+    choices = ", ".join(bundled() + [usage for _, usage, _ in _GENERATORS.values()] + from_hub)
     raise InputError(f"there is no file or topology {quoted(topology)}; expected a file or one of {choices}")
 
 

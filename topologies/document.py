@@ -106,15 +106,16 @@ class Document:
             line = key.start_mark.line + 1
             if not isinstance(key, yaml.ScalarNode):
                 raise InputError(f"{self.name}:{line}: expected a plain word as the key")
-            inner = (*place, key.value)
+            name = key.value.lower()
+            inner = (*place, name)
             first, self._lines[inner] = self._lines.get(inner), line
-            if key.value in values:
+            if name in values:
                 raise InputError(self.describe(inner, f"repeated key; it is already set on line {first}"))
             found = self._values(value, inner)
             if key.tag.endswith(":merge") and isinstance(found, dict):
                 merged |= found
             else:
-                values[key.value] = found
+                values[name] = found
         return merged | values
 
 

@@ -1,6 +1,7 @@
 """Reading the text of a file that a person saved."""
 
 import codecs
+import re
 from pathlib import Path
 
 MAX_BYTES = 16 * 2**20
@@ -17,8 +18,8 @@ class InputError(ValueError):
     """A file or a name is wrong. Each line of the message gives a place and a cause."""
 
 
-def read_text(path: Path, limit: int = MAX_BYTES) -> str:
-    """The file's text with Unix line ends, from UTF-8, UTF-16 or UTF-32."""
+def read_text(path: Path, limit: int = MAX_BYTES, legacy: str | None = None) -> str:
+    """The file's text with Unix line ends: Unicode, or else what XML declares or its format's `legacy`."""
     try:
         with path.open("rb") as file:
             data = file.read(limit + 1)
@@ -30,8 +31,12 @@ def read_text(path: Path, limit: int = MAX_BYTES) -> str:
     try:
         text = data.decode(encoding)
     except UnicodeDecodeError as error:
-        line = data.count(b"\n", 0, error.start) + 1
-        raise InputError(f"{path}:{line}: is not valid Unicode text; save the file as UTF-8") from None
+        declared = re.match(rb"<\?xml[^>]*encoding=.([\w-]+)", data)
+        try:
+            text = data.decode(declared[1].decode() if declared else legacy or encoding)
+        except (UnicodeError, LookupError):
+            line = data.count(b"\n", 0, error.start) + 1
+            raise InputError(f"{path}:{line}: is not valid Unicode text; save the file as UTF-8") from None
     return text.replace("\r\n", "\n").replace("\r", "\n")
 
 

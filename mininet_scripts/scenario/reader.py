@@ -67,7 +67,7 @@ def read_scenario(path: Path, config_model: type[Section] | None = None) -> Scen
         document.parse(config_model, ("config",))
     graph = None if isinstance(file.topology, str) else document.parse(Map, ("topology",)).graph()
     try:
-        graph = graph or topologies.load(file.topology, path.parent)
+        graph = graph or topologies.cabled(topologies.load(file.topology, path.parent))
         blueprint = Blueprint(graph)
     except (InputError, LabError) as error:
         raise InputError(document.describe(("topology",), str(error))) from None

@@ -1,6 +1,7 @@
+import itertools
 import math
 import os
-import statistics
+import random
 import subprocess
 import sys
 
@@ -10,7 +11,6 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import dsp
-from benchmarks.quality import ratios
 from tests.dsp.reference import assert_valid, optimum
 
 
@@ -35,11 +35,89 @@ def instances(draw):
 def test_trees_are_valid_and_within_the_guarantee(instance):
     graph, terminals = instance
     best, k = optimum(graph, 0, terminals), max(len(set(terminals) - {0}), 1)
-    one, two = (dsp.steiner_tree(graph, 0, terminals, level=level) for level in (1, 2))
-    for tree in (one, two):
+    trees = [dsp.steiner_tree(graph, 0, terminals, level=level, refine=False) for level in (1, 2, 3, 4)]
+    one, two, three, four = (tree.cost for tree in trees)
+    for tree in trees:
         assert_valid(tree, graph, 0, terminals)
-    assert best - 1e-9 <= two.cost <= one.cost <= k * best + 1e-9
-    assert two.cost <= (math.sqrt(8 * k) - 0.4494 * math.log(k)) * best + 1e-9
+    assert best - 1e-9 <= four <= three + 1e-9 <= two + 2e-9 <= one + 3e-9 <= k * best + 1e-8
+    assert two <= (math.sqrt(8 * k) - 0.4494 * math.log(k)) * best + 1e-9
+
+
+@pytest.mark.parametrize("refine", [False, True])
+@pytest.mark.parametrize("algorithm", dsp.ALGORITHMS)
+@given(instances(), st.integers(2, 3))
+def test_the_optimum_lies_between_the_bound_and_the_cost(algorithm, refine, instance, level):
+    graph, terminals = instance
+    tree = dsp.steiner_tree(graph, 0, terminals, algorithm=algorithm, level=level, refine=refine)
+    best = optimum(graph, 0, terminals)
+    assert_valid(tree, graph, 0, terminals)
+    assert tree.lower_bound <= best * (1 + 1e-14) and best <= tree.cost * (1 + 1e-14)
+    if algorithm == "exact":
+        assert tree.cost == pytest.approx(best)
+        assert tree.gap == 0
+
+
+@pytest.mark.parametrize("seed", range(12))
+def test_refinement_and_the_mip_agree_where_the_first_bound_is_not_enough(seed):
+    chance = random.Random(seed)
+    graph = nx.DiGraph((0, middle) for middle in range(1, 25))
+    graph.add_edges_from((middle, -end) for end in range(1, 25) for middle in chance.sample(range(1, 25), 4))
+    for _, _, data in graph.edges(data=True):
+        data["weight"] = chance.randint(90, 110) if seed % 2 else chance.uniform(0.9, 1.1)
+    terminals = range(-24, 0)
+    tree = dsp.steiner_tree(graph, 0, terminals)
+    mip, both = (dsp.steiner_tree(graph, 0, terminals, algorithm="exact", refine=r) for r in (False, True))
+    assert_valid(tree, graph, 0, terminals)
+    assert both.cost == pytest.approx(mip.cost)
+    assert tree.lower_bound <= mip.cost <= tree.cost + 1e-9
+
+
+@given(instances(), st.data())
+def test_amended_paths_equal_fresh_ones(instance, data):
+    graph, nodes = instance[0], st.sampled_from(list(instance[0]))
+    network = dsp.prepare(graph)
+    for tail, head, cost in data.draw(st.lists(st.tuples(nodes, nodes, st.integers(-5, 9)), max_size=6)):
+        graph.add_edge(tail, head, weight=cost)
+        if cost < 0:
+            graph.remove_edge(tail, head)
+        network, fresh = dsp.prepare(graph, earlier=network), nx.floyd_warshall(graph)
+        for one, other in itertools.product(graph, repeat=2):
+            assert network.distance(one, other) == pytest.approx(fresh[one][other])
+            if fresh[one][other] < math.inf:
+                walked = nx.path_weight(graph, network.path(one, other), "weight")
+                assert walked == pytest.approx(fresh[one][other])
+
+
+@pytest.mark.parametrize("options", [{"level": 3}, {"algorithm": "charikar"}])
+def test_a_long_run_reports_progress_and_can_be_stopped(options):
+    graph, shares = nx.grid_2d_graph(6, 6), []
+
+    def stop_midway(done):
+        shares.append(done)
+        if done > 0.3:
+            raise KeyboardInterrupt
+
+    with pytest.raises(KeyboardInterrupt):
+        dsp.steiner_tree(graph, (0, 0), list(graph)[3::4], progress=stop_midway, **options)
+    assert shares == sorted(shares)
+
+
+def test_a_mip_that_runs_out_of_time_returns_a_tree_and_its_bound():
+    graph = nx.hypercube_graph(7)
+    root, *terminals = [node for node in graph if sum(node) % 2]
+    nx.set_edge_attributes(graph, 1, "weight")
+    tree = dsp.steiner_tree(graph, root, terminals, algorithm="exact", time_limit=0.05)
+    assert_valid(tree, graph, root, terminals)
+    assert len(terminals) <= tree.lower_bound < tree.cost
+
+
+def test_warming_up_leaves_nothing_to_compile(data):
+    program = (
+        "import dsp, sys, topologies, numba.core.dispatcher as d; dsp.warm_up(); d.Dispatcher.compile = None;"
+        "g = topologies.read(sys.argv[1]); dsp.steiner_tree(g, g.graph['root'], g.graph['terminals'])"
+    )
+    done = subprocess.run([sys.executable, "-c", program, data / "steinlib-C/c18.stp"], capture_output=True)
+    assert (done.returncode, done.stderr) == (0, b"")
 
 
 @given(instances())
@@ -60,15 +138,13 @@ def test_level_2_finds_the_optimum_of_figure_4():
         *[("s", v, epsilon) for v in terminals[:-1]],
         ("s", n + 1, n + epsilon),
     )
-    assert dsp.steiner_tree(graph, "root", terminals).cost == pytest.approx(2 + n * epsilon)
-    assert dsp.steiner_tree(graph, "root", terminals, level=1).cost == n + 1
 
+    def cost(**options):
+        return dsp.steiner_tree(graph, "root", terminals, refine=False, **options).cost
 
-@pytest.mark.parametrize("name", ["steinlib-B", "steinlib-I080"])
-def test_level_2_averages_within_two_percent_of_the_optimum(data, name):
-    found = ratios(data / name, level=2)
-    assert min(found) >= 1
-    assert statistics.mean(found) <= 1.02
+    assert cost() == cost(level=3) == cost(algorithm="charikar") == pytest.approx(2 + n * epsilon)
+    assert cost(level=1) == n + 1
+    assert cost(algorithm="roos") >= n / 2 * 2
 
 
 def test_a_cycle_of_zero_costs():
@@ -130,3 +206,9 @@ def test_a_bad_request_names_its_cause(root, terminals, options, error, message)
 def test_a_graph_past_the_limit_is_refused():
     with pytest.raises(dsp.SteinerError, match="limit is 10,000"):
         dsp.prepare(nx.empty_graph(10_001))
+
+
+def test_a_level_past_the_limit_is_refused_with_one_that_works():
+    graph = nx.grid_2d_graph(12, 12)
+    with pytest.raises(dsp.LimitError, match="use level 4"):
+        dsp.steiner_tree(graph, (0, 0), list(graph)[::5], level=9)

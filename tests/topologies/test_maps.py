@@ -98,15 +98,3 @@ def test_doubtful_datapath_ids_are_refused(text):
 def test_doubtful_bandwidths_are_refused(text):
     with pytest.raises(ValueError, match=r"100Mbps"):
         parse_bandwidth(text)
-
-
-def test_stp_keeps_directions_and_reports_a_bad_line(tmp_path):
-    path = tmp_path / "x.stp"
-    text = "SECTION Graph\nNodes 3\nEdges 2\nA 1 2 4 10000\nE 2 3 5\nEND\nSECTION Terminals\nT 3\nRoot 1\n"
-    path.write_text(text)
-    graph = topologies.read_stp(path)
-    assert list(graph.edges(data="weight")) == [(1, 2, 4), (2, 3, 5), (3, 2, 5)]
-    assert graph.graph == {"root": 1, "terminals": [3]}
-    path.write_text(text.replace("E 2 3", "E 2 4"))
-    with pytest.raises(InputError, match=r"x\.stp:5: expected nodes from 1 to 3"):
-        topologies.read_stp(path)

@@ -1,0 +1,100 @@
+import json
+from pathlib import Path
+from typing import Any
+
+import click
+
+from fasterdsp.common import output_file, reported
+
+
+class _WithLists(click.Command):
+    """Lets several values follow one --terminals."""
+
+    def parse_args(self, ctx: click.Context, args: list[str]) -> list[str]:
+        spread: list[str] = []
+        for word in args:
+            continues = spread[-2:-1] in (["--terminals"], ["-t"]) and not word.startswith("-")
+            spread += ["--terminals", word] if continues else [word]
+        return super().parse_args(ctx, spread)
+
+
+@click.command(cls=_WithLists)
+@click.argument("file")
+@click.option(
+    "--algorithm",
+    "-a",
+    default="fasterdsp",
+    help="fasterdsp (the default), tm, roos, charikar, spt or exact.",
+)
+@click.option("--level", "-l", type=int, default=2, show_default=True, help="For fasterdsp and charikar.")
+@click.option("--refine/--no-refine", default=True, help="Improve the tree and prove a bound (the default).")
+@click.option("--root", "-r", metavar="NODE", help="By default the file's, or else its first node.")
+@click.option(
+    "--terminals", "-t", multiple=True, metavar="NODE...", help="By default the file's, or else all in reach."
+)
+@click.option("--weight", metavar="NAME", help="The column or attribute that holds the costs.")
+@click.option("--undirected", is_flag=True, help="Give one-way links a way back, at the same cost.")
+@click.option("--time-limit", type=float, default=60, show_default=True, help="Seconds for exact.")
+@click.option("--compare", is_flag=True, help="Show all algorithms in one table.")
+@click.option("--json", "as_json", is_flag=True, help="Print one JSON object.")
+@click.option(
+    "--plot", metavar="OUT", help="Draw the tree as SVG, PNG or PDF.", **output_file(".svg", ".png", ".pdf")
+)
+def solve(
+    file: str,
+    root: str | None,
+    terminals: tuple[str, ...],
+    weight: str | None,
+    undirected: bool,
+    compare: bool,
+    as_json: bool,
+    plot: Path | None,
+    **options: Any,
+) -> None:
+    """Find a directed Steiner tree, and prove how near the optimum it is.
+
+    FILE is STP, PACE, OR-Library, GraphML, GML, REPETITA, Rocketfuel, CSV or YAML, or a topology's name.
+    """
+    import dsp
+    import topologies
+    from dsp import comparison, outline
+    from fasterdsp.progress import progress
+
+    algorithm = options["algorithm"] = options["algorithm"].lower()
+    with reported(OSError):
+        graph = topologies.load(file, weight=weight)
+        graph = topologies.two_way(graph) if undirected else graph
+        origin, wanted = topologies.find_ends(graph, root, terminals)
+        if not terminals and "terminals" not in graph.graph and len(wanted) < len(graph):
+            click.echo(
+                f"{len(graph) - len(wanted):,} nodes are out of the root's reach, and left out.", err=True
+            )
+        try:
+            with progress() as starting:
+                posed = dsp.prepare(graph), origin, wanted
+                tree = dsp.steiner_tree(*posed, progress=starting(algorithm), **options)
+                rows = comparison.compare(*posed, options["time_limit"], starting) if compare else []
+        except dsp.SteinerError as error:
+            one_way = (
+                isinstance(error, dsp.UnreachableError) and topologies.two_way(graph).size() > graph.size()
+            )
+            hint = "; some links go only one way, which --undirected changes" if one_way else ""
+            raise topologies.InputError(f"{file}: {error}{hint}") from None
+        if as_json:
+            found = {"root": origin, "terminals": wanted, "arcs": tree.arcs, "cost": tree.cost}
+            found |= {"lower_bound": tree.lower_bound, "gap": tree.gap, "algorithm": algorithm}
+            click.echo(
+                json.dumps(found | ({"comparison": [row._asdict() for row in rows]} if compare else {}))
+            )
+        else:
+            click.echo(
+                "\n".join(comparison.table(rows) if compare else outline.outline(graph, tree, set(wanted)))
+            )
+            reach = f"{len(set(wanted) - {origin}):,} terminals{'' if compare else ' (*)'}"
+            start = outline.caption(graph, origin)
+            click.echo(f"\n{len(tree.arcs):,} arcs from {start} to {reach}, among {len(graph):,} nodes")
+            click.echo(outline.verdict(tree))
+        if plot:
+            from dsp.drawing import draw
+
+            draw(graph, tree, set(wanted), plot)

@@ -1,0 +1,101 @@
+"""A graph while it is being read, and the line that the reader has reached."""
+
+import re
+from collections.abc import Hashable, Iterable, Iterator
+from typing import Any
+
+import networkx as nx
+
+from topologies.document import quoted
+from topologies.readers.numbers import Notation
+from topologies.text import InputError
+
+MAX_NODES = 100_000
+COST_NAMES = "weight", "cost"
+
+
+class Draft:
+    def __init__(self, name: str, weight: str | None = None) -> None:
+        self._name = name
+        self._arcs: list[tuple[Hashable, Hashable, str, int, dict[str, float]]] = []
+        self.weight = weight and weight.lower()
+        self.line = 1
+        self.semicolons = False
+        self.nodes: dict[Hashable, dict[str, Any]] = {}
+        self.facts: dict[str, Any] = {}
+
+    def error(self, cause: str) -> InputError:
+        return InputError(f"{self._name}:{self.line}: {cause}")
+
+    def rows(self, text: str) -> Iterator[list[str]]:
+        """The fields of each line that is neither blank nor a comment."""
+        for self.line, line in enumerate(text.split("\n"), 1):
+            fields = line.replace(";", " ").split()
+            if fields and not fields[0].startswith("#"):
+                self.semicolons |= ";" in line
+                yield fields
+
+    def whole(self, text: str, what: str) -> int:
+        if not re.fullmatch("[0-9]{1,18}", text):
+            raise self.error(f"expected {what}, got {quoted(text)}")
+        return int(text)
+
+    def add_numbered_nodes(self, count: str) -> None:
+        if self.whole(count, "the number of nodes") > MAX_NODES:
+            raise self.error(f"expected at most {MAX_NODES:,} nodes, got {count}")
+        self.nodes = {number: {} for number in range(1, int(count) + 1)}
+
+    def numbered_node(self, text: str, first: int = 1) -> int:
+        if not first <= (number := self.whole(text, "a node's number")) < first + len(self.nodes):
+            raise self.error(f"expected nodes from {first} to {first + len(self.nodes) - 1}, got {number}")
+        return number
+
+    def add_arc(self, tail: Hashable, head: Hashable, cost: str, both: bool = False, **more: float) -> None:
+        self._arcs.append((tail, head, cost, self.line, more))
+        if both:
+            self._arcs.append((head, tail, cost, self.line, more))
+
+    def cost_name(self, offered: Iterable[str]) -> str | None:
+        """Which of a file's columns or attributes holds the costs. With None, every link costs 1."""
+        names = list(offered)
+        found = [name for name in ([self.weight] if self.weight else COST_NAMES) if name in names]
+        if self.weight and not found:
+            choices = ", ".join(map(quoted, names[:20])) or "none"
+            raise self.error(f"the links have no {quoted(self.weight)}; their attributes are {choices}")
+        if len(found) > 1:
+            raise self.error("the links have both a weight and a cost; choose one with --weight")
+        return found[0] if found else None
+
+    def rename(self, names: dict[Hashable, str]) -> None:
+        """Give the nodes their final names, as integers if that is what all of them are."""
+        numeric = all(re.fullmatch("0|[1-9][0-9]{0,17}", name) for name in names.values())
+        final = {old: int(name) if numeric else name for old, name in names.items()}
+        self.nodes = {final[old]: data for old, data in self.nodes.items()}
+        self._arcs = [(final[tail], final[head], *rest) for tail, head, *rest in self._arcs]  # type: ignore[misc]
+
+    def rename_by_labels(self) -> None:
+        """Labels are the names if they tell all nodes apart. Otherwise the ids are."""
+        labels = {node: data.get("label", "") for node, data in self.nodes.items()}
+        usable = len(set(labels.values()) - {""}) == len(labels)
+        for node, data in self.nodes.items():
+            data["id"] = node
+        self.rename(labels if usable else {node: str(node) for node in self.nodes})
+
+    def graph(self) -> nx.DiGraph:
+        """Self-loops are dropped, and parallel arcs make it a MultiDiGraph."""
+        if not 1 <= len(self.nodes) <= MAX_NODES:
+            raise self.error(f"expected 1 to {MAX_NODES:,} nodes, found {len(self.nodes):,}")
+        notation, arcs = Notation({arc[2] for arc in self._arcs}, self.semicolons), []
+        for tail, head, cost, line, more in self._arcs:
+            self.line = line
+            try:
+                data = {"weight": notation.read(cost), **more}
+            except ValueError as error:
+                raise self.error(str(error)) from None
+            if tail != head:
+                arcs.append((tail, head, data))
+        graph = nx.DiGraph() if len({arc[:2] for arc in arcs}) == len(arcs) else nx.MultiDiGraph()
+        graph.graph.update(self.facts)
+        graph.add_nodes_from(self.nodes.items())
+        graph.add_edges_from(arcs)
+        return graph

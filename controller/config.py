@@ -62,6 +62,7 @@ class Api(Section):
 class Routing(Section):
     algorithm: Annotated[str, AfterValidator(_algorithm)] = "fasterdsp"
     level: int = Field(default=2, ge=1, le=3)
+    refine: bool = True
     protection: Literal["none", "link"] = "none"
 
 

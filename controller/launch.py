@@ -20,6 +20,7 @@ class CannotListenError(OSError):
 def run(path: Path | None, framework_name: str) -> NoReturn:
     """Run the controller until a signal ends the process. `framework.choose` comes first."""
     PROCESS.path, PROCESS.config = path, _with_free_ports(config.load(path))
+    log.info("loading the solver; the first start after an install compiles it")
     dsp.warm_up()
     listen, api = PROCESS.config.openflow.listen, PROCESS.config.api.listen
     log.info("listening for switches on %s with %s; the API is %s", listen, framework_name, api or "off")

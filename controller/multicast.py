@@ -40,6 +40,7 @@ class Multicast:
         self.rollout = Rollout(installer, self.protection.ready, config.rules.grace, first_label)
         self.plans: dict[Stream, Tree] = {}
         """The tree that each stream is on, or on its way to."""
+        self.bounds: dict[Stream, float] = {}
 
     def is_idle(self) -> bool:
         moving = (
@@ -147,12 +148,13 @@ class Multicast:
             cost = math.fsum(topology.prices[link].cost for link in links)
             message = "stream %s from %s reaches %d of %d ports over %d links, at cost %g"
             log.info(message, stream, source, served, len(set(receivers) - {source}), len(links), cost)
-        self.plans[stream] = plan.tree
+        self.plans[stream], self.bounds[stream] = plan.tree, plan.lower_bound
 
     def _remove(self, stream: Stream) -> None:
         if self.plans.pop(stream, None):
             log.info("stream %s has ended", stream)
         self.rollout.remove(stream)
+        self.bounds.pop(stream, None)
         self._relayed.pop(stream, None)
         self._streams[stream.group].discard(stream)
         if not self._streams[stream.group]:

@@ -4,7 +4,7 @@ import math
 from collections.abc import Callable
 
 from dsp.charikar import charikar
-from dsp.compiled import Indices
+from dsp.compiled import Indices, kernel
 from dsp.errors import LimitError
 from dsp.forest import Greedy
 from dsp.levels import Progress, fasterdsp_tree
@@ -19,9 +19,21 @@ _STEPS_A_CALL = 2 * 10**8
 """Compiled code cannot be interrupted, so it is given work in portions."""
 
 
+def _portion(problem: Problem) -> int:
+    return 8 + _STEPS_A_CALL // (1 + len(problem.terminals) * len(problem.is_terminal))
+
+
+@kernel
+def _both_at_once(problem: Problem) -> tuple[Indices, Indices]:
+    """On a small graph, each call into compiled code costs as much as the work."""
+    one, other = initial(problem), initial(problem)
+    modified_roos(problem, one, len(problem.terminals))
+    tm(problem, other, len(problem.terminals))
+    return one.parent, other.parent
+
+
 def _run(greedy: Greedy, problem: Problem, progress: Progress) -> Indices:
-    state, total = initial(problem), len(problem.terminals)
-    portion = 8 + _STEPS_A_CALL // (1 + total * len(state.parent))
+    state, total, portion = initial(problem), len(problem.terminals), _portion(problem)
     for goal in range(portion, total, portion):
         greedy(problem, state, goal)
         progress(goal / total)
@@ -33,8 +45,12 @@ def _fasterdsp(problem: Problem, level: int, progress: Progress) -> list[Indices
     count = len(problem.terminals)
     _check_level(min(level, count), len(problem.is_terminal) * count)
     # Table 2, step 3: level 2 is the cheaper of modified Roos and TM.
-    contenders = [_run(modified_roos, problem, progress)] if level > 1 else []
-    contenders.append(_run(tm, problem, _ignore))
+    if level == 1:
+        return [_run(tm, problem, progress)]
+    if count <= _portion(problem):
+        contenders = list(_both_at_once(problem))
+    else:
+        contenders = [_run(modified_roos, problem, progress), _run(tm, problem, _ignore)]
     for higher in range(3, min(level, count) + 1):
         states = fasterdsp_tree(problem, higher, progress if higher == min(level, count) else _ignore)
         contenders += [state.parent for state in states]

@@ -50,16 +50,16 @@ class Network:
         except (KeyError, TypeError):
             raise UnknownNodeError(f"{role} {node!r} is not in the graph") from None
 
-    def indices(self, nodes: Iterable[Hashable], role: str = "node") -> set[int]:
+    def indices(self, nodes: Iterable[Hashable], role: str = "node") -> Indices:
         listed = list(nodes)
         try:
-            return set(map(self._indices.__getitem__, listed))
+            return np.array([self._indices[node] for node in listed], np.int32)
         except (KeyError, TypeError):
-            return {self.index(node, role) for node in listed}
+            return np.array([self.index(node, role) for node in listed], np.int32)
 
     def named_arcs(self, chosen: Indices) -> list[tuple[Any, Any]]:
-        name, tails, heads = self.nodes.__getitem__, self.arcs.tail.take(chosen), self.arcs.head.take(chosen)
-        return list(zip(map(name, tails.tolist()), map(name, heads.tolist()), strict=True))
+        nodes, tail, head = self.nodes, self.arcs.tail.data, self.arcs.head.data
+        return [(nodes[tail[arc]], nodes[head[arc]]) for arc in chosen.data]
 
     def distance(self, tail: Hashable, head: Hashable) -> float:
         """The cost of a shortest path, or infinity where there is none."""

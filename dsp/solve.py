@@ -9,9 +9,11 @@ import numpy as np
 
 from dsp import exact, refinement
 from dsp.algorithms import CONTENDERS
+from dsp.compiled import Costs, Flags, Indices, kernel
 from dsp.errors import SteinerError, UnreachableError
+from dsp.modified_roos import modified_roos
 from dsp.network import Network, prepare
-from dsp.state import Problem
+from dsp.state import Problem, initial
 from dsp.tree import Tree, gap, named, pruned
 
 ALGORITHMS = tuple(CONTENDERS)
@@ -107,6 +109,8 @@ def warm_up() -> None:
     network = prepare(graph, earlier=network)
     problem, _ = _pose(network, (0, 0), [(1, 4), (4, 1), (3, 3)])
     steiner_tree(network, (0, 0), [(1, 4), (4, 1), (3, 3)], refine=False)
+    CONTENDERS["fasterdsp"](problem, 1, lambda done: None)
+    modified_roos(problem, initial(problem), 1)
     refinement.warm_up(network.arcs, problem.root, problem.is_terminal)
 
 
@@ -124,15 +128,25 @@ def _check_options(algorithm: str, level: int, time_limit: float) -> None:
 def _pose(network: Network, root: Hashable, terminals: Iterable[Hashable]) -> tuple[Problem, float]:
     """The problem, and the distance to its farthest terminal."""
     origin = network.index(root, "root")
-    ordered = np.array(sorted(network.indices(terminals, "terminal") - {origin}), np.int32)
-    is_terminal = np.zeros(len(network.nodes), np.bool_)
-    is_terminal[ordered] = True
-    distances = network.paths.distance[origin].take(ordered)
-    farthest: float = max(distances.tolist(), default=0.0)
+    ordered, is_terminal, farthest = _sort(
+        network.paths.distance, origin, network.indices(terminals, "terminal")
+    )
     if farthest == math.inf:
-        cut_off = ordered[np.isinf(distances)]
+        cut_off = ordered[np.isinf(network.paths.distance[origin, ordered])]
         names = ", ".join(repr(network.nodes[index]) for index in cut_off[:10])
         more = f" and {len(cut_off) - 10} more" if len(cut_off) > 10 else ""
         noun = "terminals" if len(cut_off) > 1 else "terminal"
         raise UnreachableError(f"{noun} {names}{more} cannot be reached from root {root!r}")
     return Problem(*network.paths, origin, ordered, is_terminal), farthest
+
+
+@kernel
+def _sort(distance: Costs, root: int, listed: Indices) -> tuple[Indices, Flags, float]:
+    is_terminal, count, farthest = np.zeros(len(distance), np.bool_), 0, 0.0
+    for vertex in listed:
+        is_terminal[vertex] = vertex != root
+    for vertex in range(len(distance)):
+        if is_terminal[vertex]:
+            listed[count], farthest = vertex, max(farthest, distance[root, vertex])
+            count += 1
+    return listed[:count], is_terminal, farthest

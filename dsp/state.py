@@ -31,14 +31,16 @@ class State(NamedTuple):
     """How many vertices are selected, and how many of them are terminals."""
 
 
+@kernel
 def initial(problem: Problem) -> State:
     """The state in which only the root is selected."""
     size, root = len(problem.is_terminal), problem.root
-    parent, anchor, order = np.empty((3, size), np.int32)
-    parent.fill(NONE)
-    anchor.fill(root)
-    parent[root] = order[0] = root
-    return State(parent, problem.distance[root].copy(), anchor, order, np.array((1, 0), np.int32))
+    rows, distance, tally = np.empty((3, size), np.int32), np.empty(size), np.zeros(2, np.int32)
+    parent, anchor, order = rows[0], rows[1], rows[2]
+    for vertex in range(size):
+        parent[vertex], distance[vertex], anchor[vertex] = NONE, problem.distance[root, vertex], root
+    parent[root], order[0], tally[0] = root, root, 1
+    return State(parent, distance, anchor, order, tally)
 
 
 def copy(state: State) -> State:

@@ -60,7 +60,7 @@ def pruned(network: Network, problem: Problem, parent: Indices) -> Pruned:
 
 
 def named(network: Network, root: int, chosen: Indices, lower_bound: float) -> Tree:
-    costs, arcs = network.arcs.cost[chosen].tolist(), network.named_arcs(chosen)
+    costs, arcs = network.arcs.cost.take(chosen).tolist(), network.named_arcs(chosen)
     cost = math.fsum(costs)
     return Tree(network.nodes[root], arcs, cost, min(lower_bound, cost), costs, network.weight or "weight")
 

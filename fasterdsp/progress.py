@@ -11,7 +11,7 @@ from rich.progress import Progress
 
 @contextlib.contextmanager
 def progress() -> Iterator[Callable[[str], Callable[[float], None]]]:
-    """A bar on a terminal, and elsewhere a line every ten seconds. Yields what starts a named task."""
+    """A bar on a terminal, and elsewhere a line every five seconds. Yields what starts a named task."""
 
     console = Console(stderr=True)
     with Progress(console=console, transient=True, disable=not console.is_terminal) as bar:
@@ -21,7 +21,7 @@ def progress() -> Iterator[Callable[[str], Callable[[float], None]]]:
             def advance(done: float) -> None:
                 nonlocal reported_at
                 bar.update(task, completed=done)
-                if not console.is_terminal and bar.get_time() > reported_at + 10:
+                if not console.is_terminal and bar.get_time() > reported_at + 5:
                     reported_at = bar.get_time()
                     click.echo(f"{name}: {done:.0%} done", err=True)
 

@@ -31,6 +31,8 @@ class Plan(NamedTuple):
     tree: Tree
     pinned: bool = False
     """A switch on it cannot take a new version, so the installed version must be edited into this tree."""
+    lower_bound: float = 0.0
+    """No tree to the same switches costs less, of those that the topology allows."""
 
 
 def plan_tree(topology: Topology, settings: Routing, demand: Demand) -> Plan:
@@ -44,29 +46,33 @@ def plan_tree(topology: Topology, settings: Routing, demand: Demand) -> Plan:
     links = topology.working_links(installed, demand.bypassed) if installed else []
     working = {link.head.dpid: link for link in links}
 
-    best = _best(topology, settings, root, hosts.keys(), working) if root in topology.open else None
+    best, bound = (
+        _best(topology, settings, root, hosts.keys(), working) if root in topology.open else (None, 0.0)
+    )
     hindered = topology.frozen & working.keys() or (topology.frozen and demand.bypassed)
     if best is not None and not demand.shunned & {root, *best} and not hindered:
-        return Plan(_tree(demand.source, best, hosts))
+        return Plan(_tree(demand.source, best, hosts), lower_bound=bound)
     patched = _patched(topology, settings, demand, hosts.keys(), working)
     if best is None or demand.shunned & {root, *best} or (patched.keys() - best.keys()) & hosts.keys():
         return Plan(_tree(demand.source, patched, hosts), pinned=True)
-    return Plan(_tree(demand.source, best, hosts))
+    return Plan(_tree(demand.source, best, hosts), lower_bound=bound)
 
 
-def _best(topology: Topology, settings: Routing, root: int, wanted: Set[int], working: _Parents) -> _Parents:
+def _best(
+    topology: Topology, settings: Routing, root: int, wanted: Set[int], working: _Parents
+) -> tuple[_Parents, float]:
     terminals = _reachable(topology.network, root, wanted) if wanted - {root} else []
     if not terminals:
-        return {}
-    fresh = _solve(topology.graph, topology.network, settings, root, terminals)
+        return {}, 0.0
+    fresh, bound = _solve(topology.graph, topology.network, settings, root, terminals)
     if not working:
-        return fresh
+        return fresh, bound
     kept = _adapted(topology, root, terminals, working)
     if settings.algorithm == "spt":
         good = all(_no_dearer(topology, _trimmed(kept, [t]), _trimmed(fresh, [t])) for t in terminals)
     else:
         good = _no_dearer(topology, kept, fresh)
-    return kept if good else fresh
+    return kept if good else fresh, bound
 
 
 def _adapted(topology: Topology, root: int, terminals: list[int], working: _Parents) -> _Parents:
@@ -99,7 +105,7 @@ def _patched(
             weights.append((link, topology.weight(link) + shunned * topology.last_resort))
     graph = topology.graph_of(topology.switches, weights)
     network = dsp.prepare(graph)
-    return _solve(graph, network, settings, root, _reachable(network, root, wanted))
+    return _solve(graph, network, settings, root, _reachable(network, root, wanted))[0]
 
 
 def _reachable(network: dsp.Network, root: int, wanted: Set[int]) -> list[int]:
@@ -108,9 +114,11 @@ def _reachable(network: dsp.Network, root: int, wanted: Set[int]) -> list[int]:
 
 def _solve(
     graph: nx.DiGraph, network: dsp.Network, settings: Routing, root: int, terminals: list[int]
-) -> _Parents:
-    tree = dsp.steiner_tree(network, root, terminals, algorithm=settings.algorithm, level=settings.level)
-    return {head: graph.edges[tail, head]["link"] for tail, head in tree.arcs}
+) -> tuple[_Parents, float]:
+    tree = dsp.steiner_tree(
+        network, root, terminals, "weight", settings.algorithm, settings.level, settings.refine, time_limit=1
+    )
+    return {head: graph.edges[tail, head]["link"] for tail, head in tree.arcs}, tree.lower_bound
 
 
 def _trimmed(parents: _Parents, terminals: Iterable[int]) -> _Parents:

@@ -26,6 +26,7 @@ _SUFFIXES: dict[str, Parser] = {
     ".gr": stp.parse,
     ".graph": repetita.parse,
     ".csv": edgelist.parse,
+    ".intra": edgelist.parse,
     ".tsv": edgelist.parse,
 }
 

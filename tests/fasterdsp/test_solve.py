@@ -1,0 +1,91 @@
+import json
+import signal
+import subprocess
+import sys
+from xml.etree import ElementTree
+
+import pytest
+from click.testing import CliRunner
+
+from fasterdsp.cli import main
+
+
+def solve(*words):
+    return CliRunner().invoke(main, ["solve", *map(str, words)], catch_exceptions=False)
+
+
+@pytest.mark.parametrize("terminals", [["s4", "s5", "s6"], ["s4,s5,s6"], ["h4", "--terminals", "s5", "s6"]])
+def test_json(terminals):
+    found = json.loads(solve("asymmetric", "--terminals", *terminals, "--root", "s1", "--json").stdout)
+    assert (found["root"], found["cost"], found["lower_bound"]) == ("s1", 9, 9)
+    assert sorted(found["arcs"]) == [["s1", "s3"], ["s3", "s4"], ["s3", "s5"], ["s3", "s6"]]
+
+
+def test_the_text_gives_the_tree_and_the_gap():
+    assert "s3 (5)\n+- s4 (1) *\n`- s5 (1) *\n" in solve("asymmetric", "-t", "s4", "s5").stdout
+    assert "cost 7, proved optimal" in solve("asymmetric", "-t", "s4", "s5").stdout
+    assert "cost 10, at most 42.86% above" in solve("asymmetric", "-t", "s4", "s5", "-a", "spt").stdout
+
+
+def test_comparison():
+    rows = json.loads(solve("asymmetric", "-t", "s4,s5,s6", "--compare", "--json").stdout)["comparison"]
+    costs = {row["algorithm"]: row["cost"] for row in rows}
+    assert (costs["spt"], costs["fasterdsp, refined"], costs["exact"]) == (17, 9, 9)
+    assert "88.89%" in solve("asymmetric", "-t", "s4,s5,s6", "--compare").stdout
+
+
+def test_names_stay_text_in_a_drawing_and_on_the_terminal(tmp_path):
+    (tmp_path / "links.csv").write_text("$x^$,<b>,1\n<b>,\x1b[2J,2\n")
+    result = solve(tmp_path / "links.csv", "--plot", tmp_path / "tree.svg")
+    assert {"$x^$", "<b>"} <= set(ElementTree.parse(tmp_path / "tree.svg").getroot().itertext())
+    assert "\\x1b[2J" in result.stdout
+
+
+def test_a_map_is_drawn_as_png(tmp_path):
+    assert solve("polska", "--plot", tmp_path / "tree.png").exit_code == 0
+    assert (tmp_path / "tree.png").read_bytes().startswith(b"\x89PNG")
+
+
+def test_one_way_links(tmp_path):
+    (tmp_path / "links.csv").write_text("a,b,1\nc,b,2\n")
+    refused = solve(tmp_path / "links.csv", "-t", "c")
+    assert refused.exit_code == 2
+    assert "'c' cannot be reached from root 'a'; some links go only one way" in refused.stderr
+    assert "cost 3," in solve(tmp_path / "links.csv", "-t", "c", "--undirected").stdout
+
+
+@pytest.mark.parametrize(
+    ("words", "message"),
+    [
+        (["nowhere.stp"], "there is no file"),
+        (["ring", "--root", "s9"], "root 's9' is not in the graph"),
+        (["ring", "--algorithm", "best"], "expected one of fasterdsp"),
+        (["grid:20,20", "--level", "9"], "use level 3"),
+        (["ring", "--plot", "tree.gif"], ".svg or .png"),
+    ],
+)
+def test_a_wrong_request_exits_2_with_the_cause(words, message):
+    result = solve(*words)
+    assert result.exit_code == 2
+    assert message in result.stderr
+
+
+def test_a_long_run_shows_progress_and_ends_on_ctrl_c():
+    command = [
+        sys.executable,
+        "-m",
+        "fasterdsp",
+        "solve",
+        "grid:12,12",
+        "--level",
+        "4",
+        "-t",
+        "s9,s20,s35,s47,s66,s70,s88,s99,s111,s125,s133,s144",
+    ]
+    with subprocess.Popen(command, stderr=subprocess.PIPE, text=True) as process:
+        try:
+            assert "% done" in process.stderr.readline()
+            process.send_signal(signal.SIGINT)
+            assert process.wait(30) == 130
+        finally:
+            process.kill()

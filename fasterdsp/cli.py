@@ -1,5 +1,8 @@
 """The `fasterdsp` command. Subcommands import what they need when they run, so that it starts quickly."""
 
+import io
+import sys
+
 import click
 
 from fasterdsp.check import check
@@ -16,3 +19,5 @@ from fasterdsp.test import test
 @click.version_option(package_name="fasterdsp")
 def main() -> None:
     """Multicast routing for OpenFlow networks, on directed Steiner trees."""
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        sys.stdout.reconfigure(errors="backslashreplace")

@@ -40,8 +40,8 @@ def read(path: str | Path, weight: str | None = None) -> nx.DiGraph:
     suffix = path.suffix.lower()
     if suffix in (".yaml", ".yml"):
         return read_map(path)
-    # GML is Latin-1 by its specification.
-    text = read_text(path, legacy="latin-1" if suffix == ".gml" else None)
+    # GML is Latin-1 by its specification, and STP has words only in its comments.
+    text = read_text(path, legacy="latin-1" if suffix in (".gml", ".stp", ".gr") else None)
     signed = (parse for parse, sign in _SIGNS.items() if re.search(sign, text, re.I | re.M))
     parse = next(signed, _SUFFIXES.get(suffix))
     if parse is None and re.search(r"(^|\{\s*\")switches\"?[ \t]*:", text, re.I | re.M):

@@ -115,6 +115,8 @@ def _by_position(rows: list[_Row], draft: Draft) -> tuple[int, _Columns]:
     """With no known header, leading rows are titles if they are not links and name no node."""
     draft.line = rows[0].line
     draft.cost_name(["weight"])
+    if len(first := _names(rows[0].cells)) == 2 and first[0] in _TAILS | _HEADS and first[1] in COST_NAMES:
+        raise draft.error("expected a header that names both from and to")
     widths = Counter(len(cells) for _, cells in reversed(rows))
     width = max(widths.most_common(1)[0][0], 2)
     if width > 3:

@@ -9,7 +9,7 @@ from flask.typing import ResponseReturnValue
 from werkzeug.exceptions import HTTPException
 
 from controller import status
-from controller.config import Address
+from controller.config.values import Address
 
 Ask = Callable[[status.View], Any]
 """Has the thread that owns the pipeline compute a view. Raises TimeoutError if that thread is stuck."""

@@ -8,6 +8,7 @@ from typing import NoReturn
 
 import dsp
 from controller import config, framework
+from controller.config.values import Address
 from controller.process import PROCESS
 
 log = logging.getLogger(__name__)
@@ -20,7 +21,6 @@ class CannotListenError(OSError):
 def run(path: Path | None, framework_name: str) -> NoReturn:
     """Run the controller until a signal ends the process. `framework.choose` comes first."""
     PROCESS.path, PROCESS.config = path, _with_free_ports(config.load(path))
-    log.info("loading the solver; the first start after an install compiles it")
     dsp.warm_up()
     listen, api = PROCESS.config.openflow.listen, PROCESS.config.api.listen
     log.info("listening for switches on %s with %s; the API is %s", listen, framework_name, api or "off")
@@ -46,7 +46,7 @@ def _with_free_ports(settings: config.Config) -> config.Config:
     return settings
 
 
-def _bind(address: config.Address, purpose: str) -> socket.socket:
+def _bind(address: Address, purpose: str) -> socket.socket:
     try:
         return socket.create_server(
             address, family=socket.AF_INET6 if ":" in address.host else socket.AF_INET

@@ -38,9 +38,38 @@ class Link(NamedTuple):
 class Stream(NamedTuple):
     source: str
     group: str
+    vlan: int = 0
+    """0 is untagged."""
 
     def __str__(self) -> str:
-        return f"({self.source}, {self.group})"
+        return f"({self.source}, {self.group}){_in(self.vlan)}"
+
+
+class VlanGroup(NamedTuple):
+    group: str
+    vlan: int = 0
+
+    def __str__(self) -> str:
+        return self.group + _in(self.vlan)
+
+
+class Host(NamedTuple):
+    mac: str
+    vlan: int = 0
+
+    def __str__(self) -> str:
+        return self.mac + _in(self.vlan)
+
+
+class Interface(NamedTuple):
+    """What IGMP or MLD takes for one network."""
+
+    port: Port
+    vlan: int
+    ipv6: bool
+
+    def __str__(self) -> str:
+        return f"{self.port} ({'IPv6' if self.ipv6 else 'IPv4'}{_in(self.vlan)})"
 
 
 class Hop(NamedTuple):
@@ -68,3 +97,7 @@ class Bypass(NamedTuple):
 def switch_name(dpid: int) -> str:
     """A datapath id for a log line, in a form that the configuration accepts."""
     return str(dpid) if dpid < 0x10000 else f"{dpid:016x}"
+
+
+def _in(vlan: int) -> str:
+    return f" in VLAN {vlan}" if vlan else ""

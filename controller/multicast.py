@@ -8,17 +8,19 @@ from collections.abc import Mapping
 from controller.config import Config
 from controller.discovery import Ports
 from controller.events import Counted
-from controller.hosts import Sightings
+from controller.hosts import Sources
 from controller.install import Installer, Protection, Rollout
 from controller.install.rollout import Version
 from controller.membership import Membership
 from controller.messages import PacketOut
 from controller.model import Link, Port, Role, Stream, Tree
-from controller.packets import igmp
+from controller.packets import contents
+from controller.policy import Refusals
 from controller.routing import Change, Demand, Topology, plan_tree
 from controller.rules import Key, Rule
 from controller.rules.bypasses import read_bypasses
-from controller.rules.trees import entry_flow, read_entries, read_hop, read_in_ports
+from controller.rules.punts import read_routers, router_note
+from controller.rules.trees import entry_key, read_entries, read_hop, read_in_ports
 
 log = logging.getLogger(__name__)
 
@@ -27,15 +29,19 @@ RELAY_LIMIT = 512
 
 
 class Multicast:
-    def __init__(self, config: Config, installer: Installer, ports: Ports, first_label: int) -> None:
+    def __init__(
+        self, config: Config, installer: Installer, ports: Ports, refusals: Refusals, first_label: int
+    ) -> None:
         self._config = config
         self._ports = ports
-        self._streams: defaultdict[str, set[Stream]] = defaultdict(set)
+        self._installer = installer
+        self._streams: dict[int, dict[str, set[Stream]]] = {}
+        """By VLAN and group."""
         self._dirty: set[Stream] = set()
         self._early: list[tuple[Stream, bytes]] = []
         self._relayed: dict[Stream, int] = {}
-        self.membership = Membership(config.igmp)
-        self.sources: Sightings[Stream] = Sightings(config.sources.idle_timeout, config.discovery.interval)
+        self.membership = Membership(config, refusals)
+        self.sources = Sources(config, refusals, lambda port: ports.role(port) is Role.EDGE)
         self.protection = Protection(installer, config.routing.protection == "link")
         self.rollout = Rollout(installer, self.protection.ready, config.rules.grace, first_label)
         self.plans: dict[Stream, Tree] = {}
@@ -59,9 +65,10 @@ class Multicast:
         role = self._ports.role(port)
         if role is Role.EDGE:
             self.membership.open(port, now)
+            self.sources.open(port, now)
         elif role is not Role.PROBING:
-            self.membership.close(port)
-            self.sources.forget_port(port)
+            self.membership.close(port, now)
+            self.sources.sightings.forget_port(port)
 
     def set_absent(self, dpid: int, absent: bool, now: float) -> None:
         for port in self._ports.having(dpid, Role.EDGE):
@@ -71,7 +78,7 @@ class Multicast:
                 self.membership.open(port, now)
 
     def age(self, dpid: int, counters: Mapping[Key, Counted], now: float) -> None:
-        self.sources.age(dpid, lambda stream, port: counters.get(entry_flow(stream, port, None).key), now)
+        self.sources.sightings.age(dpid, lambda stream, port: counters.get(entry_key(stream, port)), now)
 
     def adopt(self, held: Mapping[int, Mapping[Key, Rule]], leaving: Mapping[Port, Link], now: float) -> None:
         """Take over the streams that switches already carry, with the receivers that they serve."""
@@ -80,8 +87,13 @@ class Multicast:
         for dpid, rules in held.items():
             for accepted, in_port in read_in_ports(rules.values()).items():
                 in_ports[accepted][dpid] = in_port
+        lasting = self.membership.querier.own_timing().other_querier_present
+        for dpid, rules in held.items():
+            for interface, address in read_routers(dpid, rules.values()):
+                if self._ports.role(interface.port) is Role.EDGE:
+                    self.membership.learn_router(interface, address, lasting, now)
         entries = [entry for dpid, rules in held.items() for entry in read_entries(dpid, rules.values())]
-        for stream, source, label in entries:
+        for stream, source, label, _ in entries:
             if stream in self.plans or self._ports.role(source) is not Role.EDGE:
                 continue
             if not self.sources.see(stream, source, now) or stream in self.rollout.deployments:
@@ -99,7 +111,7 @@ class Multicast:
     def follow(self, topology: Topology, change: Change) -> None:
         self.protection.follow(topology, change)
         if change.improved:
-            self._dirty.update(self.sources.names())
+            self._dirty.update(self.sources.sightings.names())
         for link in change.worse_links:
             self._dirty.update(self.rollout.through(link.tail))
         for port in self.protection.orphans() if change.worse_links else ():
@@ -109,11 +121,17 @@ class Multicast:
 
     def update(self, topology: Topology, now: float) -> list[PacketOut]:
         """Route every stream that has been touched since the last call, once."""
-        for stream in self.sources.take_changed():
-            self._streams[stream.group].add(stream)
+        for stream in self.sources.sightings.take_changed():
+            self._streams.setdefault(stream.vlan, {}).setdefault(stream.group, set()).add(stream)
             self._dirty.add(stream)
-        for group in self.membership.take_changed():
-            self._dirty.update(self._streams.get(group, ()))
+        for group, vlan in self.membership.take_changed(now):
+            self._dirty.update(self._streams.get(vlan, {}).get(group, ()))
+        for interface in self.membership.routers.take_changed():
+            self._dirty.update(*self._streams.get(interface.vlan, {}).values())
+            address = self.membership.routers.address(interface)
+            notes = [(interface.port.dpid, router_note(interface, address))] if address else []
+            self._installer.want(("the router at", interface), notes)
+        self.membership.search(set(self._streams))
         # Stale staged versions are replaced before any can be found complete and made live.
         self._route_dirty(topology, now)
         self._dirty = self.rollout.update(now)
@@ -126,7 +144,7 @@ class Multicast:
     def _route_dirty(self, topology: Topology, now: float) -> None:
         dirty, self._dirty = sorted(self._dirty), set()
         for stream in dirty:
-            source = self.sources.port(stream)
+            source = self.sources.sightings.port(stream)
             if source is None:
                 self._remove(stream)
             elif source.dpid in topology.switches:
@@ -134,7 +152,7 @@ class Multicast:
 
     def _route(self, topology: Topology, stream: Stream, source: Port, now: float) -> None:
         deployment = self.rollout.deployments.get(stream)
-        receivers = self.membership.receivers(stream)
+        receivers = [] if self.sources.denial(stream, source) else self.membership.receivers(stream)
         installed = self.rollout.installed(stream, topology.frozen)
         bypassed = self.protection.standing_in(topology, lambda port: self._ports.role(port) is Role.DOWN)
         demand = Demand(
@@ -156,9 +174,12 @@ class Multicast:
         self.rollout.remove(stream)
         self.bounds.pop(stream, None)
         self._relayed.pop(stream, None)
-        self._streams[stream.group].discard(stream)
-        if not self._streams[stream.group]:
-            del self._streams[stream.group]
+        groups = self._streams.get(stream.vlan, {})
+        groups.get(stream.group, set()).discard(stream)
+        if not groups.get(stream.group):
+            groups.pop(stream.group, None)
+        if not groups:
+            self._streams.pop(stream.vlan, None)
 
     def _take_early_packets(self) -> list[PacketOut]:
         early, self._early = self._early, []
@@ -170,10 +191,12 @@ class Multicast:
         ]
 
     def _take_queries(self) -> list[PacketOut]:
-        settings, packets = self._config.igmp, []
-        for port, query in self.membership.take_queries():
+        packets = []
+        for interface, message in self.membership.take_messages():
+            port, source = interface.port, self.membership.querier.address(interface)
             if self._ports.role(port) is not Role.DOWN:
-                sender = self._ports[port].info.mac, settings.querier_address
-                frame = igmp.build_query(query, *sender, settings.robustness, settings.query_interval)
-                packets.append(PacketOut(port.dpid, (port.number,), frame))
+                frames = contents.membership_frames(
+                    self._ports[port].info.mac, source, interface.vlan, message
+                )
+                packets += [PacketOut(port.dpid, (port.number,), frame) for frame in frames]
         return packets

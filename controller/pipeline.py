@@ -2,8 +2,8 @@
 
 import logging
 import random
-from collections import Counter
 
+from controller.arrivals import Arrivals
 from controller.bridging import Bridging
 from controller.config import Config, Costs
 from controller.discovery import CostTable, Discovery
@@ -11,14 +11,15 @@ from controller.events import Connected, Disconnected, Event, PacketIn, PortChan
 from controller.install import Installer
 from controller.install.installer import Surveyed
 from controller.messages import Message
-from controller.model import Link, Port, Role, Stream, switch_name
+from controller.model import Link, Port, Role, switch_name
 from controller.multicast import Multicast
-from controller.packets import ethernet, igmp, ipv4
+from controller.policy import Punts, Refusals
 from controller.recovery import Recovery
 from controller.routing import Price, Topology
+from controller.rules import Rule
 from controller.rules.layout import LABELS, Table
+from controller.rules.punts import limit_rules
 from controller.rules.switch import fixed_rules, port_rules, read_roles
-from controller.throttle import Throttle
 
 log = logging.getLogger(__name__)
 
@@ -26,6 +27,7 @@ TICK = 0.05
 """How often, in seconds, `Pipeline.tick` is to be called."""
 FORGET_AFTER = 300.0
 """How long a switch is remembered once it has neither a connection nor a link to a switch that has one."""
+_PORTS = "the ports of switch"
 
 
 class Pipeline:
@@ -41,21 +43,24 @@ class Pipeline:
         )
         self.discovery = Discovery(config.discovery, entropy.randbytes(32), self._has_hosts)
         ports = self.discovery.ports
-        self.multicast = Multicast(config, self.installer, ports, entropy.randrange(LABELS))
-        self.bridging = Bridging(config, self.installer, ports) if config.unicast.enabled else None
+        self.refusals = Refusals()
+        self.multicast = Multicast(config, self.installer, ports, self.refusals, entropy.randrange(LABELS))
+        self.bridging = (
+            Bridging(config, self.installer, ports, self.refusals) if config.unicast.enabled else None
+        )
+        self._punts = Punts(config.limits.packets_per_port)
+        self.arrivals = Arrivals(self.discovery, self.multicast, self.bridging, self._punts, self.refusals)
         self.recovery = Recovery(config, self.discovery)
         self.topology = Topology(set(), set(), {})
-        self.dropped: Counter[str] = Counter()
         self._costs = CostTable(config.costs)
         self._arriving: dict[int, dict[int, PortInfo]] = {}
         self._last_sign: dict[int, float] = {}
         self._touched: set[int] = set()
         self._stale = False
-        self._throttle = Throttle(log, period=30)
 
     def handle(self, event: Event, now: float) -> None:
         if isinstance(event, PacketIn):
-            self._packet_in(event, now)
+            self.arrivals.take(Port(event.dpid, event.in_port), event.frame, now)
         elif isinstance(event, Connected):
             self._connect(event, now)
         elif isinstance(event, Disconnected):
@@ -97,9 +102,14 @@ class Pipeline:
         if changed:
             self._refresh_topology()
         touched, self._touched = self._touched - self.recovery.held, set()
-        for dpid in sorted(touched):
-            rules = port_rules(self.discovery.ports.roles(dpid))
-            self.installer.want(("the ports of switch", dpid), ((dpid, rule) for rule in rules))
+        refusing = {dpid for dpid, refusers in self.installer.take_news(_PORTS).items() if refusers}
+        unmetered = {
+            dpid
+            for dpid in refusing & self.installer.switches.keys()
+            if self.installer.switches[dpid].refused_meters
+        }
+        for dpid in sorted(touched | (self._punts.take_changed(now) | unmetered) - self.recovery.held):
+            self._publish_ports(dpid)
         packets = self.multicast.update(self.topology, now) + self.discovery.take_packets()
         if self.bridging:
             packets += self.bridging.update(self.topology, touched, changed)
@@ -167,34 +177,25 @@ class Pipeline:
             self.multicast.change_role(port, now)
             if self.bridging:
                 self.bridging.change_role(port)
+            if self.discovery.ports.role(port) in (Role.DOWN, Role.TRUNK):
+                for book in (self.arrivals.addresses, self.refusals, self._punts):
+                    book.forget_port(port)
 
-    def _packet_in(self, event: PacketIn, now: float) -> None:
-        port = Port(event.dpid, event.in_port)
-        try:
-            self._dispatch(port, event.frame, now)
-        except ethernet.MalformedError as error:
-            reason = str(error)
-            self.dropped[reason] += 1
-            self._throttle.warn(reason, now, "dropped a frame from port %s: %s", port, reason)
-
-    def _dispatch(self, port: Port, data: bytes, now: float) -> None:
-        frame, role = ethernet.parse(data), self.discovery.ports.role(port)
-        if frame.ethertype == ethernet.LLDP:
-            self.discovery.hear(port, frame.payload, now)
-            return
-        datagram = ipv4.parse(frame.payload) if frame.ethertype == ethernet.IPV4 else None
-        if datagram and datagram.protocol == ipv4.IGMP:
-            if role in (Role.EDGE, Role.PROBING):
-                self.multicast.membership.report(port, igmp.parse(datagram), now)
-        elif datagram and ipv4.is_routed_group(datagram.destination):
-            if role is Role.EDGE:
-                self.multicast.see_packet(Stream(datagram.source, datagram.destination), port, data, now)
-        elif self.bridging:
-            self.bridging.see_frame(port, frame, data, now)
+    def _publish_ports(self, dpid: int) -> None:
+        switch, roles = self.installer.switches.get(dpid), self.discovery.ports.roles(dpid)
+        rules: list[Rule] = list(port_rules(roles))
+        if switch:
+            ports, meters = (Port(dpid, number) for number in roles), switch.meter_ids(counting_packets=True)
+            rules += limit_rules(
+                ports, self._punts.blocked, meters, switch.refused_meters, self.config.limits.packets_per_port
+            )
+        self.installer.want((_PORTS, dpid), ((dpid, rule) for rule in rules))
 
     def _has_hosts(self, port: Port) -> bool:
-        seen = self.multicast.sources.at(port) or (self.bridging and self.bridging.hosts.at(port))
-        return bool(seen) or self.multicast.membership.has_members(port)
+        seen = self.multicast.sources.sightings.count_at(port) or (
+            self.bridging and self.bridging.hosts.count_at(port)
+        )
+        return bool(seen or self.multicast.membership.members.at(port))
 
     def _adopt(self, switches: list[int], now: float) -> None:
         held = {dpid: self.installer.held(dpid) for dpid in switches}

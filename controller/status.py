@@ -33,7 +33,7 @@ def summary(pipeline: Pipeline) -> dict[str, Any]:
         "rules": sum(len(switch.mirror.held) for switch in switches),
         "refusals": pipeline.installer.refusals,
         "repairs": pipeline.installer.repairs,
-        "dropped_frames": dict(pipeline.dropped),
+        "dropped_frames": dict(pipeline.arrivals.dropped),
     }
 
 
@@ -72,19 +72,18 @@ def hosts(pipeline: Pipeline) -> list[dict[str, Any]]:
     if not pipeline.bridging:
         return []
     known = pipeline.bridging.hosts
-    return [{"mac": mac} | _port(port) for mac in sorted(known.names()) if (port := known.port(mac))]
+    return [host._asdict() | _port(port) for host in sorted(known.names()) if (port := known.port(host))]
 
 
 def groups(pipeline: Pipeline) -> list[dict[str, Any]]:
     found = []
-    for group, interests in sorted(pipeline.multicast.membership.interests.items()):
+    for (group, vlan), interests in sorted(pipeline.multicast.membership.members.filters.items()):
         members = []
-        for port, interest in sorted(interests.items()):
-            exclude, sources = interest.filter()
+        for port, (exclude, sources) in sorted(interests.items()):
             members.append(
                 _port(port) | {"mode": "exclude" if exclude else "include", "sources": sorted(sources)}
             )
-        found.append({"group": group, "members": members})
+        found.append({"group": group, "vlan": vlan, "members": members})
     return found
 
 

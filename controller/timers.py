@@ -22,6 +22,9 @@ class Timers(Generic[_Key]):
         if len(self._heap) > 2 * len(self._deadlines) + 64:
             self._heap = sorted((*entry, key) for key, entry in self._deadlines.items())
 
+    def get(self, key: _Key, default: float) -> float:
+        return self._deadlines[key][0] if key in self._deadlines else default
+
     def cancel(self, key: _Key) -> None:
         self._deadlines.pop(key, None)
 

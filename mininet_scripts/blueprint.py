@@ -40,10 +40,14 @@ class Host(NamedTuple):
     end: End
     address: str
     mac: str
+    address6: str
+
+    def address_for(self, group: str) -> str:
+        return self.address6 if ":" in group else self.address
 
 
 class Blueprint:
-    """Hosts take a switch's first ports, and cables the rest. The nth host has the address 10.0.0.n.
+    """Hosts take a switch's first ports, and cables the rest. The nth host is 10.0.0.n and fd00::n.
 
     A graph without the attributes that `topologies` sets gets datapath ids in order, and a host a switch.
     """
@@ -121,7 +125,9 @@ class Blueprint:
         if number > MAX_HOSTS:
             raise LabError(f"the topology has more than {MAX_HOSTS} hosts, which is the lab's limit")
         mac = number.to_bytes(6).hex(":")
-        self.hosts[name] = Host(self._new_end(switch), str(IPv4Address("10.0.0.0") + number), mac)
+        self.hosts[name] = Host(
+            self._new_end(switch), str(IPv4Address("10.0.0.0") + number), mac, f"fd00::{number}"
+        )
 
     def _new_end(self, switch: str) -> End:
         self._ports[switch] += 1

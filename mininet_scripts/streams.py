@@ -43,8 +43,8 @@ class Streams:
     def join(self, host: str, group: str, sources: Iterable[str], exclude: Iterable[str]) -> None:
         if (host, group) in self._receivers:
             raise LabError(f"{host} has already joined {group}")
-        options = [f"--source={self._blueprint.host(name).address}" for name in sources]
-        options += [f"--exclude={self._blueprint.host(name).address}" for name in exclude]
+        options = [f"--source={self._blueprint.host(name).address_for(group)}" for name in sources]
+        options += [f"--exclude={self._blueprint.host(name).address_for(group)}" for name in exclude]
         self._receivers[host, group] = _Receiver(self._start(host, "receive", group, options))
 
     def leave(self, host: str, group: str) -> None:
@@ -61,7 +61,7 @@ class Streams:
         """`mark` makes this the start of the next reception."""
         receiver = self._receiver(host, group)
         tallies = {tally["run"]: tally for tally in json.loads(receiver.program.ask("mark" if mark else ""))}
-        address = source and self._blueprint.host(source).address
+        address = source and self._blueprint.host(source).address_for(group)
         chosen = [
             (t, receiver.baseline.get(run, {}))
             for run, t in tallies.items()
@@ -78,7 +78,9 @@ class Streams:
         """Watch the wire for a moment, and ask each socket whether it got what was sent meanwhile."""
         blueprint, senders = self._blueprint, self.senders(group, source)
         before = {host: json.loads(self._senders[host, group][0].ask("")) for host in senders}
-        places = {blueprint.hosts[host].address: blueprint.hosts[host].end.interface for host in senders}
+        places = {
+            blueprint.hosts[host].address_for(group): blueprint.hosts[host].end.interface for host in senders
+        }
         slowest = min((self._senders[host, group][1] for host in senders), default=traffic.MAX_RATE)
         entered, left = self._sandbox.call("watch", group, places, 1 + 5 / slowest)
         sent = {report["run"]: report["sent"] for report in before.values()}

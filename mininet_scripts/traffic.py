@@ -27,7 +27,8 @@ _HEADER = struct.Struct("!4sIQd")
 _MARK = b"FDSP"
 _MAX_GAP = 1_000_000
 # Linux's values, which Python names only from 3.12 or not at all.
-_IP_ADD_SOURCE_MEMBERSHIP, _IP_BLOCK_SOURCE, _IP_MULTICAST_ALL, _SO_TIMESTAMPNS = 39, 38, 49, 35
+_JOIN_GROUP, _BLOCK_SOURCE, _JOIN_SOURCE_GROUP = 42, 43, 46
+_IP_MULTICAST_ALL, _IPV6_MULTICAST_ALL, _SO_TIMESTAMPNS = 49, 29, 35
 _TIMESPEC = struct.Struct("@ll")
 
 
@@ -62,8 +63,9 @@ class Tally:
 class Sender:
     def __init__(self, options: argparse.Namespace) -> None:
         self._options = options
-        self._socket = socket.socket(socket.AF_INET, socket.SOCK_DGRAM)
-        self._socket.setsockopt(socket.IPPROTO_IP, socket.IP_MULTICAST_TTL, options.ttl)
+        self._socket, level = _udp_socket(options.group)
+        hops = socket.IP_MULTICAST_TTL if level == socket.IPPROTO_IP else socket.IPV6_MULTICAST_HOPS
+        self._socket.setsockopt(level, hops, options.ttl)
         self._socket.connect((options.group, options.port))
         self._run = int.from_bytes(os.urandom(4))
         self._due = time.monotonic()
@@ -95,29 +97,26 @@ class Sender:
 
 class Receiver:
     def __init__(self, options: argparse.Namespace) -> None:
-        self._socket = udp = socket.socket(socket.AF_INET, socket.SOCK_DGRAM)
+        udp, level = _udp_socket(options.group)
+        self._socket = udp
         udp.setsockopt(socket.SOL_SOCKET, socket.SO_REUSEADDR, 1)
         udp.setsockopt(socket.SOL_SOCKET, socket.SO_RCVBUF, 4 * 2**20)
         udp.setsockopt(socket.SOL_SOCKET, _SO_TIMESTAMPNS, 1)
-        udp.setsockopt(socket.IPPROTO_IP, _IP_MULTICAST_ALL, 0)
+        udp.setsockopt(level, _IP_MULTICAST_ALL if level == socket.IPPROTO_IP else _IPV6_MULTICAST_ALL, 0)
         udp.bind((options.group, options.port))
         udp.setblocking(False)
-        request = socket.inet_aton(options.group) + socket.inet_aton("0.0.0.0")
         if not options.source:
-            udp.setsockopt(socket.IPPROTO_IP, socket.IP_ADD_MEMBERSHIP, request)
-        for option, sources in (
-            (_IP_ADD_SOURCE_MEMBERSHIP, options.source),
-            (_IP_BLOCK_SOURCE, options.exclude),
-        ):
+            udp.setsockopt(level, _JOIN_GROUP, _request(options.group))
+        for option, sources in (_JOIN_SOURCE_GROUP, options.source), (_BLOCK_SOURCE, options.exclude):
             for source in sources:
-                udp.setsockopt(socket.IPPROTO_IP, option, request + socket.inet_aton(source))
+                udp.setsockopt(level, option, _request(options.group, source))
         self._tallies: dict[tuple[str, int], Tally] = {}
         self.sockets = [udp]
 
     def work(self) -> float | None:
         with contextlib.suppress(BlockingIOError):
             for _ in range(1024):
-                data, ancillary, _, (source, _) = self._socket.recvmsg(MAX_SIZE, 64)
+                data, ancillary, _, (source, *_) = self._socket.recvmsg(MAX_SIZE, 64)
                 seconds, nanoseconds = _TIMESPEC.unpack(ancillary[0][2])
                 self._count(source, data, seconds + nanoseconds / 1e9)
         return math.inf
@@ -139,6 +138,27 @@ class Receiver:
             self._tallies[source, run] = Tally(number, number, arrived - held_up)
         elif abs(number - tally.last) <= _MAX_GAP:
             tally.add(number, arrived - held_up)
+
+
+def _udp_socket(group: str) -> tuple[socket.socket, int]:
+    """With the level of its options."""
+    family, level = (
+        (socket.AF_INET6, socket.IPPROTO_IPV6) if ":" in group else (socket.AF_INET, socket.IPPROTO_IP)
+    )
+    return socket.socket(family, socket.SOCK_DGRAM), level
+
+
+def _request(*addresses: str) -> bytes:
+    """RFC 3678's group_req or group_source_req, for the interface that the routing table chooses."""
+    request = struct.pack("@I0L", 0)
+    for address in map(ipaddress.ip_address, addresses):
+        head = (
+            struct.pack("@H2x", socket.AF_INET)
+            if address.version == 4
+            else struct.pack("@H6x", socket.AF_INET6)
+        )
+        request += (head + address.packed).ljust(128, b"\0")
+    return request
 
 
 def _serve(end: Sender | Receiver, duration: float, controlled: bool) -> None:
@@ -169,14 +189,14 @@ def _between(kind: Callable[[str], float], low: float, high: float) -> Callable[
 
 def check_group(text: str) -> str:
     with contextlib.suppress(ValueError):
-        if ipaddress.IPv4Address(text).is_multicast:
+        if ipaddress.ip_address(text).is_multicast:
             return text
-    raise ValueError(f"expected an IPv4 multicast address such as 239.1.1.1, got {text[:60]!r}")
+    raise ValueError(f"expected a multicast address such as 239.1.1.1 or ff05::1, got {text[:60]!r}")
 
 
 def _parser() -> argparse.ArgumentParser:
     common = argparse.ArgumentParser(add_help=False)
-    common.add_argument("group", help="an IPv4 multicast address")
+    common.add_argument("group", help="an IPv4 or IPv6 multicast address")
     common.add_argument("--port", type=_between(int, 1, 65535), default=PORT)
     common.add_argument("--duration", type=_between(float, 0, 86400), default=10, help="seconds (default 10)")
     common.add_argument("--controlled", action="store_true", help=argparse.SUPPRESS)

@@ -1,5 +1,7 @@
 """Facts about senders: where each host and each stream's source is."""
 
+from controller.hosts.addresses import AddressBook
 from controller.hosts.sightings import Sightings
+from controller.hosts.sources import Sources
 
-__all__ = ["Sightings"]
+__all__ = ["AddressBook", "Sightings", "Sources"]

@@ -1,6 +1,6 @@
 """Where things were seen sending, and whether they still do."""
 
-from collections.abc import Callable, Hashable
+from collections.abc import Callable, Container, Hashable
 from dataclasses import dataclass
 from typing import Generic, TypeVar
 
@@ -32,6 +32,14 @@ class Sightings(Generic[_Name]):
         self._sightings: dict[_Name, _Sighting] = {}
         self._at: dict[int, dict[int, dict[_Name, None]]] = {}
         self._changed: dict[_Name, None] = {}
+        self.pinned: Container[_Name] = ()
+        """These never age."""
+
+    def __len__(self) -> int:
+        return len(self._sightings)
+
+    def count_at(self, port: Port) -> int:
+        return len(self._at.get(port.dpid, {}).get(port.number, ()))
 
     def port(self, name: _Name) -> Port | None:
         sighting = self._sightings.get(name)
@@ -81,7 +89,7 @@ class Sightings(Generic[_Name]):
             packets = counted.packets if counted else None
             if packets != sighting.packets:
                 sighting.packets, sighting.active = packets, now
-            elif now - sighting.active >= self._idle_timeout:
+            elif now - sighting.active >= self._idle_timeout and name not in self.pinned:
                 self.forget(name)
 
     def take_changed(self) -> list[_Name]:

@@ -7,7 +7,9 @@ from networkx.utils import UnionFind
 from controller.discovery import Ports
 from controller.install.installer import Installer
 from controller.model import Link, Port
+from controller.policy import Access
 from controller.routing import Topology
+from controller.rules import Flow
 from controller.rules.bridge import bridge_rules, flood_ports
 
 KIND = "bridging on switch"
@@ -20,16 +22,19 @@ class Flooding:
     lesser of its two links.
     """
 
-    def __init__(self, installer: Installer, ports: Ports) -> None:
+    def __init__(self, installer: Installer, ports: Ports, access: Access) -> None:
         self._installer = installer
         self._ports = ports
         self._cables: set[Link] = set()
         self._leaving: set[Link] = set()
         self._spanning: dict[int, set[int]] = {}
+        self.access = access
 
-    def ports_of(self, dpid: int) -> tuple[int, ...]:
+    def ports_of(self, dpid: int, vlan: int) -> tuple[int, ...]:
         """Where a switch sends a broadcast."""
-        return flood_ports(self._ports.roles(dpid), self._spanning.get(dpid, set()))
+        return flood_ports(
+            self._ports.roles(dpid), self._spanning.get(dpid, set()), self._members(dpid, vlan)
+        )
 
     def adopt(self, links: Iterable[Link]) -> None:
         """Take over cables that both of their switches already flood on."""
@@ -66,8 +71,8 @@ class Flooding:
                 self._cables.add(cable)
 
     def _blocks(self, port: Port) -> bool:
-        rules = bridge_rules(self._ports.roles(port.dpid), self._spanning.get(port.dpid, set()))
-        admit_all = bridge_rules({port.number: self._ports.role(port)}, {port.number})
+        rules = self._rules(port.dpid)
+        admit_all = bridge_rules({port.number: self._ports.role(port)}, {port.number}, {})
         return all(self._installer.in_sync(port.dpid, rule.key) for rule in (*rules, *admit_all))
 
     def _respan(self) -> set[int]:
@@ -82,8 +87,15 @@ class Flooding:
 
     def _publish(self, topology: Topology, switches: set[int]) -> None:
         for dpid in sorted(switches):
-            rules = bridge_rules(self._ports.roles(dpid), self._spanning.get(dpid, set()))
-            self._installer.want((KIND, dpid), ((dpid, rule) for rule in rules if dpid in topology.switches))
+            rules = self._rules(dpid) if dpid in topology.switches else ()
+            self._installer.want((KIND, dpid), ((dpid, rule) for rule in rules))
+
+    def _rules(self, dpid: int) -> Iterable[Flow]:
+        vlans = {vlan: self._members(dpid, vlan) for vlan in self.access.vlans}
+        return bridge_rules(self._ports.roles(dpid), self._spanning.get(dpid, set()), vlans)
+
+    def _members(self, dpid: int, vlan: int) -> set[int]:
+        return {number for number in self._ports.roles(dpid) if self.access.carries(Port(dpid, number), vlan)}
 
 
 def _is_whole(topology: Topology, cable: Link) -> bool:

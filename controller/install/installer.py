@@ -11,6 +11,7 @@ from controller.install.mirror import Mirror
 from controller.messages import Delete, Message, PacketOut, Put, Request
 from controller.model import switch_name
 from controller.rules import Flow, Group, GroupType, Key, Meter, Rule
+from controller.rules.layout import own_meters
 from controller.throttle import Throttle
 from controller.timers import Timers
 
@@ -41,12 +42,19 @@ class Switch:
     silent: bool = False
     can_fail_over: bool = False
     meters: MeterFeaturesRead | None = None
+    refused_meters: set[int] = field(default_factory=set)
+    """Flows do without these, for as long as the connection lasts."""
     lacks: str | None = None
     """A feature without which the switch cannot be used."""
 
     @property
     def in_touch(self) -> bool:
         return self.surveyed and not self.silent
+
+    def meter_ids(self, counting_packets: bool) -> range:
+        meters = self.meters
+        able = meters and (meters.by_packets if counting_packets else meters.by_kilobits)
+        return own_meters(meters.meters) if meters and able else range(0)
 
 
 class Installer:
@@ -104,6 +112,7 @@ class Installer:
     def disconnect(self, dpid: int) -> None:
         if switch := self.switches.get(dpid):
             switch.channel, switch.surveyed, switch.silent = None, False, False
+            switch.refused_meters.clear()
             self._audits.cancel(dpid)
 
     def forget(self, dpid: int) -> None:
@@ -202,9 +211,14 @@ class Installer:
         key = what.rule.key
         kind, which = switch.owners.get(key, ("no", "owner"))
         noun = _NOUNS[type(what.rule)]
-        message = "switch %s refused a %s for %s %s: %s; it will be tried again"
+        unmetered = isinstance(what, Put) and isinstance(what.rule, Meter) and "EXISTS" not in reply.reason
+        message = "switch %s refused a %s for %s %s: %s; " + (
+            "doing without" if unmetered else "it will be tried again"
+        )
         self._throttle.warn((name, noun), now, message, name, noun, kind, which, reply.reason)
         switch.mirror.refuse(key, now)
+        if unmetered and isinstance(what.rule, Meter):
+            switch.refused_meters.add(what.rule.id)
         self._tell_owner(switch, key, [reply.dpid] if key in switch.mirror.refused else [])
         if "FULL" not in reply.reason and "OUT_OF" not in reply.reason:
             # The switch may not hold what we think it does.
@@ -221,7 +235,11 @@ class Installer:
             return None
         known = bool(switch.mirror.held)
         doubts = [key for key in switch.owners if not switch.mirror.in_sync(key)] if first else []
-        surprises = switch.mirror.finish_reading(reading.rules, first)
+        ours = own_meters(switch.meters.meters if switch.meters else 0)
+        rules = {
+            key: rule for key, rule in reading.rules.items() if type(rule) is not Meter or rule.id in ours
+        }
+        surprises = switch.mirror.finish_reading(rules, first)
         for key in doubts + surprises:
             self._tell_owner(switch, key)
         switch.surveyed = True

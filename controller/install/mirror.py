@@ -114,12 +114,12 @@ class Mirror:
         if rule is None:
             # Deleting a group entry or a meter takes with it every flow that points at it.
             ready = key not in self._uses
-        elif isinstance(rule, Flow) and rule.priority == Priority.BRIDGE:
+        elif isinstance(rule, Flow) and rule.table == Table.CLASSIFY and rule.priority < Priority.LOW:
             # Bridging takes whatever the flows above it do not, so it would flood streams if it came first.
             above = (
                 flow for flow in self.wanted.values() if isinstance(flow, Flow) and flow.table == rule.table
             )
-            ready = all(flow.key in self.held for flow in above if flow is not rule)
+            ready = all(flow.key in self.held for flow in above if flow.priority > Priority.LOW)
         else:
             ready = all(self._in_flight.get(needed, self.held.get(needed)) for needed in rule.needs())
             # A switch must stop accepting a tree from one parent before it accepts it from another.

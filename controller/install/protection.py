@@ -8,13 +8,13 @@ from itertools import islice
 from controller.install.installer import Installer
 from controller.model import Bypass, Link, Port, switch_name
 from controller.routing import Change, Topology
-from controller.rules.bypasses import MAX_PROTECTED_PORT, bypass_rules, tunnel_key
+from controller.rules.bypasses import MAX_PROTECTED_PORT, bypass_rules, tunnel_keys
 from controller.rules.trees import Bypasses
 
 log = logging.getLogger(__name__)
 
 KIND = "bypass of"
-TAGS = 4094
+TAGS = 4093
 _DETOURS_A_TURN = 32
 """Detours are sought a few at a time, so that repairs and probes never wait for all of them."""
 _REPORT_AFTER = 1.0
@@ -127,7 +127,7 @@ class Protection:
         mirrors = [(self._installer.switches[step.head.dpid].mirror, step.head.number) for step in path]
         for _ in range(TAGS):
             tag = self._last_tag = self._last_tag % TAGS + 1
-            keys = ((mirror, tunnel_key(number, tag)) for mirror, number in mirrors)
+            keys = ((mirror, key) for mirror, number in mirrors for key in tunnel_keys(number, tag))
             if all(key not in mirror.wanted and mirror.in_sync(key) for mirror, key in keys):
                 return tag
         return None

@@ -16,8 +16,8 @@ from controller.install.mirror import FIRST_RETRY, LAST_RETRY
 from controller.model import Port, Stream, Tree
 from controller.routing import Plan
 from controller.rules import Rule
-from controller.rules.layout import LABELS, TREE_GROUPS
-from controller.rules.trees import Bypasses, entry_flow, hop_rules, read_hop
+from controller.rules.layout import TAGGED_LABELS, TREE_GROUPS
+from controller.rules.trees import Bypasses, entry_flow, entry_key, hop_rules, read_hop
 from controller.timers import Timers
 
 KIND = "stream"
@@ -87,9 +87,9 @@ class Rollout:
         if live and live.label is not None and tree.hops and _can_edit(live.tree, plan):
             deployment.live = Version(live.label, tree)
         elif not tree.hops or plan.pinned:
-            _repoint(deployment, Version(self._new_label(tree) if tree.hops else None, tree))
+            _repoint(deployment, Version(self._new_label(stream, tree) if tree.hops else None, tree))
         else:
-            deployment.staged = Version(staged.label if staged else self._new_label(tree), tree)
+            deployment.staged = Version(staged.label if staged else self._new_label(stream, tree), tree)
             if live:
                 deployment.live = Version(live.label, _with_hosts_of(tree, live.tree))
         self._advance(stream, now)
@@ -140,7 +140,7 @@ class Rollout:
             before = deployment.versions()
         if deployment.live and deployment.retiring:
             source = deployment.live.tree.source
-            moved_on = self._installer.in_sync(source.dpid, entry_flow(stream, source, None).key)
+            moved_on = self._installer.in_sync(source.dpid, entry_key(stream, source))
             latest = now + self._grace if moved_on else math.inf
             deployment.retiring = [(old, min(end, latest)) for old, end in deployment.retiring if end > now]
             self._removals.set(stream, min((end for _, end in deployment.retiring), default=math.inf))
@@ -154,7 +154,7 @@ class Rollout:
         label, (source, hops) = version
         if label is not None:
             for dpid, hop in hops.items():
-                for rule in hop_rules(stream.group, label, dpid, hop, dpid == source.dpid, self._bypasses):
+                for rule in hop_rules(stream, label, dpid, hop, dpid == source.dpid, self._bypasses):
                     yield dpid, rule
 
     def _publish(self, stream: Stream, deployment: Deployment) -> None:
@@ -175,10 +175,11 @@ class Rollout:
                 self._on_switch[dpid].add(stream)
             self._labels |= labels
 
-    def _new_label(self, tree: Tree) -> int:
+    def _new_label(self, stream: Stream, tree: Tree) -> int:
         """Labels are used in turn, so that rules left on a switch that is out of touch stay unused."""
         while True:
-            label = self._last_label = (self._last_label + 1) % LABELS
+            self._last_label = (self._last_label + 1) % TAGGED_LABELS
+            label = self._last_label + TAGGED_LABELS * bool(stream.vlan)
             lingers = any(TREE_GROUPS[label] in self._installer.held(dpid) for dpid in tree.hops)
             if label not in self._labels and not lingers:
                 return label

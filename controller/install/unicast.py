@@ -5,7 +5,7 @@ from dataclasses import dataclass, field
 
 from controller.hosts import Sightings
 from controller.install.installer import Installer
-from controller.model import Port
+from controller.model import Host, Port
 from controller.routing import Topology
 from controller.rules.bridge import admit_flow, forward_flow
 
@@ -23,46 +23,46 @@ class _Route:
 class Unicast:
     """Frames have no hop limit, so a switch is repointed only if no mix of rules can then form a loop."""
 
-    def __init__(self, installer: Installer, hosts: Sightings[str]) -> None:
+    def __init__(self, installer: Installer, hosts: Sightings[Host]) -> None:
         self._installer = installer
         self._hosts = hosts
-        self._routes: dict[str, _Route] = {}
-        self._dirty: dict[str, set[int]] = {}
+        self._routes: dict[Host, _Route] = {}
+        self._dirty: dict[Host, set[int]] = {}
 
-    def ask(self, mac: str, dpid: int) -> None:
+    def ask(self, host: Host, dpid: int) -> None:
         """A switch has a frame for a host, and no rule."""
-        self._dirty.setdefault(mac, set()).add(dpid)
+        self._dirty.setdefault(host, set()).add(dpid)
 
-    def adopt(self, mac: str, port: Port, onward: int | None) -> None:
-        route = self._routes.setdefault(mac, _Route())
+    def adopt(self, host: Host, port: Port, onward: int | None) -> None:
+        route = self._routes.setdefault(host, _Route())
         route.ports[port.dpid] = port.number
         route.possible[port.dpid] = set() if onward is None else {onward}
 
-    def update(self, topology: Topology, moved: Iterable[str], topology_changed: bool) -> None:
+    def update(self, topology: Topology, moved: Iterable[Host], topology_changed: bool) -> None:
         everything = [*self._routes, *self._hosts.names()] if topology_changed else []
-        for mac in (*moved, *self._installer.take_news(KIND), *everything):
-            self._dirty.setdefault(mac, set())
+        for host in (*moved, *self._installer.take_news(KIND), *everything):
+            self._dirty.setdefault(host, set())
         dirty, self._dirty = self._dirty, {}
-        for mac, askers in dirty.items():
-            self._advance(topology, mac, askers)
+        for host, askers in dirty.items():
+            self._advance(topology, host, askers)
 
-    def _advance(self, topology: Topology, mac: str, askers: set[int]) -> None:
-        route, home = self._routes.setdefault(mac, _Route()), self._hosts.port(mac)
-        self._narrow(topology, mac, route)
+    def _advance(self, topology: Topology, host: Host, askers: set[int]) -> None:
+        route, home = self._routes.setdefault(host, _Route()), self._hosts.port(host)
+        self._narrow(topology, host, route)
         if home is None or home.dpid not in topology.switches:
             route.ports.clear()
             rules = []
         else:
             self._repoint(topology, route, home, askers)
-            rules = [(dpid, forward_flow(mac, number)) for dpid, number in route.ports.items()]
-            rules.append((home.dpid, admit_flow(mac, home.number)))
-        self._installer.want((KIND, mac), rules)
+            rules = [(dpid, forward_flow(host, number)) for dpid, number in route.ports.items()]
+            rules.append((home.dpid, admit_flow(host, home.number)))
+        self._installer.want((KIND, host), rules)
         if not route.ports and not route.possible:
-            del self._routes[mac]
+            del self._routes[host]
 
-    def _narrow(self, topology: Topology, mac: str, route: _Route) -> None:
+    def _narrow(self, topology: Topology, host: Host, route: _Route) -> None:
         """Forget the old next switches of each switch that has confirmed its rule."""
-        key = forward_flow(mac, None).key
+        key = forward_flow(host, None).key
         for dpid in [dpid for dpid in route.possible if self._installer.in_sync(dpid, key)]:
             number = route.ports.get(dpid)
             if dpid not in topology.switches or dpid not in route.ports:
@@ -72,7 +72,7 @@ class Unicast:
                 route.possible[dpid] = set()
             elif link := topology.leaving.get(Port(dpid, number)):
                 route.possible[dpid] = {link.head.dpid}
-            elif Port(dpid, number) == self._hosts.port(mac):
+            elif Port(dpid, number) == self._hosts.port(host):
                 route.possible[dpid] = set()
 
     def _repoint(self, topology: Topology, route: _Route, home: Port, askers: set[int]) -> None:

@@ -1,5 +1,6 @@
-"""Facts about receivers: which ports want which streams."""
+"""Facts about receivers: which ports want which streams. One state machine serves IGMP and MLD."""
 
-from controller.membership.querier import Membership
+from controller.membership.receivers import Membership
+from controller.membership.state import Filter
 
-__all__ = ["Membership"]
+__all__ = ["Filter", "Membership"]

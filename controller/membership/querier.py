@@ -1,22 +1,46 @@
-"""The IGMP querier. Each edge port is a network of its own: reports go to the controller and no further."""
+"""The querier of RFC 3376, section 6.6. Each port is a network of its own, with its own election."""
 
-import logging
-import math
-from collections import defaultdict
-from collections.abc import Iterable
 from dataclasses import dataclass, field
+from typing import NamedTuple
 
-from controller.config import Igmp
-from controller.membership.state import Doubt, Interest
-from controller.model import Port, Stream
-from controller.packets.igmp import MAX_QUERY_SOURCES, Kind, Query, Record
-from controller.packets.ipv4 import is_routed_group
+from controller.config import Config
+from controller.config.values import includes
+from controller.membership.members import Members
+from controller.membership.state import Doubt
+from controller.model import Interface, Port, VlanGroup
+from controller.packets import ip
+from controller.packets.gmp import Query
+from controller.packets.igmp import V1_RESPONSE
 from controller.timers import Timers
-
-log = logging.getLogger(__name__)
 
 STARTUP_RESPONSE = 1.0
 """The first queries on a port ask for quick answers, so that members are known soon after a start."""
+
+
+class Timing(NamedTuple):
+    robustness: int
+    interval: float
+    response: float
+
+    @property
+    def other_querier_present(self) -> float:
+        return self.robustness * self.interval + self.response / 2
+
+    @property
+    def relearnt_after(self) -> float:
+        """How long it takes for every host to have answered the first queries."""
+        return self.robustness * STARTUP_RESPONSE + self.response
+
+
+@dataclass
+class _Duty:
+    """What is known of an interface that is being queried."""
+
+    permanent: bool
+    startup_left: int = 0
+    rival_until: float = 0.0
+    rival: Timing | None = None
+    older_queriers: dict[int, float] = field(default_factory=dict)
 
 
 @dataclass
@@ -27,152 +51,155 @@ class _Inquiry:
     sources: dict[str, int] = field(default_factory=dict)
 
 
-class Membership:
-    def __init__(self, settings: Igmp) -> None:
-        self._settings = settings
-        self._groups_at: defaultdict[Port, set[str]] = defaultdict(set)
-        self._expiries: Timers[tuple[Port, str]] = Timers()
-        self._general: Timers[Port] = Timers()
-        self._startup_left: dict[Port, int] = {}
-        self._inquiries: dict[tuple[Port, str], _Inquiry] = {}
-        self._specific: Timers[tuple[Port, str]] = Timers()
-        self._paused: set[Port] = set()
-        self._queries: list[tuple[Port, Query]] = []
-        self._changed: set[str] = set()
-        self.interests: dict[str, dict[Port, Interest]] = {}
+class Querier:
+    def __init__(self, config: Config, members: Members) -> None:
+        self.config = config
+        self._members = members
+        self._duties: dict[Port, dict[Interface, _Duty]] = {}
+        self._general: Timers[Interface] = Timers()
+        self._inquiries: dict[tuple[Interface, VlanGroup], _Inquiry] = {}
+        self._specific: Timers[tuple[Interface, VlanGroup]] = Timers()
+        self.outbox: list[tuple[Interface, Query]] = []
 
-    def receivers(self, stream: Stream) -> list[Port]:
-        interests = self.interests.get(stream.group, {})
-        return [port for port, interest in interests.items() if interest.wants(stream.source)]
+    def address(self, interface: Interface) -> str:
+        return (self.config.mld if interface.ipv6 else self.config.igmp).querier_address
 
-    def has_members(self, port: Port) -> bool:
-        return port in self._groups_at
+    def own_timing(self) -> Timing:
+        return Timing(
+            self.config.igmp.robustness, self.config.igmp.query_interval, self.config.igmp.query_response
+        )
 
-    def open(self, port: Port, now: float) -> None:
-        """Start querying a port, or resume. What is known of it holds until its hosts can have answered."""
-        self._paused.discard(port)
-        for group in self._groups_at.get(port, ()):
-            interest = self.interests[group][port]
-            interest.prolong(self._relearnt_by(now))
-            self._expiries.set((port, group), interest.deadline())
-        self._startup_left[port] = self._settings.robustness
-        self._query_all(port, now)
+    def timing_of(self, query: Query) -> Timing:
+        """Sections 4.1.6 and 4.1.7: another querier's values are taken over."""
+        own = self.own_timing()
+        response = own.response if query.group else max(own.response, query.response_time)
+        return Timing(query.robustness or own.robustness, query.interval or own.interval, response)
 
-    def pause(self, port: Port) -> None:
-        """Queries cannot reach the port, so its members must not age."""
-        self._paused.add(port)
-        self._general.cancel(port)
+    def membership_interval(self, interface: Interface, version: int, now: float) -> float:
+        """Section 8.4. A version 1 host takes its own time to answer, whatever the query asks."""
+        robustness, interval, response = self._rival(interface, now) or self.own_timing()
+        return robustness * interval + (max(response, V1_RESPONSE) if version == 1 else response)
+
+    def open(self, port: Port, vlans: set[int], now: float) -> None:
+        """Query a port afresh: for ever on `vlans`, and on others for as long as they have members."""
+        duties = self._duties.setdefault(port, {})
+        for interface in [Interface(port, vlan, ipv6) for vlan in sorted(vlans) for ipv6 in (False, True)]:
+            duties.setdefault(interface, _Duty(True))
+        for interface, duty in duties.items():
+            duty.permanent, duty.startup_left = interface.vlan in vlans, self.config.igmp.robustness
+            self._general.set(interface, now)
+        self.tick(now)
+
+    def attend(self, interface: Interface, now: float) -> _Duty:
+        duties = self._duties.setdefault(interface.port, {})
+        if interface not in duties:
+            duties[interface] = _Duty(False, startup_left=1)
+            self._general.set(interface, now + STARTUP_RESPONSE)
+        return duties[interface]
 
     def close(self, port: Port) -> None:
-        """The port is down, or leads to a switch."""
-        self._paused.discard(port)
-        self._general.cancel(port)
-        self._startup_left.pop(port, None)
-        for group in sorted(self._groups_at.get(port, ())):
-            self._store(port, group, Interest(), self.interests[group][port].filter())
+        for interface in self._duties.pop(port, ()):
+            self._general.cancel(interface)
 
-    def report(self, port: Port, records: Iterable[Record], now: float) -> None:
-        settings = self._settings
-        until = now + settings.robustness * settings.query_interval + settings.query_response
-        for record in records:
-            if is_routed_group(record.group):
-                interest = self._interest(port, record.group)
-                before = interest.filter()
-                doubt = interest.shorten(interest.apply(record, now, until), self._last_member_by(now))
-                self._store(port, record.group, interest, before)
-                if doubt.group or doubt.sources:
-                    self._inquire(port, record.group, doubt, now)
+    def solicit(self, interface: Interface, now: float) -> None:
+        """Ask once, on an interface that is not being queried."""
+        if interface not in self._duties.get(interface.port, ()):
+            self._send(interface, Query(min(self.config.igmp.query_response, STARTUP_RESPONSE)), now)
 
-    def presume(self, port: Port, stream: Stream, now: float) -> None:
-        """A port is found receiving a stream. Keep that up until its hosts can have answered a query."""
-        interest = self._interest(port, stream.group)
-        if interest.group_timer is None and not interest.wants(stream.source):
-            before = interest.filter()
-            record = Record(Kind.ALLOW, stream.group, frozenset([stream.source]))
-            interest.apply(record, now, self._relearnt_by(now))
-            self._store(port, stream.group, interest, before)
+    def hear(self, interface: Interface, sender: str, query: Query, now: float) -> None:
+        duty, timing, ours = self.attend(interface, now), self.timing_of(query), self.address(interface)
+        if query.version < 3 and not query.group:
+            duty.older_queriers[query.version] = now + timing.other_querier_present
+        # Section 6.6.2. 0.0.0.0 is a snooping switch's address, which loses to any (RFC 4541, 2.1.1).
+        if not ip.is_unspecified(sender) and (ip.is_unspecified(ours) or ip.pack(sender) < ip.pack(ours)):
+            duty.rival, duty.rival_until = timing, now + timing.other_querier_present
+        group = VlanGroup(query.group or "", interface.vlan)
+        # Section 6.6.1.
+        if group in self._members.at(interface.port) and not query.suppress:
+            with self._members.editing(interface.port, group) as interest:
+                doubt = Doubt(not query.sources, interest.requested.keys() & set(query.sources))
+                interest.shorten(doubt, now + timing.robustness * max(query.response_time, 0.1))
+
+    def question(self, interface: Interface, group: VlanGroup, doubt: Doubt, now: float) -> None:
+        """Section 6.6.3: find out whether anyone still wants what a host has given up."""
+        port, settings = interface.port, self.config.igmp
+        at_once = settings.immediate_leave or includes(settings.immediate_leave_ports, port)
+        elected = not self._rival(interface, now) and self._version(interface, now) > 1
+        if not (at_once or elected):
+            return
+        with self._members.editing(port, group) as interest:
+            doubt = interest.shorten(doubt, now if at_once else self._last_member_by(now))
+            interest.expire(now)
+        if at_once and elected and (doubt.group or doubt.sources):
+            # A host that was behind the port after all has its stream back within a moment.
+            self._send(interface, Query(settings.last_member_interval, group.group), now)
+        elif elected and (doubt.group or doubt.sources):
+            inquiry = self._inquiries.setdefault((interface, group), _Inquiry())
+            inquiry.group = settings.robustness if doubt.group else inquiry.group
+            inquiry.sources |= dict.fromkeys(doubt.sources, settings.robustness)
+            self._query_group(interface, group, now)
 
     def tick(self, now: float) -> None:
-        for port in self._general.due(now):
-            self._query_all(port, now)
-        for port, group in self._specific.due(now):
-            self._query_group(port, group, now)
-        for port, group in self._expiries.due(now):
-            if port not in self._paused:
-                interest = self.interests[group][port]
-                before = interest.filter()
-                interest.expire(now)
-                self._store(port, group, interest, before)
+        for interface in self._general.due(now):
+            if interface.port not in self._members.paused:
+                self._query_all(interface, now)
+        for interface, group in self._specific.due(now):
+            self._query_group(interface, group, now)
 
-    def take_queries(self) -> list[tuple[Port, Query]]:
-        queries, self._queries = self._queries, []
-        return queries
+    def _rival(self, interface: Interface, now: float) -> Timing | None:
+        duty = self._duties.get(interface.port, {}).get(interface)
+        return duty.rival if duty and now < duty.rival_until else None
 
-    def take_changed(self) -> set[str]:
-        """The groups whose receivers changed since the last call."""
-        changed, self._changed = self._changed, set()
-        return changed
-
-    def _interest(self, port: Port, group: str) -> Interest:
-        return self.interests.get(group, {}).get(port) or Interest()
+    def _version(self, interface: Interface, now: float) -> int:
+        """Section 7.3.1: the lowest version among the queriers."""
+        duty = self._duties.get(interface.port, {}).get(interface)
+        heard = [version for version, until in duty.older_queriers.items() if now < until] if duty else []
+        return min([self.config.mld.version + 1 if interface.ipv6 else self.config.igmp.version, *heard])
 
     def _last_member_by(self, now: float) -> float:
-        return now + self._settings.robustness * self._settings.last_member_interval
+        return now + self.config.igmp.robustness * self.config.igmp.last_member_interval
 
-    def _relearnt_by(self, now: float) -> float:
-        return now + self._settings.robustness * STARTUP_RESPONSE + self._settings.query_response
+    def _send(self, interface: Interface, query: Query, now: float) -> None:
+        robustness, interval, _ = self.own_timing()
+        query = query._replace(
+            version=self._version(interface, now), robustness=robustness, interval=interval
+        )
+        self.outbox.append((interface, query))
 
-    def _store(self, port: Port, group: str, interest: Interest, before: tuple[bool, frozenset[str]]) -> None:
-        if interest.filter() != before:
-            self._changed.add(group)
-        known = group in self._groups_at.get(port, ())
-        if interest.deadline() < math.inf:
-            if not known:
-                log.info("port %s joined %s", port, group)
-            self.interests.setdefault(group, {})[port] = interest
-            self._groups_at[port].add(group)
-            self._expiries.set((port, group), interest.deadline())
-        elif known:
-            log.info("port %s left %s", port, group)
-            del self.interests[group][port]
-            if not self.interests[group]:
-                del self.interests[group]
-            self._groups_at[port].remove(group)
-            if not self._groups_at[port]:
-                del self._groups_at[port]
-            self._expiries.cancel((port, group))
-            self._specific.cancel((port, group))
-            self._inquiries.pop((port, group), None)
-
-    def _query_all(self, port: Port, now: float) -> None:
-        response, wait = self._settings.query_response, self._settings.query_interval
-        if self._startup_left[port]:
-            self._startup_left[port] -= 1
+    def _query_all(self, interface: Interface, now: float) -> None:
+        duty, (robustness, wait, response) = self._duties[interface.port][interface], self.own_timing()
+        if now < duty.rival_until:
+            duty.startup_left = robustness
+            self._general.set(interface, duty.rival_until)
+            return
+        if not (duty.permanent or duty.startup_left or self._members.groups_on[interface]):
+            del self._duties[interface.port][interface]
+            return
+        if duty.startup_left:
+            duty.startup_left -= 1
             response = min(response, STARTUP_RESPONSE)
-            wait = STARTUP_RESPONSE if self._startup_left[port] else wait
-        self._queries.append((port, Query(response)))
-        self._general.set(port, now + wait)
+            wait = STARTUP_RESPONSE if duty.startup_left else wait
+        self._send(interface, Query(response), now)
+        self._general.set(interface, now + wait)
 
-    def _inquire(self, port: Port, group: str, doubt: Doubt, now: float) -> None:
-        inquiry = self._inquiries.setdefault((port, group), _Inquiry())
+    def _query_group(self, interface: Interface, group: VlanGroup, now: float) -> None:
+        inquiry, interest = (
+            self._inquiries.pop((interface, group)),
+            self._members.at(interface.port).get(group),
+        )
+        self._specific.cancel((interface, group))
+        if interest is None:
+            return
+        doubt = interest.unanswered(
+            Doubt(inquiry.group > 0, inquiry.sources.keys()), self._last_member_by(now)
+        )
+        response, sources = self.config.igmp.last_member_interval, sorted(doubt.sources)
         if doubt.group:
-            inquiry.group = self._settings.robustness
-        inquiry.sources |= dict.fromkeys(doubt.sources, self._settings.robustness)
-        self._query_group(port, group, now)
-
-    def _query_group(self, port: Port, group: str, now: float) -> None:
-        inquiry = self._inquiries.pop((port, group))
-        asked = Doubt(inquiry.group > 0, inquiry.sources.keys())
-        doubt = self.interests[group][port].unanswered(asked, self._last_member_by(now))
-        response, sources = self._settings.last_member_interval, sorted(doubt.sources)
-        if doubt.group:
-            self._queries.append((port, Query(response, group)))
-        for start in range(0, len(sources), MAX_QUERY_SOURCES):
-            self._queries.append((port, Query(response, group, sources[start : start + MAX_QUERY_SOURCES])))
+            self._send(interface, Query(response, group.group), now)
+        if sources:
+            self._send(interface, Query(response, group.group, sources), now)
         again = {source: inquiry.sources[source] - 1 for source in sources if inquiry.sources[source] > 1}
         rest = _Inquiry(inquiry.group - 1 if doubt.group else 0, again)
         if rest.group or rest.sources:
-            self._inquiries[port, group] = rest
-            self._specific.set((port, group), now + response)
-        else:
-            self._specific.cancel((port, group))
+            self._inquiries[interface, group] = rest
+            self._specific.set((interface, group), now + response)

@@ -1,11 +1,11 @@
-"""One port's interest in one group: the router state of RFC 3376, section 6."""
+"""One port's interest in one group: the router state of RFC 3376, section 6, which RFC 3810 repeats."""
 
 import math
 from collections.abc import Iterable, Set
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
-from controller.packets.igmp import Kind, Record
+from controller.packets.gmp import Kind, Record
 
 
 class Doubt(NamedTuple):
@@ -15,7 +15,27 @@ class Doubt(NamedTuple):
     sources: Set[str] = frozenset()
 
 
-@dataclass
+class Filter(NamedTuple):
+    exclude: bool
+    sources: frozenset[str]
+
+    def wants(self, source: str) -> bool:
+        return self.exclude != (source in self.sources)
+
+    def merged(self, other: "Filter") -> "Filter":
+        """The filter that wants what either does (section 3.2)."""
+        if self.exclude == other.exclude:
+            return Filter(
+                self.exclude, self.sources & other.sources if self.exclude else self.sources | other.sources
+            )
+        return Filter(True, self.sources - other.sources if self.exclude else other.sources - self.sources)
+
+
+NOTHING = Filter(False, frozenset())
+_REPORTERS = 8
+
+
+@dataclass(slots=True)
 class Interest:
     group_timer: float | None = None
     """When EXCLUDE mode ends. None in INCLUDE mode."""
@@ -24,14 +44,27 @@ class Interest:
     excluded: set[str] = field(default_factory=set)
     older_hosts: dict[int, float] = field(default_factory=dict)
     """Until when a host of each older version is present."""
+    reporters: tuple[str, ...] = ()
+    """The last few hosts to ask for it, by which a new policy judges it."""
 
-    def wants(self, source: str) -> bool:
-        return source in self.requested if self.group_timer is None else source not in self.excluded
-
-    def filter(self) -> tuple[bool, frozenset[str]]:
-        """Whether the mode is EXCLUDE, and the sources that are excluded or included."""
+    def filter(self) -> Filter:
         exclude = self.group_timer is not None
-        return exclude, frozenset(self.excluded if exclude else self.requested)
+        return Filter(exclude, frozenset(self.excluded if exclude else self.requested))
+
+    def size(self) -> int:
+        return len(self.requested) + len(self.excluded)
+
+    def growth(self, record: Record) -> int:
+        """By how much a record would raise the size."""
+        if record.kind in (Kind.IS_EXCLUDE, Kind.TO_EXCLUDE):
+            return max(len(record.sources) - self.size(), 0)
+        if record.kind is Kind.BLOCK and self.group_timer is None:
+            return 0
+        return sum(source not in self.requested and source not in self.excluded for source in record.sources)
+
+    def note_reporter(self, host: str) -> None:
+        if host not in self.reporters:
+            self.reporters = (host, *self.reporters)[:_REPORTERS]
 
     def deadline(self) -> float:
         """When the next timer runs out; infinity when nothing is wanted any more."""

@@ -11,7 +11,7 @@ from controller.openflow import wire
 from controller.openflow.wire import FIELDS, TLV, Act, Instruction, Part, Type
 from controller.rules import Action, Bucket, Flow, Group, GroupType, Meter
 from controller.rules.data import Match
-from controller.rules.layout import COOKIE, COOKIE_MASK, METERS, owns_group
+from controller.rules.layout import COOKIE, COOKIE_MASK, owns_group
 
 _NAMES = {field.code: name for name, field in FIELDS.items()}
 _FLOW = struct.Struct("!2xBxIIHHH2x4xQQQ")
@@ -75,7 +75,7 @@ def _listing(dpid: int, xid: int, body: bytes) -> events.Event | None:
         case Part.GROUPS:
             return events.RulesRead(dpid, xid, tuple(filter(None, map(_group, _entries(body)))), more)
         case Part.METERS:
-            return events.RulesRead(dpid, xid, tuple(filter(None, map(_meter, _entries(body)))), more)
+            return events.RulesRead(dpid, xid, tuple(map(_meter, _entries(body))), more)
         case Part.GROUP_FEATURES:
             types, capabilities = unpack_from("!II", body)
             kinds = frozenset(kind for kind in GroupType if types >> kind & 1)
@@ -162,10 +162,10 @@ def _bucket(data: bytes) -> Bucket:
     return Bucket(_actions(data[wire.BUCKET.size :]), wire.BUCKET.unpack_from(data)[2])
 
 
-def _meter(entry: bytes) -> Meter | None:
+def _meter(entry: bytes) -> Meter:
     flags, meter_id = unpack_from("!2xHI", entry)
     rate, burst = unpack_from("!12xII", entry) if len(entry) == 24 else (0, 0)
-    return Meter(meter_id, rate, burst, counts_packets=bool(flags & 2)) if meter_id in METERS else None
+    return Meter(meter_id, rate, burst, counts_packets=bool(flags & 2))
 
 
 @lru_cache(maxsize=4096)

@@ -1,10 +1,12 @@
-"""Ethernet II frames."""
+"""Ethernet II frames, with or without an 802.1Q tag."""
 
-import socket
+import struct
 from typing import NamedTuple
 
-IPV4 = 0x0800
-LLDP = 0x88CC
+IPV4, ARP, IPV6, LLDP = 0x0800, 0x0806, 0x86DD, 0x88CC
+
+_TAGS = _DOT1Q, _DOT1AD = 0x8100, 0x88A8
+_NETWORK_CONTROL = 7 << 13
 
 
 class MalformedError(ValueError):
@@ -16,23 +18,26 @@ class Frame(NamedTuple):
     source: str
     ethertype: int
     payload: bytes
+    vlan: int = 0
 
 
 def parse(data: bytes) -> Frame:
-    if len(data) < 14:
+    tagged = int.from_bytes(data[12:14]) in _TAGS
+    start, vlan = (18, int.from_bytes(data[14:16]) & 0xFFF) if tagged else (14, 0)
+    if len(data) < start:
         raise MalformedError("truncated frame")
-    return Frame(data[:6].hex(":"), data[6:12].hex(":"), int.from_bytes(data[12:14]), data[14:])
+    if vlan == 0xFFF:
+        raise MalformedError("reserved VLAN id")
+    return Frame(
+        data[:6].hex(":"), data[6:12].hex(":"), int.from_bytes(data[start - 2 : start]), data[start:], vlan
+    )
 
 
 def build(frame: Frame) -> bytes:
     addresses = bytes.fromhex((frame.destination + frame.source).replace(":", ""))
-    return (addresses + frame.ethertype.to_bytes(2) + frame.payload).ljust(60, b"\0")
+    tag = struct.pack("!HH", _DOT1Q, _NETWORK_CONTROL | frame.vlan) if frame.vlan else b""
+    return (addresses + tag + frame.ethertype.to_bytes(2) + frame.payload).ljust(60, b"\0")
 
 
 def is_multicast(mac: str) -> bool:
     return bool(int(mac[:2], 16) & 1)
-
-
-def group_mac(group: str) -> str:
-    """RFC 1112, section 6.4."""
-    return (0x01005E000000 | int.from_bytes(socket.inet_aton(group)) & 0x7FFFFF).to_bytes(6).hex(":")

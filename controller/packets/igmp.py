@@ -1,90 +1,61 @@
-"""IGMP messages (RFC 3376, section 4). Older reports are read as the records that section 7.3.2 gives."""
+"""IGMP messages (RFC 1112, 2236 and 3376)."""
 
-import socket
-import struct
-from collections.abc import Sequence
-from enum import IntEnum
-from typing import NamedTuple
+from collections.abc import Iterator
 
-from controller.packets import ethernet, ipv4
+from controller.packets import gmp, ip, ipv4
 from controller.packets.ethernet import MalformedError
+from controller.packets.gmp import Advertisement, Kind, Query, Record
 
-MAX_QUERY_SOURCES = 366
-"""What fits a 1500-byte MTU (section 4.1.8)."""
-
-_QUERY, _V1_REPORT, _V2_REPORT, _LEAVE, _V3_REPORT = 0x11, 0x12, 0x16, 0x17, 0x22
-
-
-class Kind(IntEnum):
-    IS_INCLUDE = 1
-    IS_EXCLUDE = 2
-    TO_INCLUDE = 3
-    TO_EXCLUDE = 4
-    ALLOW = 5
-    BLOCK = 6
+_QUERY, _V1_REPORT, _V2_REPORT, _LEAVE, _V3_REPORT, _ADVERTISEMENT = 0x11, 0x12, 0x16, 0x17, 0x22, 0x30
+V1_RESPONSE = 10.0
+"""Version 1 has no field for the time to answer in (RFC 2236, section 4)."""
 
 
-class Record(NamedTuple):
-    kind: Kind
-    group: str
-    sources: frozenset[str] = frozenset()
-    version: int = 3
-
-
-class Query(NamedTuple):
-    response_time: float
-    group: str = "0.0.0.0"
-    sources: Sequence[str] = ()
-
-
-def parse(datagram: ipv4.Datagram) -> list[Record]:
-    """The records of a report or a leave; none for any other message."""
+def parse(datagram: ip.Datagram) -> gmp.Message:
+    """A message of an unknown type is a report with no records."""
     data = datagram.payload
     if datagram.is_fragment:
         raise MalformedError("fragmented IGMP")
-    if len(data) < 8:
+    # RFC 4286 ends its solicitations and terminations after the checksum.
+    if len(data) < (4 if data[:1] in (b"\x31", b"\x32") else 8):
         raise MalformedError("truncated IGMP")
-    if ipv4.checksum(data):
+    if ip.checksum(data):
         raise MalformedError("wrong IGMP checksum")
-    group = socket.inet_ntoa(data[4:8])
-    if data[0] in (_V1_REPORT, _V2_REPORT):
-        return [Record(Kind.IS_EXCLUDE, group, version=1 if data[0] == _V1_REPORT else 2)]
-    if data[0] == _LEAVE:
-        return [Record(Kind.TO_INCLUDE, group, version=2)]
-    return _records(data) if data[0] == _V3_REPORT else []
+    kind, code = data[:2]
+    if kind == _V3_REPORT:
+        return gmp.read_records(data, 4)
+    if kind in (_V1_REPORT, _V2_REPORT, _LEAVE):
+        record = Kind.TO_INCLUDE if kind == _LEAVE else Kind.IS_EXCLUDE
+        return [Record(record, ip.unpack(data[4:8]), version=1 if kind == _V1_REPORT else 2)]
+    if kind != _QUERY:
+        return Advertisement(code) if kind == _ADVERTISEMENT else []
+    # RFC 3376, section 7.1.
+    if len(data) == 8 and not code:
+        return Query(V1_RESPONSE, version=1)
+    return gmp.read_query((gmp.decode_time(code, 4) if data[8:] else code) / 10, data[4:8], data[8:], 2)
 
 
-def _records(data: bytes) -> list[Record]:
-    records, start = [], 8
-    for _ in range(int.from_bytes(data[6:8])):
-        if start + 8 > len(data):
-            raise MalformedError("truncated IGMP")
-        kind, auxiliary, count, group = struct.unpack_from("!BBH4s", data, start)
-        first, start = start + 8, start + 8 + 4 * (count + auxiliary)
-        if start > len(data):
-            raise MalformedError("truncated IGMP")
-        # Section 4.2.12: a record of an unknown type is skipped.
-        if Kind.IS_INCLUDE <= kind <= Kind.BLOCK:
-            sources = (socket.inet_ntoa(data[at : at + 4]) for at in range(first, first + 4 * count, 4))
-            records.append(Record(Kind(kind), socket.inet_ntoa(group), frozenset(sources)))
-    return records
+def build(source: str, message: Query | list[Record]) -> Iterator[tuple[str, bytes]]:
+    """Each datagram with its destination."""
+    for destination, body in _query(message) if isinstance(message, Query) else _reports(message):
+        yield destination, ipv4.build_igmp(source, destination, body)
 
 
-def build_query(query: Query, mac: str, address: str, robustness: int, interval: float) -> bytes:
-    """A version 3 query as a whole frame. Older hosts read its first eight bytes."""
-    response, group = _code(round(query.response_time * 10)), socket.inet_aton(query.group)
-    body = struct.pack(
-        "!BBH4sBBH", _QUERY, response, 0, group, robustness, _code(round(interval)), len(query.sources)
-    ) + b"".join(map(socket.inet_aton, query.sources))
-    body = body[:2] + ipv4.checksum(body).to_bytes(2) + body[4:]
-    destination = "224.0.0.1" if query.group == "0.0.0.0" else query.group
-    datagram = ipv4.build_igmp(address, destination, body)
-    return ethernet.build(ethernet.Frame(ethernet.group_mac(destination), mac, ethernet.IPV4, datagram))
+def _query(query: Query) -> Iterator[tuple[str, bytes]]:
+    tenths = round(query.response_time * 10)
+    code = {1: 0, 2: min(tenths, 255), 3: gmp.encode_time(tenths, 4)}[query.version]
+    for tail in gmp.write_query_tails(query, 4):
+        yield (
+            query.group or "224.0.0.1",
+            bytes([_QUERY, code, 0, 0]) + ip.pack(query.group or "0.0.0.0") + tail,
+        )
 
 
-def _code(value: int) -> int:
-    """The floating-point byte of sections 4.1.1 and 4.1.7, rounded down."""
-    if value < 128:
-        return value
-    exponent = value.bit_length() - 8
-    return 0x80 | exponent << 4 | (value >> (exponent + 3)) & 0xF
+def _reports(records: list[Record]) -> Iterator[tuple[str, bytes]]:
+    for body in gmp.write_records((record for record in records if record.version == 3), 4):
+        yield "224.0.0.22", bytes([_V3_REPORT, 0, 0, 0, 0, 0]) + body
+    for kind, group, _, version in records:
+        if version < 3 and kind is Kind.IS_EXCLUDE:
+            yield group, bytes([_V1_REPORT if version == 1 else _V2_REPORT, 0, 0, 0]) + ip.pack(group)
+        elif version == 2:
+            yield "224.0.0.2", bytes([_LEAVE, 0, 0, 0]) + ip.pack(group)

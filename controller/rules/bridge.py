@@ -2,10 +2,12 @@
 
 from collections.abc import Iterable, Iterator, Mapping, Set
 
-from controller.model import Role
-from controller.rules.data import Action, Flow, Rule, match, output
-from controller.rules.layout import Priority, Table
-from controller.rules.switch import PUNT, flows_at
+from controller.model import Host, Role
+from controller.policy import Punt
+from controller.rules.data import Action, Flow, Rule, flows_at, match, output
+from controller.rules.layout import TAGGED, Priority, Table, vid
+from controller.rules.punts import punting
+from controller.rules.switch import entering
 
 _GROUP_BIT = "01:00:00:00:00:00"
 _FLOODED = _GROUP_BIT, _GROUP_BIT
@@ -14,36 +16,57 @@ _RESERVED = "01:80:c2:00:00:00", "ff:ff:ff:ff:ff:f0"
 """No bridge forwards these (IEEE 802.1D)."""
 
 
-def flood_ports(roles: Mapping[int, Role], spanning: Set[int]) -> tuple[int, ...]:
-    return tuple(number for number, role in sorted(roles.items()) if role is Role.EDGE or number in spanning)
+def flood_ports(
+    roles: Mapping[int, Role], spanning: Set[int], members: Set[int] | None = None
+) -> tuple[int, ...]:
+    """`members` confines it to some of the edge ports."""
+    edges = {
+        number
+        for number, role in roles.items()
+        if role is Role.EDGE and (members is None or number in members)
+    }
+    return tuple(sorted(edges | (spanning & roles.keys())))
 
 
-def bridge_rules(roles: Mapping[int, Role], spanning: Set[int]) -> Iterator[Flow]:
-    """One switch's rules. `spanning` holds its ports on the spanning tree."""
-    yield Flow(Table.CLASSIFY, Priority.BRIDGE, (), goto=Table.ADMIT)
+def bridge_rules(
+    roles: Mapping[int, Role], spanning: Set[int], vlans: Mapping[int, Set[int]]
+) -> Iterator[Flow]:
+    """One switch's rules, from its ports on the spanning tree and its ports in each confined VLAN."""
+    yield from entering(Priority.BRIDGE, Table.ADMIT)
     yield Flow(Table.ADMIT, Priority.HIGH, match(eth_dst=_RESERVED))
     yield Flow(Table.ADMIT, Priority.MISS, ())
     for number, role in roles.items():
         if role is Role.EDGE:
-            yield Flow(Table.ADMIT, Priority.LOW, match(in_port=number), PUNT)
+            yield punting(Table.ADMIT, Priority.LOW, match(in_port=number), Punt.DATA)
         elif number in spanning:
             yield Flow(Table.ADMIT, Priority.LOW, match(in_port=number), goto=Table.FORWARD)
         elif role is Role.TRUNK:
             yield Flow(Table.ADMIT, Priority.LOW, match(in_port=number, eth_dst=_UNICAST), goto=Table.FORWARD)
     flood = tuple(map(output, flood_ports(roles, spanning)))
     yield Flow(Table.FORWARD, Priority.LOW, match(eth_dst=_FLOODED), flood)
-    yield Flow(Table.FORWARD, Priority.MISS, (), PUNT)
+    for vlan, members in vlans.items():
+        flood = tuple(map(output, flood_ports(roles, spanning, members)))
+        yield Flow(Table.FORWARD, Priority.LOW + 1, match(eth_dst=_FLOODED, vlan_vid=vid(vlan)), flood)
+    yield punting(Table.FORWARD, Priority.MISS, (), Punt.DATA)
 
 
-def admit_flow(mac: str, number: int) -> Flow:
+def admit_flow(host: Host, number: int) -> Flow:
     """Lets a known host's frames past the controller."""
-    return Flow(Table.ADMIT, Priority.NORMAL, match(in_port=number, eth_src=mac), goto=Table.FORWARD)
+    return Flow(
+        Table.ADMIT,
+        Priority.NORMAL,
+        match(in_port=number, eth_src=host.mac, vlan_vid=vid(host.vlan)),
+        goto=Table.FORWARD,
+    )
 
 
-def forward_flow(mac: str, number: int | None) -> Flow:
+def forward_flow(host: Host, number: int | None) -> Flow:
     """Sends frames for a host out of a port. With no port, it drops them."""
     return Flow(
-        Table.FORWARD, Priority.NORMAL, match(eth_dst=mac), () if number is None else (output(number),)
+        Table.FORWARD,
+        Priority.NORMAL,
+        match(eth_dst=host.mac, vlan_vid=vid(host.vlan)),
+        () if number is None else (output(number),),
     )
 
 
@@ -52,13 +75,13 @@ def read_spanning(rules: Iterable[Rule]) -> set[int]:
     return {fields["in_port"] for flow, fields in found if flow.goto == Table.FORWARD}
 
 
-def read_hosts(rules: Iterable[Rule]) -> dict[str, int]:
-    found = flows_at(rules, Table.ADMIT, Priority.NORMAL, "in_port", "eth_src")
-    return {fields["eth_src"]: fields["in_port"] for _, fields in found}
+def read_hosts(rules: Iterable[Rule]) -> dict[Host, int]:
+    found = flows_at(rules, Table.ADMIT, Priority.NORMAL, "in_port", "eth_src", "vlan_vid")
+    return {Host(fields["eth_src"], fields["vlan_vid"] & ~TAGGED): fields["in_port"] for _, fields in found}
 
 
-def read_forwarding(rules: Iterable[Rule]) -> Iterator[tuple[str, int]]:
-    for flow, fields in flows_at(rules, Table.FORWARD, Priority.NORMAL, "eth_dst"):
+def read_forwarding(rules: Iterable[Rule]) -> Iterator[tuple[Host, int]]:
+    for flow, fields in flows_at(rules, Table.FORWARD, Priority.NORMAL, "eth_dst", "vlan_vid"):
         match flow.actions:
             case (Action("output", number),):
-                yield fields["eth_dst"], number
+                yield Host(fields["eth_dst"], fields["vlan_vid"] & ~TAGGED), number

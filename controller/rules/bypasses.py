@@ -1,7 +1,7 @@
 """The rules of a bypass: failover group entries at the link's tail, and a VLAN tunnel to its head."""
 
 from collections.abc import Iterator, Mapping
-from itertools import pairwise
+from itertools import pairwise, product
 
 from controller.model import Bypass, Link, Port
 from controller.rules.data import (
@@ -17,37 +17,51 @@ from controller.rules.data import (
     match,
     output,
 )
-from controller.rules.layout import ANY_LABEL, FAILOVER_GROUPS, TAGGED, Priority, Table
+from controller.rules.layout import (
+    CARRIER,
+    FAILOVER_GROUPS,
+    PLAIN_LABEL,
+    TAGGED,
+    TAGGED_LABEL,
+    Priority,
+    Table,
+)
 
-MAX_PROTECTED_PORT = len(FAILOVER_GROUPS) // 2 - 1
+MAX_PROTECTED_PORT = len(FAILOVER_GROUPS) // 4 - 1
 
 
-def failover_id(number: int, hairpin: bool) -> int:
-    """A port has two entries. The hairpin one is for streams that came in where the bypass goes out."""
-    return FAILOVER_GROUPS[2 * number + hairpin]
+def failover_id(number: int, hairpin: bool, tagged: bool) -> int:
+    """A port has four entries. A hairpin one is for streams that came in where the bypass goes out."""
+    return FAILOVER_GROUPS[4 * number + 2 * tagged + hairpin]
 
 
 def protected_port(group_id: int) -> int:
-    return (group_id - FAILOVER_GROUPS.start) // 2
+    return (group_id - FAILOVER_GROUPS.start) // 4
 
 
-def tunnel_key(number: int, tag: int) -> FlowKey:
-    return Table.CLASSIFY, Priority.LABEL, match(in_port=number, vlan_vid=TAGGED | tag, eth_dst=ANY_LABEL)
+def tunnel_keys(number: int, tag: int) -> tuple[FlowKey, FlowKey]:
+    """For untagged streams, and for tagged ones."""
+    plain, tagged = (
+        match(in_port=number, vlan_vid=TAGGED | tag, eth_dst=kind) for kind in (PLAIN_LABEL, TAGGED_LABEL)
+    )
+    return (Table.CLASSIFY, Priority.LABEL, plain), (Table.CLASSIFY, Priority.LABEL, tagged)
 
 
 def bypass_rules(bypass: Bypass) -> Iterator[tuple[int, Rule]]:
-    """Each rule with its switch."""
+    """Each rule with its switch. A tagged stream lends its tag, since a second would not fit the MTU."""
     link, path, tag = bypass
     number, way_out = link.tail.number, path[0].tail.number
-    for hairpin in (False, True):
+    for hairpin, tagged in product((False, True), repeat=2):
         enter = Action("push_vlan"), Action("vlan_vid", TAGGED | tag), output(IN_PORT if hairpin else way_out)
-        buckets = Bucket((output(number),), number), Bucket(enter, way_out)
-        yield link.tail.dpid, Group(failover_id(number, hairpin), GroupType.FAST_FAILOVER, buckets)
+        buckets = Bucket((output(number),), number), Bucket(enter[tagged:], way_out)
+        yield link.tail.dpid, Group(failover_id(number, hairpin, tagged), GroupType.FAST_FAILOVER, buckets)
     for before, after in pairwise(path):
-        yield before.head.dpid, Flow(*tunnel_key(before.head.number, tag), (output(after.tail.number),))
+        for key in tunnel_keys(before.head.number, tag):
+            yield before.head.dpid, Flow(*key, (output(after.tail.number),))
     # The metadata makes the packet look as if it had crossed the link itself.
-    key = tunnel_key(path[-1].head.number, tag)
-    yield link.head.dpid, Flow(*key, (Action("pop_vlan"),), Table.TREES, link.head.number)
+    exits = Action("pop_vlan"), Action("vlan_vid", CARRIER)
+    for key, leave in zip(tunnel_keys(path[-1].head.number, tag), exits, strict=True):
+        yield link.head.dpid, Flow(*key, (leave,), Table.TREES, link.head.number)
 
 
 def read_bypasses(held: Mapping[int, Mapping[Key, Rule]], leaving: Mapping[Port, Link]) -> Iterator[Bypass]:
@@ -72,7 +86,7 @@ def _follow(
     while (link := leaving.get(port)) and link not in path:
         path.append(link)
         dpid, number = link.head
-        match held.get(dpid, {}).get(tunnel_key(number, tag)):
+        match held.get(dpid, {}).get(tunnel_keys(number, tag)[0]):
             case Flow(metadata=int(head)):
                 return Bypass(Link(tail, Port(dpid, head)), tuple(path), tag)
             case Flow(actions=(Action("output", onward),)):

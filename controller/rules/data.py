@@ -1,5 +1,6 @@
 """Flows, group entries and meters as values that can be compared and hashed."""
 
+from collections.abc import Iterable, Iterator
 from enum import IntEnum
 from typing import Any, Literal, NamedTuple
 
@@ -96,3 +97,14 @@ def match(**fields: Any) -> Match:
 
 def output(port: int) -> Action:
     return Action("output", port)
+
+
+def flows_at(
+    rules: Iterable[Rule], table: int, priority: int, *names: str
+) -> Iterator[tuple[Flow, dict[str, Any]]]:
+    """The flows at one table and priority that match on exactly the named fields, with those fields."""
+    for rule in rules:
+        if isinstance(rule, Flow) and rule.table == table and rule.priority == priority:
+            fields = dict(rule.match)
+            if fields.keys() == set(names) and not any(isinstance(value, tuple) for value in fields.values()):
+                yield rule, fields

@@ -6,15 +6,21 @@ COOKIE = 0xFD5D << 48
 COOKIE_MASK = 0xFFFF << 48
 
 LABELS = 1 << 24
+TAGGED_LABELS = LABELS // 2
+"""A tagged stream's label has this bit set."""
 TREE_GROUPS = range(0xFD000000, 0xFD000000 + LABELS)
 FAILOVER_GROUPS = range(0xFE000000, 0xFF000000)
 METERS = range(20_000, 60_000)
 """Within what Open vSwitch's datapaths accept."""
 
 ANY_LABEL = "0f:fd:5d:00:00:00", "ff:ff:ff:00:00:00"
+PLAIN_LABEL = "0f:fd:5d:00:00:00", "ff:ff:ff:80:00:00"
+TAGGED_LABEL = "0f:fd:5d:80:00:00", "ff:ff:ff:80:00:00"
 UNTAGGED = 0
 TAGGED = 0x1000
 """OFPVID_PRESENT."""
+CARRIER = TAGGED | 4094
+"""The VLAN id of every tagged stream while it is on a tree. Tunnels use the ids below it."""
 
 
 class Table(IntEnum):
@@ -24,6 +30,7 @@ class Table(IntEnum):
     TREES = 11
     ADMIT = 12
     FORWARD = 13
+    PUNT = 14
 
 
 class Priority(IntEnum):
@@ -35,10 +42,27 @@ class Priority(IntEnum):
     # In the shared table, above what other applications commonly use.
     MULTICAST = 64810
     LINK_LOCAL = 64820
-    IGMP = 64830
+    MEMBERSHIP = 64830
     STRAY_LABEL = 64840
     LABEL = 64850
     PROBE = 64860
+
+
+def vid(vlan: int) -> int:
+    return TAGGED | vlan if vlan else UNTAGGED
+
+
+def own_meters(count: int) -> range:
+    """Our ids on a switch that has `count` meters."""
+    return METERS if count >= METERS.stop else range(count // 2 + 1, count + 1)
+
+
+def port_meters(ids: range) -> range:
+    return ids[: min(len(ids) // 2, 4096)]
+
+
+def stream_meters(ids: range) -> range:
+    return ids[len(port_meters(ids)) :]
 
 
 def owns_group(group_id: int) -> bool:

@@ -4,11 +4,32 @@ from collections.abc import Iterable, Iterator, Mapping
 from typing import NamedTuple
 
 from controller.model import Bypass, Hop, Port, Stream
-from controller.packets import ethernet
+from controller.packets import ethernet, ip
 from controller.rules.bypasses import failover_id, protected_port
-from controller.rules.data import IN_PORT, Action, Bucket, Flow, Group, GroupType, Key, Rule, match, output
-from controller.rules.layout import FAILOVER_GROUPS, TREE_GROUPS, Priority, Table, label_mac
-from controller.rules.switch import flows_at
+from controller.rules.data import (
+    IN_PORT,
+    Action,
+    Bucket,
+    Flow,
+    FlowKey,
+    Group,
+    GroupType,
+    Key,
+    Rule,
+    flows_at,
+    match,
+    output,
+)
+from controller.rules.layout import (
+    CARRIER,
+    FAILOVER_GROUPS,
+    TAGGED,
+    TREE_GROUPS,
+    Priority,
+    Table,
+    label_mac,
+    vid,
+)
 
 
 class Bypasses(NamedTuple):
@@ -18,23 +39,39 @@ class Bypasses(NamedTuple):
     by_head: Mapping[Port, Bypass]
 
 
-def entry_flow(stream: Stream, source: Port, label: int | None) -> Flow:
+_FAMILIES = {False: (ethernet.IPV4, "ipv4_src", "ipv4_dst"), True: (ethernet.IPV6, "ipv6_src", "ipv6_dst")}
+
+
+def entry_key(stream: Stream, source: Port) -> FlowKey:
+    ethertype, sender, group = _FAMILIES[ip.is_ipv6(stream.group)]
+    addresses = {sender: stream.source, group: stream.group}
+    fields = match(in_port=source.number, vlan_vid=vid(stream.vlan), eth_type=ethertype, **addresses)
+    return Table.SOURCES, Priority.NORMAL, fields
+
+
+def entry_flow(stream: Stream, source: Port, label: int | None, meter: int | None = None) -> Flow:
     """Puts a stream on one version of its tree. With no label, it drops the stream."""
-    fields = match(
-        in_port=source.number, eth_type=ethernet.IPV4, ipv4_src=stream.source, ipv4_dst=stream.group
+    if label is None:
+        return Flow(*entry_key(stream, source))
+    retag = [Action("vlan_vid", CARRIER)] if stream.vlan else []
+    return Flow(
+        *entry_key(stream, source),
+        (Action("eth_dst", label_mac(label)), *retag, _to_group(label)),
+        meter=meter,
     )
-    actions = () if label is None else (Action("eth_dst", label_mac(label)), _to_group(label))
-    return Flow(Table.SOURCES, Priority.NORMAL, fields, actions)
 
 
 def hop_rules(
-    group: str, label: int, dpid: int, hop: Hop, is_root: bool, bypasses: Bypasses
+    stream: Stream, label: int, dpid: int, hop: Hop, is_root: bool, bypasses: Bypasses
 ) -> Iterator[Rule]:
-    restore = Action("eth_dst", ethernet.group_mac(group))
+    restore = [Action("eth_dst", ip.group_mac(stream.group))]
+    if stream.vlan:
+        restore.append(Action("vlan_vid", vid(stream.vlan)))
     onward = [
-        (_to_link(number, hop, bypasses.by_tail.get(Port(dpid, number))),) for number in sorted(hop.links)
+        (_to_link(number, hop, bypasses.by_tail.get(Port(dpid, number)), bool(stream.vlan)),)
+        for number in sorted(hop.links)
     ]
-    local = [(restore, output(number)) for number in sorted(hop.hosts)]
+    local = [(*restore, output(number)) for number in sorted(hop.hosts)]
     yield Group(TREE_GROUPS[label], GroupType.ALL, tuple(map(Bucket, [*onward, *local])))
     if is_root:
         return
@@ -48,11 +85,13 @@ def hop_rules(
         yield Flow(Table.TREES, Priority.HIGH, match(in_port=arrival, **fields), hairpin)
 
 
-def read_entries(dpid: int, rules: Iterable[Rule]) -> Iterator[tuple[Stream, Port, int | None]]:
+def read_entries(dpid: int, rules: Iterable[Rule]) -> Iterator[tuple[Stream, Port, int | None, int | None]]:
     """The inverse of `entry_flow`."""
-    names = "in_port", "eth_type", "ipv4_src", "ipv4_dst"
-    for flow, fields in flows_at(rules, Table.SOURCES, Priority.NORMAL, *names):
-        yield Stream(fields["ipv4_src"], fields["ipv4_dst"]), Port(dpid, fields["in_port"]), _label_of(flow)
+    for _, sender, group in _FAMILIES.values():
+        names = "in_port", "vlan_vid", "eth_type", sender, group
+        for flow, fields in flows_at(rules, Table.SOURCES, Priority.NORMAL, *names):
+            stream = Stream(fields[sender], fields[group], fields["vlan_vid"] & ~TAGGED)
+            yield stream, Port(dpid, fields["in_port"]), _label_of(flow), flow.meter
 
 
 def read_in_ports(rules: Iterable[Rule]) -> dict[int, int]:
@@ -70,7 +109,7 @@ def read_hop(rules: Mapping[Key, Rule], label: int, in_port: int, is_root: bool)
     links, hosts = set(), set()
     for bucket in entry.buckets:
         match bucket.actions:
-            case (Action("eth_dst", _), Action("output", number)):
+            case (Action("eth_dst", _), *_, Action("output", number)):
                 hosts.add(number)
             case (Action("output", number),):
                 links.add(number)
@@ -87,7 +126,7 @@ def _label_of(flow: Flow) -> int | None:
     return next((group_id - TREE_GROUPS.start for group_id in flow.groups() if group_id in TREE_GROUPS), None)
 
 
-def _to_link(number: int, hop: Hop, bypass: Bypass | None) -> Action:
+def _to_link(number: int, hop: Hop, bypass: Bypass | None, tagged: bool) -> Action:
     if bypass is None:
         return output(number)
-    return Action("group", failover_id(number, hairpin=bypass.path[0].tail.number == hop.in_port))
+    return Action("group", failover_id(number, bypass.path[0].tail.number == hop.in_port, tagged))

@@ -1,5 +1,6 @@
 """Mininet, and the things that can be done to it from outside the namespaces."""
 
+import contextlib
 import signal
 from collections.abc import Mapping
 
@@ -9,6 +10,7 @@ from mininet.net import Mininet
 from mininet.node import OVSSwitch, RemoteController
 
 from mininet_scripts.blueprint import Blueprint
+from mininet_scripts.errors import LabError
 from mininet_scripts.inside import tap
 from mininet_scripts.inside.commands import run
 from mininet_scripts.inside.controller_process import HOST, OPENFLOW_PORT, ControllerProcess
@@ -43,7 +45,18 @@ class Emulation:
         for tail, head in blueprint.cables():
             net.addLink(tail.switch, head.switch, port1=tail.port, port2=head.port)
         net.build()
-        for name in blueprint.hosts:
+        for name, host in blueprint.hosts.items():
+            with contextlib.suppress(LabError):  # The kernel may have no IPv6.
+                run(
+                    *self._on(name),
+                    "ip",
+                    "address",
+                    "add",
+                    f"{host.address6}/64",
+                    "dev",
+                    f"{name}-eth0",
+                    "nodad",
+                )
             # The userspace datapath forwards frames whose checksums were left for the hardware to fill in.
             run(*self._on(name), "ethtool", "-K", f"{name}-eth0", "tx", "off")
         return self.datapath

@@ -4,6 +4,7 @@ import socket
 import time
 from collections import Counter
 from collections.abc import Mapping
+from ipaddress import ip_address
 
 _EVERY_PROTOCOL = 3
 _SO_RCVBUFFORCE = 33
@@ -17,7 +18,7 @@ def watch(group: str, senders: Mapping[str, str], longest: float) -> tuple[set[s
     `senders` maps each source address to its switch interface. The watch lasts until several packets of
     each have come in, so that a stalled machine is not taken for an idle link.
     """
-    destination, sources = socket.inet_aton(group), {socket.inet_aton(address) for address in senders}
+    destination, sources = ip_address(group).packed, {ip_address(address).packed for address in senders}
     entered: Counter[str] = Counter()
     left = set()
     with socket.socket(socket.AF_PACKET, socket.SOCK_RAW, socket.htons(_EVERY_PROTOCOL)) as tap:
@@ -31,11 +32,23 @@ def watch(group: str, senders: Mapping[str, str], longest: float) -> tuple[set[s
                 frame, (interface, _, kind, *_) = tap.recvfrom(64)
             except TimeoutError:
                 continue
-            ip = frame[16:] if frame[12:14] == b"\x81\x00" else frame[12:]
-            is_udp = ip[:2] == b"\x08\x00" and ip[11:12] == bytes([socket.IPPROTO_UDP])
-            if is_udp and ip[18:22] == destination and ip[14:18] in sources:
+            if (
+                (addresses := _udp_addresses(frame))
+                and addresses[0] in sources
+                and addresses[1] == destination
+            ):
                 if kind == socket.PACKET_OUTGOING:
                     left.add(interface)
                 else:
                     entered[interface] += 1
     return set(entered), left
+
+
+def _udp_addresses(frame: bytes) -> tuple[bytes, bytes] | None:
+    rest = frame[16:] if frame[12:14] == b"\x81\x00" else frame[12:]
+    ethertype, ip = rest[:2], rest[2:]
+    if ethertype == b"\x08\x00" and int.from_bytes(ip[9:10]) == socket.IPPROTO_UDP:
+        return ip[12:16], ip[16:20]
+    if ethertype == b"\x86\xdd" and int.from_bytes(ip[6:7]) in (socket.IPPROTO_UDP, socket.IPPROTO_FRAGMENT):
+        return ip[8:24], ip[24:40]
+    return None

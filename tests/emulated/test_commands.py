@@ -91,7 +91,7 @@ PLAIN_MN = """
 mount -t tmpfs none /tmp
 mount --bind -o ro /proc/sys /proc/sys
 HOME=/tmp exec /usr/bin/mn --controller remote --switch ovs,datapath=user --topo torus,3,3 --wait <<END
-h1x1 ping -c1 -w30 h3x3
+h1x1 ping -c1 -w30 10.0.0.9
 pingall
 h1x1 ethtool -K h1x1-eth0 tx off
 h1x1 ip route add 224.0.0.0/4 dev h1x1-eth0

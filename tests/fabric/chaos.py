@@ -14,7 +14,7 @@ from tests.fabric import frames
 from tests.fabric.switch import BAD_MULTIPART, BAD_OUT_GROUP, OUT_OF_GROUPS, TABLE_FULL
 from tests.fabric.world import World
 
-GROUPS = [("239.1.1.1", 0), ("224.1.1.1", 0)]
+GROUPS = [("239.1.1.1", 0), ("239.1.1.1", 7), ("ff05::1", 0)]
 FOREIGN_COOKIE = 7
 
 

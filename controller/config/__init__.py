@@ -1,39 +1,19 @@
 """The configuration file."""
 
-import ipaddress
-import re
 from pathlib import Path
-from typing import Annotated, Any, Literal, NamedTuple, Self
+from typing import Annotated, Any, Literal, Self
 
 from pydantic import AfterValidator, Field, PlainValidator, model_validator
 
 import dsp
+from controller.config.hosts import Igmp, Limits, Mld, Policy, Ssm, Static, VlanPorts
+from controller.config.values import Address, Listen, PortNumber, includes, parse_address
 from topologies.document import Defaulted, Document, MisplacedError, Section, quoted
 from topologies.values import Bandwidth, Cost, Dpid, Duration
 
 
-class Address(NamedTuple):
-    host: str
-    port: int
-
-    def __str__(self) -> str:
-        return f"[{self.host}]:{self.port}" if ":" in self.host else f"{self.host}:{self.port}"
-
-
-def _address(value: Any) -> Address:
-    found = re.fullmatch(r"(?:\[(.+)\]:|([^:]+):)?([0-9]{1,5})", str(value).strip())
-    try:
-        if found and 1 <= int(found[3]) <= 65535:
-            host = found[1] or found[2] or "localhost"
-            host = "127.0.0.1" if host == "localhost" else str(ipaddress.ip_address(host))
-            return Address(host, int(found[3]))
-    except ValueError:
-        pass
-    raise ValueError(f"expected an IP address and a port, such as 127.0.0.1:6653, got {quoted(value)}")
-
-
 def _address_or_off(value: Any) -> Address | None:
-    return None if str(value).lower() in ("off", "false", "no") else _address(value)
+    return None if str(value).lower() in ("off", "false", "no") else parse_address(value)
 
 
 def _algorithm(name: str) -> str:
@@ -42,17 +22,8 @@ def _algorithm(name: str) -> str:
     return name
 
 
-def _ipv4(text: str) -> str:
-    try:
-        if not ipaddress.IPv4Address(text).is_multicast:
-            return text
-    except ValueError:
-        pass
-    raise ValueError(f"expected a unicast IPv4 address, got {quoted(text)}")
-
-
 class OpenFlow(Section):
-    listen: Annotated[Address, PlainValidator(_address)] = Address("127.0.0.1", 6653)
+    listen: Listen = Address("127.0.0.1", 6653)
 
 
 class Api(Section):
@@ -69,7 +40,7 @@ class Routing(Section):
 class LinkCost(Section):
     tail: Dpid = Field(alias="from")
     head: Dpid = Field(alias="to")
-    from_port: int | None = Field(default=None, ge=1, le=0xFFFFFF00)
+    from_port: PortNumber | None = None
     cost: Cost | None = None
     bandwidth: Bandwidth | None = None
 
@@ -102,23 +73,6 @@ class Discovery(Section):
     flap_half_life: Duration = Field(default=10.0, le=3600)
 
 
-class Igmp(Section):
-    querier_address: Annotated[str, AfterValidator(_ipv4)] = "0.0.0.0"
-    robustness: int = Field(default=2, ge=1, le=7)
-    query_interval: Duration = Field(default=125.0, ge=1, le=31744)
-    query_response: Duration = Field(default=10.0, ge=0.1, le=3174)
-    last_member_interval: Duration = Field(default=1.0, ge=0.1, le=25)
-
-    @model_validator(mode="after")
-    def _check(self) -> Self:
-        # RFC 3376, section 8.3.
-        if self.query_response >= self.query_interval:
-            raise MisplacedError(
-                f"expected more than query_response, which is {self.query_response:g} s", "query_interval"
-            )
-        return self
-
-
 class Sources(Section):
     idle_timeout: Duration = Field(default=210.0, ge=2, le=86400)
 
@@ -141,9 +95,30 @@ class Config(Defaulted):
     costs: Costs = Costs()
     discovery: Discovery = Discovery()
     igmp: Igmp = Igmp()
+    mld: Mld = Mld()
+    ssm: Ssm = Ssm()
+    static: Static = Static()
+    vlans: list[VlanPorts] = Field(default_factory=list)
+    policy: Policy = Policy()
+    limits: Limits = Limits()
     sources: Sources = Sources()
     unicast: Unicast = Unicast()
     rules: Rules = Rules()
+
+    @model_validator(mode="after")
+    def _check_vlans(self) -> Self:
+        ports = {}
+        for index, vlan in enumerate(self.vlans):
+            if vlan.id in ports:
+                raise MisplacedError(f"VLAN {vlan.id} is listed twice", "vlans", index)
+            ports[vlan.id] = vlan.ports
+        for kind, entries in self.static:
+            for index, entry in enumerate(entries):
+                if entry.vlan in ports and not includes(ports[entry.vlan], entry.port):
+                    raise MisplacedError(
+                        f"{entry.port} is not one of the ports of VLAN {entry.vlan}", "static", kind, index
+                    )
+        return self
 
 
 def load(path: Path | None) -> Config:

@@ -1,0 +1,114 @@
+"""Addresses, ports and ranges, as the configuration and the API take them."""
+
+import contextlib
+import ipaddress
+import re
+import socket
+from typing import Annotated, Any, NamedTuple
+
+from pydantic import BeforeValidator, Field, PlainSerializer, PlainValidator
+
+from controller.model import Port
+from controller.packets.ip import is_routed_group
+from topologies.document import quoted
+from topologies.values import parse_dpid
+
+MAX_PORT = 0xFFFFFF00
+Network = ipaddress.IPv4Network | ipaddress.IPv6Network
+
+
+class Address(NamedTuple):
+    host: str
+    port: int
+
+    def __str__(self) -> str:
+        return f"[{self.host}]:{self.port}" if ":" in self.host else f"{self.host}:{self.port}"
+
+
+def parse_address(value: Any) -> Address:
+    found = re.fullmatch(r"(?:\[(.+)\]:|([^:]+):)?([0-9]{1,5})", str(value).strip())
+    with contextlib.suppress(ValueError):
+        if found and 1 <= int(found[3]) <= 65535:
+            host = found[1] or found[2] or "localhost"
+            host = "127.0.0.1" if host == "localhost" else str(ipaddress.ip_address(host))
+            return Address(host, int(found[3]))
+    raise ValueError(f"expected an IP address and a port, such as 127.0.0.1:6653, got {quoted(value)}")
+
+
+def parse_ip(value: Any) -> str | None:
+    """An address as the controller spells it, or None if it is not one."""
+    text = str(value).strip()
+    family = socket.AF_INET6 if ":" in text else socket.AF_INET
+    try:
+        return socket.inet_ntop(family, socket.inet_pton(family, text))
+    except (OSError, ValueError):
+        return None
+
+
+def parse_unicast(value: Any) -> str:
+    if (address := parse_ip(value)) and not ipaddress.ip_address(address).is_multicast:
+        return address
+    raise ValueError(f"expected a host's IPv4 or IPv6 address, got {quoted(value)}")
+
+
+def parse_group(value: Any) -> str:
+    if not (address := parse_ip(value)) or not ipaddress.ip_address(address).is_multicast:
+        raise ValueError(f"expected a multicast group such as 239.1.1.1 or ff05::1, got {quoted(value)}")
+    if not is_routed_group(address):
+        raise ValueError(f"{address} is link-local, so it is flooded and has no tree")
+    return address
+
+
+def parse_port(value: Any) -> Port:
+    """
+    >>> parse_port("0x10:3"), parse_port("00:00:00:00:00:00:00:01:2")
+    (Port(dpid=16, number=3), Port(dpid=1, number=2))
+    """
+    switch, _, number = str(value).strip().rpartition(":")
+    if not (switch and re.fullmatch("[0-9]{1,10}", number) and 1 <= int(number) <= MAX_PORT):
+        raise ValueError(f"expected a datapath id and a port number, such as 1:3, got {quoted(value)}")
+    return Port(parse_dpid(switch), int(number))
+
+
+def _port_or_switch(value: Any) -> Port | int:
+    return parse_dpid(str(value).strip()[:-2]) if str(value).strip().endswith(":*") else parse_port(value)
+
+
+def _network(value: Any) -> Network:
+    try:
+        network = ipaddress.ip_network(str(value).strip(), strict=False)
+    except ValueError:
+        raise ValueError(
+            f"expected an address, or a range such as 239.7.0.0/16, got {quoted(value)}"
+        ) from None
+    if ipaddress.ip_interface(str(value).strip()).ip != network.network_address:
+        raise ValueError(f"{quoted(value)} has bits set past its prefix; did you mean {network}?")
+    return network
+
+
+def _groups(value: Any) -> Network:
+    if not (network := _network(value)).is_multicast:
+        raise ValueError(f"expected a range within 224.0.0.0/4 or ff00::/8, got {quoted(value)}")
+    return network
+
+
+def _listed(value: Any) -> Any:
+    return [value] if isinstance(value, str | int) else value
+
+
+OneOrMore = BeforeValidator(_listed)
+Listen = Annotated[Address, PlainValidator(parse_address)]
+Unicast = Annotated[str, PlainValidator(parse_unicast)]
+Group = Annotated[str, PlainValidator(parse_group)]
+GroupRange = Annotated[Network, PlainValidator(_groups)]
+HostRange = Annotated[Network, PlainValidator(_network)]
+PortName = Annotated[Port, PlainValidator(parse_port, json_schema_input_type=str), PlainSerializer(str)]
+PortNumber = Annotated[int, Field(ge=1, le=MAX_PORT)]
+PortSet = Annotated[frozenset[Annotated[Port | int, PlainValidator(_port_or_switch)]], OneOrMore]
+"""A datapath id alone stands for all of that switch's ports."""
+Vlan = Annotated[int, Field(ge=0, le=4094)]
+"""0 is untagged."""
+
+
+def includes(ports: frozenset[Port | int], port: Port) -> bool:
+    return port in ports or port.dpid in ports

@@ -1,0 +1,35 @@
+"""Where each address was last heard. Only the operator's questions use this; forwarding never does."""
+
+from collections import OrderedDict
+from typing import NamedTuple
+
+from controller.model import Port
+
+_MOST_A_PORT = 1024
+
+
+class Whereabouts(NamedTuple):
+    port: Port
+    vlan: int
+    mac: str
+
+
+class AddressBook:
+    def __init__(self) -> None:
+        self._at: dict[Port, OrderedDict[str, None]] = {}
+        self.entries: dict[str, Whereabouts] = {}
+        """By IP address and by MAC address."""
+
+    def note(self, address: str, place: Whereabouts) -> None:
+        if (old := self.entries.get(address)) == place:
+            return
+        if old:
+            del self._at[old.port][address]
+        self.entries[address], listed = place, self._at.setdefault(place.port, OrderedDict())
+        listed[address] = None
+        if len(listed) > _MOST_A_PORT:
+            del self.entries[listed.popitem(last=False)[0]]
+
+    def forget_port(self, port: Port) -> None:
+        for address in self._at.pop(port, ()):
+            del self.entries[address]

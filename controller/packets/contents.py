@@ -1,0 +1,50 @@
+"""From a frame to what the controller needs of it, and back."""
+
+from collections.abc import Iterator
+
+from controller.packets import ethernet, gmp, igmp, ip, ipv4, ipv6, mld
+from controller.packets.ethernet import Frame
+
+_NEIGHBOUR_SOLICITATION = b"\x87"
+
+
+def is_membership(frame: Frame) -> bool:
+    """Whether a frame looks like IGMP or MLD, before any work is spent on it."""
+    data = frame.payload
+    if frame.ethertype != ethernet.IPV6:
+        return frame.ethertype == ethernet.IPV4 and int.from_bytes(data[9:10]) == ipv4.IGMP
+    protocol = int.from_bytes(data[6:7])
+    return protocol in ipv6.OPTIONS or (protocol == ipv6.ICMPV6 and int.from_bytes(data[40:41]) in mld.TYPES)
+
+
+def datagram_in(frame: Frame) -> ip.Datagram | None:
+    if frame.ethertype == ethernet.IPV4:
+        return ipv4.parse(frame.payload)
+    return ipv6.parse(frame.payload) if frame.ethertype == ethernet.IPV6 else None
+
+
+def membership_in(datagram: ip.Datagram) -> gmp.Message | None:
+    if ip.is_ipv6(datagram.source):
+        return mld.parse(datagram) if mld.is_mld(datagram) else None
+    return igmp.parse(datagram) if datagram.protocol == ipv4.IGMP else None
+
+
+def sender_address(frame: Frame, datagram: ip.Datagram | None) -> str | None:
+    """The IP address that a frame shows its sender to have."""
+    if datagram is None:
+        is_arp = frame.ethertype == ethernet.ARP and len(frame.payload) >= 28
+        address = ip.unpack(frame.payload[14:18]) if is_arp else None
+    elif datagram.source == "::" and datagram.payload[:1] == _NEIGHBOUR_SOLICITATION:
+        # Duplicate address detection (RFC 4862, section 5.4.2).
+        address = ip.unpack(datagram.payload[8:24]) if len(datagram.payload) >= 24 else None
+    else:
+        address = datagram.source
+    return None if address is None or ip.is_unspecified(address) else address
+
+
+def membership_frames(
+    mac: str, source: str, vlan: int, message: gmp.Query | list[gmp.Record]
+) -> Iterator[bytes]:
+    protocol, ethertype = (mld, ethernet.IPV6) if ip.is_ipv6(source) else (igmp, ethernet.IPV4)
+    for destination, datagram in protocol.build(source, message):
+        yield ethernet.build(Frame(ip.group_mac(destination), mac, ethertype, datagram, vlan))

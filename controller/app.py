@@ -183,7 +183,7 @@ class FasterDsp(framework.app_base()):  # type: ignore[misc]
         except InputError as error:
             log.error("reload refused, and the old costs stay: %s", "; ".join(str(error).splitlines()))
             return
-        self._pipeline.set_costs(new.costs)
+        self._pipeline.configure(new, time.monotonic())
         log.info("reloaded the link costs from %s", PROCESS.path)
         if others := [name for name, section in new if section != getattr(self._pipeline.config, name)]:
             log.warning("changes under %s need a restart", ", ".join(others))

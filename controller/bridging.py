@@ -30,6 +30,9 @@ class Bridging:
         self._flooding = Flooding(installer, ports, self._access)
         self._unicast = Unicast(installer, self.hosts)
 
+    def has_backlog(self) -> bool:
+        return self._unicast.has_backlog()
+
     def configure(self, config: Config) -> None:
         self._access = self._flooding.access = Access(config)
         self._most_hosts = config.limits.hosts_per_port
@@ -119,5 +122,5 @@ class Bridging:
                 data,
             )
             for dpid, ports in targets.items()
-            if dpid == port.dpid or port.dpid in topology.toward(dpid)
+            if dpid == port.dpid or dpid in topology.frozen or topology.chart.reaches(port.dpid, dpid)
         ]

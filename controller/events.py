@@ -96,10 +96,12 @@ class MeterFeaturesRead(NamedTuple):
 
 class PortsRead(NamedTuple):
     dpid: int
+    xid: int
     sent: tuple[tuple[int, int], ...]
     """Each port's number, with the bytes that it has sent."""
+    more: bool = False
 
 
 Listing = FlowsRead | RulesRead | FeaturesRead | MeterFeaturesRead
-Reply = BarrierReply | Refused | FlowRemoved | Listing
-Event = Connected | Disconnected | PortChanged | PacketIn | PortsRead | Reply
+Reply = BarrierReply | Refused | FlowRemoved | PortsRead | Listing
+Event = Connected | Disconnected | PortChanged | PacketIn | Reply

@@ -5,6 +5,7 @@ from enum import Enum
 from typing import NamedTuple
 
 from controller.rules import Rule
+from controller.rules.data import Match
 
 
 @dataclass(frozen=True, slots=True)
@@ -27,6 +28,14 @@ class PacketOut:
     frame: bytes
 
 
+@dataclass(frozen=True, slots=True)
+class Count:
+    """Ask for the counters of our flows in a table that match on at least these fields."""
+
+    table: int
+    match: Match = ()
+
+
 class Request(Enum):
     BARRIER = "barrier"
     FLOWS = "flows"
@@ -37,7 +46,7 @@ class Request(Enum):
     PORT_COUNTERS = "port counters"
 
 
-Body = Put | Delete | PacketOut | Request
+Body = Put | Delete | PacketOut | Count | Request
 
 
 class Message(NamedTuple):

@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping
 from enum import StrEnum
+from functools import lru_cache
 from typing import NamedTuple
 
 
@@ -80,10 +81,17 @@ class Hop(NamedTuple):
     hosts: frozenset[int] = frozenset()
 
 
+shared_hop = lru_cache(maxsize=2**16)(Hop)
+"""Most hops recur in many trees, and sets take much memory."""
+
+
 class Tree(NamedTuple):
     source: Port
     hops: Mapping[int, Hop]
     """By switch. Empty when the stream has nowhere to go."""
+
+    def receivers(self) -> set[Port]:
+        return {Port(dpid, number) for dpid, hop in self.hops.items() for number in hop.hosts}
 
 
 class Bypass(NamedTuple):

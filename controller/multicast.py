@@ -1,65 +1,105 @@
 """The pipeline for streams: members and sources in, trees out."""
 
-import logging
-import math
-from collections import defaultdict
 from collections.abc import Mapping
 
+from controller.admission import Admission
 from controller.config import Config
-from controller.discovery import Ports
+from controller.discovery import Discovery
 from controller.events import Counted
+from controller.figures import Figures
+from controller.gauges import Latency, Traffic
 from controller.hosts import Sources
-from controller.install import Installer, Protection, Rollout
-from controller.install.rollout import Version
+from controller.install import Installer, Policers, Protection, Rollout
+from controller.install.versions import Version
 from controller.membership import Membership
 from controller.messages import PacketOut
 from controller.model import Link, Port, Role, Stream, Tree
 from controller.packets import contents
+from controller.planning import Planning
 from controller.policy import Refusals
-from controller.routing import Change, Demand, Topology, plan_tree
+from controller.pricing import Pricing
+from controller.relay import Relay
+from controller.routing import Agenda, Change, Demand, Job, Solved, Topology
 from controller.rules import Key, Rule
 from controller.rules.bypasses import read_bypasses
 from controller.rules.punts import read_routers, router_note
-from controller.rules.trees import entry_key, read_entries, read_hop, read_in_ports
+from controller.rules.trees import entry_key, read_trees
 
-log = logging.getLogger(__name__)
-
-RELAY_LIMIT = 512
-"""How many of a new source's packets the controller delivers itself while the tree goes in."""
+_STREAMS_A_TURN = 16
+"""Routing stops after this many, so that probes and new events never wait long."""
+_CALM = 8
+"""With more streams waiting than this, speed comes before cost."""
+_JOBS_AT_ONCE = 8
+_HURRIED_ROUTES_A_JOB = 64
 
 
 class Multicast:
     def __init__(
-        self, config: Config, installer: Installer, ports: Ports, refusals: Refusals, first_label: int
+        self,
+        config: Config,
+        installer: Installer,
+        discovery: Discovery,
+        latency: Latency,
+        refusals: Refusals,
+        first_label: int,
     ) -> None:
         self._config = config
-        self._ports = ports
         self._installer = installer
+        self._ports = ports = discovery.ports
         self._streams: dict[int, dict[str, set[Stream]]] = {}
         """By VLAN and group."""
-        self._dirty: set[Stream] = set()
-        self._early: list[tuple[Stream, bytes]] = []
-        self._relayed: dict[Stream, int] = {}
+        self._relay = Relay()
+        self._hurried_routes = 0
+        self.figures = Figures()
+        self.agenda = Agenda(lambda stream: self.admission.declarations.priority(stream))
         self.membership = Membership(config, refusals)
         self.sources = Sources(config, refusals, lambda port: ports.role(port) is Role.EDGE)
+        self.traffic = Traffic(config.costs, installer)
+        self.pricing = Pricing(config, discovery, self.traffic, latency, self._ceiling)
         self.protection = Protection(installer, config.routing.protection == "link")
-        self.rollout = Rollout(installer, self.protection.ready, config.rules.grace, first_label)
-        self.plans: dict[Stream, Tree] = {}
-        """The tree that each stream is on, or on its way to."""
-        self.bounds: dict[Stream, float] = {}
+        self._policers = Policers(installer, self._ceiling)
+        self.rollout = Rollout(
+            installer,
+            self.protection.ready,
+            self._policers,
+            self.agenda,
+            self.figures,
+            config.rules.grace,
+            first_label,
+        )
+        self.admission: Admission = Admission(config, self.pricing.multicast_limit, self.rollout, refusals)
+        self.planning = Planning(config, self.pricing, self.admission, self.rollout, self.figures)
+
+    def has_backlog(self) -> bool:
+        return bool(self.agenda) or not self.protection.is_idle()
 
     def is_idle(self) -> bool:
-        moving = (
-            deployment.staged or deployment.retiring for deployment in self.rollout.deployments.values()
-        )
-        return self.protection.is_idle() and not any(moving)
+        return not (self.has_backlog() or self.planning.reviews.backlog() or self.rollout.moving)
+
+    def configure(self, config: Config, topology: Topology, now: float) -> None:
+        old, self._config = self._config, config
+        self.membership.configure(config, now)
+        self.sources.configure(config, now)
+        self.pricing.configure(config)
+        self.planning.configure(config)
+        self.traffic.settings = config.costs
+        self.protection.enable(config.routing.protection == "link", topology)
+        if (config.routing, config.costs.metric) != (old.routing, old.costs.metric):
+            self.planning.reconsider()
+        if config.admission != old.admission:
+            self.admission.configure(config, self.planning.routes)
+        if (config.admission, config.policy, config.vlans, config.static.sources) != (
+            old.admission,
+            old.policy,
+            old.vlans,
+            old.static.sources,
+        ):
+            self.agenda.add(self.planning.routes)
 
     def see_packet(self, stream: Stream, port: Port, frame: bytes, now: float) -> None:
         """A stream's packet found no rule at an edge port."""
         if self.sources.see(stream, port, now):
-            self._relayed[stream] = self._relayed.get(stream, 0) + 1
-            if self._relayed[stream] <= RELAY_LIMIT:
-                self._early.append((stream, frame))
+            self._relay.offer(stream, frame)
 
     def change_role(self, port: Port, now: float) -> None:
         role = self._ports.role(port)
@@ -69,6 +109,8 @@ class Multicast:
         elif role is not Role.PROBING:
             self.membership.close(port, now)
             self.sources.sightings.forget_port(port)
+        if role is Role.DOWN:
+            self.traffic.ports.pop(port, None)
 
     def set_absent(self, dpid: int, absent: bool, now: float) -> None:
         for port in self._ports.having(dpid, Role.EDGE):
@@ -80,100 +122,123 @@ class Multicast:
     def age(self, dpid: int, counters: Mapping[Key, Counted], now: float) -> None:
         self.sources.sightings.age(dpid, lambda stream, port: counters.get(entry_key(stream, port)), now)
 
+    def tick(self, topology: Topology, now: float) -> None:
+        self.membership.tick(now)
+        sightings = self.sources.sightings
+        if (
+            self.traffic.tick(now, sightings.switches(), len(sightings), sightings.port)
+            and self.pricing.is_live
+        ):
+            trees = {stream: route.tree for stream, route in self.planning.routes.items()}
+            self.planning.follow_drift(self.pricing.update(topology, trees))
+
     def adopt(self, held: Mapping[int, Mapping[Key, Rule]], leaving: Mapping[Port, Link], now: float) -> None:
         """Take over the streams that switches already carry, with the receivers that they serve."""
         self.protection.adopt(read_bypasses(held, leaving))
-        in_ports: defaultdict[int, dict[int, int]] = defaultdict(dict)
-        for dpid, rules in held.items():
-            for accepted, in_port in read_in_ports(rules.values()).items():
-                in_ports[accepted][dpid] = in_port
         lasting = self.membership.querier.own_timing().other_querier_present
         for dpid, rules in held.items():
             for interface, address in read_routers(dpid, rules.values()):
                 if self._ports.role(interface.port) is Role.EDGE:
                     self.membership.learn_router(interface, address, lasting, now)
-        entries = [entry for dpid, rules in held.items() for entry in read_entries(dpid, rules.values())]
-        for stream, source, label, _ in entries:
-            if stream in self.plans or self._ports.role(source) is not Role.EDGE:
+        for (stream, source, label, meter), tree in read_trees(held):
+            if stream in self.rollout.deployments or self._ports.role(source) is not Role.EDGE:
                 continue
-            if not self.sources.see(stream, source, now) or stream in self.rollout.deployments:
-                continue
-            hops = {}
-            if label is not None:
-                for dpid, in_port in (in_ports[label] | {source.dpid: source.number}).items():
-                    if hop := read_hop(held[dpid], label, in_port, dpid == source.dpid):
-                        hops[dpid] = hop
-            self.rollout.adopt(stream, Version(label, Tree(source, hops)), now)
-            for port in (Port(dpid, number) for dpid, hop in hops.items() for number in hop.hosts):
-                if self._ports.role(port) is Role.EDGE:
-                    self.membership.presume(port, stream, now)
+            if self.sources.see(stream, source, now):
+                if meter:
+                    self._policers.ids[stream] = source.dpid, meter
+                self.rollout.adopt(stream, Version(label, tree), now)
+                self.admission.record(stream)
+                self.agenda.add([stream])
+                for port in sorted(tree.receivers()):
+                    if self._ports.role(port) is Role.EDGE:
+                        self.membership.presume(port, stream, now)
 
     def follow(self, topology: Topology, change: Change) -> None:
         self.protection.follow(topology, change)
-        if change.improved:
-            self._dirty.update(self.sources.sightings.names())
+        self.admission.follow(topology)
         for link in change.worse_links:
-            self._dirty.update(self.rollout.through(link.tail))
+            self.agenda.add(self.rollout.through(link.tail), repair=link not in topology.prices)
         for port in self.protection.orphans() if change.worse_links else ():
-            self._dirty.update(self.rollout.through(port))
+            self.agenda.add(self.rollout.through(port), repair=True)
         for dpid in change.lost_switches:
-            self._dirty.update(self.rollout.on_switch(dpid))
+            self.agenda.add(self.rollout.on_switch(dpid), repair=True)
+        if change.improved:
+            self.planning.reconsider()
+            self.agenda.add(self.planning.hampered, repair=True)
+        for dpid in change.new_switches:
+            self.agenda.add([*self.sources.sightings.on_switch(dpid), *self.rollout.on_switch(dpid)])
 
     def update(self, topology: Topology, now: float) -> list[PacketOut]:
-        """Route every stream that has been touched since the last call, once."""
-        for stream in self.sources.sightings.take_changed():
+        """Route some of the streams that have been touched, each once however often it was."""
+        self._take_changes(now)
+        self.agenda.add(self.rollout.update(now))
+        self._route_some(topology, now)
+        for link in self.protection.update(topology, lambda port: any(self.rollout.through(port)), now):
+            for stream in sorted(self.rollout.through(link.tail)):
+                self.rollout.redraw(stream, now)
+        return self._relay.take_packets(self._tree_of) + self._take_membership_packets()
+
+    def take_jobs(self, topology: Topology) -> list[Job]:
+        """Under overload, reviews get a small share of the time, so that no tree stays poor for ever."""
+        if self._hurried_routes and (self.agenda or self._hurried_routes >= _HURRIED_ROUTES_A_JOB):
+            if self._hurried_routes < _HURRIED_ROUTES_A_JOB:
+                return []
+            self._hurried_routes = 0
+            return self.planning.take_jobs(topology, self.agenda, 1)
+        return [] if self.agenda else self.planning.take_jobs(topology, self.agenda, _JOBS_AT_ONCE)
+
+    def take_solved(self, topology: Topology, solved: Solved, now: float) -> None:
+        if self.planning.take_solved(topology, solved, now):
+            self.agenda.add([solved.job.stream])
+
+    def _ceiling(self, stream: Stream) -> float:
+        return self.admission.declarations.ceiling(stream)
+
+    def _tree_of(self, stream: Stream) -> Tree | None:
+        route = self.planning.routes.get(stream)
+        return route.tree if route else None
+
+    def _take_changes(self, now: float) -> None:
+        sources = self.sources.sightings.take_changed()
+        for stream in sources:
             self._streams.setdefault(stream.vlan, {}).setdefault(stream.group, set()).add(stream)
-            self._dirty.add(stream)
+        self.agenda.add(sources)
         for group, vlan in self.membership.take_changed(now):
-            self._dirty.update(self._streams.get(vlan, {}).get(group, ()))
-        for interface in self.membership.routers.take_changed():
-            self._dirty.update(*self._streams.get(interface.vlan, {}).values())
+            self.agenda.add(self._streams.get(vlan, {}).get(group, ()))
+        for interface in sorted(self.membership.routers.take_changed()):
+            self.agenda.add(set().union(*self._streams.get(interface.vlan, {}).values()))
             address = self.membership.routers.address(interface)
             notes = [(interface.port.dpid, router_note(interface, address))] if address else []
             self._installer.want(("the router at", interface), notes)
         self.membership.search(set(self._streams))
-        # Stale staged versions are replaced before any can be found complete and made live.
-        self._route_dirty(topology, now)
-        self._dirty = self.rollout.update(now)
-        self._route_dirty(topology, now)
-        for link in self.protection.update(topology, lambda port: any(self.rollout.through(port)), now):
-            for stream in sorted(self.rollout.through(link.tail)):
-                self.rollout.redraw(stream, now)
-        return self._take_early_packets() + self._take_queries()
 
-    def _route_dirty(self, topology: Topology, now: float) -> None:
-        dirty, self._dirty = sorted(self._dirty), set()
-        for stream in dirty:
+    def _route_some(self, topology: Topology, now: float) -> None:
+        self.agenda.add(self.admission.take_affected())
+        if not self.agenda:
+            return
+        bypassed = self.protection.standing_in(topology, lambda port: self._ports.role(port) is Role.DOWN)
+        hurried = len(self.agenda) > _CALM
+        for _ in range(min(len(self.agenda), _STREAMS_A_TURN)):
+            stream = self.agenda.pop()
             source = self.sources.sightings.port(stream)
             if source is None:
                 self._remove(stream)
             elif source.dpid in topology.switches:
-                self._route(topology, stream, source, now)
-
-    def _route(self, topology: Topology, stream: Stream, source: Port, now: float) -> None:
-        deployment = self.rollout.deployments.get(stream)
-        receivers = [] if self.sources.denial(stream, source) else self.membership.receivers(stream)
-        installed = self.rollout.installed(stream, topology.frozen)
-        bypassed = self.protection.standing_in(topology, lambda port: self._ports.role(port) is Role.DOWN)
-        demand = Demand(
-            source, receivers, installed, deployment.shunned if deployment else frozenset(), bypassed
-        )
-        plan = plan_tree(topology, self._config.routing, demand)
-        self.rollout.aim(stream, plan, now)
-        if plan.tree != self.plans.get(stream):
-            links = topology.working_links(plan.tree)
-            served = sum(len(hop.hosts) for hop in plan.tree.hops.values())
-            cost = math.fsum(topology.prices[link].cost for link in links)
-            message = "stream %s from %s reaches %d of %d ports over %d links, at cost %g"
-            log.info(message, stream, source, served, len(set(receivers) - {source}), len(links), cost)
-        self.plans[stream], self.bounds[stream] = plan.tree, plan.lower_bound
+                receivers = [] if self.sources.denial(stream, source) else self.membership.receivers(stream)
+                installed, shunned = (
+                    self.rollout.installed(stream, topology.frozen),
+                    self.rollout.shunned(stream),
+                )
+                self.planning.route(
+                    topology, stream, Demand(source, receivers, installed, shunned, bypassed), hurried, now
+                )
+                self._hurried_routes += hurried
+            self.agenda.add(self.admission.take_affected())
 
     def _remove(self, stream: Stream) -> None:
-        if self.plans.pop(stream, None):
-            log.info("stream %s has ended", stream)
-        self.rollout.remove(stream)
-        self.bounds.pop(stream, None)
-        self._relayed.pop(stream, None)
+        self.planning.remove(stream)
+        self._relay.forget(stream)
+        self.traffic.streams.pop(stream, None)
         groups = self._streams.get(stream.vlan, {})
         groups.get(stream.group, set()).discard(stream)
         if not groups.get(stream.group):
@@ -181,16 +246,7 @@ class Multicast:
         if not groups:
             self._streams.pop(stream.vlan, None)
 
-    def _take_early_packets(self) -> list[PacketOut]:
-        early, self._early = self._early, []
-        return [
-            PacketOut(dpid, tuple(sorted(hop.hosts)), frame)
-            for stream, frame in early
-            if stream in self.plans
-            for dpid, hop in self.plans[stream].hops.items()
-        ]
-
-    def _take_queries(self) -> list[PacketOut]:
+    def _take_membership_packets(self) -> list[PacketOut]:
         packets = []
         for interface, message in self.membership.take_messages():
             port, source = interface.port, self.membership.querier.address(interface)

@@ -5,17 +5,18 @@ import random
 
 from controller.arrivals import Arrivals
 from controller.bridging import Bridging
-from controller.config import Config, Costs
-from controller.discovery import CostTable, Discovery
-from controller.events import Connected, Disconnected, Event, PacketIn, PortChanged, PortInfo, PortsRead
+from controller.config import Config
+from controller.discovery import Discovery
+from controller.events import Connected, Disconnected, Event, PacketIn, PortChanged, PortInfo
+from controller.gauges import Latency
 from controller.install import Installer
 from controller.install.installer import Surveyed
 from controller.messages import Message
-from controller.model import Link, Port, Role, switch_name
+from controller.model import Port, Role, switch_name
 from controller.multicast import Multicast
 from controller.policy import Punts, Refusals
 from controller.recovery import Recovery
-from controller.routing import Price, Topology
+from controller.routing import Job, Solved, Topology
 from controller.rules import Rule
 from controller.rules.layout import LABELS, Table
 from controller.rules.punts import limit_rules
@@ -36,15 +37,21 @@ class Pipeline:
     def __init__(self, config: Config, entropy: random.Random) -> None:
         self.config = config
         timeouts = config.sources.idle_timeout, config.unicast.idle_timeout
+        self.latency = Latency()
         self.installer = Installer(
             audit_interval=min(config.rules.audit_interval, min(timeouts) / 4),
             # A silent switch must be noticed before its links have missed enough probes to be withdrawn.
             patience=1.5 * config.discovery.interval,
+            on_round_trip=self.latency.note_round_trip,
         )
-        self.discovery = Discovery(config.discovery, entropy.randbytes(32), self._has_hosts)
+        self.discovery = Discovery(
+            config.discovery, entropy.randbytes(32), self._has_hosts, self.latency.note_probe
+        )
         ports = self.discovery.ports
         self.refusals = Refusals()
-        self.multicast = Multicast(config, self.installer, ports, self.refusals, entropy.randrange(LABELS))
+        self.multicast = Multicast(
+            config, self.installer, self.discovery, self.latency, self.refusals, entropy.randrange(LABELS)
+        )
         self.bridging = (
             Bridging(config, self.installer, ports, self.refusals) if config.unicast.enabled else None
         )
@@ -52,7 +59,6 @@ class Pipeline:
         self.arrivals = Arrivals(self.discovery, self.multicast, self.bridging, self._punts, self.refusals)
         self.recovery = Recovery(config, self.discovery)
         self.topology = Topology(set(), set(), {})
-        self._costs = CostTable(config.costs)
         self._arriving: dict[int, dict[int, PortInfo]] = {}
         self._last_sign: dict[int, float] = {}
         self._touched: set[int] = set()
@@ -69,8 +75,6 @@ class Pipeline:
             self.installer.disconnect(event.dpid)
         elif isinstance(event, PortChanged):
             self._port_changed(event, now)
-        elif isinstance(event, PortsRead):
-            pass
         elif surveyed := self.installer.handle(event, now):
             self._surveyed(surveyed, now)
         self._check_touch(event.dpid, now)
@@ -84,15 +88,32 @@ class Pipeline:
             self.installer.heartbeat(now)
             # Missing probes may mean a missing probe rule, which can be put back before the link is lost.
             for dpid in sorted(self.discovery.suspects()):
-                self.installer.audit(dpid, now)
+                self.installer.suspect(dpid)
             self._forget_the_lost(now)
         self._follow_ports(now)
-        self.multicast.membership.tick(now)
+        self.multicast.tick(self.topology, now)
 
-    def set_costs(self, costs: Costs) -> None:
-        self.config = self.config.model_copy(update={"costs": costs})
-        self._costs = CostTable(costs)
+    def configure(self, config: Config, now: float) -> None:
+        """Take new settings. Those in `config.FIXED` must be the same as before."""
+        old, self.config = self.config, config
+        self.multicast.configure(config, self.topology, now)
+        self._punts.rate = config.limits.packets_per_port
+        if self.bridging:
+            self.bridging.configure(config)
+        if (config.vlans, config.limits) != (old.vlans, old.limits):
+            self._touched.update(self.discovery.ports.by_switch)
         self._stale = True
+
+    def take_jobs(self) -> list[Job]:
+        """Work for another thread. Each result must come back to `take_solved`."""
+        return self.multicast.take_jobs(self.topology)
+
+    def take_solved(self, solved: Solved, now: float) -> None:
+        self.multicast.take_solved(self.topology, solved, now)
+
+    def has_backlog(self) -> bool:
+        """Whether `flush` has left work for its next call."""
+        return self.multicast.has_backlog() or bool(self.bridging and self.bridging.has_backlog())
 
     def flush(self, now: float) -> list[Message]:
         released = self.recovery.release(now)
@@ -117,17 +138,16 @@ class Pipeline:
             self.installer.remove_unwanted(dpid)
         return self.installer.flush(packets, now)
 
-    def price(self, link: Link) -> Price:
-        speed = self.discovery.ports[link.tail].info.speed
-        return Price(link in self.discovery.damping.damped, self._costs.cost(link, speed))
-
     def is_settled(self) -> bool:
         """Whether every switch in touch holds what the present facts call for, refused rules apart."""
         switches = self.installer.switches
         probing = any(port.dpid not in self.discovery.absent for port in self.discovery.ports.probing)
         arriving = any(not switches[dpid].lacks for dpid in self._arriving)
         installing = any(switch.in_touch and not switch.mirror.is_idle() for switch in switches.values())
-        return not (probing or arriving or installing or self.recovery.held) and self.multicast.is_idle()
+        return (
+            not (probing or arriving or installing or self.recovery.held or self.has_backlog())
+            and self.multicast.is_idle()
+        )
 
     def _connect(self, event: Connected, now: float) -> None:
         name = switch_name(event.dpid)
@@ -207,9 +227,10 @@ class Pipeline:
 
     def _refresh_topology(self) -> None:
         known = self.discovery.ports.by_switch.keys() - self.recovery.held
-        prices = {link: self.price(link) for link in self.discovery.leaving.values()}
+        prices = {link: self.multicast.pricing.idle_price(link) for link in self.discovery.leaving.values()}
         absent, old = self.discovery.absent, self.topology
-        self.topology = Topology(known - absent, known & absent, prices)
+        self.topology = Topology(known - absent, known & absent, prices, old)
+        self.latency.keep_only(prices, self.installer.switches)
         self.multicast.follow(self.topology, self.topology.since(old))
         self._stale = False
 

@@ -19,7 +19,7 @@ def _link(pipeline: Pipeline, link: Link) -> dict[str, Any]:
         "to": head,
         "from_port": from_port,
         "to_port": to_port,
-        "cost": pipeline.price(link).cost,
+        "cost": pipeline.multicast.pricing.cost(link),
     }
 
 
@@ -29,7 +29,7 @@ def summary(pipeline: Pipeline) -> dict[str, Any]:
         "settled": pipeline.is_settled(),
         "switches": sum(switch.in_touch for switch in switches),
         "links": len(pipeline.discovery.leaving),
-        "streams": len(pipeline.multicast.plans),
+        "streams": len(pipeline.multicast.planning.routes),
         "rules": sum(len(switch.mirror.held) for switch in switches),
         "refusals": pipeline.installer.refusals,
         "repairs": pipeline.installer.repairs,
@@ -60,7 +60,7 @@ def links(pipeline: Pipeline) -> list[dict[str, Any]]:
     return [
         _link(pipeline, link)
         | {
-            "damped": pipeline.price(link).damped,
+            "damped": link in pipeline.discovery.damping.damped,
             "protected": link.tail in protection.ready.by_tail,
             "unprotected_because": protection.unprotected.get(link),
         }
@@ -89,7 +89,8 @@ def groups(pipeline: Pipeline) -> list[dict[str, Any]]:
 
 def trees(pipeline: Pipeline) -> list[dict[str, Any]]:
     found = []
-    for stream, tree in sorted(pipeline.multicast.plans.items()):
+    for stream, route in sorted(pipeline.multicast.planning.routes.items()):
+        tree = route.tree
         arcs = [_link(pipeline, link) for link in pipeline.topology.working_links(tree)]
         served = {Port(dpid, number) for dpid, hop in tree.hops.items() for number in hop.hosts}
         unserved = set(pipeline.multicast.membership.receivers(stream)) - served - {tree.source}
@@ -99,7 +100,7 @@ def trees(pipeline: Pipeline) -> list[dict[str, Any]]:
                 "group": stream.group,
                 "root": tree.source.dpid,
                 "cost": (cost := math.fsum(arc["cost"] for arc in arcs)),
-                "lower_bound": min(cost, pipeline.multicast.bounds[stream]),
+                "lower_bound": min(cost, route.lower_bound),
                 "arcs": arcs,
                 "receivers": [_port(port) for port in sorted(served)],
                 "unreachable": [_port(port) for port in sorted(unserved)],

@@ -1,7 +1,8 @@
 """A graph made ready for many trees."""
 
+import copy
 import math
-from collections.abc import Hashable, Iterable
+from collections.abc import Hashable, Iterable, Mapping, Sequence
 from decimal import Decimal
 from numbers import Real
 from typing import Any
@@ -9,8 +10,8 @@ from typing import Any
 import networkx as nx
 import numpy as np
 
-from dsp.arcs import Arcs, index_arcs
-from dsp.compiled import Indices
+from dsp.arcs import Arcs, index_arcs, subgraph
+from dsp.compiled import Costs, Indices
 from dsp.errors import InvalidCostError, LimitError, UnknownNodeError, UnreachableError
 from dsp.paths import Paths, all_pairs, amended
 
@@ -33,8 +34,7 @@ class Network:
         self.nodes: tuple[Any, ...] = tuple(graph)
         self._indices = {node: index for index, node in enumerate(self.nodes)}
         self.arcs = _cheapest_arcs(graph, weight, self._indices)
-        cost = self.arcs.cost
-        self.integral = bool((cost == cost.round()).all() and cost.sum() < 2**50)
+        self.integral = _is_integral(self.arcs.cost)
         """Whether every sum of costs is a whole number that a float holds exactly."""
         self.paths: Paths = (
             self._amend(earlier) if earlier and earlier.nodes == self.nodes else all_pairs(self.arcs)
@@ -74,6 +74,28 @@ class Network:
             backwards.append(int(self.paths.previous[origin, backwards[-1]]))
         return [self.nodes[index] for index in reversed(backwards)]
 
+    def nearest(self, tails: Sequence[Hashable], head: Hashable) -> Any:
+        """The first of the tails from which the path to `head` is shortest."""
+        return tails[int(self.paths.distance[self.indices(tails), self.index(head)].argmin())]
+
+    def repriced(self, costs: Mapping[tuple[Any, Any], float]) -> "Network":
+        """A network in which some of the arcs have new costs. An infinite one takes its arc out."""
+        old, cost = self.arcs, self.arcs.cost.copy()
+        for (tail, head), value in costs.items():
+            first, last = old.start[self.index(tail) : self.index(tail) + 2]
+            found = np.flatnonzero(old.head[first:last] == self.index(head))
+            if not value >= 0 or (value < math.inf and not len(found)):
+                raise InvalidCostError(f"there is no arc {tail!r} -> {head!r} that could cost {value!r}")
+            cost[first + found] = value
+        network, kept, worse = copy.copy(self), cost < math.inf, cost > old.cost
+        network.arcs = subgraph(old._replace(cost=cost), kept)
+        network.integral = _is_integral(network.arcs.cost)
+        ends = list(zip(old.tail[worse].tolist(), old.head[worse].tolist(), strict=True))
+        network.paths = _changed(
+            self.paths, network.arcs, ends, np.flatnonzero((cost < old.cost)[kept]).tolist()
+        )
+        return network
+
     def _amend(self, earlier: "Network") -> Paths:
         old, new = (
             dict(
@@ -83,9 +105,17 @@ class Network:
         )
         worse = [ends for ends, cost in old.items() if new.get(ends, math.inf) > cost]
         better = [arc for arc, (ends, cost) in enumerate(new.items()) if cost < old.get(ends, math.inf)]
-        if len(worse) + len(better) > 4 + len(new) // 10:
-            return all_pairs(self.arcs)
-        return amended(earlier.paths, self.arcs, worse, better) if worse or better else earlier.paths
+        return _changed(earlier.paths, self.arcs, worse, better)
+
+
+def _changed(paths: Paths, arcs: Arcs, worse: list[tuple[int, int]], better: list[int]) -> Paths:
+    if len(worse) + len(better) > 4 + len(arcs.cost) // 10:
+        return all_pairs(arcs)
+    return amended(paths, arcs, worse, better) if worse or better else paths
+
+
+def _is_integral(cost: Costs) -> bool:
+    return bool((cost == cost.round()).all() and cost.sum() < 2**50)
 
 
 def prepare(graph: nx.Graph, weight: str | None = "weight", *, earlier: Network | None = None) -> Network:

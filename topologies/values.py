@@ -56,6 +56,17 @@ def parse_bandwidth(value: Any) -> float:
     raise ValueError(f"expected a bandwidth with its unit, such as 100Mbps or 10Gbps, got {quoted(value)}")
 
 
+def format_bandwidth(rate: float) -> str:
+    """
+    >>> format_bandwidth(2.5e6), format_bandwidth(0)
+    ('2.5Mbps', '0bps')
+    """
+    prefix = max(
+        (prefix for prefix, size in _PREFIXES.items() if size <= rate), key=_PREFIXES.__getitem__, default=""
+    )
+    return f"{rate / _PREFIXES[prefix]:.4g}{prefix if prefix == 'k' else prefix.upper()}bps"
+
+
 def parse_duration(value: Any) -> float:
     """Read a time, in seconds.
 

@@ -1,25 +1,19 @@
 """The configuration file."""
 
 from pathlib import Path
-from typing import Annotated, Any, Literal, Self
+from typing import Annotated, Any, Self
 
-from pydantic import AfterValidator, Field, PlainValidator, model_validator
+from pydantic import Field, PlainValidator, model_validator
 
-import dsp
 from controller.config.hosts import Igmp, Limits, Mld, Policy, Ssm, Static, VlanPorts
-from controller.config.values import Address, Listen, PortNumber, includes, parse_address
-from topologies.document import Defaulted, Document, MisplacedError, Section, quoted
-from topologies.values import Bandwidth, Cost, Dpid, Duration
+from controller.config.routing import Admission, Costs, Drain, Routing
+from controller.config.values import Address, Listen, includes, parse_address
+from topologies.document import Defaulted, Document, MisplacedError, Section
+from topologies.values import Duration
 
 
 def _address_or_off(value: Any) -> Address | None:
     return None if str(value).lower() in ("off", "false", "no") else parse_address(value)
-
-
-def _algorithm(name: str) -> str:
-    if name not in dsp.ALGORITHMS:
-        raise ValueError(f"expected one of {', '.join(dsp.ALGORITHMS)}, got {quoted(name)}")
-    return name
 
 
 class OpenFlow(Section):
@@ -28,43 +22,6 @@ class OpenFlow(Section):
 
 class Api(Section):
     listen: Annotated[Address | None, PlainValidator(_address_or_off)] = Address("127.0.0.1", 8080)
-
-
-class Routing(Section):
-    algorithm: Annotated[str, AfterValidator(_algorithm)] = "fasterdsp"
-    level: int = Field(default=2, ge=1, le=3)
-    refine: bool = True
-    protection: Literal["none", "link"] = "none"
-
-
-class LinkCost(Section):
-    tail: Dpid = Field(alias="from")
-    head: Dpid = Field(alias="to")
-    from_port: PortNumber | None = None
-    cost: Cost | None = None
-    bandwidth: Bandwidth | None = None
-
-    @model_validator(mode="after")
-    def _check(self) -> Self:
-        if self.tail == self.head:
-            raise ValueError("expected two different switches")
-        if self.cost is None and self.bandwidth is None:
-            raise ValueError("expected a cost or a bandwidth")
-        return self
-
-
-class Costs(Defaulted):
-    metric: Literal["bandwidth", "hops"] = "bandwidth"
-    links: list[LinkCost] = Field(default_factory=list)
-
-    @model_validator(mode="after")
-    def _check_repeats(self) -> Self:
-        seen: dict[tuple[int, int, int | None], int] = {}
-        for index, entry in enumerate(self.links):
-            first = seen.setdefault((entry.tail, entry.head, entry.from_port), index)
-            if first != index:
-                raise MisplacedError(f"repeats links[{first}]; expected one entry a link", "links", index)
-        return self
 
 
 class Discovery(Section):
@@ -93,6 +50,8 @@ class Config(Defaulted):
     api: Api = Api()
     routing: Routing = Routing()
     costs: Costs = Costs()
+    drain: Drain = Drain()
+    admission: Admission = Admission()
     discovery: Discovery = Discovery()
     igmp: Igmp = Igmp()
     mld: Mld = Mld()

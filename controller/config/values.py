@@ -92,10 +92,16 @@ def _groups(value: Any) -> Network:
     return network
 
 
+def _percent(value: Any) -> Any:
+    found = re.fullmatch(r"([0-9]+(?:\.[0-9]*)?)\s*%", str(value).strip())
+    return float(found[1]) / 100 if found else value
+
+
 def _listed(value: Any) -> Any:
     return [value] if isinstance(value, str | int) else value
 
 
+Share = Annotated[float, BeforeValidator(_percent), Field(ge=0, le=1)]
 OneOrMore = BeforeValidator(_listed)
 Listen = Annotated[Address, PlainValidator(parse_address)]
 Unicast = Annotated[str, PlainValidator(parse_unicast)]

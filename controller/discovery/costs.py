@@ -1,26 +1,55 @@
-"""The cost of each direction of each cable."""
+"""What the configuration and the ports' speeds say of each link: its cost when idle, and its capacity."""
 
-from controller.config import Costs
-from controller.model import Link
+from controller.config import Config
+from controller.config.routing import LinkCost
+from controller.model import Link, Port
 from topologies.values import REFERENCE_BANDWIDTH
 
 UNKNOWN_SPEED = 1e9
 
 
 class CostTable:
-    def __init__(self, config: Costs) -> None:
-        self._metric = config.metric
-        self._entries = {(entry.tail, entry.head, entry.from_port): entry for entry in config.links}
+    """An entry for a link's port beats one for its pair of switches."""
+
+    def __init__(self, config: Config) -> None:
+        self._by_speed = config.costs.metric in ("bandwidth", "load")
+        self._entries = {entry.key: entry for entry in config.costs.links}
+        self._ports = {entry.port: entry for entry in config.admission.ports}
+        self._share = config.admission.share
+        self._drained_links = {entry.key for entry in config.drain.links}
+        self._drained_switches = set(config.drain.switches)
+
+    def fixed_cost(self, link: Link) -> float | None:
+        """A cost that overrides the metric."""
+        entries = self._entries_for(link)
+        return entries[0].cost if entries else None
 
     def cost(self, link: Link, port_speed: float) -> float:
-        """The configured cost, else the metric's. An entry for the link's port beats one for the pair."""
-        ends = link.tail.dpid, link.head.dpid
-        keys = (*ends, link.tail.number), (*ends, None)
-        entries = [self._entries[key] for key in keys if key in self._entries]
-        if not entries:
-            bandwidth = port_speed
-        elif entries[0].cost is not None:
-            return entries[0].cost
-        else:
-            bandwidth = entries[0].bandwidth or port_speed
-        return 1.0 if self._metric == "hops" else REFERENCE_BANDWIDTH / (bandwidth or UNKNOWN_SPEED)
+        if (fixed := self.fixed_cost(link)) is not None:
+            return fixed
+        return REFERENCE_BANDWIDTH / self.capacity(link.tail, link, port_speed) if self._by_speed else 1.0
+
+    def capacity(self, port: Port, link: Link | None, port_speed: float) -> float:
+        """Bits a second. `link` is the one that leaves by the port, if any does."""
+        entries = self._entries_for(link) if link else []
+        given = [entry.bandwidth for entry in (*entries, self._ports.get(port)) if entry and entry.bandwidth]
+        return given[0] if given else port_speed or UNKNOWN_SPEED
+
+    def share(self, port: Port) -> float:
+        entry = self._ports.get(port)
+        return self._share if entry is None or entry.share is None else entry.share
+
+    def is_drained(self, link: Link) -> bool:
+        """Maintenance is done on a cable, so naming either direction drains both."""
+        if link.tail.dpid in self._drained_switches or link.head.dpid in self._drained_switches:
+            return True
+        return bool(self._drained_links) and not self._drained_links.isdisjoint(
+            _keys(link) + _keys(link.reverse())
+        )
+
+    def _entries_for(self, link: Link) -> list[LinkCost]:
+        return [self._entries[key] for key in _keys(link) if key in self._entries]
+
+
+def _keys(link: Link) -> list[tuple[int, int, int | None]]:
+    return [(link.tail.dpid, link.head.dpid, number) for number in (link.tail.number, None)]

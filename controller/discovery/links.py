@@ -30,14 +30,19 @@ class Discovery:
     """
 
     def __init__(
-        self, settings: config.Discovery, key: bytes, has_hosts: Callable[[Port], bool] = lambda port: False
+        self,
+        settings: config.Discovery,
+        key: bytes,
+        has_hosts: Callable[[Port], bool],
+        on_probe: Callable[[Link, float], None],
     ) -> None:
         self._settings = settings
         self._key = key
         self._has_hosts = has_hosts
+        self._on_probe = on_probe
         self._misses: dict[Link, int] = {}
         self._next_round = -math.inf
-        self._verdict_at = math.inf
+        self._verdict_at = self._retry_at = math.inf
         self._reprobe: dict[Port, float] = {}
         self._outbox: list[PacketOut] = []
         self._changed = False
@@ -110,6 +115,7 @@ class Discovery:
         link = Link(probe.port, port)
         if link in self._misses:
             self._misses[link] = 0
+            self._on_probe(link, now - probe.sent)
         elif probe.port == port:
             if port in self.ports.probing:
                 self.ports.assign(port, Role.TRUNK, now)
@@ -137,6 +143,13 @@ class Discovery:
             if port in self.ports.probing:
                 self.probe(port, now)
                 self.probe(port, now, lldp.ECHO)
+        if now >= self._retry_at:
+            # A full queue drops probes too. More of them tell a busy link from a broken one.
+            self._retry_at = now + self._settings.interval / 4
+            for link in [
+                link for link, misses in self._misses.items() if misses and link.head.dpid not in self.absent
+            ]:
+                self.probe(link.tail, now)
         if now >= self._verdict_at:
             self._verdict_at = math.inf
             for link in [link for link, misses in self._misses.items() if misses >= self._settings.misses]:
@@ -147,6 +160,7 @@ class Discovery:
         interval = self._settings.interval
         self._next_round = max(self._next_round + interval, now + 0.9 * interval)
         self._verdict_at = now + min(interval / 2, 0.25)
+        self._retry_at = now + interval / 2
         self._round(now)
         return True
 

@@ -41,6 +41,12 @@ class Sightings(Generic[_Name]):
     def count_at(self, port: Port) -> int:
         return len(self._at.get(port.dpid, {}).get(port.number, ()))
 
+    def switches(self) -> set[int]:
+        return {dpid for dpid, ports in self._at.items() if ports}
+
+    def on_switch(self, dpid: int) -> list[_Name]:
+        return [name for names in self._at.get(dpid, {}).values() for name in names]
+
     def port(self, name: _Name) -> Port | None:
         sighting = self._sightings.get(name)
         return sighting.port if sighting else None
@@ -83,7 +89,7 @@ class Sightings(Generic[_Name]):
 
     def age(self, dpid: int, counter: Callable[[_Name, Port], Counted | None], now: float) -> None:
         """Take in a switch's fresh counters, and forget what has been idle for too long."""
-        for name in [name for names in self._at.get(dpid, {}).values() for name in names]:
+        for name in self.on_switch(dpid):
             sighting = self._sightings[name]
             counted = counter(name, sighting.port)
             packets = counted.packets if counted else None

@@ -3,9 +3,20 @@
 from collections import deque
 from dataclasses import dataclass, field
 
-from controller.events import Counted, FeaturesRead, FlowsRead, Listing, MeterFeaturesRead, RulesRead
-from controller.messages import Body, Delete, Message, Put, Request
+from controller.events import (
+    Counted,
+    FeaturesRead,
+    FlowsRead,
+    Listing,
+    MeterFeaturesRead,
+    PortsRead,
+    Refused,
+    RulesRead,
+)
+from controller.messages import Body, Count, Delete, Message, Put, Request
 from controller.rules import Key, Rule
+
+_MOST_QUESTIONS = 256
 
 
 @dataclass
@@ -20,6 +31,15 @@ class Reading:
     refused: list[Request] = field(default_factory=list)
 
 
+@dataclass
+class Answer:
+    """Counters that have been asked for. They are whole once `when` is set. A refusal gives none."""
+
+    flows: list[Counted] = field(default_factory=list)
+    sent: list[tuple[int, int]] = field(default_factory=list)
+    when: float | None = None
+
+
 class Channel:
     def __init__(self, dpid: int) -> None:
         self.dpid = dpid
@@ -28,6 +48,8 @@ class Channel:
         self._changes: dict[int, Put | Delete] = {}
         self._barriers: deque[tuple[int, list[int]]] = deque()
         self._waiting_since = 0.0
+        self._answers: dict[int, Answer] = {}
+        self._heartbeat: tuple[int, float] | None = None
         self._outbox: list[Message] = []
 
     def send(self, body: Body) -> int:
@@ -36,12 +58,37 @@ class Channel:
         return self._xid
 
     def send_phase(self, changes: list[Put | Delete], now: float) -> None:
-        """Send changes and the barrier that will confirm them. With no changes it is a heartbeat."""
+        """Send changes and the barrier that will confirm them."""
         sent = {self.send(change): change for change in changes}
         self._changes |= sent
         if not self._barriers:
             self._waiting_since = now
         self._barriers.append((self.send(Request.BARRIER), list(sent)))
+
+    def send_heartbeat(self, now: float) -> None:
+        self.send_phase([], now)
+        self._heartbeat = self._xid, now
+
+    def round_trip(self, xid: int, now: float) -> float | None:
+        """The seconds that a barrier took, if it was a heartbeat."""
+        return now - self._heartbeat[1] if self._heartbeat and self._heartbeat[0] == xid else None
+
+    def ask(self, question: Count | Request) -> Answer:
+        if len(self._answers) >= _MOST_QUESTIONS:
+            del self._answers[next(iter(self._answers))]
+        return self._answers.setdefault(self.send(question), Answer())
+
+    def answer(self, reply: FlowsRead | PortsRead | Refused, now: float) -> bool:
+        """Returns whether the reply is to something that was asked."""
+        if not (answer := self._answers.get(reply.xid)):
+            return False
+        if isinstance(reply, FlowsRead):
+            answer.flows += reply.flows
+        elif isinstance(reply, PortsRead):
+            answer.sent += reply.sent
+        if isinstance(reply, Refused) or not reply.more:
+            self._answers.pop(reply.xid).when = now
+        return True
 
     def start_reading(self, requests: list[Request], now: float) -> None:
         self.reading = Reading({self.send(request): request for request in requests})

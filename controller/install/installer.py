@@ -1,14 +1,26 @@
 """Keeping every switch's rules equal to the wanted ones."""
 
+import contextlib
 import logging
-from collections.abc import Hashable, Iterable, Mapping
+import math
+from collections import deque
+from collections.abc import Callable, Hashable, Iterable, Mapping, Set
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
-from controller.events import BarrierReply, Counted, FlowRemoved, MeterFeaturesRead, Refused, Reply
-from controller.install.channel import Channel, Reading
+from controller.events import (
+    BarrierReply,
+    Counted,
+    FlowRemoved,
+    FlowsRead,
+    MeterFeaturesRead,
+    PortsRead,
+    Refused,
+    Reply,
+)
+from controller.install.channel import Answer, Channel, Reading
 from controller.install.mirror import Mirror
-from controller.messages import Delete, Message, PacketOut, Put, Request
+from controller.messages import Count, Delete, Message, PacketOut, Put, Request
 from controller.model import switch_name
 from controller.rules import Flow, Group, GroupType, Key, Meter, Rule
 from controller.rules.layout import own_meters
@@ -20,6 +32,9 @@ log = logging.getLogger(__name__)
 Owner = tuple[str, Hashable]
 """A kind of thing that has rules, and which one."""
 
+_AUDIT_RATE = 5000
+"""The most rules a second that periodic audits read."""
+_AUDIT_BURST = 0.2
 _OPTIONAL = {Request.FEATURES, Request.METER_FEATURES, Request.METERS}
 _NOUNS = {Flow: "flow", Group: "group entry", Meter: "meter"}
 
@@ -60,10 +75,16 @@ class Switch:
 class Installer:
     """Owners say what they want. The installer sends the differences, and tells owners when there is news."""
 
-    def __init__(self, audit_interval: float, patience: float) -> None:
+    def __init__(
+        self, audit_interval: float, patience: float, on_round_trip: Callable[[int, float], None]
+    ) -> None:
         self._audit_interval = audit_interval
         self._patience = patience
-        self._owned: dict[Owner, dict[tuple[int, Key], Rule]] = {}
+        self._owned: dict[Owner, list[tuple[int, Rule]]] = {}
+        self._pending: dict[Owner, set[tuple[int, Key]]] = {}
+        self._due_audits: deque[int] = deque()
+        self._audit_clock = -math.inf
+        self._on_round_trip = on_round_trip
         self._audits: Timers[int] = Timers()
         self._audit_again: set[int] = set()
         self._active: set[int] = set()
@@ -75,23 +96,38 @@ class Installer:
 
     def want(self, owner: Owner, rules: Iterable[tuple[int, Rule]]) -> None:
         """Replace all of an owner's rules. Each comes with its switch."""
-        old = self._owned.pop(owner, {})
-        new = {(dpid, rule.key): rule for dpid, rule in rules if dpid in self.switches}
-        for dpid, key in (place for place in old if place not in new):
+        new = list(rules)
+        self.amend(owner, self._owned.pop(owner, ()), new)
+        if new:
+            self._owned[owner] = new
+
+    def amend(self, owner: Owner, old: Iterable[tuple[int, Rule]], new: Iterable[tuple[int, Rule]]) -> None:
+        """Replace some of the rules of an owner that keeps track of them itself."""
+        changes: dict[tuple[int, Key], Rule | None] = {(dpid, rule.key): None for dpid, rule in old}
+        changes |= {(dpid, rule.key): rule for dpid, rule in new}
+        for (dpid, key), rule in changes.items():
             switch = self.switches.get(dpid)
-            if switch and switch.owners.get(key) == owner:
-                switch.mirror.want(key, None)
-                self._active.add(dpid)
-                if switch.mirror.in_sync(key):
-                    del switch.owners[key]
-        for (dpid, key), rule in new.items():
-            switch = self.switches[dpid]
+            if switch is None or (rule is None and switch.owners.get(key) != owner):
+                continue
+            if (previous := switch.owners.get(key, owner)) != owner:
+                self._set_pending(previous, dpid, key, False)
             switch.owners[key] = owner
             if switch.mirror.wanted.get(key) != rule:
                 switch.mirror.want(key, rule)
                 self._active.add(dpid)
-        if new:
-            self._owned[owner] = new
+            self._account(dpid, switch, key, owner)
+
+    def pending(self, owner: Owner) -> Set[tuple[int, Key]]:
+        """Where a switch is not known to hold what an owner wants."""
+        return self._pending.get(owner, frozenset())
+
+    def ask(self, dpid: int, question: Count | Request) -> Answer | None:
+        """None if the switch is out of touch."""
+        switch = self.switches.get(dpid)
+        if not (switch and switch.channel and switch.in_touch):
+            return None
+        self._active.add(dpid)
+        return switch.channel.ask(question)
 
     def in_sync(self, dpid: int, key: Key) -> bool:
         """Whether a switch is known to hold what is wanted under a key, or nothing if nothing is."""
@@ -117,7 +153,8 @@ class Installer:
 
     def forget(self, dpid: int) -> None:
         self.disconnect(dpid)
-        del self.switches[dpid]
+        for key, owner in self.switches.pop(dpid).owners.items():
+            self._set_pending(owner, dpid, key, False)
 
     def remove_unwanted(self, dpid: int) -> None:
         self.switches[dpid].mirror.remove_unwanted()
@@ -135,15 +172,26 @@ class Installer:
             switch.channel.start_reading([*features, *meters, Request.GROUPS, Request.FLOWS], now)
             self._active.add(dpid)
 
+    def suspect(self, dpid: int) -> None:
+        """Audit a switch ahead of its turn."""
+        with contextlib.suppress(ValueError):
+            self._due_audits.remove(dpid)
+        self._due_audits.appendleft(dpid)
+
     def heartbeat(self, now: float) -> None:
         for dpid, switch in self.switches.items():
             if switch.channel and switch.channel.waited(now) is None:
-                switch.channel.send_phase([], now)
+                switch.channel.send_heartbeat(now)
                 self._active.add(dpid)
 
     def tick(self, now: float) -> None:
-        for dpid in self._audits.due(now):
-            self.audit(dpid, now)
+        self._due_audits.extend(self._audits.due(now))
+        while self._due_audits and self._audit_clock <= now:
+            if (dpid := self._due_audits.popleft()) in self.switches:
+                self._audit_clock = (
+                    max(self._audit_clock, now - _AUDIT_BURST) + len(self.held(dpid)) / _AUDIT_RATE
+                )
+                self.audit(dpid, now)
         for dpid, switch in self.switches.items():
             if switch.channel and switch.in_touch and (switch.channel.waited(now) or 0) > self._patience:
                 log.warning("switch %s has stopped answering", switch_name(dpid))
@@ -155,11 +203,15 @@ class Installer:
         switch = self.switches.get(reply.dpid)
         if not switch or not (channel := switch.channel):
             return None
+        if isinstance(reply, FlowsRead | PortsRead | Refused) and channel.answer(reply, now):
+            return None
         self._active.add(reply.dpid)
         if isinstance(reply, BarrierReply):
+            if (seconds := channel.round_trip(reply.xid, now)) is not None:
+                self._on_round_trip(reply.dpid, seconds)
             for change in channel.confirm(reply.xid, now):
                 switch.mirror.confirm(change.rule.key)
-                self._tell_owner(switch, change.rule.key)
+                self._tell_owner(reply.dpid, change.rule.key)
             if switch.silent and (channel.waited(now) is None):
                 log.info("switch %s answers again", switch_name(reply.dpid))
                 switch.silent = False
@@ -168,7 +220,7 @@ class Installer:
         elif isinstance(reply, FlowRemoved):
             if reply.key in switch.mirror.held and not switch.mirror.is_changing(reply.key):
                 self.audit(reply.dpid, now)
-        else:
+        elif not isinstance(reply, PortsRead):
             channel.read(reply, now)
         if channel.reading and not channel.reading.awaited:
             reading, channel.reading = channel.reading, None
@@ -191,11 +243,27 @@ class Installer:
         channels = (self.switches[dpid].channel for dpid in active)
         return [message for channel in channels if channel for message in channel.take_messages()]
 
-    def _tell_owner(self, switch: Switch, key: Key, refused_by: Iterable[int] = ()) -> None:
+    def _tell_owner(self, dpid: int, key: Key, refused: bool = False) -> None:
+        switch = self.switches[dpid]
         if owner := switch.owners.get(key):
-            self._news.setdefault(owner[0], {}).setdefault(owner[1], set()).update(refused_by)
-            if key not in switch.mirror.wanted and switch.mirror.in_sync(key):
-                del switch.owners[key]
+            refusers = self._news.setdefault(owner[0], {}).setdefault(owner[1], set())
+            if refused:
+                refusers.add(dpid)
+            self._account(dpid, switch, key, owner)
+
+    def _account(self, dpid: int, switch: Switch, key: Key, owner: Owner) -> None:
+        in_sync = switch.mirror.in_sync(key)
+        self._set_pending(owner, dpid, key, not in_sync)
+        if in_sync and key not in switch.mirror.wanted:
+            del switch.owners[key]
+
+    def _set_pending(self, owner: Owner, dpid: int, key: Key, is_pending: bool) -> None:
+        if is_pending:
+            self._pending.setdefault(owner, set()).add((dpid, key))
+        elif pending := self._pending.get(owner):
+            pending.discard((dpid, key))
+            if not pending:
+                del self._pending[owner]
 
     def _refused(
         self, switch: Switch, what: Put | Delete | Request | None, reply: Refused, now: float
@@ -219,7 +287,7 @@ class Installer:
         switch.mirror.refuse(key, now)
         if unmetered and isinstance(what.rule, Meter):
             switch.refused_meters.add(what.rule.id)
-        self._tell_owner(switch, key, [reply.dpid] if key in switch.mirror.refused else [])
+        self._tell_owner(reply.dpid, key, refused=key in switch.mirror.refused)
         if "FULL" not in reply.reason and "OUT_OF" not in reply.reason:
             # The switch may not hold what we think it does.
             self.audit(reply.dpid, now)
@@ -241,7 +309,7 @@ class Installer:
         }
         surprises = switch.mirror.finish_reading(rules, first)
         for key in doubts + surprises:
-            self._tell_owner(switch, key)
+            self._tell_owner(dpid, key)
         switch.surveyed = True
         if surprises and known:
             self.repairs += len(surprises)

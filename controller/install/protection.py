@@ -38,6 +38,12 @@ class Protection:
         self.unprotected: dict[Link, str] = {}
         """Why each link that should have a bypass has none."""
 
+    def enable(self, enabled: bool, topology: Topology) -> None:
+        if enabled != self._enabled:
+            self._enabled = enabled
+            self._queue |= dict.fromkeys(topology.prices)
+            self.unprotected.clear()
+
     def is_idle(self) -> bool:
         return not self._queue
 

@@ -6,37 +6,30 @@ switch has confirmed it, and the old version is removed after the packets on it 
 """
 
 import math
-from collections import defaultdict
-from collections.abc import Iterator, Set
+from collections.abc import Container, Iterator, Set
 from dataclasses import dataclass, field
-from typing import NamedTuple
 
+from controller.figures import Figures
 from controller.install.installer import Installer
 from controller.install.mirror import FIRST_RETRY, LAST_RETRY
-from controller.model import Port, Stream, Tree
+from controller.install.policers import Policers
+from controller.install.versions import KIND, Version, Versions
+from controller.model import Port, Stream, Tree, shared_hop
 from controller.routing import Plan
-from controller.rules import Rule
-from controller.rules.layout import TAGGED_LABELS, TREE_GROUPS
-from controller.rules.trees import Bypasses, entry_flow, entry_key, hop_rules, read_hop
+from controller.rules.layout import TREE_GROUPS
+from controller.rules.trees import Bypasses, entry_key, read_hop
 from controller.timers import Timers
 
-KIND = "stream"
 
-
-class Version(NamedTuple):
-    label: int | None
-    """None for the empty tree, which drops the stream at its first switch."""
-    tree: Tree
-
-
-@dataclass
+@dataclass(slots=True)
 class Deployment:
     live: Version | None = None
     staged: Version | None = None
     retiring: list[tuple[Version, float]] = field(default_factory=list)
     """Each with its time of removal: infinity until the source's switch confirms that it has moved on."""
-    shunned: set[int] = field(default_factory=set)
+    shunned: frozenset[int] = frozenset()
     patience: float = FIRST_RETRY
+    changing_since: float | None = None
 
     def versions(self) -> list[Version]:
         current = [version for version in (self.live, self.staged) if version]
@@ -44,27 +37,36 @@ class Deployment:
 
 
 class Rollout:
-    def __init__(self, installer: Installer, bypasses: Bypasses, grace: float, first_label: int) -> None:
+    def __init__(
+        self,
+        installer: Installer,
+        bypasses: Bypasses,
+        policers: Policers,
+        outdated: Container[Stream],
+        figures: Figures,
+        grace: float,
+        first_label: int,
+    ) -> None:
+        """`outdated` streams are about to get a new plan, so what they have staged must not go live."""
         self._installer = installer
-        self._bypasses = bypasses
+        self._versions = Versions(installer, bypasses, policers, first_label)
+        self._outdated = outdated
+        self._figures = figures
         self._grace = grace
-        self._last_label = first_label
-        self._labels: set[int | None] = set()
-        self._footprints: dict[Stream, tuple[set[int], set[int | None]]] = {}
-        self._on_switch: defaultdict[int, set[Stream]] = defaultdict(set)
         self._removals: Timers[Stream] = Timers()
         self._pardons: Timers[Stream] = Timers()
         self.deployments: dict[Stream, Deployment] = {}
+        self.moving: set[Stream] = set()
 
     def on_switch(self, dpid: int) -> Set[Stream]:
-        return self._on_switch.get(dpid, set())
+        return self._versions.on_switch.get(dpid, set())
 
     def through(self, port: Port) -> Iterator[Stream]:
         """The streams with a version that leaves a switch by a link's port."""
-        for stream in self.on_switch(port.dpid):
-            hops = (version.tree.hops.get(port.dpid) for version in self.deployments[stream].versions())
-            if any(hop and port.number in hop.links for hop in hops):
-                yield stream
+        return iter(self._versions.through.get(port, ()))
+
+    def shunned(self, stream: Stream) -> Set[int]:
+        return self.deployments[stream].shunned if stream in self.deployments else frozenset()
 
     def installed(self, stream: Stream, frozen: Set[int]) -> Tree | None:
         """The live tree, less what the frozen and the refusing switches are not known to hold."""
@@ -79,34 +81,55 @@ class Rollout:
                 certain[dpid] = hop._replace(links=hop.links & held.links)
         return Tree(source, certain)
 
+    def aims(self, stream: Stream) -> list[tuple[int, Tree]]:
+        """The live and the staged version."""
+        deployment = self.deployments.get(stream, Deployment())
+        return [(v.label, v.tree) for v in (deployment.live, deployment.staged) if v and v.label is not None]
+
+    def may_still_send(self, stream: Stream, label: int, dpid: int) -> bool:
+        """Whether a switch has yet to confirm a change to a version, or the source's that it has left it."""
+        retiring = self.deployments[stream].retiring if stream in self.deployments else ()
+        switch = self._installer.switches.get(dpid)
+        is_changing = bool(switch and switch.in_touch and not switch.mirror.in_sync(TREE_GROUPS[label]))
+        return is_changing or any(old.label == label and end == math.inf for old, end in retiring)
+
     def aim(self, stream: Stream, plan: Plan, now: float) -> None:
         """Start towards a tree, from wherever earlier changes have got to."""
-        deployment = self.deployments.setdefault(stream, Deployment())
+        deployment = self.deployments.get(stream) or self.deployments.setdefault(stream, Deployment())
         live, staged, tree = deployment.live, deployment.staged, plan.tree
         deployment.staged = None
         if live and live.label is not None and tree.hops and _can_edit(live.tree, plan):
             deployment.live = Version(live.label, tree)
+            self._figures.changes["edit"] += tree != live.tree
         elif not tree.hops or plan.pinned:
-            _repoint(deployment, Version(self._new_label(stream, tree) if tree.hops else None, tree))
+            _repoint(deployment, Version(self._versions.new_label(stream, tree) if tree.hops else None, tree))
         else:
-            deployment.staged = Version(staged.label if staged else self._new_label(stream, tree), tree)
+            deployment.staged = Version(
+                staged.label if staged else self._versions.new_label(stream, tree), tree
+            )
             if live:
                 deployment.live = Version(live.label, _with_hosts_of(tree, live.tree))
+        if deployment.changing_since is None and (deployment.staged or deployment.live != live):
+            deployment.changing_since = now
+        self._publish(stream)
         self._advance(stream, now)
 
     def adopt(self, stream: Stream, version: Version, now: float) -> None:
         """Take over a version that is already in the switches."""
         self.deployments[stream] = Deployment(live=version)
-        self._advance(stream, now)
+        self._publish(stream)
 
     def remove(self, stream: Stream) -> None:
         if self.deployments.pop(stream, None):
             self._removals.cancel(stream)
             self._pardons.cancel(stream)
-            self._publish(stream, Deployment())
+            self.moving.discard(stream)
+            self._versions.publish(stream, [], None)
 
     def redraw(self, stream: Stream, now: float) -> None:
         """The bypasses on a stream's links have changed."""
+        deployment = self.deployments[stream]
+        self._versions.publish(stream, deployment.versions(), deployment.live, afresh=True)
         self._advance(stream, now)
 
     def update(self, now: float) -> set[Stream]:
@@ -119,87 +142,61 @@ class Rollout:
                 self._pardons.set(stream, now + deployment.patience)
                 deployment.patience = min(2 * deployment.patience, LAST_RETRY)
                 replan.add(stream)
-            elif deployment and (deployment.staged or deployment.retiring):
-                self._advance(stream, now, changed=False)
+            elif deployment:
+                self._advance(stream, now)
         for stream in self._removals.due(now):
-            self._advance(stream, now, changed=False)
+            self._advance(stream, now)
         for stream in self._pardons.due(now):
-            self.deployments[stream].shunned.clear()
+            self.deployments[stream].shunned = frozenset()
             replan.add(stream)
         return replan
 
-    def _advance(self, stream: Stream, now: float, changed: bool = True) -> None:
+    def _advance(self, stream: Stream, now: float) -> None:
         deployment = self.deployments[stream]
-        if changed:
-            self._publish(stream, deployment)
-        before = deployment.versions()
-        if deployment.staged and self._is_in_place(stream, deployment.staged):
-            _repoint(deployment, deployment.staged)
+        staged = deployment.staged
+        if staged and stream not in self._outdated and self._versions.is_in_place(stream, staged):
+            self._figures.changes["move"] += bool(deployment.live and deployment.live.tree.hops)
+            _repoint(deployment, staged)
             deployment.staged, deployment.patience = None, FIRST_RETRY
-            self._publish(stream, deployment)
-            before = deployment.versions()
+            self._publish(stream)
         if deployment.live and deployment.retiring:
-            source = deployment.live.tree.source
-            moved_on = self._installer.in_sync(source.dpid, entry_key(stream, source))
-            latest = now + self._grace if moved_on else math.inf
+            source, before = deployment.live.tree.source, len(deployment.retiring)
+            latest = (
+                now + self._grace
+                if self._installer.in_sync(source.dpid, entry_key(stream, source))
+                else math.inf
+            )
             deployment.retiring = [(old, min(end, latest)) for old, end in deployment.retiring if end > now]
-            self._removals.set(stream, min((end for _, end in deployment.retiring), default=math.inf))
-        if deployment.versions() != before:
-            self._publish(stream, deployment)
+            if len(deployment.retiring) != before:
+                self._publish(stream)
+            if deployment.retiring:
+                self._removals.set(stream, min(end for _, end in deployment.retiring))
+        if deployment.changing_since is not None and not (
+            deployment.staged or self._installer.pending((KIND, stream))
+        ):
+            self._figures.timings.append(("install", now - deployment.changing_since))
+            deployment.changing_since = None
 
-    def _is_in_place(self, stream: Stream, version: Version) -> bool:
-        return all(self._installer.in_sync(dpid, rule.key) for dpid, rule in self._rules(stream, version))
-
-    def _rules(self, stream: Stream, version: Version) -> Iterator[tuple[int, Rule]]:
-        label, (source, hops) = version
-        if label is not None:
-            for dpid, hop in hops.items():
-                for rule in hop_rules(stream, label, dpid, hop, dpid == source.dpid, self._bypasses):
-                    yield dpid, rule
-
-    def _publish(self, stream: Stream, deployment: Deployment) -> None:
-        versions = deployment.versions()
-        rules = [placed for version in versions for placed in self._rules(stream, version)]
-        if live := deployment.live:
-            rules.append((live.tree.source.dpid, entry_flow(stream, live.tree.source, live.label)))
-        self._installer.want((KIND, stream), rules)
-
-        switches, labels = self._footprints.pop(stream, (set(), set()))
-        for dpid in switches:
-            self._on_switch[dpid].remove(stream)
-        self._labels -= labels
-        if versions:
-            switches, labels = {dpid for dpid, _ in rules}, {version.label for version in versions}
-            self._footprints[stream] = switches, labels
-            for dpid in switches:
-                self._on_switch[dpid].add(stream)
-            self._labels |= labels
-
-    def _new_label(self, stream: Stream, tree: Tree) -> int:
-        """Labels are used in turn, so that rules left on a switch that is out of touch stay unused."""
-        while True:
-            self._last_label = (self._last_label + 1) % TAGGED_LABELS
-            label = self._last_label + TAGGED_LABELS * bool(stream.vlan)
-            lingers = any(TREE_GROUPS[label] in self._installer.held(dpid) for dpid in tree.hops)
-            if label not in self._labels and not lingers:
-                return label
+    def _publish(self, stream: Stream) -> None:
+        deployment = self.deployments[stream]
+        (self.moving.add if deployment.staged or deployment.retiring else self.moving.discard)(stream)
+        self._versions.publish(stream, deployment.versions(), deployment.live)
 
 
 def _can_edit(live: Tree, plan: Plan) -> bool:
     hops = plan.tree.hops
     parents_stay = all(
-        hops[dpid].in_port == live.hops[dpid].in_port for dpid in hops.keys() & live.hops.keys()
+        hop.in_port == live.hops[dpid].in_port for dpid, hop in hops.items() if dpid in live.hops
     )
     return live.source == plan.tree.source and (plan.pinned or parents_stay)
 
 
 def _with_hosts_of(target: Tree, live: Tree) -> Tree:
     """Joins and leaves on the live tree's own switches need not wait for a move."""
-    hosts = {dpid: hop.hosts for dpid, hop in target.hops.items()}
-    hops = {
-        dpid: hop._replace(hosts=hosts.get(dpid, frozenset()) - hop.links - {hop.in_port})
-        for dpid, hop in live.hops.items()
-    }
+    hops = {}
+    for dpid, (in_port, links, _) in live.hops.items():
+        hosts = target.hops[dpid].hosts if dpid in target.hops else frozenset()
+        hops[dpid] = shared_hop(in_port, links, hosts - links - {in_port})
     return Tree(live.source, hops)
 
 

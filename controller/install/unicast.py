@@ -2,14 +2,16 @@
 
 from collections.abc import Iterable
 from dataclasses import dataclass, field
+from itertools import islice
 
 from controller.hosts import Sightings
 from controller.install.installer import Installer
-from controller.model import Host, Port
+from controller.model import Host, Link, Port
 from controller.routing import Topology
 from controller.rules.bridge import admit_flow, forward_flow
 
 KIND = "host"
+_HOSTS_A_TURN = 32
 
 
 @dataclass
@@ -28,22 +30,30 @@ class Unicast:
         self._hosts = hosts
         self._routes: dict[Host, _Route] = {}
         self._dirty: dict[Host, set[int]] = {}
+        self._stale: dict[Host, None] = {}
+
+    def has_backlog(self) -> bool:
+        return bool(self._stale)
 
     def ask(self, host: Host, dpid: int) -> None:
         """A switch has a frame for a host, and no rule."""
         self._dirty.setdefault(host, set()).add(dpid)
 
     def adopt(self, host: Host, port: Port, onward: int | None) -> None:
+        self._dirty.setdefault(host, set())
         route = self._routes.setdefault(host, _Route())
         route.ports[port.dpid] = port.number
         route.possible[port.dpid] = set() if onward is None else {onward}
 
     def update(self, topology: Topology, moved: Iterable[Host], topology_changed: bool) -> None:
-        everything = [*self._routes, *self._hosts.names()] if topology_changed else []
-        for host in (*moved, *self._installer.take_news(KIND), *everything):
+        if topology_changed:
+            self._stale |= dict.fromkeys([*self._routes, *self._hosts.names()])
+        some = list(islice(self._stale, _HOSTS_A_TURN))
+        for host in (*moved, *self._installer.take_news(KIND), *some):
             self._dirty.setdefault(host, set())
         dirty, self._dirty = self._dirty, {}
         for host, askers in dirty.items():
+            self._stale.pop(host, None)
             self._advance(topology, host, askers)
 
     def _advance(self, topology: Topology, host: Host, askers: set[int]) -> None:
@@ -76,23 +86,20 @@ class Unicast:
                 route.possible[dpid] = set()
 
     def _repoint(self, topology: Topology, route: _Route, home: Port, askers: set[int]) -> None:
-        toward = topology.toward(home.dpid)
         route.ports[home.dpid] = home.number
         route.possible.setdefault(home.dpid, set())
-        needed: set[int] = set()
-        for dpid in (askers | route.ports.keys()) & topology.open - {home.dpid}:
-            number = route.ports.get(dpid)
+        needed: dict[Link, None] = {}
+        for dpid in sorted((askers | route.ports.keys()) & topology.open - {home.dpid}):
+            number, path = route.ports.get(dpid), topology.path(dpid, home.dpid)
             # With no path over open switches, a live link may still lead through a frozen one.
-            if dpid not in toward and (number is None or Port(dpid, number) not in topology.leaving):
+            if path is None and (number is None or Port(dpid, number) not in topology.leaving):
                 route.ports[dpid] = None
                 route.possible.setdefault(dpid, set())
-            while dpid in toward and dpid not in needed:
-                needed.add(dpid)
-                dpid = toward[dpid].head.dpid
-        for dpid, link in toward.items():
-            if dpid in needed and not _may_reach(route, link.head.dpid, dpid):
-                route.ports[dpid] = link.tail.number
-                route.possible.setdefault(dpid, set()).add(link.head.dpid)
+            needed |= dict.fromkeys(reversed(path or ()))
+        for (dpid, number), head in needed:
+            if not _may_reach(route, head.dpid, dpid):
+                route.ports[dpid] = number
+                route.possible.setdefault(dpid, set()).add(head.dpid)
 
 
 def _may_reach(route: _Route, start: int, goal: int) -> bool:

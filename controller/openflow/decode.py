@@ -86,7 +86,12 @@ def _listing(dpid: int, xid: int, body: bytes) -> events.Event | None:
             return events.MeterFeaturesRead(dpid, xid, count, bool(flags & 1), bool(flags & 2))
         case Part.PORT_COUNTERS:
             counters = struct.iter_unpack("!I28xQ72x", body)
-            return events.PortsRead(dpid, tuple(entry for entry in counters if entry[1] != wire.ALL_BITS))
+            return events.PortsRead(
+                dpid,
+                xid,
+                tuple(entry for entry in counters if entry[1] != wire.ALL_BITS and entry[0] <= wire.MAX_PORT),
+                more,
+            )
     return None
 
 

@@ -4,7 +4,7 @@ from functools import lru_cache
 from struct import Struct, pack
 from typing import Any
 
-from controller.messages import Body, Delete, Message, PacketOut, Put, Request
+from controller.messages import Body, Count, Delete, Message, PacketOut, Put, Request
 from controller.openflow import wire
 from controller.openflow.wire import FIELDS, TLV, Act, Instruction, Part, Type
 from controller.rules import ANY, CONTROLLER, Action, Bucket, Flow, Group, Meter
@@ -34,6 +34,8 @@ def _body(body: Body) -> tuple[Type, bytes]:
         return Type.PACKET_OUT, _PACKET_OUT.pack(
             wire.NO_BUFFER, CONTROLLER, len(actions)
         ) + actions + body.frame
+    if isinstance(body, Count):
+        return _flows(body.table, body.match)
     return _put(body) if isinstance(body, Put) else _delete(body)
 
 
@@ -120,9 +122,13 @@ def _listing(part: Part, body: bytes = b"") -> tuple[Type, bytes]:
     return Type.MULTIPART_REQUEST, wire.MULTIPART.pack(part, 0) + body
 
 
+def _flows(table: int, match: Match) -> tuple[Type, bytes]:
+    return _listing(Part.FLOWS, pack("!B3xII4xQQ", table, ANY, ANY, COOKIE, COOKIE_MASK) + _match(match))
+
+
 _REQUESTS = {
     Request.BARRIER: (Type.BARRIER_REQUEST, b""),
-    Request.FLOWS: _listing(Part.FLOWS, pack("!B3xII4xQQ", 0xFF, ANY, ANY, COOKIE, COOKIE_MASK) + _match(())),
+    Request.FLOWS: _flows(0xFF, ()),
     Request.GROUPS: _listing(Part.GROUPS),
     Request.FEATURES: _listing(Part.GROUP_FEATURES),
     Request.METERS: _listing(Part.METERS, pack("!I4x", ANY)),

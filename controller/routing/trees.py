@@ -2,29 +2,37 @@
 
 import math
 from collections import defaultdict
-from collections.abc import Iterable, Mapping, Set
-from itertools import pairwise
+from collections.abc import Callable, Collection, Iterable, Mapping, Set
 from typing import NamedTuple
 
-import networkx as nx
-
-import dsp
-from controller.config import Routing
-from controller.model import Hop, Link, Port, Tree
+from controller.model import Link, Port, Tree, shared_hop
+from controller.routing.chart import Chart
+from controller.routing.solving import Parents, Solution
 from controller.routing.topology import Topology
 
-_Parents = dict[int, Link]
-"""The link into each switch of a tree, the root apart."""
+_NONE: frozenset[int] = frozenset()
 
 
 class Demand(NamedTuple):
     source: Port
-    receivers: Iterable[Port]
+    receivers: Collection[Port]
     installed: Tree | None = None
-    shunned: Set[int] = frozenset()
+    shunned: Set[int] = _NONE
     """Switches that have lately refused this stream's rules."""
     bypassed: Mapping[Port, Link] | None = None
     """Failed links that a bypass stands in for, by their tails."""
+    barred: Set[Link] = frozenset()
+    """Links that have no room for it."""
+
+
+class Method(NamedTuple):
+    solve: Callable[[Chart, int, list[int]], Solution]
+    margin: float = 0.0
+    """The share by which a new tree must be cheaper to replace a working one."""
+    by_paths: bool = False
+    """A tree is judged by its dearest detour to a terminal, not by its sum."""
+    also_when_idle: bool = False
+    """The new tree must be cheaper at idle costs too, or the move would be one of drift."""
 
 
 class Plan(NamedTuple):
@@ -32,10 +40,10 @@ class Plan(NamedTuple):
     pinned: bool = False
     """A switch on it cannot take a new version, so the installed version must be edited into this tree."""
     lower_bound: float = 0.0
-    """No tree to the same switches costs less, of those that the topology allows."""
+    """In weights, for the links that the stream may use."""
 
 
-def plan_tree(topology: Topology, settings: Routing, demand: Demand) -> Plan:
+def plan_tree(topology: Topology, chart: Chart, method: Method, demand: Demand) -> Plan:
     """The tree to the receivers that can be reached. Of equally cheap trees, the installed one wins."""
     root = demand.source.dpid
     hosts: defaultdict[int, set[int]] = defaultdict(set)
@@ -43,86 +51,86 @@ def plan_tree(topology: Topology, settings: Routing, demand: Demand) -> Plan:
         if port != demand.source:
             hosts[port.dpid].add(port.number)
     installed = demand.installed if demand.installed and demand.installed.source == demand.source else None
-    links = topology.working_links(installed, demand.bypassed) if installed else []
-    working = {link.head.dpid: link for link in links}
+    links = topology.working_links(installed, demand.bypassed, demand.barred) if installed else []
+    working, wanted = {link.head.dpid: link for link in links}, hosts.keys() - {root}
+    chart = chart.changed(dict.fromkeys(demand.barred, math.inf))
 
-    best, bound = (
-        _best(topology, settings, root, hosts.keys(), working) if root in topology.open else (None, 0.0)
-    )
+    best = _best(topology, chart, method, root, wanted, working) if root in topology.open else None
+    is_usable = best is not None and not demand.shunned & {root, *best.parents}
     hindered = topology.frozen & working.keys() or (topology.frozen and demand.bypassed)
-    if best is not None and not demand.shunned & {root, *best} and not hindered:
-        return Plan(_tree(demand.source, best, hosts), lower_bound=bound)
-    patched = _patched(topology, settings, demand, hosts.keys(), working)
-    if best is None or demand.shunned & {root, *best} or (patched.keys() - best.keys()) & hosts.keys():
-        return Plan(_tree(demand.source, patched, hosts), pinned=True)
-    return Plan(_tree(demand.source, best, hosts), lower_bound=bound)
+    if best is None or not is_usable or (hindered and wanted - best.parents.keys()):
+        patched = _patched(topology, chart, method, demand, wanted, working)
+        if best is None or not is_usable or (patched.keys() - best.parents.keys()) & wanted:
+            return Plan(_tree(demand.source, patched, hosts), pinned=True)
+    return Plan(_tree(demand.source, best.parents, hosts), lower_bound=best.lower_bound)
+
+
+def saving(chart: Chart, old: Parents, new: Parents, terminals: list[int], by_paths: bool) -> float:
+    """The share of its cost that a move would save. Negative if it would save none."""
+    parts = [[terminal] for terminal in terminals] if by_paths else [None]
+    costs = (
+        [chart.weigh((_trimmed(tree, part) if part else tree).values()) for tree in (old, new)]
+        for part in parts
+    )
+    return max(1 - 1e-12 - after / before if before else -1.0 for before, after in costs)
 
 
 def _best(
-    topology: Topology, settings: Routing, root: int, wanted: Set[int], working: _Parents
-) -> tuple[_Parents, float]:
-    terminals = _reachable(topology.network, root, wanted) if wanted - {root} else []
+    topology: Topology, chart: Chart, method: Method, root: int, wanted: Set[int], working: Parents
+) -> Solution:
+    terminals = _reachable(chart, root, wanted)
     if not terminals:
-        return {}, 0.0
-    fresh, bound = _solve(topology.graph, topology.network, settings, root, terminals)
-    if not working:
-        return fresh, bound
-    kept = _adapted(topology, root, terminals, working)
-    if settings.algorithm == "spt":
-        good = all(_no_dearer(topology, _trimmed(kept, [t]), _trimmed(fresh, [t])) for t in terminals)
-    else:
-        good = _no_dearer(topology, kept, fresh)
-    return kept if good else fresh, bound
+        return Solution({}, 0.0)
+    fresh = method.solve(chart, root, terminals)
+    if not working or fresh.parents == working:
+        return fresh
+    kept = _adapted(chart, root, terminals, working)
+    moves = saving(chart, kept, fresh.parents, terminals, method.by_paths) > method.margin
+    if moves and method.also_when_idle:
+        moves = saving(topology.chart, kept, fresh.parents, terminals, method.by_paths) > 0
+    return fresh if moves else fresh._replace(parents=kept)
 
 
-def _adapted(topology: Topology, root: int, terminals: list[int], working: _Parents) -> _Parents:
+def _adapted(chart: Chart, root: int, terminals: list[int], working: Parents) -> Parents:
     """The installed tree, pruned to the terminals, with a shortest branch to each that it lacks."""
-    usable: _Parents = {}
+    usable: Parents = {}
     for dpid, link in working.items():
-        whole = link in topology.prices and topology.is_open(link)
-        if whole and (link.tail.dpid == root or link.tail.dpid in usable):
+        if link in chart.weights and (link.tail.dpid == root or link.tail.dpid in usable):
             usable[dpid] = link
-    parents, network = _trimmed(usable, terminals), topology.network
-    for terminal in sorted(terminals, key=lambda terminal: network.distance(root, terminal)):
+    parents, network = _trimmed(usable, terminals), chart.network
+    for terminal in sorted(
+        (t for t in terminals if t not in parents), key=lambda t: network.distance(root, t)
+    ):
         if terminal not in parents:
-            _, anchor = min((network.distance(dpid, terminal), dpid) for dpid in (root, *parents))
-            for tail, head in reversed(list(pairwise(network.path(anchor, terminal)))):
-                if head == root or head in parents:
+            for link in reversed(chart.path(network.nearest([root, *sorted(parents)], terminal), terminal)):
+                if link.head.dpid == root or link.head.dpid in parents:
                     break
-                parents[head] = topology.graph.edges[tail, head]["link"]
+                parents[link.head.dpid] = link
     return parents
 
 
 def _patched(
-    topology: Topology, settings: Routing, demand: Demand, wanted: Set[int], working: _Parents
-) -> _Parents:
+    topology: Topology, chart: Chart, method: Method, demand: Demand, wanted: Set[int], working: Parents
+) -> Parents:
     """The best tree in which every switch that gets the stream now keeps its parent."""
     root = demand.source.dpid
-    weights = [(link, 0.0) for link in working.values()]
-    for link in topology.prices:
-        if topology.is_open(link) and link.head.dpid not in working:
+    if wanted <= working.keys():
+        return _trimmed(working, wanted)
+    weights = dict.fromkeys(working.values(), 0.0)
+    for link, weight in chart.weights.items():
+        if link.head.dpid not in working:
             shunned = link.tail.dpid in demand.shunned or link.head.dpid in demand.shunned
-            weights.append((link, topology.weight(link) + shunned * topology.last_resort))
-    graph = topology.graph_of(topology.switches, weights)
-    network = dsp.prepare(graph)
-    return _solve(graph, network, settings, root, _reachable(network, root, wanted))[0]
+            weights[link] = weight + shunned * topology.last_resort
+    own = Chart(topology.switches, weights)
+    return method.solve(own, root, _reachable(own, root, wanted)).parents
 
 
-def _reachable(network: dsp.Network, root: int, wanted: Set[int]) -> list[int]:
-    return sorted(d for d in wanted if d != root and d in network and network.distance(root, d) < math.inf)
+def _reachable(chart: Chart, root: int, wanted: Set[int]) -> list[int]:
+    return sorted(dpid for dpid in wanted if chart.reaches(root, dpid))
 
 
-def _solve(
-    graph: nx.DiGraph, network: dsp.Network, settings: Routing, root: int, terminals: list[int]
-) -> tuple[_Parents, float]:
-    tree = dsp.steiner_tree(
-        network, root, terminals, "weight", settings.algorithm, settings.level, settings.refine, time_limit=1
-    )
-    return {head: graph.edges[tail, head]["link"] for tail, head in tree.arcs}, tree.lower_bound
-
-
-def _trimmed(parents: _Parents, terminals: Iterable[int]) -> _Parents:
-    kept: _Parents = {}
+def _trimmed(parents: Parents, terminals: Iterable[int]) -> Parents:
+    kept: Parents = {}
     for dpid in terminals:
         while dpid in parents and dpid not in kept:
             kept[dpid] = parents[dpid]
@@ -130,20 +138,15 @@ def _trimmed(parents: _Parents, terminals: Iterable[int]) -> _Parents:
     return kept
 
 
-def _no_dearer(topology: Topology, one: _Parents, other: _Parents) -> bool:
-    costs = [math.fsum(map(topology.weight, parents.values())) for parents in (one, other)]
-    return costs[0] <= costs[1] * (1 + 1e-12)
-
-
-def _tree(source: Port, parents: _Parents, hosts: Mapping[int, Set[int]]) -> Tree:
+def _tree(source: Port, parents: Parents, hosts: Mapping[int, Set[int]]) -> Tree:
     if not parents and source.dpid not in hosts:
         return Tree(source, {})
     in_ports = {source.dpid: source.number} | {dpid: link.head.number for dpid, link in parents.items()}
-    links: defaultdict[int, set[int]] = defaultdict(set)
+    links: defaultdict[int, list[int]] = defaultdict(list)
     for link in parents.values():
-        links[link.tail.dpid].add(link.tail.number)
+        links[link.tail.dpid].append(link.tail.number)
     hops = {
-        dpid: Hop(in_port, frozenset(links[dpid]), frozenset(hosts.get(dpid, ())))
+        dpid: shared_hop(in_port, frozenset(links.get(dpid, _NONE)), frozenset(hosts.get(dpid, _NONE)))
         for dpid, in_port in in_ports.items()
     }
     return Tree(source, hops)

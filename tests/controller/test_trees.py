@@ -30,7 +30,7 @@ def test_an_unchanged_or_equally_cheap_tree_sends_no_message():
     [({}, 10), ({"metric": "hops"}, 1), ({"links": [{"from": 1, "to": 2, "bandwidth": "1Gbps"}]}, 100)],
 )
 def test_a_cost_comes_from_the_configuration_or_the_metric(costs, expected):
-    forth, back = World([(1, 2, 0)], {"costs": costs}).view("links")
+    forth, back = World([(1, 2, 0)], {"costs": {"links": []} | costs}).view("links")
     assert (forth["cost"], back["cost"]) == (expected, min(expected, 10))
 
 

@@ -30,6 +30,7 @@ class Chaos:
         for switch in world.switches.values():
             switch.has_meters = rng.random() < 0.8
             add_foreign_flow(switch)
+        self._prepare()
         world.start()
         world.settle()
         world.after_change = self.check
@@ -45,6 +46,7 @@ class Chaos:
             self.join: 14, self.leave: 7, self.send: 5, self.new_cost: 12, self.cut: 4, self.restore: 5,
             self.mute: 1, self.reboot: 1, self.disconnect: 1, self.reconnect: 4, self.stall: 2,
             self.restart: 1, self.fill: 1, self.talk: 5, self.deliver: 25, self.wait: 9, self.rest: 2,
+            self.drain_switch: 1,
         }  # fmt: skip
 
     def _settings(self):
@@ -54,6 +56,12 @@ class Chaos:
             "discovery": {"flap_half_life": self.random.choice([0, 1])},
             "rules": {"grace": 0.3, "audit_interval": 5},
         }
+
+    def _prepare(self):
+        """A last change to the network, before the controller starts."""
+
+    def _due(self, stream, members):
+        return members
 
     def play(self, events):
         for event in self.random.choices(list(self._events), self._events.values(), k=events):
@@ -97,6 +105,10 @@ class Chaos:
     def new_cost(self):
         self.world.set_cost(port := self._trunk(), cost := self.random.randint(0, 20))
         return port, cost
+
+    def drain_switch(self):
+        self.world.configure(drain={"switches": (drained := self.random.choice([[], [self._switch()]]))})
+        return drained
 
     def cut(self):
         self._shake(port := self._trunk())
@@ -226,6 +238,7 @@ class Chaos:
             members = [
                 n for n in sorted(nx.descendants(graph, number)) if world.hosts[n].wants(address, group, vlan)
             ]
+            members = self._due(stream, members)
             if sorted(trace.copies()) != members or trace.punts:
                 yield f"{stream} reaches {sorted(trace.copies())}, not {members}"
             if {head for _, head in trace.arcs()} - {tail for tail, _ in trace.arcs()} - set(members):

@@ -94,7 +94,7 @@ class Network:
     def trace(self, host, frame, count=False, ignore_faults=False):
         dpid, number = host.port
         switch, live = self.switches[dpid], (lambda port: True) if ignore_faults else None
-        sent = switch.forward(number, frame, live, count) if self.works(host.port) else []
+        sent = list(switch.forward(number, frame, live, count)) if self.works(host.port) else []
         return self.spread(dpid, number, sent, count, ignore_faults)
 
     def spread(self, dpid, in_port, sent, count=False, ignore_faults=False):

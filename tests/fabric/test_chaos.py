@@ -4,15 +4,16 @@ import os
 
 import pytest
 
+from tests.fabric.capacity import Crowded
 from tests.fabric.chaos import Chaos
 
 EVENTS_A_NETWORK = 200
-EVENTS = int(os.environ.get("FASTERDSP_EVENTS", 4000))
+EVENTS = int(os.environ.get("FASTERDSP_EVENTS", 6000))
 
 
 @pytest.mark.parametrize("seed", range(EVENTS // EVENTS_A_NETWORK))
 def test_no_loop_loss_or_duplicate_whatever_happens(seed):
-    chaos = Chaos(seed)
+    chaos = (Crowded if seed % 3 == 2 else Chaos)(seed)
     try:
         chaos.play(EVENTS_A_NETWORK)
     finally:

@@ -21,20 +21,23 @@ STEP = 0.1
 
 
 class World:
-    """`cables` are (switch, switch, cost) or (switch, switch, cost, cost back)."""
+    """`cables` are (switch, switch, cost) or (switch, switch, cost, cost back). A cost may be a bandwidth."""
 
     def __init__(self, cables=RING, config=None, seed=0, start=True):
         size = max((max(cable[:2]) for cable in cables), default=1)
         self.network = Network(size, [])
         self.hosts, self.switches = self.network.hosts, self.network.switches
         self.random = random.Random(seed)
-        self.settings, self.costs = config or {}, {}
+        self.settings, self.costs, self.bandwidths = dict(config or {}), {}, {}
         self.now = 1000.0
         self.pipeline = None
         self.down, self.up = {}, {}
         """For each connected switch, the messages on their way to it and from it."""
+        self.jobs = []
         self.stalled = set()
         self.sending = set()
+        self.rates, self.cross = {}, {}
+        """Bits a second, for the counters alone: of each stream that is `sending`, and of the rest by port."""
         self.changes = []
         self.after_change = lambda: None
         for tail, head, *costs in cables:
@@ -46,10 +49,14 @@ class World:
 
     def config(self):
         links = [
-            {"from": port[0], "from_port": port[1], "to": self.network.peer[port][0], "cost": cost}
+            {"from": port[0], "from_port": port[1], "to": self.network.peer[port][0]}
+            | {"bandwidth" if isinstance(cost, str) else "cost": cost}
+            | ({"bandwidth": self.bandwidths[port]} if port in self.bandwidths else {})
             for port, cost in self.costs.items()
         ]
-        return Config.model_validate({"costs": {"links": links}} | self.settings)
+        return Config.model_validate(
+            self.settings | {"costs": {"links": links} | self.settings.get("costs", {})}
+        )
 
     def start(self, switches=None):
         """Start the controller, or kill it and start another."""
@@ -59,7 +66,7 @@ class World:
             self.connect(dpid)
 
     def stop(self):
-        self.pipeline, self.down, self.up = None, {}, {}
+        self.pipeline, self.down, self.up, self.jobs = None, {}, {}, []
 
     def view(self, name):
         return status.VIEWS[name](self.pipeline)
@@ -93,7 +100,11 @@ class World:
 
     def set_cost(self, port, cost):
         self.costs[port] = cost
-        self.pipeline.set_costs(self.config().costs)
+        self.configure()
+
+    def configure(self, **sections):
+        self.settings |= sections
+        self.pipeline.configure(self.config(), self.now)
 
     def tell(self, dpid, data):
         if dpid in self.up:
@@ -133,13 +144,18 @@ class World:
     def flush(self):
         for message in self.pipeline.flush(self.now) if self.pipeline else ():
             self.down[message.dpid].append(encode(message))
+        self.jobs += self.pipeline.take_jobs() if self.pipeline else ()
 
     def step(self):
         """Deliver one message, chosen at random. Returns whether there was one."""
         if self.random.random() < 0.3 or not self._ready():
             self.flush()
-        if not (ready := self._ready()):
-            return False
+        ready = self._ready()
+        if self.jobs and (not ready or self.random.random() < 0.1):
+            self.pipeline.take_solved(self.jobs.pop(0).run(), self.now)
+            return True
+        if not ready:
+            return bool(self.pipeline and self.pipeline.has_backlog())
         dpid, queues = self.random.choice(ready)
         if queues is self.up:
             if event := decode(dpid, self.up[dpid].popleft()):
@@ -156,6 +172,13 @@ class World:
 
     def tick(self):
         self.now += STEP
+        loads = list(self.cross.items())
+        for (number, group, vlan), bits in self.rates.items():
+            frame = self.hosts[number].packet(group, vlan)
+            trace = self.network.trace(self.hosts[number], frame, count=round(bits * STEP / 8 / len(frame)))
+            loads += [(tail, bits) for tail, _ in trace.links]
+        for (dpid, number), bits in loads:
+            self.switches[dpid].sent[number] += bits * STEP / 8
         if self.pipeline:
             self.pipeline.tick(self.now)
         if round(self.now / STEP) % 5 == 0:

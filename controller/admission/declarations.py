@@ -1,0 +1,40 @@
+"""What the configuration says that each stream needs."""
+
+import math
+from functools import lru_cache
+from typing import NamedTuple
+
+from controller.config.routing import Admission
+from controller.model import Stream
+from controller.packets import ip
+
+
+class Need(NamedTuple):
+    bandwidth: int
+    """Whole bits a second, so that sums are exact."""
+    priority: int
+
+
+class Declarations:
+    def __init__(self, settings: Admission) -> None:
+        self.settings = settings
+        self._ranges = sorted(settings.streams, key=lambda entry: -entry.groups.prefixlen)
+        self._of_group = lru_cache(maxsize=2**17)(self._look_up)
+        self.widest = max((round(entry.bandwidth) for entry in settings.streams), default=0)
+
+    def need(self, stream: Stream) -> Need | None:
+        return self._of_group(stream.group) if self._ranges else None
+
+    def priority(self, stream: Stream) -> int:
+        need = self.need(stream)
+        return need.priority if need else 0
+
+    def ceiling(self, stream: Stream) -> float:
+        """The rate to which its source is to be held."""
+        need = self.need(stream)
+        return need.bandwidth if need and self.settings.police else math.inf
+
+    def _look_up(self, group: str) -> Need | None:
+        """The narrowest range wins."""
+        entry = next((entry for entry in self._ranges if ip.parsed(group) in entry.groups), None)
+        return Need(round(entry.bandwidth), entry.priority) if entry else None

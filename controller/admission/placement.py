@@ -1,0 +1,180 @@
+"""Planning a tree within the room that there is, and making room for a higher priority."""
+
+import math
+from collections.abc import Callable, Iterable, Iterator, Mapping, Set
+
+from controller.admission.declarations import Declarations, Need
+from controller.admission.ledger import Lane, Ledger
+from controller.config import Config
+from controller.install import Rollout
+from controller.model import Link, Port, Stream, Tree
+from controller.policy import Reason, Refusals
+from controller.routing import Chart, Demand, Plan, Topology
+from topologies.values import format_bandwidth
+
+Planner = Callable[[Chart, Demand], Plan]
+
+
+class Admission:
+    """Room is taken before a rule is sent, and given back once the switch has confirmed that it is unused.
+
+    So a stream that displaces others waits for them to leave, and no lane is ever oversubscribed.
+    """
+
+    def __init__(
+        self, config: Config, limit: Callable[[Port], int], rollout: Rollout, refusals: Refusals
+    ) -> None:
+        self.declarations = Declarations(config.admission)
+        self.ledger = Ledger(limit)
+        self._rollout = rollout
+        self._refusals = refusals
+        self._topology = Topology(set(), set(), {})
+        self._tight: set[Link] = set()
+        """The links that might lack room for some stream."""
+        self._overfull: set[Lane] = set()
+        self._uses: dict[Stream, set[tuple[Lane, int]]] = {}
+        """Each lane with the label of a version that uses it."""
+        self._lingering: set[Stream] = set()
+        self._waiting: dict[Stream, Set[Lane]] = {}
+        self._limits: dict[Lane, int] = {}
+        self.shortages: dict[Stream, Mapping[Port, str]] = {}
+        """Why each refused receiver is refused."""
+
+    def configure(self, config: Config, streams: Iterable[Stream]) -> None:
+        self.declarations = Declarations(config.admission)
+        for stream in streams:
+            self.record(stream)
+
+    def follow(self, topology: Topology) -> None:
+        """Links or their capacities have changed."""
+        self._topology, self._tight, ledger = topology, set(), self.ledger
+        if self.declarations.widest:
+            lanes = {*map(Lane, topology.leaving), *ledger.holders}.union(*self._waiting.values())
+            old, self._limits = self._limits, {lane: ledger.limit(lane.port) for lane in lanes}
+            ledger.touched |= lanes
+            ledger.freed |= {lane for lane, limit in self._limits.items() if limit > old.get(lane, -1)}
+
+    def barred(self, stream: Stream) -> set[Link]:
+        need = self.declarations.need(stream)
+        return self._lacking(stream, need, self.ledger.has_room) if need else set()
+
+    def place(self, stream: Stream, chart: Chart, demand: Demand, planner: Planner, now: float) -> Plan:
+        need, wanted = self.declarations.need(stream), set(demand.receivers) - {demand.source}
+        self._waiting.pop(stream, None)
+        if need is None:
+            refused = wanted if self.declarations.settings.undeclared == "refuse" else set()
+            self.ledger.claim(stream, None, frozenset())
+            self._report(
+                stream, dict.fromkeys(refused, "no entry of admission.streams covers its group"), now
+            )
+            return planner(chart, demand._replace(receivers=wanted - refused))
+        fitted, full = self._within(stream, need, demand, wanted, self.ledger.has_room)
+        plan, claimed = planner(chart, fitted), set()
+        refused = wanted - plan.tree.receivers()
+        if refused and self.ledger.outranks_any(need, full):
+            wish, _ = self._within(stream, need, demand, wanted, self.ledger.could_take)
+            # Each link on which another stream must give way costs more than any detour.
+            contested = [link for link in fitted.barred - wish.barred if link in chart.weights]
+            dearer = chart.changed(
+                {link: chart.weights[link] + self._topology.last_resort for link in contested}
+            )
+            if (tree := planner(dearer, wish).tree).receivers() > plan.tree.receivers():
+                claimed = set(_lanes(tree))
+        self.ledger.claim(stream, need, claimed)
+        if full and wanted:
+            self._waiting[stream] = full
+        reasons = {port: why for port in refused if (why := self._why(need, chart, fitted, full, port))}
+        self._report(stream, reasons, now)
+        return plan
+
+    def record(self, stream: Stream) -> None:
+        """Make a stream's reservations match its versions, and what the switches have yet to stop."""
+        need = self.declarations.need(stream)
+        if need is None and stream not in self._uses:
+            return
+        uses = {(lane, label) for label, tree in self._rollout.aims(stream) if need for lane in _lanes(tree)}
+        stale = self._uses.pop(stream, set()) - uses
+        lingering = {
+            use for use in stale if need and self._rollout.may_still_send(stream, use[1], use[0].port.dpid)
+        }
+        (self._lingering.add if lingering else self._lingering.discard)(stream)
+        if uses := uses | lingering:
+            self._uses[stream] = uses
+        self.ledger.hold(stream, need, {lane for lane, _ in uses})
+
+    def remove(self, stream: Stream) -> None:
+        self.ledger.claim(stream, None, frozenset())
+        self._waiting.pop(stream, None)
+        self.shortages.pop(stream, None)
+        self.record(stream)
+
+    def take_affected(self) -> set[Stream]:
+        """The streams that must give way, and those for which there may be room now."""
+        for stream in list(self._lingering):
+            self.record(stream)
+        self._review_touched()
+        overfull, self._overfull, freed = self._overfull, set(), self.ledger.freed
+        affected: set[Stream] = set().union(*map(self.ledger.evicted, overfull))
+        if freed:
+            affected |= {stream for stream, full in self._waiting.items() if not freed.isdisjoint(full)}
+            freed.clear()
+        return affected
+
+    def _review_touched(self) -> None:
+        for lane in self.ledger.touched:
+            free = self.ledger.free(lane)
+            if free < 0:
+                self._overfull.add(lane)
+            if link := self._topology.leaving.get(lane.port):
+                (self._tight.add if free < self.declarations.widest else self._tight.discard)(link)
+        self.ledger.touched.clear()
+
+    def _lacking(self, stream: Stream, need: Need, fits: Callable[[Stream, Need, Lane], bool]) -> set[Link]:
+        self._review_touched()
+        return {link for link in self._tight if not fits(stream, need, Lane(link.tail))}
+
+    def _within(
+        self,
+        stream: Stream,
+        need: Need,
+        demand: Demand,
+        wanted: Set[Port],
+        fits: Callable[[Stream, Need, Lane], bool],
+    ) -> tuple[Demand, set[Lane]]:
+        """The demand as far as it fits, and the lanes where it does not."""
+        barred, way_in = self._lacking(stream, need, fits), Lane(demand.source, inbound=True)
+        full = {lane for lane in (way_in, *map(Lane, wanted)) if not fits(stream, need, lane)}
+        receivers = [] if way_in in full else [port for port in wanted if Lane(port) not in full]
+        return demand._replace(receivers=receivers, barred=barred), full | {
+            Lane(link.tail) for link in barred
+        }
+
+    def _why(self, need: Need, chart: Chart, demand: Demand, full: Set[Lane], port: Port) -> str | None:
+        """None if the port is cut off anyway."""
+        root, amount = demand.source.dpid, format_bandwidth(need.bandwidth)
+        if Lane(demand.source, inbound=True) in full:
+            return f"the source's port {demand.source} has no room for {amount}"
+        if Lane(port) in full:
+            return f"the receiver's port has no room for {amount}"
+        if not chart.reaches(root, port.dpid):
+            return None
+        left = chart.changed(dict.fromkeys(demand.barred, math.inf))
+        in_the_way = sorted(
+            k
+            for k in demand.barred
+            if left.reaches(root, k.tail.dpid) and not left.reaches(root, k.head.dpid)
+        )
+        return f"no path has room for {amount}; full: {', '.join(map(str, in_the_way[:4]))}"
+
+    def _report(self, stream: Stream, reasons: Mapping[Port, str], now: float) -> None:
+        for port in sorted(reasons.keys() - self.shortages.pop(stream, {}).keys()):
+            self._refusals.note(port, stream, Reason.CAPACITY, reasons[port], now)
+        if reasons:
+            self.shortages[stream] = reasons
+
+
+def _lanes(tree: Tree) -> Iterator[Lane]:
+    if tree.hops:
+        yield Lane(tree.source, inbound=True)
+    for dpid, hop in tree.hops.items():
+        yield from (Lane(Port(dpid, number)) for number in hop.links | hop.hosts)

@@ -1,0 +1,105 @@
+"""The sections about trees: the algorithm, costs, draining and admission."""
+
+from typing import Annotated, Literal, Self
+
+from pydantic import AfterValidator, Field, model_validator
+
+import dsp
+from controller.config.values import GroupRange, PortName, PortNumber, Share
+from dsp.exact import require_highs
+from topologies.document import Defaulted, MisplacedError, Section, quoted
+from topologies.values import Bandwidth, Cost, Dpid, Duration
+
+
+def _algorithm(name: str) -> str:
+    if name not in dsp.ALGORITHMS:
+        raise ValueError(f"expected one of {', '.join(dsp.ALGORITHMS)}, got {quoted(name)}")
+    if name == "exact":
+        require_highs()
+    return name
+
+
+def _check_repeats(name: str, keys: list[object]) -> None:
+    seen: dict[object, int] = {}
+    for index, key in enumerate(keys):
+        if (first := seen.setdefault(key, index)) != index:
+            raise MisplacedError(f"repeats {name}[{first}]; expected one entry for each", name, index)
+
+
+class Routing(Section):
+    algorithm: Annotated[str, AfterValidator(_algorithm)] = "fasterdsp"
+    level: int = Field(default=2, ge=1, le=3)
+    refine: bool = True
+    protection: Literal["none", "link"] = "none"
+
+
+class LinkName(Section):
+    tail: Dpid = Field(alias="from")
+    head: Dpid = Field(alias="to")
+    from_port: PortNumber | None = None
+
+    @property
+    def key(self) -> tuple[int, int, int | None]:
+        return self.tail, self.head, self.from_port
+
+    @model_validator(mode="after")
+    def _check_ends(self) -> Self:
+        if self.tail == self.head:
+            raise ValueError("expected two different switches")
+        return self
+
+
+class LinkCost(LinkName):
+    cost: Cost | None = None
+    bandwidth: Bandwidth | None = None
+
+    @model_validator(mode="after")
+    def _check(self) -> Self:
+        if self.cost is None and self.bandwidth is None:
+            raise ValueError("expected a cost or a bandwidth")
+        return self
+
+
+class Costs(Defaulted):
+    metric: Literal["bandwidth", "hops", "latency", "load"] = "bandwidth"
+    links: list[LinkCost] = Field(default_factory=list)
+    interval: Duration = Field(default=1.0, ge=0.2, le=60)
+    half_life: Duration = Field(default=3.0, ge=0.2, le=3600)
+    min_gain: Share = Field(default=0.2, gt=0, lt=1)
+    hold_time: Duration = Field(default=5.0, le=86400)
+
+    @model_validator(mode="after")
+    def _check(self) -> Self:
+        _check_repeats("links", [entry.key for entry in self.links])
+        return self
+
+
+class Drain(Defaulted):
+    links: list[LinkName] = Field(default_factory=list)
+    switches: list[Dpid] = Field(default_factory=list)
+
+
+class Declaration(Section):
+    groups: GroupRange
+    bandwidth: Bandwidth = Field(ge=1e3, le=4e12)
+    priority: int = Field(default=0, ge=-1_000_000, le=1_000_000)
+
+
+class PortCapacity(Section):
+    port: PortName
+    bandwidth: Bandwidth | None = None
+    share: Share | None = None
+
+
+class Admission(Defaulted):
+    streams: list[Declaration] = Field(default_factory=list)
+    share: Share = 1.0
+    ports: list[PortCapacity] = Field(default_factory=list)
+    undeclared: Literal["carry", "refuse"] = "carry"
+    police: bool = True
+
+    @model_validator(mode="after")
+    def _check(self) -> Self:
+        _check_repeats("streams", [entry.groups for entry in self.streams])
+        _check_repeats("ports", [entry.port for entry in self.ports])
+        return self

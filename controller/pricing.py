@@ -1,0 +1,99 @@
+"""From the configuration and the gauges to what each link costs."""
+
+import math
+from collections.abc import Callable, Iterable, Mapping
+
+from controller.config import Config
+from controller.discovery import CostTable, Discovery
+from controller.gauges import Latency, Load, Traffic
+from controller.gauges.load import congestion
+from controller.model import Link, Port, Stream, Tree
+from controller.routing import Chart, Price, Topology
+
+_NOTICEABLE = 0.03
+"""A cost that changes by less than this share stays as it is."""
+
+
+class Pricing:
+    """Only trees follow live costs. Unicast that followed them would chase its own load."""
+
+    def __init__(
+        self,
+        config: Config,
+        discovery: Discovery,
+        traffic: Traffic,
+        latency: Latency,
+        ceiling: Callable[[Stream], float],
+    ) -> None:
+        self._discovery = discovery
+        self._latency = latency
+        self._load = Load(traffic, ceiling)
+        self._metric = config.costs.metric
+        self._loads: dict[Link, float] = {}
+        self._live: dict[Link, float] = {}
+        self._chart: tuple[Topology, Chart] | None = None
+        self.configure(config)
+
+    @property
+    def is_live(self) -> bool:
+        return self._metric in ("load", "latency")
+
+    def configure(self, config: Config) -> None:
+        self.table, self._chart = CostTable(config), None
+        if config.costs.metric != self._metric:
+            self._metric, self._loads, self._live = config.costs.metric, {}, {}
+
+    def idle_price(self, link: Link) -> Price:
+        avoided = link in self._discovery.damping.damped or self.table.is_drained(link)
+        return Price(avoided, self.table.cost(link, self._speed(link.tail)))
+
+    def cost(self, link: Link) -> float:
+        is_measured = link in self._live and self.table.fixed_cost(link) is None
+        return self._live[link] if is_measured else self.table.cost(link, self._speed(link.tail))
+
+    def capacity(self, port: Port) -> float:
+        return self.table.capacity(port, self._discovery.leaving.get(port), self._speed(port))
+
+    def multicast_limit(self, port: Port) -> int:
+        return round(self.capacity(port) * self.table.share(port))
+
+    def rate(self, stream: Stream) -> float:
+        return self._load.of_stream(stream)
+
+    def update(self, topology: Topology, trees: Mapping[Stream, Tree]) -> bool:
+        """Take in a round of measurements. Returns whether any cost changed."""
+        if not self.is_live:
+            return False
+        loads = self._load.update(topology.leaving, trees) if self._metric == "load" else {}
+        old, self._live, self._loads = self._live, {}, {}
+        for link, (_, idle) in topology.prices.items():
+            load = loads.get(link.tail, 0.0)
+            cost = idle * congestion(load, self.capacity(link.tail)) if loads else self._latency.cost(link)
+            if link in old and math.isclose(cost, old[link], rel_tol=_NOTICEABLE):
+                cost = old[link]
+            if self.table.fixed_cost(link) is None:
+                self._live[link], self._loads[link] = cost, load
+        changed = self._live != old
+        self._chart = None if changed else self._chart
+        return changed
+
+    def chart(self, topology: Topology, stream: Stream, links: Iterable[Link]) -> Chart:
+        """The links as one stream sees them. Its own traffic, which is on `links`, does not count."""
+        if not self._live:
+            return topology.chart
+        if not self._chart or self._chart[0] is not topology:
+            weights = {k: topology.weight(k, self.cost(k)) for k in topology.chart.weights}
+            self._chart = topology, topology.chart.changed(weights, remember=False)
+        chart, own, relief = self._chart[1], self.rate(stream), {}
+        for link in links if self._metric == "load" and own else ():
+            if link in chart.weights and link in self._loads:
+                cost = topology.prices[link].cost * congestion(
+                    self._loads[link] - own, self.capacity(link.tail)
+                )
+                if cost < self.cost(link) * (1 - _NOTICEABLE):
+                    relief[link] = topology.weight(link, cost)
+        return chart.changed(relief, remember=False)
+
+    def _speed(self, port: Port) -> float:
+        state = self._discovery.ports.by_switch.get(port.dpid, {}).get(port.number)
+        return state.info.speed if state else 0.0

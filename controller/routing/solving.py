@@ -1,0 +1,58 @@
+"""Calling the solver, at once or as a job for another thread."""
+
+import time
+from typing import NamedTuple
+
+import dsp
+from controller.config.routing import Routing
+from controller.model import Link, Stream
+from controller.routing.chart import Chart
+
+Parents = dict[int, Link]
+"""The link into each switch of a tree, the root apart."""
+
+_EXACT_SECONDS = 2.0
+
+
+class Solution(NamedTuple):
+    parents: Parents
+    lower_bound: float
+    seconds: float = 0.0
+    """For the metrics alone."""
+
+
+def solve(chart: Chart, settings: Routing, root: int, terminals: list[int]) -> Solution:
+    """A problem past the limits of the chosen algorithm gets the default one."""
+    start, posed = time.perf_counter(), (chart.network, root, terminals, "weight")
+    try:
+        tree = dsp.steiner_tree(
+            *posed, settings.algorithm, settings.level, settings.refine, time_limit=_EXACT_SECONDS
+        )
+    except dsp.LimitError:
+        tree = dsp.steiner_tree(*posed)
+    parents = {head: chart.link(tail, head) for tail, head in tree.arcs}
+    return Solution(parents, tree.lower_bound, time.perf_counter() - start)
+
+
+def quick(settings: Routing) -> Routing:
+    """The nearest settings that take little time on any network, and need nothing compiled."""
+    algorithm = settings.algorithm if settings.algorithm in ("spt", "tm") else "fasterdsp"
+    return settings.model_copy(
+        update={"algorithm": algorithm, "level": min(settings.level, 2), "refine": False}
+    )
+
+
+class Job(NamedTuple):
+    stream: Stream
+    chart: Chart
+    settings: Routing
+    root: int
+    terminals: list[int]
+
+    def run(self) -> "Solved":
+        return Solved(self, solve(*self[1:]))
+
+
+class Solved(NamedTuple):
+    job: Job
+    solution: Solution

@@ -171,7 +171,9 @@ class Multicast:
     def update(self, topology: Topology, now: float) -> list[PacketOut]:
         """Route some of the streams that have been touched, each once however often it was."""
         self._take_changes(now)
-        self.agenda.add(self.rollout.update(now))
+        replan, answered = self.rollout.update(now)
+        self.agenda.add(replan)
+        self.admission.recheck(answered)
         self._route_some(topology, now)
         for link in self.protection.update(topology, lambda port: any(self.rollout.through(port)), now):
             for stream in sorted(self.rollout.through(link.tail)):

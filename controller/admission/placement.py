@@ -48,6 +48,7 @@ class Admission:
     def follow(self, topology: Topology) -> None:
         """Links or their capacities have changed."""
         self._topology, self._tight, ledger = topology, set(), self.ledger
+        self.recheck(self._lingering)
         if self.declarations.widest:
             lanes = {*map(Lane, topology.leaving), *ledger.holders}.union(*self._waiting.values())
             old, self._limits = self._limits, {lane: ledger.limit(lane.port) for lane in lanes}
@@ -92,12 +93,13 @@ class Admission:
         need = self.declarations.need(stream)
         if need is None and stream not in self._uses:
             return
-        uses = {(lane, label) for label, tree in self._rollout.aims(stream) if need for lane in _lanes(tree)}
+        aims = self._rollout.aims(stream) if need else []
+        uses = {(lane, label) for label, tree in aims for lane in _lanes(tree)}
         stale = self._uses.pop(stream, set()) - uses
         lingering = {
             use for use in stale if need and self._rollout.may_still_send(stream, use[1], use[0].port.dpid)
         }
-        (self._lingering.add if lingering else self._lingering.discard)(stream)
+        (self._lingering.add if lingering or len(aims) > 1 else self._lingering.discard)(stream)
         if uses := uses | lingering:
             self._uses[stream] = uses
         self.ledger.hold(stream, need, {lane for lane, _ in uses})
@@ -108,10 +110,13 @@ class Admission:
         self.shortages.pop(stream, None)
         self.record(stream)
 
+    def recheck(self, streams: Iterable[Stream]) -> None:
+        """Switches have answered for these streams."""
+        for stream in sorted(self._lingering.intersection(streams)):
+            self.record(stream)
+
     def take_affected(self) -> set[Stream]:
         """The streams that must give way, and those for which there may be room now."""
-        for stream in list(self._lingering):
-            self.record(stream)
         self._review_touched()
         overfull, self._overfull, freed = self._overfull, set(), self.ledger.freed
         affected: set[Stream] = set().union(*map(self.ledger.evicted, overfull))

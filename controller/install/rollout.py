@@ -132,10 +132,10 @@ class Rollout:
         self._versions.publish(stream, deployment.versions(), deployment.live, afresh=True)
         self._advance(stream, now)
 
-    def update(self, now: float) -> set[Stream]:
-        """Act on the switches' answers and on timers. Returns the streams that need a new plan."""
-        replan = set()
-        for stream, refusers in self._installer.take_news(KIND).items():
+    def update(self, now: float) -> tuple[set[Stream], Set[Stream]]:
+        """Act on answers and timers. Returns the streams that need a new plan, and those that had answers."""
+        replan, news = set(), self._installer.take_news(KIND)
+        for stream, refusers in news.items():
             deployment = self.deployments.get(stream)
             if deployment and refusers - deployment.shunned:
                 deployment.shunned |= refusers
@@ -149,7 +149,7 @@ class Rollout:
         for stream in self._pardons.due(now):
             self.deployments[stream].shunned = frozenset()
             replan.add(stream)
-        return replan
+        return replan, news.keys()
 
     def _advance(self, stream: Stream, now: float) -> None:
         deployment = self.deployments[stream]

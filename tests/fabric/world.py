@@ -37,7 +37,7 @@ class World:
         self.stalled = set()
         self.sending = set()
         self.rates, self.cross = {}, {}
-        """Bits a second, for the counters alone: of each stream that is `sending`, and of the rest by port."""
+        """Bits a second, for the counters alone: by stream, and of other traffic by port."""
         self.changes = []
         self.after_change = lambda: None
         for tail, head, *costs in cables:

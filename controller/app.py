@@ -17,6 +17,7 @@ from controller.openflow.connection import Connection
 from controller.openflow.encode import encode
 from controller.pipeline import TICK, Pipeline
 from controller.process import PROCESS
+from controller.routing.solving import Solved, run_jobs
 from controller.status import View
 from controller.throttle import Throttle
 from topologies import InputError
@@ -48,7 +49,9 @@ class FasterDsp(framework.app_base()):  # type: ignore[misc]
         self._pipeline = Pipeline(PROCESS.config or config.Config(), random.SystemRandom())
         self._connections: dict[int, Connection] = {}
         self._tables: WeakKeyDictionary[Any, int] = WeakKeyDictionary()
+        self._jobs = hub.Queue()
         self._flushed = 0.0
+        self._will_resume = False
         self._skipped_tick = False
         self._throttle = Throttle(log, period=60)
 
@@ -56,6 +59,7 @@ class FasterDsp(framework.app_base()):  # type: ignore[misc]
         framework.intercept(self._take)
         super().start()
         hub.spawn(self._keep_time)
+        hub.spawn(self._solve_jobs)
         if address := self._pipeline.config.api.listen:
             hub.spawn(api.listen(address, self._ask))
 
@@ -131,6 +135,26 @@ class FasterDsp(framework.app_base()):  # type: ignore[misc]
         for dpid, batch in batches.items():
             self._connections[dpid].send(b"".join(batch))
         self._flushed = time.monotonic()
+        if jobs := self._pipeline.take_jobs():
+            self._jobs.put(jobs)
+        if self._pipeline.has_backlog() and not self._will_resume:
+            # Through another thread: the event queue is bounded, and this one must never wait for room.
+            self._will_resume = True
+            hub.spawn(self.send_event, self.name, Call(self._resume))
+
+    def _resume(self) -> None:
+        self._will_resume = False
+        self._flush(force=True)
+
+    def _solve_jobs(self) -> None:
+        while self.is_active:
+            solved = framework.in_parallel(functools.partial(run_jobs, self._jobs.get()))
+            self.send_event(self.name, Call(functools.partial(self._take_solved, solved)))
+
+    def _take_solved(self, results: list[Solved]) -> None:
+        for solved in results:
+            self._pipeline.take_solved(solved, time.monotonic())
+        self._flush(force=True)
 
     def _call(self, function: Callable[[], Any], timeout: float | None = None) -> Any:
         """From another thread: run a function in the app's thread, and wait for its result."""
@@ -181,9 +205,10 @@ class FasterDsp(framework.app_base()):  # type: ignore[misc]
         try:
             new = config.load(PROCESS.path)
         except InputError as error:
-            log.error("reload refused, and the old costs stay: %s", "; ".join(str(error).splitlines()))
+            log.error("reload refused, and the old settings stay: %s", "; ".join(str(error).splitlines()))
             return
+        new, waiting = config.reloaded(self._pipeline.config, new)
         self._pipeline.configure(new, time.monotonic())
-        log.info("reloaded the link costs from %s", PROCESS.path)
-        if others := [name for name, section in new if section != getattr(self._pipeline.config, name)]:
-            log.warning("changes under %s need a restart", ", ".join(others))
+        log.info("reloaded %s", PROCESS.path)
+        if waiting:
+            log.warning("changes under %s need a restart", ", ".join(waiting))

@@ -50,6 +50,11 @@ def app_base() -> Any:
     return getattr(module("base.app_manager"), "RyuApp" if _package == "ryu" else "OSKenApp")
 
 
+def in_parallel(function: Callable[[], Any]) -> Any:
+    """Run a long computation from one of the framework's threads, without stopping the others."""
+    return importlib.import_module("eventlet.tpool").execute(function) if _package == "ryu" else function()
+
+
 def intercept(takes: Callable[[Any, int, bytes], bool]) -> None:
     """Offer each OpenFlow 1.3 message, as (datapath, type, bytes), to `takes` before the framework's parser.
 

@@ -134,7 +134,7 @@ class Planning:
                 return None
             chart = self._pricing.chart(topology, stream, route.links)
             chart = chart.changed(dict.fromkeys(self._admission.barred(stream), math.inf))
-            job = Job(stream, chart, self._settings, route.tree.source.dpid, route.terminals())
+            job = Job(stream, chart.prepared(), self._settings, route.tree.source.dpid, route.terminals())
             return job if chart.weigh(route.links) < math.inf else None
 
         return self.reviews.take_jobs(pose, most)

@@ -31,7 +31,8 @@ def summary(pipeline: Pipeline) -> dict[str, Any]:
         "links": len(pipeline.discovery.leaving),
         "streams": len(pipeline.multicast.planning.routes),
         "rules": sum(len(switch.mirror.held) for switch in switches),
-        "refusals": pipeline.installer.refusals,
+        "refused_rules": pipeline.installer.refusals,
+        "refusals": dict(pipeline.refusals.counts),
         "repairs": pipeline.installer.repairs,
         "dropped_frames": dict(pipeline.arrivals.dropped),
     }
@@ -60,6 +61,7 @@ def links(pipeline: Pipeline) -> list[dict[str, Any]]:
     return [
         _link(pipeline, link)
         | {
+            "drained": pipeline.multicast.pricing.table.is_drained(link),
             "damped": link in pipeline.discovery.damping.damped,
             "protected": link.tail in protection.ready.by_tail,
             "unprotected_because": protection.unprotected.get(link),
@@ -88,22 +90,22 @@ def groups(pipeline: Pipeline) -> list[dict[str, Any]]:
 
 
 def trees(pipeline: Pipeline) -> list[dict[str, Any]]:
-    found = []
-    for stream, route in sorted(pipeline.multicast.planning.routes.items()):
-        tree = route.tree
-        arcs = [_link(pipeline, link) for link in pipeline.topology.working_links(tree)]
-        served = {Port(dpid, number) for dpid, hop in tree.hops.items() for number in hop.hosts}
-        unserved = set(pipeline.multicast.membership.receivers(stream)) - served - {tree.source}
+    found, multicast = [], pipeline.multicast
+    for stream, route in sorted(multicast.planning.routes.items()):
+        refused = multicast.admission.shortages.get(stream, {})
+        costs = zip(route.links, route.costs, strict=True)
         found.append(
             {
                 "source": stream.source,
                 "group": stream.group,
-                "root": tree.source.dpid,
-                "cost": (cost := math.fsum(arc["cost"] for arc in arcs)),
-                "lower_bound": min(cost, route.lower_bound),
-                "arcs": arcs,
-                "receivers": [_port(port) for port in sorted(served)],
-                "unreachable": [_port(port) for port in sorted(unserved)],
+                "vlan": stream.vlan,
+                "root": route.tree.source.dpid,
+                "cost": math.fsum(route.costs),
+                "lower_bound": route.lower_bound if route.epoch == multicast.planning.epoch else 0.0,
+                "arcs": [_link(pipeline, link) | {"cost": cost} for link, cost in costs],
+                "receivers": [_port(port) for port in sorted(route.tree.receivers())],
+                "refused": [_port(port) | {"reason": why} for port, why in sorted(refused.items())],
+                "unreachable": [_port(port) for port in sorted(route.missed - refused.keys())],
             }
         )
     return found

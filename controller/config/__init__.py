@@ -11,6 +11,9 @@ from controller.config.values import Address, Listen, includes, parse_address
 from topologies.document import Defaulted, Document, MisplacedError, Section
 from topologies.values import Duration
 
+FIXED = "openflow", "api", "discovery", "sources", "unicast", "rules"
+"""The sections that are read only at the start."""
+
 
 def _address_or_off(value: Any) -> Address | None:
     return None if str(value).lower() in ("off", "false", "no") else parse_address(value)
@@ -83,3 +86,9 @@ class Config(Defaulted):
 def load(path: Path | None) -> Config:
     """Read a configuration; None gives the defaults. Raises InputError, with the line, if it is wrong."""
     return Config() if path is None else Document.read(path).parse(Config)
+
+
+def reloaded(running: Config, new: Config) -> tuple[Config, list[str]]:
+    """What a running controller can take of new settings, and the changed sections that need a restart."""
+    kept = {name: getattr(running, name) for name in FIXED}
+    return new.model_copy(update=kept), [name for name in FIXED if getattr(new, name) != kept[name]]

@@ -41,6 +41,11 @@ class Chart:
         graph.add_weighted_edges_from(arc for arc in lightest if arc[2] is not None)
         return graph
 
+    def prepared(self) -> "Chart":
+        """Compute the paths now, so that another thread has only to read them."""
+        self.latest_network = self.network
+        return self
+
     def link(self, tail: int, head: int) -> Link:
         """The lightest of the links from one switch to another."""
         links = self.parallel[tail, head]

@@ -1,6 +1,6 @@
 """Messages to bytes by way of the framework's classes, as a reference."""
 
-from controller.messages import Delete, PacketOut, Put, Request
+from controller.messages import Count, Delete, PacketOut, Put, Request
 from controller.rules import ANY, CONTROLLER, Flow, Group, Meter
 from controller.rules.layout import COOKIE, COOKIE_MASK
 
@@ -54,6 +54,9 @@ def _build(datapath, body):
             return parser.OFPPacketOut(datapath, ofp.OFP_NO_BUFFER, CONTROLLER, actions, frame)
         case Request.FLOWS:
             return parser.OFPFlowStatsRequest(datapath, cookie=COOKIE, cookie_mask=COOKIE_MASK)
+        case Count(table, fields):
+            ours = {"cookie": COOKIE, "cookie_mask": COOKIE_MASK, "match": parser.OFPMatch(**dict(fields))}
+            return parser.OFPFlowStatsRequest(datapath, table_id=table, **ours)
         case Request.GROUPS:
             return parser.OFPGroupDescStatsRequest(datapath)
         case Request.FEATURES:

@@ -4,7 +4,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 from os_ken.ofproto.ofproto_protocol import ProtocolDesc
 
-from controller.messages import Delete, Message, PacketOut, Put, Request
+from controller.messages import Count, Delete, Message, PacketOut, Put, Request
 from controller.openflow.decode import DECODED, GarbledError, decode
 from controller.openflow.encode import encode
 from controller.rules import Meter
@@ -21,6 +21,7 @@ def test_our_bytes_equal_the_frameworks():
     ]
     rules += [Meter(20_001, 5, 7), Meter(20_002, 9, 1, counts_packets=True)]
     bodies = [body for rule in rules for body in (Put(rule, False), Put(rule, True), Delete(rule))]
+    bodies += [Count(10), Count(11, rules[0].match)]
     assert len(bodies) > 300
     for xid, body in enumerate([*bodies, *Request, PacketOut(1, (2, 3), bytes(range(60)))]):
         sent = Message(1, xid, body)

@@ -34,8 +34,6 @@ def test_broadcasts_and_link_local_groups_reach_each_host_once_with_no_join(mult
         sender.send(frame)
         for other in others:
             other.wait(frame.__eq__)
-    for host in "h1", "h6":
-        lab.run(host, "ip", "address", "add", f"fd00::{host[1]}/64", "dev", f"{host}-eth0", "nodad")
     lab.run("h1", "ping", "-c1", "-w10", "fd00::6")
     assert [other.heard(sent.__contains__) for other in others] == [sent] * 5
     assert not sender.heard(sent.__contains__)

@@ -80,7 +80,7 @@ def test_a_switch_that_reconnects_with_its_groups_refuses_nothing(multicast_lab)
     lab.leave("h2", GROUP)
     lab.join("h4", GROUP)
     lab.expect(GROUP, ["h3", "h4"], **HITLESS)
-    assert lab.api("status")["refusals"] == 0
+    assert lab.api("status")["refused_rules"] == 0
 
 
 def test_a_link_that_flaps_50_times_is_damped_and_leaves_no_rule_over(multicast_lab):
@@ -98,7 +98,7 @@ def test_a_link_that_flaps_50_times_is_damped_and_leaves_no_rule_over(multicast_
         lab.expect(group, links=LOWER, max_duplicates=0)
     assert "keeps flapping" in lab.controller_log()
     assert len(group_entries(lab)) == 3 * len(groups)
-    assert lab.api("status")["refusals"] == 0
+    assert lab.api("status")["refused_rules"] == 0
 
 
 def test_a_bad_file_and_an_old_switch_are_refused_by_name(multicast_lab):

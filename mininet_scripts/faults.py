@@ -1,4 +1,6 @@
-"""Breaking and mending the lab's links and switches, and remembering what is broken."""
+"""Shaping, breaking and mending the lab's links and switches, and remembering what is broken."""
+
+from collections.abc import Iterable
 
 from mininet_scripts.blueprint import Blueprint, End, Link
 from mininet_scripts.errors import LabError
@@ -7,6 +9,9 @@ from mininet_scripts.sandbox import Sandbox
 _CONTROLLER = "tcp:127.0.0.1:6653"
 _NOWHERE = "tcp:127.0.0.1:9"
 """A closed port on the lab's own loopback. With no controller at all, Open vSwitch would erase its rules."""
+_FASTEST_SHAPED = 1e9
+_BURST = 0.05
+"""The seconds' worth that a shaped link takes at once. Its queue holds twice that."""
 
 
 class Faults:
@@ -31,6 +36,11 @@ class Faults:
         switches = {end.switch for end in link}
         return not switches & self._disconnected and any(map(self.is_connected, switches))
 
+    def shape(self, links: Iterable[Link]) -> None:
+        """Give links their queues. Open vSwitch removes those of the ports that it takes over."""
+        queues = {link.tail.interface: self._queue(link) for link in links}
+        self._batch("tc", [f"qdisc replace dev {name} root {q}" for name, q in queues.items() if q])
+
     def cut(self, links: list[Link], one_way: bool, silent: bool) -> None:
         affected = links if one_way else _both_ways(links)
         if not (one_way or silent):
@@ -38,9 +48,7 @@ class Faults:
             self._set_carriers()
             return
         self._muted.update(affected)
-        self._batch(
-            "tc", [f"qdisc replace dev {link.tail.interface} root pfifo limit 0" for link in affected]
-        )
+        self.shape(affected)
 
     def restore(self, links: list[Link], one_way: bool) -> None:
         if one_way:
@@ -49,6 +57,7 @@ class Faults:
         muted = self._muted.intersection(links if one_way else _both_ways(links))
         self._batch("tc", [f"qdisc del dev {link.tail.interface} root" for link in muted])
         self._muted -= muted
+        self.shape(muted)
         self._pulled.difference_update(_both_ways(links))
         self._set_carriers()
 
@@ -67,6 +76,7 @@ class Faults:
         self._disconnected.discard(switch)
         self._set_carriers()
         self._sandbox.call("restart_switch", switch)
+        self.shape(link for link in self._blueprint.links if link.tail.switch == switch)
 
     def set_connected(self, switch: str, connected: bool) -> None:
         self._blueprint.dpid(switch)
@@ -75,6 +85,14 @@ class Faults:
         target = _CONTROLLER if connected else _NOWHERE
         self._sandbox.call("run", ["ovs-vsctl", "set", "controller", switch, f'target="{target}"'])
         self._disconnected = self._disconnected - {switch} if connected else self._disconnected | {switch}
+
+    def _queue(self, link: Link) -> str | None:
+        if link in self._muted:
+            return "pfifo limit 0"
+        if (rate := self._blueprint.links[link].get("bandwidth", 2 * _FASTEST_SHAPED)) > _FASTEST_SHAPED:
+            return None
+        burst = max(rate * _BURST / 8, 16_000)
+        return f"tbf rate {max(rate, 8):.0f}bit burst {burst:.0f} limit {2 * burst:.0f}"
 
     def _set_carriers(self) -> None:
         dark = {switch for switch, silent in self._stopped.items() if not silent}

@@ -9,13 +9,13 @@ from typing import Any, Self
 import networkx as nx
 
 import topologies
-from mininet_scripts.blueprint import Blueprint, Link
+from mininet_scripts.blueprint import Blueprint
 from mininet_scripts.errors import ExpectationError, LabError
 from mininet_scripts.faults import Faults
 from mininet_scripts.measurement import Expectation, Measurement, Reception
 from mininet_scripts.program import Program
 from mininet_scripts.sandbox import Sandbox
-from mininet_scripts.settings import config_text
+from mininet_scripts.settings import Settings
 from mininet_scripts.streams import Streams
 from mininet_scripts.waiting import wait_for
 from topologies.values import MAX_COST
@@ -52,9 +52,8 @@ class Lab:
             topology if isinstance(topology, nx.Graph) else topologies.load(topology)
         )
         self.blueprint = Blueprint(self.graph)
-        self._config = config or {}
+        self._settings = Settings(self.blueprint, config or {})
         self._framework = framework
-        self._changed_costs: dict[Link, float] = {}
         self._controller_runs = True
         self._sandbox = Sandbox()
         self.closed = False
@@ -66,6 +65,7 @@ class Lab:
             self.datapath: str = self._sandbox.call("build", self.blueprint)
             self._sandbox.call("controller.wait_until_listening")
             self._sandbox.call("start_switches")
+            self._faults.shape(self.blueprint.links)
             self.settle(30 + len(self.graph))
         except BaseException:
             self.close()
@@ -113,8 +113,36 @@ class Lab:
         """Change one direction's cost in the configuration, and send the controller SIGHUP."""
         if not 0 <= cost <= MAX_COST:
             raise LabError(f"expected a cost from 0 to {MAX_COST:g}, got {cost!r}")
-        self._changed_costs |= dict.fromkeys(self.blueprint.between(tail, head, cable), cost)
+        self._settings.costs |= dict.fromkeys(self.blueprint.between(tail, head, cable), cost)
         self._configure()
+
+    def drain_link(self, tail: str, head: str, cable: int | None = None) -> None:
+        """Have streams leave two switches' cables, or the nth."""
+        self._settings.drained_links.update(self.blueprint.between(tail, head, cable))
+        self._configure()
+
+    def undrain_link(self, tail: str, head: str, cable: int | None = None) -> None:
+        for link in self.blueprint.between(tail, head, cable):
+            self._settings.drained_links -= {link, link.reverse()}
+        self._configure()
+
+    def drain_switch(self, switch: str) -> None:
+        self._settings.drained_switches.add(self.blueprint.dpid(switch))
+        self._configure()
+
+    def undrain_switch(self, switch: str) -> None:
+        self._settings.drained_switches.discard(self.blueprint.dpid(switch))
+        self._configure()
+
+    def configure(self, sections: Mapping[str, Any]) -> None:
+        """Replace these sections of the configuration. If the controller refuses them, the old ones stay."""
+        old, self._settings.sections = self._settings.sections, {**self._settings.sections, **sections}
+        try:
+            self._configure()
+        except LabError:
+            self._settings.sections = old
+            self._configure()
+            raise
 
     def stop_switch(self, switch: str, silent: bool = False) -> None:
         """Power a switch off, losing its rules. If `silent`, its neighbours keep their carrier."""
@@ -259,9 +287,7 @@ class Lab:
             signal.signal(signal.SIGINT, previous)
 
     def _configure(self) -> None:
-        self._sandbox.call(
-            "controller.configure", config_text(self.blueprint, self._config, self._changed_costs)
-        )
+        self._sandbox.call("controller.configure", self._settings.text())
 
     def _unrest(self) -> str | None:
         """How the controller still differs from the network, if it does."""
@@ -272,13 +298,11 @@ class Lab:
         for name, dpid in dpids.items():
             if (dpid in answering) != faults.is_connected(name):
                 return f"the controller takes {name} to be {'present' if dpid in answering else 'absent'}"
-        costs = {(link["from"], link["from_port"]): link["cost"] for link in self.api("links")}
+        known = {(link["from"], link["from_port"]) for link in self.api("links")}
         for link in self.blueprint.links:
-            cost, works = costs.get((dpids[link.tail.switch], link.tail.port)), faults.carries(link)
-            if faults.is_observable(link) and works != (cost is not None):
+            works = faults.carries(link)
+            if faults.is_observable(link) and works != ((dpids[link.tail.switch], link.tail.port) in known):
                 return f"the controller takes {self.blueprint.label(link)} to be {'down' if works else 'up'}"
-            if cost is not None and cost != self._changed_costs.get(link, cost):
-                return f"the controller has the old cost of {self.blueprint.label(link)}"
         return None if self.api("status")["settled"] else "the controller is still changing rules"
 
 

@@ -1,4 +1,4 @@
-"""The controller's configuration in a lab: the user's, plus the map's costs."""
+"""The controller's configuration in a lab: the user's, the map's costs, and later changes."""
 
 from collections.abc import Mapping
 from typing import Any
@@ -9,27 +9,48 @@ from mininet_scripts.blueprint import Blueprint, Link
 from topologies.values import parse_dpid
 
 
-def config_text(blueprint: Blueprint, config: Mapping[str, Any], changed_costs: Mapping[Link, float]) -> str:
-    """From the weakest to the strongest: the map, the user's `costs`, and costs changed since the start."""
-    costs = dict(config.get("costs") or {})
-    entries = {
-        (parse_dpid(entry["from"]), parse_dpid(entry["to"]), int(entry.get("from_port") or 0)): entry
-        for entry in costs.get("links") or []
-    }
-    for link, data in blueprint.links.items():
-        tail, head = blueprint.dpids[link.tail.switch], blueprint.dpids[link.head.switch]
-        key, entry = (
-            (tail, head, link.tail.port),
-            {"from": hex(tail), "to": hex(head), "from_port": link.tail.port},
-        )
-        if link in changed_costs:
-            entries[key] = entry | {"cost": float(changed_costs[link])}
-        elif key not in entries and (tail, head, 0) not in entries:
+class Settings:
+    def __init__(self, blueprint: Blueprint, config: Mapping[str, Any]) -> None:
+        self._blueprint = blueprint
+        self.sections = dict(config)
+        self.costs: dict[Link, float] = {}
+        self.drained_links: set[Link] = set()
+        self.drained_switches: set[int] = set()
+
+    def text(self) -> str:
+        # The lab has a loopback of its own, and relies on the default addresses.
+        rest = {name: section for name, section in self.sections.items() if name not in ("openflow", "api")}
+        return yaml.safe_dump(rest | {"costs": self._costs(), "drain": self._drain()})
+
+    def _name(self, link: Link) -> dict[str, Any]:
+        tail, head = (hex(self._blueprint.dpids[end.switch]) for end in link)
+        return {"from": tail, "to": head, "from_port": link.tail.port}
+
+    def _costs(self) -> dict[str, Any]:
+        """From the weakest to the strongest: the map, the user's `costs`, and costs changed since."""
+        costs = dict(self.sections.get("costs") or {})
+        entries = {_key(entry): entry for entry in costs.get("links") or []}
+        for link, data in self._blueprint.links.items():
+            key = _key(name := self._name(link))
+            given = entries.get(key) or entries.get((*key[:2], 0))
             # Naming a metric asks for it to be used, and a cost would override it.
-            if "metric" not in costs:
-                entries[key] = entry | {"cost": float(data.get("weight", 1))}
-            elif "bandwidth" in data:
-                entries[key] = entry | {"bandwidth": f"{data['bandwidth']:.0f}bps"}
-    # The lab has a loopback of its own, and relies on the default addresses.
-    rest = {name: section for name, section in config.items() if name not in ("openflow", "api")}
-    return yaml.safe_dump(rest | {"costs": costs | {"links": list(entries.values())}})
+            values: dict[str, Any] = (
+                {} if given or "metric" in costs else {"cost": float(data.get("weight", 1))}
+            )
+            if "bandwidth" in data:
+                values |= {"bandwidth": f"{data['bandwidth']:.0f}bps"}
+            values |= (given or {}) | ({"cost": float(self.costs[link])} if link in self.costs else {})
+            if values:
+                entries[key] = values | name
+        return costs | {"links": list(entries.values())}
+
+    def _drain(self) -> dict[str, Any]:
+        given = self.sections.get("drain") or {}
+        return {
+            "links": [*(given.get("links") or []), *map(self._name, sorted(self.drained_links))],
+            "switches": [*(given.get("switches") or []), *map(hex, sorted(self.drained_switches))],
+        }
+
+
+def _key(entry: Mapping[str, Any]) -> tuple[int, int, int]:
+    return parse_dpid(entry["from"]), parse_dpid(entry["to"]), int(entry.get("from_port") or 0)

@@ -2,6 +2,7 @@
 
 import http.client
 import json
+import re
 import signal
 import socket
 import subprocess
@@ -15,6 +16,7 @@ from mininet_scripts.waiting import wait_for
 HOST, OPENFLOW_PORT, API_PORT = "127.0.0.1", 6653, 8080
 CONFIG = SCRATCH / "config.yaml"
 LOG = SCRATCH / "controller.log"
+_RELOADED = re.compile(r" reloaded /|(?P<refusal>reload refused.*)\n")
 
 
 class ControllerProcess:
@@ -26,7 +28,12 @@ class ControllerProcess:
         draft = CONFIG.with_suffix(".new")
         draft.write_text(text)
         draft.replace(CONFIG)
-        self.reload()
+        if self._process:
+            start = len(self.log())
+            self.reload()
+            answer = wait_for(lambda: _RELOADED.search(self.log(), start), "the controller to reload")
+            if answer["refusal"]:
+                raise LabError(answer["refusal"])
 
     def reload(self) -> None:
         if self._process:

@@ -123,6 +123,10 @@ class Step(Section):
     cut: Cut | None = None
     restore: Restore | None = None
     set_cost: SetCost | None = None
+    drain_link: OnLink | None = None
+    undrain_link: OnLink | None = None
+    drain_switch: OnSwitch | None = None
+    undrain_switch: OnSwitch | None = None
     stop_switch: StopSwitch | None = None
     start_switch: OnSwitch | None = None
     disconnect_switch: OnSwitch | None = None

@@ -68,6 +68,23 @@ def report(mac, source, records, vlan=0):
     return igmp(mac, source, "224.0.0.22", bytes([0x22, 0, 0, 0, 0, 0]) + body, vlan=vlan)
 
 
+def old_message(mac, source, kind, group):
+    """An IGMPv1, IGMPv2 or MLDv1 report or leave."""
+    if ":" in source:
+        return ip_frame(mac, source, group, 58, bytes([kind]) + bytes(7) + ip_address(group).packed)
+    return igmp(mac, source, group, bytes([kind, 0, 0, 0]) + ip_address(group).packed)
+
+
+def query(mac, source, interval=125, version=3, response=1):
+    """A general query."""
+    tail = bytes([2, interval, 0, 0]) * (version == 3)
+    if ":" in source:
+        return ip_frame(
+            mac, source, "ff02::1", 58, struct.pack("!B3xH18x", 130, round(1000 * response)) + tail
+        )
+    return igmp(mac, source, "224.0.0.1", bytes([0x11, round(10 * response)]) + bytes(6) + tail)
+
+
 def query_family(frame):
     """4 or 6 for a membership query, else None."""
     found = fields(frame)

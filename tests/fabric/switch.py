@@ -16,7 +16,7 @@ FAST_FAILOVER = 3
 BAD_TYPE, BAD_MULTIPART = (1, 1), (1, 2)
 BAD_OUT_GROUP, MATCH_INCONSISTENT, BAD_TABLE_ID, BAD_PREREQ = (2, 9), (2, 10), (3, 2), (4, 9)
 TABLE_FULL, GROUP_EXISTS, OUT_OF_GROUPS, UNKNOWN_GROUP = (5, 1), (6, 0), (6, 3), (6, 8)
-METER_EXISTS, INVALID_METER, UNKNOWN_METER = (12, 1), (12, 2), (12, 3)
+METER_EXISTS, INVALID_METER, UNKNOWN_METER, OUT_OF_METERS = (12, 1), (12, 2), (12, 3), (12, 10)
 
 _PREREQUISITES = {
     frames.IP_PROTO: (frames.ETH_TYPE, {0x0800, 0x86DD}),
@@ -106,6 +106,7 @@ class Switch:
         self.room = math.inf
         """How many flows and group entries it can hold."""
         self.group_types, self.has_meters = 0b1111, True
+        self.meter_room = math.inf
         self.refusals = []
         self.now = 0.0
         self.erase()
@@ -262,6 +263,8 @@ class Switch:
             self.remove_flows(lambda flow: flow.meter() == meter_id)
         elif (command == 0) == (meter_id in self.meters):
             raise RefusedError(METER_EXISTS if command == 0 else UNKNOWN_METER)
+        elif command == 0 and len(self.meters) >= self.meter_room:
+            raise RefusedError(OUT_OF_METERS)
         else:
             self.meters[meter_id] = body[2:]
 

@@ -7,6 +7,7 @@ import click
 
 from fasterdsp.check import check
 from fasterdsp.demo import demo
+from fasterdsp.experiment import experiment
 from fasterdsp.lab import lab
 from fasterdsp.run import run
 from fasterdsp.solve import solve
@@ -14,7 +15,8 @@ from fasterdsp.test import test
 
 
 @click.group(
-    commands=[run, check, demo, lab, test, solve], context_settings={"help_option_names": ["-h", "--help"]}
+    commands=[run, check, demo, lab, test, solve, experiment],
+    context_settings={"help_option_names": ["-h", "--help"]},
 )
 @click.version_option(package_name="fasterdsp")
 def main() -> None:

@@ -20,7 +20,7 @@ _WELCOME = """\
 def lab(topology: str, path: Path | None, framework: str) -> None:
     """Open Mininet's prompt, with the controller running. Needs root.
 
-    TOPOLOGY is a file that `solve` reads; abilene, asymmetric, parallel or ring; fat-tree:K,
+    TOPOLOGY is a file that `solve` reads; abilene, asymmetric, narrow, parallel or ring; fat-tree:K,
     leaf-spine:LEAVES,SPINES or grid:ROWS,COLUMNS; or a topohub map such as topozoo/Geant2012.
     """
     from controller.config import Config

@@ -11,7 +11,7 @@ from fasterdsp.common import config_option, framework_option, reported
 @framework_option
 @click.option("--verbose", "-v", is_flag=True, help="Also log hosts as they come and go.")
 def run(path: Path | None, framework: str, verbose: bool) -> None:
-    """Run the controller. SIGHUP rereads the link costs."""
+    """Run the controller. SIGHUP rereads the configuration."""
     from controller import process
     from controller.framework import MissingFrameworkError, choose
 

@@ -1,0 +1,1 @@
+"""The experiment: what Steiner trees gain and lose against the usual trees, as groups grow."""

@@ -1,0 +1,131 @@
+"""Every algorithm is given the same costs, the same groups and the same order of streams."""
+
+import csv
+import math
+import random
+from collections import Counter
+from collections.abc import Iterable, Iterator
+from pathlib import Path
+from statistics import fmean
+from typing import Any, NamedTuple
+
+import networkx as nx
+
+from dsp.errors import SteinerError, UnreachableError
+from dsp.network import Network, prepare
+from dsp.solve import steiner_tree
+from dsp.tree import Tree
+
+ALGORITHMS = "fasterdsp", "tm", "spt"
+ROOM = 10
+"""The streams that fit in each direction of a link."""
+OFFERED = 200
+_MOST_LOAD = 0.8
+_TRIALS_AN_ADMISSION = 10
+
+Group = tuple[Any, list[Any]]
+
+
+class Row(NamedTuple):
+    """Means over the trials."""
+
+    map: str
+    receivers: int
+    algorithm: str
+    cost: float
+    cost_over_spt: float
+    stretch: float
+    """A receiver's path in the tree over its shortest path: the mean of a tree's receivers."""
+    worst_stretch: float
+    rules: float
+    """A flow and a group entry on each switch of the tree."""
+    admitted: float
+    """Of `OFFERED` streams in turn, those for which every receiver could be reached on links with room."""
+
+
+def study(name: str, graph: nx.DiGraph, trials: int, seed: int, loaded: bool = True) -> Iterator[Row]:
+    """The rows of the largest strongly connected part. `loaded` gives each direction a random load."""
+    largest: set[Any] = max(nx.strongly_connected_components(graph), key=len, default=set())
+    if len(largest) < 3:
+        raise SteinerError("expected at least 3 nodes that can all reach one another")
+    nodes, rng = [node for node in graph if node in largest], random.Random(seed)
+    networks = [_priced(graph, nodes, rng, _MOST_LOAD * loaded) for _ in range(trials)]
+    for size in sizes(len(nodes)):
+        groups = [_group(rng, nodes, size) for _ in networks]
+        offers = [
+            (network, [_group(rng, nodes, size) for _ in range(OFFERED)])
+            for network in networks[::_TRIALS_AN_ADMISSION]
+        ]
+        prepared = [(prepare(network), group) for network, group in zip(networks, groups, strict=True)]
+        shortest = [_solve(network, group, "spt").cost for network, group in prepared]
+        for algorithm in ALGORITHMS:
+            trees = [_solve(network, group, algorithm) for network, group in prepared]
+            stretches = [_stretches(tree, *posed) for tree, posed in zip(trees, prepared, strict=True)]
+            yield Row(
+                name,
+                size,
+                algorithm,
+                fmean(tree.cost for tree in trees),
+                fmean(tree.cost / cost if cost else 1 for tree, cost in zip(trees, shortest, strict=True)),
+                fmean(map(fmean, stretches)),
+                fmean(map(max, stretches)),
+                fmean(2 * (len(tree.arcs) + 1) for tree in trees),
+                fmean(admitted(prepare(network), streams, algorithm) for network, streams in offers),
+            )
+
+
+def sizes(nodes: int) -> list[int]:
+    """
+    >>> sizes(37)
+    [2, 4, 8, 16, 32]
+    """
+    return [2**power for power in range(1, 8) if 2**power < nodes]
+
+
+def admitted(network: Network, streams: Iterable[Group], algorithm: str) -> int:
+    used: Counter[tuple[Any, Any]] = Counter()
+    count = 0
+    for group in streams:
+        try:
+            arcs = _solve(network, group, algorithm).arcs
+        except UnreachableError:
+            continue
+        count += 1
+        used.update(arcs)
+        if full := {arc: math.inf for arc in arcs if used[arc] == ROOM}:
+            network = network.repriced(full)
+    return count
+
+
+def write_csv(rows: Iterable[Row], path: Path) -> None:
+    with path.open("w", newline="", encoding="utf-8", errors="backslashreplace") as file:
+        writer = csv.writer(file)
+        writer.writerow(Row._fields)
+        for name, size, algorithm, *figures in rows:
+            # A spreadsheet would take such a name for a formula.
+            text = f"'{name}" if name.startswith(("=", "+", "-", "@")) else name
+            writer.writerow([text, size, algorithm, *(f"{figure:.6g}" for figure in figures)])
+
+
+def _priced(graph: nx.DiGraph, nodes: list[Any], rng: random.Random, most_load: float) -> nx.DiGraph:
+    priced = nx.MultiDiGraph()
+    priced.add_nodes_from(nodes)
+    for tail, head, cost in graph.edges(nodes, data="weight", default=1):
+        if head in priced:
+            priced.add_edge(tail, head, weight=cost / (1 - rng.uniform(0, most_load)))
+    return priced
+
+
+def _group(rng: random.Random, nodes: list[Any], size: int) -> Group:
+    root, *receivers = rng.sample(nodes, size + 1)
+    return root, receivers
+
+
+def _solve(network: Network, group: Group, algorithm: str) -> Tree:
+    return steiner_tree(network, *group, algorithm=algorithm, refine=algorithm == "fasterdsp")
+
+
+def _stretches(tree: Tree, network: Network, group: Group) -> list[float]:
+    root, receivers = group
+    along = nx.single_source_dijkstra_path_length(tree.to_networkx(), root)
+    return [along[r] / best if (best := network.distance(root, r)) else 1.0 for r in receivers]

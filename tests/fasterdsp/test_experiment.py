@@ -1,0 +1,36 @@
+import csv
+
+import networkx as nx
+from click.testing import CliRunner
+
+import dsp
+from dsp.study.trials import ROOM, admitted
+from fasterdsp.cli import main
+
+
+def experiment(folder, *arguments):
+    outputs = ["--csv", str(folder / "out.csv"), "--plot", str(folder / "out.svg")]
+    return CliRunner().invoke(main, ["experiment", "--trials", "4", *outputs, *arguments])
+
+
+def test_it_writes_a_repeatable_table_and_a_plot(tmp_path):
+    assert experiment(tmp_path, "abilene").exit_code == 0
+    text = (tmp_path / "out.csv").read_text()
+    rows = list(csv.DictReader(text.splitlines()))
+    assert [row["receivers"] for row in rows] == [size for size in "248" for _ in range(3)]
+    for ours, tm, spt in zip(rows[::3], rows[1::3], rows[2::3], strict=True):
+        assert float(ours["cost"]) <= min(float(tm["cost"]), float(spt["cost"]))
+        assert float(ours["stretch"]) >= float(spt["stretch"]) == float(spt["cost_over_spt"]) == 1
+    assert "Mean path stretch" in (tmp_path / "out.svg").read_text()
+    experiment(tmp_path, "abilene")
+    assert (tmp_path / "out.csv").read_text() == text
+
+
+def test_a_map_that_is_too_small_is_refused(tmp_path):
+    result = experiment(tmp_path, "parallel")
+    assert (result.exit_code, list(tmp_path.iterdir())) == (2, [])
+    assert "parallel: expected at least 3 nodes" in result.output
+
+
+def test_streams_take_the_dearer_path_and_are_then_refused():
+    assert admitted(dsp.prepare(nx.cycle_graph(5)), [(0, [2])] * 5 * ROOM, "spt") == 2 * ROOM

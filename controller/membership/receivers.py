@@ -176,9 +176,10 @@ class Membership:
             return
         self._refusals.lift(port, group)
         with self.members.editing(port, group) as interest:
-            doubt = interest.apply(
-                record, now, now + self.querier.membership_interval(interface, version, now)
+            lasting = self.querier.membership_interval(
+                interface, min(version, interest.oldest_version(now)), now
             )
+            doubt = interest.apply(record, now, now + lasting)
             if not is_leave(record):
                 interest.note_reporter(sender)
                 self.querier.attend(interface, now)

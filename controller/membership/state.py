@@ -66,6 +66,9 @@ class Interest:
         if host not in self.reporters:
             self.reporters = (host, *self.reporters)[:_REPORTERS]
 
+    def oldest_version(self, now: float) -> int:
+        return min((version for version, end in self.older_hosts.items() if end > now), default=3)
+
     def deadline(self) -> float:
         """When the next timer runs out; infinity when nothing is wanted any more."""
         group = math.inf if self.group_timer is None else self.group_timer
@@ -76,7 +79,7 @@ class Interest:
         kind, sources = record.kind, record.sources
         if record.version < 3 and kind is Kind.IS_EXCLUDE:
             self.older_hosts[record.version] = until
-        oldest = min((version for version, end in self.older_hosts.items() if end > now), default=3)
+        oldest = self.oldest_version(now)
         # Section 7.3.2: what older hosts could not object to is ignored.
         if (oldest < 3 and kind is Kind.BLOCK) or (oldest == 1 and kind is Kind.TO_INCLUDE):
             return Doubt()

@@ -48,6 +48,15 @@ def test_blocking_a_source_asks_for_that_source_alone(group):
     assert [q.sources for q in take_heard(world, 3, group)[0] if q.group] == [[first], [first]]
 
 
+def test_a_version_1_host_gets_its_ten_seconds_whoever_else_reports():
+    world = World(config={"igmp": BRISK})
+    world.stream([])
+    world.emit(3, frames.old_message(world.hosts[3].mac, "10.0.0.3", 0x12, GROUP))
+    world.emit(3, world.hosts[3].report([(frames.IS_EX, GROUP, ())]))
+    world.run(17)
+    assert world.reached() == [3]
+
+
 def test_immediate_leave_holds_only_on_its_ports():
     world = World(config={"igmp": {"immediate_leave_ports": "3:*"}})
     world.stream([2, 3])

@@ -18,7 +18,7 @@ def main(interface, kind):
     with socket.socket(socket.AF_PACKET, socket.SOCK_RAW) as raw:
         raw.bind((interface, 0))
         while time.monotonic() < start + 60 and not select.select([sys.stdin], [], [], 0.002)[0]:
-            while sent < RATE * (time.monotonic() - start):
+            for _ in range(min(round(RATE * (time.monotonic() - start)) - sent, 500)):
                 group = str(ip_address("238.0.0.0") + sent)
                 report = frames.report(mac, "10.0.0.2", [(frames.TO_EX, group, ())])
                 raw.send(report if kind == "reports" else frames.udp(mac, "10.0.0.2", group))

@@ -33,7 +33,7 @@ def test_cross_traffic_moves_only_the_tree_that_shares_its_direction(multicast_l
     lab.spawn("h1", "iperf", "-c", "10.0.0.2", "-u", "-b", "4400k", "-t", "90")
     lab.expect(FIRST, links=LOWER, **HITLESS)
     lab.expect(SECOND, links=["s3>s2", "s2>s1"], **HITLESS)
-    assert lab.controller_log().count(f"{SECOND} from 3:1 reaches 1") == 1
+    assert lab.controller_log().count(f"{SECOND}) from 3:1 reaches 1") == 1
 
 
 def test_a_stream_is_carried_only_where_it_fits(multicast_lab):
@@ -50,8 +50,11 @@ def test_a_stream_is_carried_only_where_it_fits(multicast_lab):
     lab.expect(SECOND, links=LOWER, **HITLESS)
 
     lab.leave("h3", FIRST)
-    lab.expect(THIRD, links=UPPER)
+    lab.expect(THIRD, ["h3"])
+    lab.expect(SECOND, **HITLESS)
     lab.leave("h3", SECOND)
+    lab.expect(SECOND, [], [])
+    lab.expect(THIRD, links=UPPER, **HITLESS)
     start(lab, URGENT, LOWER, **video)
     lab.cut("s1", "s4")
     lab.expect(URGENT, links=UPPER, max_duplicates=0)

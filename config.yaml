@@ -1,4 +1,5 @@
 # An example that works as it stands. Every key is optional; docs/configuration.md lists them all.
+# SIGHUP rereads the file.
 
 openflow:
   listen: 127.0.0.1:6653 # For switches on other machines, give an address that they can reach.
@@ -8,10 +9,14 @@ routing:
   protection: none # With link, switches go round a failed link without waiting for the controller.
 
 costs:
-  metric: bandwidth # 100 Gb/s divided by the port's speed. Or hops.
-  links: # Each entry is one direction between two datapath ids. SIGHUP rereads them.
+  metric: bandwidth # 100 Gb/s divided by the port's speed. Or hops, load or latency.
+  links: # Each entry is one direction between two datapath ids.
     - {from: 1, to: 2, cost: 6}
     - {from: 2, to: 1, bandwidth: 100Mbps}
 
 unicast:
   enabled: true # Turn it off if another application forwards ARP and unicast.
+
+admission:
+  streams: # These are carried only where they fit, and are held to their bandwidth.
+    - {groups: 239.7.7.0/24, bandwidth: 2Mbps}

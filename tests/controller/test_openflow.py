@@ -8,6 +8,7 @@ from controller.messages import Count, Delete, Message, PacketOut, Put, Request
 from controller.openflow.decode import DECODED, GarbledError, decode
 from controller.openflow.encode import encode
 from controller.rules import Meter
+from controller.rules.data import match
 from tests.controller import framework_encoder
 from tests.fabric.switch import message
 from tests.fabric.world import World
@@ -21,7 +22,7 @@ def test_our_bytes_equal_the_frameworks():
     ]
     rules += [Meter(20_001, 5, 7), Meter(20_002, 9, 1, counts_packets=True)]
     bodies = [body for rule in rules for body in (Put(rule, False), Put(rule, True), Delete(rule))]
-    bodies += [Count(10), Count(11, rules[0].match)]
+    bodies += [Count(10), Count(11, match(in_port=3))]
     assert len(bodies) > 300
     for xid, body in enumerate([*bodies, *Request, PacketOut(1, (2, 3), bytes(range(60)))]):
         sent = Message(1, xid, body)

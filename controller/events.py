@@ -22,6 +22,7 @@ class Connected(NamedTuple):
 
 class Disconnected(NamedTuple):
     dpid: int
+    why: str = ""
 
 
 class PortChanged(NamedTuple):

@@ -1,16 +1,21 @@
 """The one module that names Ryu and os-ken. A process uses one of them, chosen before the app is imported."""
 
+import contextlib
 import importlib
 import importlib.util
 import logging
+import selectors
+import socket
+import time
 import warnings
 from collections.abc import Callable
 from types import ModuleType
-from typing import Any
+from typing import Any, TypeVar
 
+_Result = TypeVar("_Result")
 _package = "os_ken"
-_ECHO_INTERVAL = 2.0
-_UNANSWERED_ECHOES = 7
+new_selector = selectors.DefaultSelector
+"""Taken before eventlet replaces it with one that is slow for many sockets."""
 
 
 class MissingFrameworkError(RuntimeError):
@@ -50,38 +55,58 @@ def app_base() -> Any:
     return getattr(module("base.app_manager"), "RyuApp" if _package == "ryu" else "OSKenApp")
 
 
-def in_parallel(function: Callable[[], Any]) -> Any:
-    """Run a long computation from one of the framework's threads, without stopping the others."""
-    return importlib.import_module("eventlet.tpool").execute(function) if _package == "ryu" else function()
+def in_parallel(function: Callable[[], _Result]) -> _Result:
+    """Run a long computation, or wait for a disk, without stopping the other threads."""
+    if _package != "ryu":
+        return function()
+    result: _Result = importlib.import_module("eventlet.tpool").execute(function)
+    return result
 
 
-def intercept(takes: Callable[[Any, int, bytes], bool]) -> None:
-    """Offer each OpenFlow 1.3 message, as (datapath, type, bytes), to `takes` before the framework's parser.
+def select(selector: selectors.BaseSelector, timeout: float) -> list[tuple[selectors.SelectorKey, int]]:
+    """Wait for sockets, and let the other threads run."""
+    if _package != "ryu":
+        return selector.select(max(timeout, 0))
+    if timeout > 0:
+        with contextlib.suppress(TimeoutError):
+            importlib.import_module("eventlet.hubs").trampoline(
+                selector, read=True, timeout=timeout, timeout_exc=TimeoutError
+            )
+    else:
+        time.sleep(0)
+    return selector.select(0)
 
-    It is called in the thread that reads the switch's socket.
-    """
-    parse = module("ofproto.ofproto_v1_3_parser").msg_parser
 
-    def offer(datapath: Any, version: int, kind: int, length: int, xid: int, data: bytearray) -> Any:
-        return (
-            None if takes(datapath, kind, bytes(data)) else parse(datapath, version, kind, length, xid, data)
-        )
-
-    module("ofproto.ofproto_parser").register_msg_parser(module("ofproto.ofproto_v1_3").OFP_VERSION)(offer)
+def new_datapath(sock: socket.socket, address: tuple[str, int], send: Callable[[bytes], None]) -> Any:
+    """The framework's record of a switch, with none of its threads. It gets messages from `dispatch`."""
+    datapath = module("controller.controller").Datapath(sock, address)
+    datapath.send = lambda data, close_socket=False: send(data)
+    return datapath
 
 
-def serve(app: str, host: str, port: int) -> None:
-    """Run the app in the module named `app`. Returns only if the framework's listener fails."""
+def dispatch(datapath: Any, data: bytes) -> None:
+    """Have the framework parse a message, and hand it to the apps and to its own handshake."""
+    parser, brick = module("ofproto.ofproto_parser"), datapath.ofp_brick
+    if message := parser.msg(datapath, *parser.header(data), bytearray(data)):
+        event = module("controller.ofp_event").ofp_msg_to_ev(message)
+        brick.send_event_to_observers(event, datapath.state)
+        for handler in brick.get_handlers(event, datapath.state):
+            handler(event)
+
+
+def has_shaken_hands(datapath: Any) -> bool:
+    return bool(datapath.state == "main")
+
+
+def serve(app: str) -> None:
+    """Run the app in the module named `app`. It has its own listener, so the framework's is turned off."""
     for name in (_package, "OFPHandler"):
         logging.getLogger(name).setLevel(logging.CRITICAL if name == "OFPHandler" else logging.WARNING)
     manager = module("base.app_manager").AppManager
-    settings = module("cfg").CONF
-    settings.set_default("echo_request_interval", _ECHO_INTERVAL)
-    settings.set_default("maximum_unreplied_echo_requests", _UNANSWERED_ECHOES)
-    arguments = ["--ofp-listen-host", host, "--ofp-tcp-listen-port", str(port)]
+    module("controller.controller").OpenFlowController.server_loop = lambda self, *ports: None
     if _package == "ryu":
         level = str(logging.getLogger().level)
-        module("cmd.manager").main([*arguments, "--nouse-stderr", "--default-log-level", level, app])
+        module("cmd.manager").main(["--nouse-stderr", "--default-log-level", level, app])
     else:
-        settings(arguments, default_config_files=[], default_config_dirs=[])
+        module("cfg").CONF([], default_config_files=[], default_config_dirs=[])
         manager.run_apps([app])

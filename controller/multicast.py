@@ -1,6 +1,6 @@
 """The pipeline for streams: members and sources in, trees out."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Set
 
 from controller.admission import Admission
 from controller.config import Config
@@ -13,7 +13,7 @@ from controller.install import Installer, Policers, Protection, Rollout
 from controller.install.versions import Version
 from controller.membership import Membership
 from controller.messages import PacketOut
-from controller.model import Link, Port, Role, Stream, Tree
+from controller.model import Link, Port, Role, Stream, Tree, VlanGroup
 from controller.packets import contents
 from controller.planning import Planning
 from controller.policy import Refusals
@@ -95,6 +95,9 @@ class Multicast:
             old.static.sources,
         ):
             self.agenda.add(self.planning.routes)
+
+    def streams_of(self, group: VlanGroup) -> Set[Stream]:
+        return self._streams.get(group.vlan, {}).get(group.group, frozenset())
 
     def see_packet(self, stream: Stream, port: Port, frame: bytes, now: float) -> None:
         """A stream's packet found no rule at an edge port."""
@@ -205,8 +208,8 @@ class Multicast:
         for stream in sources:
             self._streams.setdefault(stream.vlan, {}).setdefault(stream.group, set()).add(stream)
         self.agenda.add(sources)
-        for group, vlan in self.membership.take_changed(now):
-            self.agenda.add(self._streams.get(vlan, {}).get(group, ()))
+        for group in self.membership.take_changed(now):
+            self.agenda.add(self.streams_of(group))
         for interface in sorted(self.membership.routers.take_changed()):
             self.agenda.add(set().union(*self._streams.get(interface.vlan, {}).values()))
             address = self.membership.routers.address(interface)

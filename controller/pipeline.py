@@ -70,7 +70,7 @@ class Pipeline:
         elif isinstance(event, Connected):
             self._connect(event, now)
         elif isinstance(event, Disconnected):
-            log.warning("switch %s disconnected", switch_name(event.dpid))
+            log.warning("switch %s disconnected%s", switch_name(event.dpid), event.why and f": {event.why}")
             self._arriving.pop(event.dpid, None)
             self.installer.disconnect(event.dpid)
         elif isinstance(event, PortChanged):

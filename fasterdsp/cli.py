@@ -10,12 +10,14 @@ from fasterdsp.demo import demo
 from fasterdsp.experiment import experiment
 from fasterdsp.lab import lab
 from fasterdsp.run import run
+from fasterdsp.show import show
 from fasterdsp.solve import solve
 from fasterdsp.test import test
+from fasterdsp.trace import trace
 
 
 @click.group(
-    commands=[run, check, demo, lab, test, solve, experiment],
+    commands=[run, check, demo, lab, test, show, trace, solve, experiment],
     context_settings={"help_option_names": ["-h", "--help"]},
 )
 @click.version_option(package_name="fasterdsp")

@@ -21,6 +21,13 @@ framework_option = click.option(
     show_default=True,
     help="What runs the app.",
 )
+page_option = click.option(
+    "--port",
+    type=click.IntRange(0, 65535),
+    default=8080,
+    show_default=True,
+    help="Of the live page, on loopback. If it is taken, a free one is used.",
+)
 
 
 def output_file(*suffixes: str) -> dict[str, Any]:

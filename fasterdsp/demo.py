@@ -1,11 +1,13 @@
 import click
 
-from fasterdsp.common import framework_option, reported
+from fasterdsp.common import framework_option, page_option, reported
 
 
 @click.command()
 @framework_option
-def demo(framework: str) -> None:
+@page_option
+@click.option("--step", is_flag=True, help="Wait for Enter before each step, to follow it on the live page.")
+def demo(framework: str, port: int, step: bool) -> None:
     """Show the whole thing on Mininet, then clean up. Needs root."""
     from rich.console import Console
 
@@ -13,4 +15,4 @@ def demo(framework: str) -> None:
     from mininet_scripts.demo import run_demo
 
     with reported(LabError, ExpectationError):
-        run_demo(Console(highlight=False), framework)
+        run_demo(Console(highlight=False), framework, port, step)

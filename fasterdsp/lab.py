@@ -2,14 +2,17 @@ from pathlib import Path
 
 import click
 
-from fasterdsp.common import config_option, framework_option, reported
+from fasterdsp.common import config_option, framework_option, page_option, reported
 
 _WELCOME = """\
-{switches} switches and {hosts} hosts are up. Some things to try:
+{switches} switches and {hosts} hosts are up. The live page is at {url}
+The API's token is {token}
+Some things to try:
   pingall
   {first} fasterdsp-traffic send 239.1.1.1 --duration 600 &
   {last} fasterdsp-traffic receive 239.1.1.1 --duration 3
-  sh tail /run/fasterdsp/controller.log
+  sh fasterdsp show trees
+  sh fasterdsp trace {address} 239.1.1.1
   exit"""
 
 
@@ -17,7 +20,8 @@ _WELCOME = """\
 @click.argument("topology")
 @config_option
 @framework_option
-def lab(topology: str, path: Path | None, framework: str) -> None:
+@page_option
+def lab(topology: str, path: Path | None, framework: str, port: int) -> None:
     """Open Mininet's prompt, with the controller running. Needs root.
 
     TOPOLOGY is a file that `solve` reads; abilene, asymmetric, narrow, parallel or ring; fat-tree:K,
@@ -31,10 +35,14 @@ def lab(topology: str, path: Path | None, framework: str) -> None:
     with reported(LabError):
         document = Document.read(path) if path else Document("", "")
         document.parse(Config)
-        with Lab(topology, document.values, framework) as running:
+        with Lab(topology, document.values, framework, port) as running:
             hosts = list(running.blueprint.hosts)
             first, last = (hosts[0], hosts[-1]) if hosts else ("HOST", "HOST")
             if labelled := [node for node, label in running.graph.nodes(data="label") if label]:
                 click.echo(", ".join(caption(running.graph, node) for node in labelled))
-            click.echo(_WELCOME.format(switches=len(running.graph), hosts=len(hosts), first=first, last=last))
+            address = running.blueprint.hosts[last].address if hosts else "ADDRESS"
+            facts = {"switches": len(running.graph), "hosts": len(hosts), "url": running.url}
+            click.echo(
+                _WELCOME.format(**facts, token=running.token(), first=first, last=last, address=address)
+            )
             running.prompt()

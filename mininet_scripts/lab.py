@@ -1,6 +1,8 @@
 """The lab's verbs."""
 
+import contextlib
 import signal
+import socket
 import time
 from collections.abc import Iterable, Mapping
 from pathlib import Path
@@ -35,6 +37,9 @@ class Lab:
         The controller's configuration, as the mapping that its file would hold.
     framework
         "os-ken" or "ryu".
+    page_port
+        If given, the live page and the API can be reached at `url`: on this port of the machine's
+        loopback, or on a free one if it is taken or 0.
 
     Raises
     ------
@@ -47,6 +52,7 @@ class Lab:
         topology: str | Path | nx.Graph,
         config: Mapping[str, Any] | None = None,
         framework: str = "os-ken",
+        page_port: int | None = None,
     ) -> None:
         self.graph = topologies.cabled(
             topology if isinstance(topology, nx.Graph) else topologies.load(topology)
@@ -55,7 +61,9 @@ class Lab:
         self._settings = Settings(self.blueprint, config or {})
         self._framework = framework
         self._controller_runs = True
-        self._sandbox = Sandbox()
+        with contextlib.nullcontext() if page_port is None else _listener(page_port) as window:
+            self.url = window and f"http://127.0.0.1:{window.getsockname()[1]}/"
+            self._sandbox = Sandbox(window)
         self.closed = False
         self._streams = Streams(self._sandbox, self.blueprint)
         self._faults = Faults(self._sandbox, self.blueprint)
@@ -254,9 +262,13 @@ class Lab:
             if unrest := self._unrest():
                 raise LabError(f"{error}: {unrest}") from None
 
-    def api(self, view: str) -> Any:
-        """The controller's answer to GET /api/v1/`view`."""
-        return self._sandbox.call("controller.get", view)
+    def api(self, view: str, method: str = "GET", fields: Mapping[str, Any] | None = None) -> Any:
+        """The controller's answer at /api/v1/`view`. Raises LabError if it is a refusal."""
+        return self._sandbox.call("controller.request", method, view, fields)
+
+    def token(self) -> str:
+        """What the API needs for changes."""
+        return str(self._sandbox.call("controller.token"))
 
     def controller_log(self) -> str:
         return str(self._sandbox.call("controller.log"))
@@ -308,3 +320,10 @@ class Lab:
 
 def _names(names: Names) -> list[str]:
     return [names] if isinstance(names, str) else list(names)
+
+
+def _listener(port: int) -> socket.socket:
+    try:
+        return socket.create_server(("127.0.0.1", port))
+    except OSError:
+        return socket.create_server(("127.0.0.1", 0))

@@ -56,14 +56,16 @@ def why_unavailable() -> str | None:
 class Sandbox:
     """Calls the methods of an `Emulation` inside the namespaces. They close with us, however we end."""
 
-    def __init__(self) -> None:
+    def __init__(self, window: socket.socket | None = None) -> None:
+        """Connections to the listener `window` are passed to the controller's API."""
         if reason := why_unavailable():
             raise UnavailableError(reason)
         ours, theirs = socket.socketpair()
         with theirs:
-            command = [*UNSHARE, sys.executable, "-P", "-c", _AGENT, str(theirs.fileno())]
+            passed = [sock.fileno() for sock in (theirs, window) if sock]
+            command = [*UNSHARE, sys.executable, "-P", "-c", _AGENT, *map(str, passed)]
             environment = os.environ | {"PATH": _search_path()}
-            self._process = subprocess.Popen(command, pass_fds=[theirs.fileno()], env=environment)
+            self._process = subprocess.Popen(command, pass_fds=passed, env=environment)
         self._connection = Connection(ours.detach())
 
     def call(self, method: str, *arguments: Any) -> Any:

@@ -18,8 +18,12 @@ class Settings:
         self.drained_switches: set[int] = set()
 
     def text(self) -> str:
-        # The lab has a loopback of its own, and relies on the default addresses.
-        rest = {name: section for name, section in self.sections.items() if name not in ("openflow", "api")}
+        # The lab has a loopback and a state directory of its own, and relies on the default addresses.
+        rest = {
+            name: section
+            for name, section in self.sections.items()
+            if name not in ("openflow", "api", "state")
+        }
         return yaml.safe_dump(rest | {"costs": self._costs(), "drain": self._drain()})
 
     def _name(self, link: Link) -> dict[str, Any]:

@@ -16,3 +16,10 @@ def data():
     if not folder:
         pytest.skip("FASTERDSP_DATA does not name a folder of public instances; see docs/solver.md")
     return Path(folder)
+
+
+@pytest.fixture(autouse=True)
+def _private_state(tmp_path, monkeypatch):
+    monkeypatch.setenv("XDG_STATE_HOME", str(tmp_path / "state"))
+    for name in "STATE_DIRECTORY", "FASTERDSP_TOKEN", "FASTERDSP_URL":
+        monkeypatch.delenv(name, raising=False)

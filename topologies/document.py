@@ -82,8 +82,7 @@ class Document:
         return self._lines[place]
 
     def describe(self, place: Place, message: str) -> str:
-        path = "".join(f"[{step}]" if isinstance(step, int) else f".{_shown(step)}" for step in place)
-        return f"{self.name}:{self.line(place)}: {path[1:] + ': ' if path else ''}{message}"
+        return f"{self.name}:{self.line(place)}: {_placed(place, message)}"
 
     def _values(self, node: yaml.Node, place: Place) -> Any:
         self._lines.setdefault(place, node.start_mark.line + 1)
@@ -129,6 +128,21 @@ class Defaulted(Section):
             return values
         nested = {name for name, field in cls.model_fields.items() if _is_nested(field.annotation)}
         return {key: value for key, value in values.items() if value is not None or key not in nested}
+
+
+def check(model: type[_Model], values: Any) -> _Model:
+    """Like `Document.parse`, for values that have no lines."""
+    try:
+        return model.model_validate(values)
+    except pydantic.ValidationError as error:
+        raise InputError(
+            "; ".join(_placed(*_explain(model, fault)) for fault in error.errors()[:5])
+        ) from None
+
+
+def _placed(place: Place, message: str) -> str:
+    path = "".join(f"[{step}]" if isinstance(step, int) else f".{_shown(step)}" for step in place)
+    return f"{path[1:]}: {message}" if path else message
 
 
 def _is_nested(annotation: Any) -> bool:

@@ -18,11 +18,13 @@ _SECONDS = {"": 1.0, "s": 1.0, "ms": 1e-3, "min": 60.0}
 
 
 def parse_dpid(value: Any) -> int:
-    """Read a datapath id. Sixteen digits are hexadecimal, as Open vSwitch prints them.
+    """Read a datapath id. As text, sixteen digits are hexadecimal, as Open vSwitch prints them.
 
     >>> [parse_dpid(text) for text in ("16", "0x10", "0000000000000010", "00:00:00:00:00:00:00:10")]
     [16, 16, 16, 16]
     """
+    if type(value) is int and 0 <= value < 2**64:
+        return value
     text = str(value).strip().lower()
     if re.fullmatch(r"[0-9a-f]{16}|0x[0-9a-f]{1,16}", text):
         return int(text, 16)

@@ -55,6 +55,9 @@ class Admission:
             ledger.touched |= lanes
             ledger.freed |= {lane for lane, limit in self._limits.items() if limit > old.get(lane, -1)}
 
+    def reserved(self, tail: Port) -> int:
+        return self.ledger.reserved.get(Lane(tail), 0)
+
     def barred(self, stream: Stream) -> set[Link]:
         need = self.declarations.need(stream)
         return self._lacking(stream, need, self.ledger.has_room) if need else set()

@@ -1,30 +1,19 @@
 """The configuration file."""
 
 from pathlib import Path
-from typing import Annotated, Any, Self
+from typing import Self
 
-from pydantic import Field, PlainValidator, model_validator
+from pydantic import Field, model_validator
 
 from controller.config.hosts import Igmp, Limits, Mld, Policy, Ssm, Static, VlanPorts
+from controller.config.listeners import Api, OpenFlow, State
 from controller.config.routing import Admission, Costs, Drain, Routing
-from controller.config.values import Address, Listen, includes, parse_address
+from controller.config.values import includes
 from topologies.document import Defaulted, Document, MisplacedError, Section
 from topologies.values import Duration
 
-FIXED = "openflow", "api", "discovery", "sources", "unicast", "rules"
+FIXED = "openflow", "api", "state", "discovery", "sources", "unicast", "rules"
 """The sections that are read only at the start."""
-
-
-def _address_or_off(value: Any) -> Address | None:
-    return None if str(value).lower() in ("off", "false", "no") else parse_address(value)
-
-
-class OpenFlow(Section):
-    listen: Listen = Address("127.0.0.1", 6653)
-
-
-class Api(Section):
-    listen: Annotated[Address | None, PlainValidator(_address_or_off)] = Address("127.0.0.1", 8080)
 
 
 class Discovery(Section):
@@ -51,6 +40,7 @@ class Rules(Section):
 class Config(Defaulted):
     openflow: OpenFlow = OpenFlow()
     api: Api = Api()
+    state: State = State()
     routing: Routing = Routing()
     costs: Costs = Costs()
     drain: Drain = Drain()

@@ -50,6 +50,8 @@ class Discovery:
         self.ports = Ports()
         self.leaving: dict[Port, Link] = {}
         self.entering: dict[Port, Link] = {}
+        self.failed: dict[Port, tuple[Link, str]] = {}
+        """By its tail, each link that was lost and why, until one of its ports leads elsewhere."""
         self.absent: set[int] = set()
         self.damping = Damping(settings.flap_half_life)
 
@@ -96,6 +98,7 @@ class Discovery:
             if removed:
                 self.ports.remove(port)
                 self._last_neighbour.pop(port, None)
+                self._forget_failure(port)
         elif self.ports.role(port) is Role.DOWN:
             self._start_probing(port, now)
 
@@ -210,6 +213,10 @@ class Discovery:
     def _add(self, link: Link, now: float) -> None:
         log.info("link %s is up", link)
         self._misses[link] = 0
+        for port in link:
+            if port in self.failed and set(self.failed[port][0]) != set(link):
+                self._forget_failure(port)
+        self.failed.pop(link.tail, None)
         self.leaving[link.tail] = self.entering[link.head] = link
         self._changed = True
         self._last_neighbour |= {link.tail: link.head.dpid, link.head: link.tail.dpid}
@@ -218,9 +225,14 @@ class Discovery:
         if link.reverse() not in self._misses:
             self.probe(link.head, now)
 
+    def _forget_failure(self, port: Port) -> None:
+        for end in self.failed[port][0] if port in self.failed else ():
+            self.failed.pop(end, None)
+
     def _withdraw(self, link: Link, reason: str, now: float) -> None:
         log.warning("link %s is down: %s", link, reason)
         del self._misses[link], self.leaving[link.tail], self.entering[link.head]
+        self.failed[link.tail] = link, reason
         self._changed = True
         for port in link:
             self.ports[port].since = now

@@ -3,7 +3,7 @@
 from collections import OrderedDict
 from typing import NamedTuple
 
-from controller.model import Port
+from controller.model import Host, Port
 
 _MOST_A_PORT = 1024
 
@@ -29,6 +29,10 @@ class AddressBook:
         listed[address] = None
         if len(listed) > _MOST_A_PORT:
             del self.entries[listed.popitem(last=False)[0]]
+
+    def addresses_of(self, host: Host, port: Port) -> list[str]:
+        place = Whereabouts(port, host.vlan, host.mac)
+        return sorted(a for a in self._at.get(port, ()) if a != host.mac and self.entries[a] == place)
 
     def forget_port(self, port: Port) -> None:
         for address in self._at.pop(port, ()):

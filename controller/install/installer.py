@@ -59,6 +59,7 @@ class Switch:
     meters: MeterFeaturesRead | None = None
     refused_meters: set[int] = field(default_factory=set)
     """Flows do without these, for as long as the connection lasts."""
+    last_refusal: str = ""
     lacks: str | None = None
     """A feature without which the switch cannot be used."""
 
@@ -271,7 +272,7 @@ class Installer:
         if isinstance(what, Request) and what in _OPTIONAL:
             return
         name = switch_name(reply.dpid)
-        self.refusals += 1
+        self.refusals, switch.last_refusal = self.refusals + 1, reply.reason
         if not isinstance(what, Put | Delete):
             subject = f"to list its {what.value}" if what else "a message"
             self._throttle.warn((name, subject), now, "switch %s refused %s: %s", name, subject, reply.reason)

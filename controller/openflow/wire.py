@@ -21,7 +21,11 @@ BUCKET = Struct("!HHII4x")
 
 
 class Type(IntEnum):
+    HELLO = 0
     ERROR = 1
+    ECHO_REQUEST = 2
+    ECHO_REPLY = 3
+    FEATURES_REPLY = 6
     PACKET_IN = 10
     FLOW_REMOVED = 11
     PORT_STATUS = 12
@@ -42,6 +46,7 @@ class Part(IntEnum):
     GROUP_FEATURES = 8
     METERS = 10
     METER_FEATURES = 11
+    PORTS = 13
 
 
 class Instruction(IntEnum):

@@ -2,7 +2,7 @@
 
 import logging
 from collections import Counter, OrderedDict
-from collections.abc import Hashable
+from collections.abc import Hashable, Iterator
 from enum import StrEnum
 from typing import NamedTuple
 
@@ -51,6 +51,9 @@ class Refusals:
 
     def at(self, port: Port) -> dict[Hashable, Refusal]:
         return dict(self._latest.get(port, {}))
+
+    def __iter__(self) -> Iterator[tuple[Port, Hashable, Refusal]]:
+        return ((port, *entry) for port, latest in self._latest.items() for entry in latest.items())
 
     def forget_port(self, port: Port) -> None:
         self._latest.pop(port, None)

@@ -56,7 +56,3 @@ class Job(NamedTuple):
 class Solved(NamedTuple):
     job: Job
     solution: Solution
-
-
-def run_jobs(jobs: list[Job]) -> list[Solved]:
-    return [job.run() for job in jobs]

@@ -5,12 +5,14 @@ import operator
 import os
 import resource
 import select
+import socket
 import sys
 import threading
 import traceback
 from multiprocessing.connection import Connection
 
 from mininet_scripts.errors import LabError
+from mininet_scripts.inside import window
 from mininet_scripts.inside.commands import SCRATCH, run
 from mininet_scripts.inside.emulation import Emulation
 
@@ -21,6 +23,9 @@ def main() -> None:
     descriptor = int(sys.argv[1])
     os.set_inheritable(descriptor, False)
     threading.Thread(target=_exit_when_closed, args=[descriptor], daemon=True).start()
+    for listener in sys.argv[2:]:
+        threading.Thread(target=window.serve, args=[socket.socket(fileno=int(listener))], daemon=True).start()
+        os.set_inheritable(int(listener), False)
     connection, emulation = Connection(descriptor), None
     answer: tuple[str | None, object]
     with contextlib.suppress(EOFError, OSError):
@@ -40,6 +45,9 @@ def main() -> None:
 def _furnish() -> Emulation:
     run("mount", "-t", "tmpfs", "-o", "mode=755", "lab", str(SCRATCH.parent))
     SCRATCH.mkdir()
+    os.environ["STATE_DIRECTORY"] = str(SCRATCH)
+    for name in ("FASTERDSP_URL", "FASTERDSP_TOKEN"):
+        os.environ.pop(name, None)
     with contextlib.suppress(LabError):
         run("mount", "-t", "sysfs", "lab", "/sys")
     run("ip", "link", "set", "lo", "up")

@@ -4,7 +4,6 @@ import http.client
 import json
 import re
 import signal
-import socket
 import subprocess
 import sys
 from typing import Any
@@ -22,6 +21,7 @@ _RELOADED = re.compile(r" reloaded /|(?P<refusal>reload refused.*)\n")
 class ControllerProcess:
     def __init__(self) -> None:
         self._process: subprocess.Popen[bytes] | None = None
+        self._log_start = 0
 
     def configure(self, text: str) -> None:
         """Write the configuration, and have a running controller reread it."""
@@ -51,12 +51,11 @@ class ControllerProcess:
             "--framework",
             framework,
         ]
+        self._log_start = len(self.log())
         self._process = start(command, LOG)
 
     def wait_until_listening(self) -> None:
-        wait_for(
-            lambda: self._listens(OPENFLOW_PORT) and self._listens(API_PORT), "the controller to start", 120
-        )
+        wait_for(self._is_listening, "the controller to start", 120)
 
     def kill(self) -> None:
         if self._process:
@@ -64,28 +63,31 @@ class ControllerProcess:
             self._process.wait()
             self._process = None
 
-    def get(self, view: str) -> Any:
+    def request(self, method: str, view: str, fields: Any) -> Any:
         self._check_alive()
         connection = http.client.HTTPConnection(HOST, API_PORT, timeout=20)
         try:
-            connection.request("GET", f"/api/v1/{view}")
+            headers = {"Authorization": f"Bearer {self.token()}"}
+            connection.request(method, f"/api/v1/{view}", fields and json.dumps(fields), headers)
             response = connection.getresponse()
-            body = json.load(response)
+            body = json.loads(response.read() or "null")
         except OSError as error:
             raise LabError(f"the controller's API does not answer: {error}") from None
         finally:
             connection.close()
-        if response.status != http.client.OK:
+        if response.status >= http.client.BAD_REQUEST:
             raise LabError(f"the controller's API refused {view!r}: {body['error']}")
         return body
+
+    def token(self) -> str:
+        return (SCRATCH / "token").read_text().strip()
 
     def log(self) -> str:
         return LOG.read_text(errors="replace") if LOG.exists() else ""
 
-    def _listens(self, port: int) -> bool:
+    def _is_listening(self) -> bool:
         self._check_alive()
-        with socket.socket() as trial:
-            return trial.connect_ex((HOST, port)) == 0
+        return "listening for switches" in self.log()[self._log_start :]
 
     def _check_alive(self) -> None:
         if self._process is None:

@@ -3,9 +3,9 @@
 import random
 from collections import deque
 
-from controller import status
 from controller.config import Config
 from controller.events import Connected, Disconnected
+from controller.inquiry import views
 from controller.openflow.decode import decode
 from controller.openflow.encode import encode
 from controller.pipeline import Pipeline
@@ -69,7 +69,7 @@ class World:
         self.pipeline, self.down, self.up, self.jobs = None, {}, {}, []
 
     def view(self, name):
-        return status.VIEWS[name](self.pipeline)
+        return views.status(self.pipeline) if name == "status" else views.VIEWS[name].whole(self.pipeline)
 
     def connect(self, dpid):
         switch = self.switches[dpid]

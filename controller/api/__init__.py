@@ -1,0 +1,1 @@
+"""The HTTP API and the live page. They run in threads of their own, and put questions to the service."""

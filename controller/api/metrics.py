@@ -1,0 +1,94 @@
+"""Prometheus' metrics. No label comes from the network, so their number is fixed."""
+
+import math
+from collections.abc import Iterable, Iterator, Mapping
+
+from prometheus_client import CollectorRegistry, Histogram, ProcessCollector, generate_latest
+from prometheus_client.core import CounterMetricFamily, GaugeMetricFamily, Metric
+from prometheus_client.registry import Collector
+
+from controller.inquiry import views
+from controller.policy import Reason
+from controller.service import Service
+
+_BUCKETS = [0.0001, 0.00025, 0.0005, 0.001, 0.0025, 0.005, 0.01, 0.025, 0.05, 0.1, 0.25, 0.5, 1, 2.5, 10]
+_TIMINGS = {
+    "solve": "Computing a tree that a stream is waiting for.",
+    "review": "Computing a better tree in the background.",
+    "install": "From a new tree to the last switch's confirmation.",
+}
+_GAUGES = {
+    "switches": "Switches in touch.",
+    "links": "Working links, each direction apart.",
+    "failed_links": "Links that were lost and have not returned.",
+    "groups": "Groups with members.",
+    "streams": "Streams with a source.",
+    "waiting_streams": "Streams that wait to be routed.",
+    "rules": "Our flows, group entries and meters in all switches.",
+}
+
+
+class Metrics(Collector):
+    def __init__(self, service: Service) -> None:
+        self._service = service
+        self._registry = registry = CollectorRegistry()
+        self._histograms = {
+            name: Histogram(f"fasterdsp_{name}_seconds", text, buckets=_BUCKETS, registry=registry)
+            for name, text in _TIMINGS.items()
+        }
+        registry.register(self)
+        ProcessCollector(registry=registry)
+
+    def text(self) -> bytes:
+        return generate_latest(self._registry)
+
+    def take_timings(self) -> None:
+        """In the service's thread."""
+        timings = self._service.pipeline.multicast.figures.timings
+        while timings:
+            name, seconds = timings.popleft()
+            self._histograms[name].observe(seconds)
+
+    def collect(self) -> Iterator[Metric]:
+        pipeline = self._service.pipeline
+        planning, figures = pipeline.multicast.planning, pipeline.multicast.figures
+        status, routes, epoch, changes = self._service.ask(
+            lambda: (
+                views.status(pipeline),
+                list(planning.routes.values()),
+                planning.epoch,
+                dict(figures.changes),
+            )
+        )
+        for name, text in _GAUGES.items():
+            yield _gauge(name, text, status[name])
+        gaps = [gap for route in routes if (gap := views.proved_gap(route, epoch)) is not None]
+        yield _gauge("tree_cost", "The sum over all trees.", math.fsum(sum(route.costs) for route in routes))
+        yield _gauge(
+            "tree_gap_max", "The most by which any tree can exceed its optimum.", max(gaps, default=0)
+        )
+        yield _gauge("tree_gap_mean", "The same, on average.", math.fsum(gaps) / (len(gaps) or 1))
+        yield _gauge(
+            "missed_receivers", "Ports that want a stream and lack it.", sum(len(r.missed) for r in routes)
+        )
+        yield _counter("refused_rules", "Rules that switches refused.", status["refused_rules"])
+        yield _counter("repaired_rules", "Rules found changed, and put right.", status["repairs"])
+        yield _counter("refused_connections", "On the OpenFlow port.", self._service.switchboard.refused)
+        yield _by("reroutes", "Edits and moves of working trees.", "kind", changes, ["edit", "move"])
+        yield _by("refusals", "What hosts were refused.", "reason", status["refusals"], map(str, Reason))
+        yield _by("dropped_frames", "Malformed frames.", "reason", status["dropped_frames"], [])
+
+
+def _gauge(name: str, text: str, value: float) -> Metric:
+    return GaugeMetricFamily(f"fasterdsp_{name}", text, value)
+
+
+def _counter(name: str, text: str, value: float) -> Metric:
+    return CounterMetricFamily(f"fasterdsp_{name}", text, value)
+
+
+def _by(name: str, text: str, label: str, counts: Mapping[str, int], always: Iterable[str]) -> Metric:
+    family = CounterMetricFamily(f"fasterdsp_{name}", text, labels=[label])
+    for value in sorted({*always, *map(str, counts)}):
+        family.add_metric([value], counts.get(value, 0))
+    return family

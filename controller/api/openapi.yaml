@@ -1,0 +1,350 @@
+openapi: 3.1.0
+info:
+  title: fasterdsp
+  version: "1"
+  description: >
+    Rates are in bits a second. Datapath ids are numbers in answers, and may also be given as text.
+    Changes always need the token. Reads need it unless the API listens on loopback and is called by that name.
+    A long list is read in slices, so its rows may be of slightly different moments.
+security: [{}, {token: []}]
+
+x-shared:
+  - &error
+    description: 400 for wrong input, 401 or 403 for the token, 404, 409 if the state cannot be stored, 413 or 503.
+    content: {application/json: {schema: {type: object, required: [error], properties: {error: {type: string}}}}}
+  - &limit {name: limit, in: query, schema: {type: integer, minimum: 0}}
+  - &group {name: group, in: query, schema: {type: string}}
+  - &source {name: source, in: query, schema: {type: string}}
+  - &vlan {name: vlan, in: query, schema: {type: integer, minimum: 0, maximum: 4094}}
+  - &link_name
+    - {name: from, in: query, required: true, schema: {type: string}}
+    - {name: to, in: query, required: true, schema: {type: string}}
+    - {name: from_port, in: query, schema: {type: integer}}
+  - &adding
+    summary: Add an entry, or replace the one of the same name. It is stored before it is applied.
+    security: [{token: []}]
+    responses:
+      "201":
+        description: The entry, and a warning if what it names is not there at present.
+        content:
+          application/json:
+            schema: {type: object, properties: {entry: {type: object}, warning: {type: [string, "null"]}}}
+      default: *error
+  - &removing
+    summary: Remove an entry that was set through the API. The fields may come as a JSON body instead.
+    security: [{token: []}]
+    responses: {"204": {description: Removed.}, default: *error}
+
+paths:
+  /healthz:
+    get:
+      summary: Whether the routing thread answers. Never needs the token.
+      responses: {"200": {description: It does.}, default: *error}
+  /metrics:
+    get:
+      summary: Metrics for Prometheus.
+      responses: {"200": {description: In its text format.}, default: *error}
+  /api/v1/openapi.json:
+    get:
+      summary: This document.
+      responses: {"200": {description: As JSON.}, default: *error}
+  /api/v1/status:
+    get:
+      responses:
+        "200": {description: Totals., content: {application/json: {schema: {$ref: "#/components/schemas/Status"}}}}
+        default: *error
+  /api/v1/switches:
+    get:
+      parameters: [*limit]
+      responses:
+        "200":
+          description: The switches.
+          content: {application/json: {schema: {type: array, items: {$ref: "#/components/schemas/Switch"}}}}
+        default: *error
+  /api/v1/links:
+    get:
+      parameters: [*limit]
+      responses:
+        "200":
+          description: The working links, one for each direction.
+          content: {application/json: {schema: {type: array, items: {$ref: "#/components/schemas/Link"}}}}
+        default: *error
+  /api/v1/failed-links:
+    get:
+      parameters: [*limit]
+      responses:
+        "200":
+          description: The links that were lost and have not returned.
+          content: {application/json: {schema: {type: array, items: {$ref: "#/components/schemas/FailedLink"}}}}
+        default: *error
+  /api/v1/hosts:
+    get:
+      parameters: [*limit]
+      responses:
+        "200":
+          description: The hosts that have been heard.
+          content: {application/json: {schema: {type: array, items: {$ref: "#/components/schemas/Host"}}}}
+        default: *error
+  /api/v1/groups:
+    get:
+      parameters: [*group, *vlan, *limit]
+      responses:
+        "200":
+          description: The groups with members.
+          content: {application/json: {schema: {type: array, items: {$ref: "#/components/schemas/Group"}}}}
+        default: *error
+  /api/v1/streams:
+    get:
+      parameters: [*group, *source, *vlan, *limit]
+      responses:
+        "200":
+          description: The streams, without their trees.
+          content: {application/json: {schema: {type: array, items: {$ref: "#/components/schemas/Stream"}}}}
+        default: *error
+  /api/v1/trees:
+    get:
+      parameters: [*group, *source, *vlan, *limit]
+      responses:
+        "200":
+          description: The streams with their trees.
+          content: {application/json: {schema: {type: array, items: {$ref: "#/components/schemas/Tree"}}}}
+        default: *error
+  /api/v1/events:
+    get:
+      parameters: [{name: after, in: query, description: An event's id., schema: {type: integer}}, *limit]
+      responses:
+        "200":
+          description: The log's last 1,000 events, oldest first. Ids start from 1 with each run.
+          content: {application/json: {schema: {type: array, items: {$ref: "#/components/schemas/Event"}}}}
+        default: *error
+  /api/v1/trace:
+    get:
+      parameters:
+        - name: host
+          in: query
+          required: true
+          description: An IP address, a MAC address, or a port such as 3:1.
+          schema: {type: string}
+        - {<<: *group, required: true}
+        - *source
+        - *vlan
+      responses:
+        "200":
+          description: The paths of up to 32 of the group's streams to the host, or why there are none.
+          content: {application/json: {schema: {$ref: "#/components/schemas/Trace"}}}
+        default: *error
+  /api/v1/static/receivers:
+    get:
+      responses:
+        "200":
+          description: The static receivers set through the API.
+          content: {application/json: {schema: {type: array, items: {$ref: "#/components/schemas/Receiver"}}}}
+        default: *error
+    post:
+      <<: *adding
+      requestBody: {content: {application/json: {schema: {$ref: "#/components/schemas/Receiver"}}}}
+    delete:
+      <<: *removing
+      parameters: [{name: port, in: query, required: true, schema: {type: string}}, {<<: *group, required: true}, *vlan]
+  /api/v1/static/sources:
+    get:
+      responses:
+        "200":
+          description: The static sources set through the API.
+          content: {application/json: {schema: {type: array, items: {$ref: "#/components/schemas/Source"}}}}
+        default: *error
+    post:
+      <<: *adding
+      requestBody: {content: {application/json: {schema: {$ref: "#/components/schemas/Source"}}}}
+    delete:
+      <<: *removing
+      parameters:
+        [{name: address, in: query, required: true, schema: {type: string}}, {<<: *group, required: true}, *vlan]
+  /api/v1/costs:
+    get:
+      responses:
+        "200":
+          description: The costs set through the API, each for one direction.
+          content: {application/json: {schema: {type: array, items: {$ref: "#/components/schemas/Cost"}}}}
+        default: *error
+    post:
+      <<: *adding
+      requestBody: {content: {application/json: {schema: {$ref: "#/components/schemas/Cost"}}}}
+    delete: {<<: *removing, parameters: *link_name}
+  /api/v1/drain/links:
+    get:
+      responses:
+        "200":
+          description: The cables drained through the API.
+          content: {application/json: {schema: {type: array, items: {$ref: "#/components/schemas/LinkName"}}}}
+        default: *error
+    post:
+      <<: *adding
+      requestBody: {content: {application/json: {schema: {$ref: "#/components/schemas/LinkName"}}}}
+    delete: {<<: *removing, parameters: *link_name}
+  /api/v1/drain/switches:
+    get:
+      responses:
+        "200":
+          description: The switches drained through the API.
+          content: {application/json: {schema: {type: array, items: {$ref: "#/components/schemas/SwitchName"}}}}
+        default: *error
+    post:
+      <<: *adding
+      requestBody: {content: {application/json: {schema: {$ref: "#/components/schemas/SwitchName"}}}}
+    delete: {<<: *removing, parameters: [{name: switch, in: query, required: true, schema: {type: string}}]}
+  /api/v1/reload:
+    post:
+      summary: Reread the configuration and the state file, as SIGHUP does.
+      security: [{token: []}]
+      responses:
+        "200":
+          description: The changed sections that were not applied.
+          content:
+            application/json:
+              schema:
+                type: object
+                properties: {needs_restart: &texts {type: array, items: {type: string}}, state_fault: {type: [string, "null"]}}
+        default: *error
+
+components:
+  securitySchemes:
+    token: {type: http, scheme: bearer}
+  schemas:
+    Status:
+      type: object
+      properties:
+        settled: {type: boolean, description: Every switch in touch holds what the facts call for.}
+        metric: &text {type: string}
+        switches: &whole {type: integer}
+        links: *whole
+        failed_links: *whole
+        groups: *whole
+        streams: *whole
+        waiting_streams: *whole
+        rules: *whole
+        refused_rules: *whole
+        repairs: *whole
+        refusals: &counts {type: object, additionalProperties: *whole}
+        dropped_frames: *counts
+        state_fault: {type: [string, "null"], description: Why the API takes no changes.}
+    Switch:
+      type: object
+      properties:
+        dpid: *whole
+        in_touch: &flag {type: boolean}
+        drained: *flag
+        lacks: {type: [string, "null"], description: The feature for which it is left out.}
+        rules: *whole
+        refused_rules: *whole
+        ports:
+          type: array
+          items: {type: object, properties: {port: *whole, name: *text, role: {enum: [down, probing, edge, trunk]}}}
+    FailedLink:
+      type: object
+      properties:
+        <<: &ends {from: *whole, to: *whole, from_port: *whole, to_port: *whole}
+        reason: *text
+    Link:
+      type: object
+      properties:
+        <<: *ends
+        cost: &number {type: number}
+        load: *number
+        reverse_cost: &reverse {type: [number, "null"], description: Null if the other direction is down.}
+        reverse_load: *reverse
+        capacity: *number
+        reserved: *number
+        drained: *flag
+        damped: *flag
+        protected: *flag
+        unprotected_because: {type: [string, "null"]}
+    Host:
+      type: object
+      properties:
+        <<: &port {switch: *whole, port: *whole}
+        mac: *text
+        vlan: *whole
+        addresses: *texts
+    Group:
+      type: object
+      properties:
+        group: *text
+        vlan: *whole
+        members:
+          type: array
+          items: {type: object, properties: {<<: *port, mode: {enum: [include, exclude]}, sources: *texts, static: *flag}}
+    Stream:
+      type: object
+      properties: &stream
+        source: *text
+        group: *text
+        vlan: *whole
+        served: {type: integer, description: Ports that get it.}
+        missed: {type: integer, description: Ports that want it and do not.}
+        rate: {type: [number, "null"], description: "As it comes in, smoothed. Null until first measured."}
+    Tree:
+      type: object
+      properties:
+        <<: *stream
+        root: *whole
+        root_port: *whole
+        cost: *number
+        lower_bound: {type: number, description: No tree on the links open to this stream costs less.}
+        gap: {type: [number, "null"], description: "Cost over bound, less 1. Null until a bound is proved."}
+        saving: {type: [number, "null"], description: The share of the shortest-path tree's cost that is saved.}
+        arcs: {type: array, items: {type: object, properties: {<<: *ends, cost: *number}}}
+        receivers: &ports {type: array, items: {type: object, properties: *port}}
+        unreachable: *ports
+        refused: {type: array, items: {type: object, properties: {<<: *port, reason: *text}}}
+    Event:
+      type: object
+      properties: {id: *whole, time: {type: string, format: date-time}, level: *text, message: *text}
+    Trace:
+      type: object
+      properties:
+        host: *text
+        group: *text
+        vlan: *whole
+        at: {type: [object, "null"], properties: *port}
+        verdict: &verdict
+          enum: [served, installing, rule_refused, no_capacity, unreachable, denied, filtered, no_source, no_join]
+        reason: *text
+        streams:
+          type: array
+          items:
+            type: object
+            properties:
+              source: *text
+              verdict: *verdict
+              reason: *text
+              hops:
+                type: array
+                items:
+                  type: object
+                  properties:
+                    switch: *whole
+                    in_port: *whole
+                    out_port: *whole
+                    packets: &counter {type: [integer, "null"], description: Since the rule was installed.}
+                    bytes: *counter
+    Receiver:
+      type: object
+      required: [port, group]
+      properties: {port: {type: string, examples: ["3:1"]}, group: *text, sources: *texts, vlan: *whole}
+    Source:
+      type: object
+      required: [port, group, address]
+      properties: {port: {type: string, examples: ["1:1"]}, group: *text, address: *text, vlan: *whole}
+    LinkName:
+      type: object
+      required: [from, to]
+      properties: &link {from: &dpid {type: [integer, string]}, to: *dpid, from_port: {type: [integer, "null"]}}
+    Cost:
+      type: object
+      required: [from, to, cost]
+      properties: {<<: *link, cost: *number}
+    SwitchName:
+      type: object
+      required: [switch]
+      properties: {switch: *dpid}

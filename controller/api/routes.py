@@ -1,0 +1,79 @@
+"""The WSGI application."""
+
+import functools
+from pathlib import Path
+from typing import Any
+
+import flask
+import yaml
+from flask.typing import ResponseReturnValue
+from prometheus_client import CONTENT_TYPE_LATEST
+from werkzeug.exceptions import HTTPException
+
+from controller.api.access import Gate
+from controller.api.metrics import Metrics
+from controller.api.reads import reads
+from controller.api.server import MAX_REQUEST
+from controller.api.writes import writes
+from controller.logs import Journal
+from controller.service import Service
+from controller.settings.running import Settings
+from controller.settings.store import StoreError
+from topologies import InputError
+
+_OPEN = "health", "page", "static"
+"""These tell nothing of the network."""
+_HEADERS = {
+    "Content-Security-Policy": "default-src 'self'; frame-ancestors 'none'; base-uri 'none'",
+    "X-Content-Type-Options": "nosniff",
+    "Cache-Control": "no-store",
+}
+
+
+@functools.cache
+def openapi() -> Any:
+    return yaml.safe_load(Path(__file__).with_name("openapi.yaml").read_text(encoding="utf-8"))
+
+
+def create_app(
+    service: Service, settings: Settings, journal: Journal, metrics: Metrics, gate: Gate
+) -> flask.Flask:
+    app = flask.Flask(__name__, static_folder="page")
+    app.config["MAX_CONTENT_LENGTH"] = MAX_REQUEST
+    for routes in reads(service, settings, journal), writes(service, settings):
+        app.register_blueprint(routes, url_prefix="/api/v1")
+    app.add_url_rule("/api/v1/openapi.json", "openapi", lambda: openapi())
+
+    @app.get("/")
+    def page() -> ResponseReturnValue:
+        return app.send_static_file("index.html")
+
+    @app.get("/healthz")
+    def health() -> ResponseReturnValue:
+        return {"healthy": service.ask(lambda: True)}
+
+    @app.get("/metrics")
+    def prometheus() -> ResponseReturnValue:
+        return flask.Response(metrics.text(), content_type=CONTENT_TYPE_LATEST)
+
+    @app.before_request
+    def check_access() -> None:
+        if flask.request.endpoint not in _OPEN:
+            gate.check(flask.request)
+
+    @app.after_request
+    def add_headers(response: flask.Response) -> flask.Response:
+        response.headers.update(_HEADERS)
+        return response
+
+    @app.errorhandler(HTTPException)
+    def refused(error: HTTPException) -> ResponseReturnValue:
+        headers = [header for header in error.get_headers() if header[0] != "Content-Type"]
+        return {"error": error.description}, error.code or 500, headers
+
+    app.register_error_handler(InputError, lambda error: ({"error": str(error)}, 400))
+    app.register_error_handler(StoreError, lambda error: ({"error": str(error)}, 409))
+    app.register_error_handler(
+        TimeoutError, lambda error: ({"error": "the controller is not answering"}, 503)
+    )
+    return app

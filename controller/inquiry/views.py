@@ -1,0 +1,184 @@
+"""The API's lists. Each is its keys and a function for one row, so that a long one can be read in slices."""
+
+import math
+from collections.abc import Callable, Iterable
+from typing import Any, NamedTuple
+
+from controller.model import Host, Link, Port, Stream, VlanGroup
+from controller.pipeline import Pipeline
+from controller.planning import Route
+from controller.routing.solving import solve
+from dsp.tree import gap
+
+Row = dict[str, Any]
+
+
+class View(NamedTuple):
+    keys: Callable[[Pipeline], Iterable[Any]]
+    row: Callable[[Pipeline, Any], Row | None]
+    """None if the thing has gone since its key was listed."""
+
+    def whole(self, pipeline: Pipeline) -> list[Row]:
+        return [row for key in sorted(self.keys(pipeline)) if (row := self.row(pipeline, key))]
+
+
+def status(pipeline: Pipeline) -> Row:
+    switches = pipeline.installer.switches.values()
+    return {
+        "settled": pipeline.is_settled(),
+        "metric": pipeline.config.costs.metric,
+        "switches": sum(switch.in_touch for switch in switches),
+        "links": len(pipeline.discovery.leaving),
+        "failed_links": len(pipeline.discovery.failed),
+        "groups": len(pipeline.multicast.membership.members.filters),
+        "streams": len(pipeline.multicast.planning.routes),
+        "waiting_streams": len(pipeline.multicast.agenda),
+        "rules": sum(len(switch.mirror.held) for switch in switches),
+        "refused_rules": pipeline.installer.refusals,
+        "repairs": pipeline.installer.repairs,
+        "refusals": dict(pipeline.refusals.counts),
+        "dropped_frames": dict(pipeline.arrivals.dropped),
+    }
+
+
+def port_row(port: Port) -> Row:
+    return {"switch": port.dpid, "port": port.number}
+
+
+def proved_gap(route: Route, epoch: int) -> float | None:
+    """None until a bound has been proved at the present costs."""
+    found = gap(math.fsum(route.costs), route.lower_bound if route.epoch == epoch else 0.0)
+    return found if found < math.inf else None
+
+
+def _ends(link: Link) -> Row:
+    (tail, from_port), (head, to_port) = link
+    return {"from": tail, "to": head, "from_port": from_port, "to_port": to_port}
+
+
+def _switch(pipeline: Pipeline, dpid: int) -> Row | None:
+    if not (switch := pipeline.installer.switches.get(dpid)):
+        return None
+    ports = sorted(pipeline.discovery.ports.by_switch.get(dpid, {}).items())
+    return {
+        "dpid": dpid,
+        "in_touch": switch.in_touch,
+        "drained": dpid in pipeline.config.drain.switches,
+        "lacks": switch.lacks,
+        "rules": len(switch.mirror.held),
+        "refused_rules": len(switch.mirror.refused),
+        "ports": [{"port": n, "name": state.info.name, "role": state.role.value} for n, state in ports],
+    }
+
+
+def _link(pipeline: Pipeline, tail: Port) -> Row | None:
+    multicast, leaving = pipeline.multicast, pipeline.discovery.leaving
+    if not (link := leaving.get(tail)):
+        return None
+    back, pricing = leaving.get(link.head), multicast.pricing
+    return _ends(link) | {
+        "cost": pricing.cost(link),
+        "reverse_cost": back and pricing.cost(back),
+        "load": _load(pipeline, link),
+        "reverse_load": back and _load(pipeline, back),
+        "capacity": pricing.capacity(tail),
+        "reserved": multicast.admission.reserved(tail),
+        "drained": pricing.table.is_drained(link),
+        "damped": link in pipeline.discovery.damping.damped,
+        "protected": tail in multicast.protection.ready.by_tail,
+        "unprotected_because": multicast.protection.unprotected.get(link),
+    }
+
+
+def _load(pipeline: Pipeline, link: Link) -> int:
+    rate = pipeline.multicast.traffic.ports.get(link.tail)
+    return round(rate.smoothed) if rate else 0
+
+
+def _failed_link(pipeline: Pipeline, tail: Port) -> Row | None:
+    failure = pipeline.discovery.failed.get(tail)
+    return _ends(failure[0]) | {"reason": failure[1]} if failure else None
+
+
+def _host(pipeline: Pipeline, host: Host) -> Row | None:
+    book = pipeline.arrivals.addresses
+    heard = book.entries.get(host.mac)
+    port = (pipeline.bridging and pipeline.bridging.hosts.port(host)) or (heard and heard.port)
+    return host._asdict() | port_row(port) | {"addresses": book.addresses_of(host, port)} if port else None
+
+
+def _host_keys(pipeline: Pipeline) -> set[Host]:
+    heard = {Host(place.mac, place.vlan) for place in pipeline.arrivals.addresses.entries.values()}
+    return heard.union(pipeline.bridging.hosts.names() if pipeline.bridging else ())
+
+
+def _group(pipeline: Pipeline, group: VlanGroup) -> Row | None:
+    membership, members = pipeline.multicast.membership, []
+    for static, filters in (False, membership.members.filters), (True, membership.static):
+        for port, (exclude, sources) in sorted(filters.get(group, {}).items()):
+            mode = "exclude" if exclude else "include"
+            members.append(port_row(port) | {"mode": mode, "sources": sorted(sources), "static": static})
+    return group._asdict() | {"members": members} if members else None
+
+
+def _group_keys(pipeline: Pipeline) -> list[VlanGroup]:
+    membership = pipeline.multicast.membership
+    return [*membership.members.filters, *(membership.static.keys() - membership.members.filters.keys())]
+
+
+def _stream(pipeline: Pipeline, stream: Stream) -> Row | None:
+    if not (route := pipeline.multicast.planning.routes.get(stream)):
+        return None
+    rate = pipeline.multicast.traffic.streams.get(stream)
+    return stream._asdict() | {
+        "served": sum(len(hop.hosts) for hop in route.tree.hops.values()),
+        "missed": len(route.missed),
+        "rate": round(rate.smoothed) if rate else None,
+    }
+
+
+def _tree(pipeline: Pipeline, stream: Stream) -> Row | None:
+    multicast, planning = pipeline.multicast, pipeline.multicast.planning
+    if not (brief := _stream(pipeline, stream)):
+        return None
+    route, refused = planning.routes[stream], multicast.admission.shortages.get(stream, {})
+    return brief | {
+        "root": route.tree.source.dpid,
+        "root_port": route.tree.source.number,
+        "cost": math.fsum(route.costs),
+        "lower_bound": route.lower_bound if route.epoch == planning.epoch else 0.0,
+        "gap": proved_gap(route, planning.epoch),
+        "saving": _saving(pipeline, stream, route),
+        "arcs": [_ends(link) | {"cost": cost} for link, cost in zip(route.links, route.costs, strict=True)],
+        "receivers": [port_row(port) for port in sorted(route.tree.receivers())],
+        "refused": [port_row(port) | {"reason": why} for port, why in sorted(refused.items())],
+        "unreachable": [port_row(port) for port in sorted(route.missed - refused.keys())],
+    }
+
+
+def _saving(pipeline: Pipeline, stream: Stream, route: Route) -> float | None:
+    """The share of the shortest-path tree's cost that is saved. None while a link of the tree is in doubt."""
+    pricing, topology = pipeline.multicast.pricing, pipeline.topology
+    chart = pricing.chart(topology, stream, route.links)
+    if not route.links or chart.weigh(route.links) == math.inf:
+        return None if route.links else 0.0
+    settings = pipeline.config.routing.model_copy(update={"algorithm": "spt", "refine": False})
+    shortest = solve(chart, settings, route.tree.source.dpid, route.terminals()).parents.values()
+    ours, theirs = (
+        math.fsum(
+            pricing.cost(link) if topology.prices[link].avoided else chart.weights[link] for link in links
+        )
+        for links in (route.links, shortest)
+    )
+    return 1 - ours / theirs if theirs else 0.0
+
+
+VIEWS = {
+    "switches": View(lambda pipeline: pipeline.installer.switches, _switch),
+    "links": View(lambda pipeline: pipeline.discovery.leaving, _link),
+    "failed-links": View(lambda pipeline: pipeline.discovery.failed, _failed_link),
+    "hosts": View(_host_keys, _host),
+    "groups": View(_group_keys, _group),
+    "streams": View(lambda pipeline: pipeline.multicast.planning.routes, _stream),
+    "trees": View(lambda pipeline: pipeline.multicast.planning.routes, _tree),
+}

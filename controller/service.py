@@ -1,0 +1,139 @@
+"""The thread that owns the pipeline: it reads the sockets, keeps time and sends what the pipeline decides."""
+
+import contextlib
+import functools
+import logging
+import queue
+import selectors
+import socket
+import ssl
+import threading
+import time
+from collections import defaultdict, deque
+from collections.abc import Callable
+from concurrent.futures import Future
+from typing import TypeVar
+
+from controller import framework
+from controller.events import Event
+from controller.openflow.encode import encode
+from controller.pipeline import TICK, Pipeline
+from controller.routing import Job, Solved
+from controller.throttle import Throttle
+from controller.transport.switchboard import Switchboard
+
+log = logging.getLogger(__name__)
+
+_Result = TypeVar("_Result")
+_LONGEST_STEP = 0.25
+_PATIENCE = 10.0
+
+
+class Clock:
+    """It stands still while the controller is stalled, so that no switch, link or host is blamed for that."""
+
+    def __init__(self) -> None:
+        self._read = self._now = time.monotonic()
+
+    def __call__(self) -> float:
+        last, self._read = self._read, time.monotonic()
+        self._now += min(self._read - last, _LONGEST_STEP)
+        return self._now
+
+
+class Service:
+    """Only `post` and `ask` may be called from other threads."""
+
+    def __init__(self, pipeline: Pipeline, listener: socket.socket, tls: ssl.SSLContext | None) -> None:
+        self.pipeline, self.clock = pipeline, Clock()
+        self.on_tick: list[Callable[[], None]] = []
+        self._selector = framework.new_selector()
+        allowed = pipeline.config.openflow.allowed_switches
+        self.switchboard = Switchboard(listener, tls, allowed, self._selector, self._handle)
+        self._posted: deque[Callable[[], object]] = deque()
+        self._questions: deque[Callable[[], object]] = deque()
+        self._jobs: queue.Queue[list[Job]] = queue.Queue()
+        self._next_tick = 0.0
+        self._throttle = Throttle(log)
+        self._bell, self._knocker = socket.socketpair()
+        for end in self._bell, self._knocker:
+            end.setblocking(False)
+        self._selector.register(self._bell, selectors.EVENT_READ, lambda events, now: self._bell.recv(4096))
+
+    def post(self, function: Callable[[], object]) -> None:
+        self._posted.append(function)
+        self._wake()
+
+    def ask(self, question: Callable[[], _Result]) -> _Result:
+        """One question is answered in each turn, after the switches. Raises TimeoutError if turns stop."""
+        answer: Future[_Result] = Future()
+
+        def run() -> None:
+            try:
+                answer.set_result(question())
+            except Exception as error:
+                answer.set_exception(error)
+
+        self._questions.append(run)
+        self._wake()
+        return answer.result(_PATIENCE)
+
+    def run(self) -> None:
+        threading.Thread(target=self._solve_jobs, daemon=True).start()
+        while True:
+            try:
+                self._turn()
+            except Exception:
+                self._report()
+
+    def _turn(self) -> None:
+        is_busy = self._posted or self._questions or self.pipeline.has_backlog()
+        for key, events in framework.select(self._selector, 0 if is_busy else self._next_tick - self.clock()):
+            key.data(events, self.clock())
+        for _ in range(len(self._posted)):
+            self._posted.popleft()()
+        if (now := self.clock()) >= self._next_tick:
+            self._next_tick = now + TICK
+            self.switchboard.tick(now)
+            self.pipeline.tick(now)
+            for function in self.on_tick:
+                function()
+        self._flush()
+        if self._questions:
+            self._questions.popleft()()
+            self._flush()
+
+    def _flush(self) -> None:
+        batches: defaultdict[int, list[bytes]] = defaultdict(list)
+        for message in self.pipeline.flush(self.clock()):
+            batches[message.dpid].append(encode(message))
+        for dpid, batch in batches.items():
+            self.switchboard.send(dpid, b"".join(batch), self.clock())
+        if jobs := self.pipeline.take_jobs():
+            self._jobs.put(jobs)
+
+    def _handle(self, event: Event) -> None:
+        try:
+            self.pipeline.handle(event, self.clock())
+        except Exception:
+            self._report()
+
+    def _solve_jobs(self) -> None:
+        while True:
+            solved = framework.in_parallel(functools.partial(_run, self._jobs.get()))
+            self.post(functools.partial(self._take_solved, solved))
+
+    def _take_solved(self, results: list[Solved]) -> None:
+        for solved in results:
+            self.pipeline.take_solved(solved, self.clock())
+
+    def _wake(self) -> None:
+        with contextlib.suppress(BlockingIOError):
+            self._knocker.send(b"!")
+
+    def _report(self) -> None:
+        self._throttle.warn("bug", self.clock(), "an internal error, which is a bug", exc_info=True)
+
+
+def _run(jobs: list[Job]) -> list[Solved]:
+    return [job.run() for job in jobs]

@@ -1,0 +1,108 @@
+"""What the API can set. `Overrides` is also the state file's format."""
+
+from collections.abc import Hashable, Iterable
+from typing import Any, Literal, NamedTuple
+
+from pydantic import Field
+
+from controller.config import Config
+from controller.config.hosts import Static, StaticReceiver, StaticSource
+from controller.config.routing import Drain, LinkCost, LinkName
+from controller.config.values import Group, PortName, Unicast, Vlan
+from topologies.document import Section
+from topologies.values import Cost, Dpid
+
+MAX_ENTRIES = 10_000
+"""Of each kind."""
+
+
+class ReceiverName(Section):
+    port: PortName
+    group: Group
+    vlan: Vlan = 0
+
+
+class SourceName(Section):
+    address: Unicast
+    group: Group
+    vlan: Vlan = 0
+
+
+class SetCost(LinkName):
+    cost: Cost
+
+
+class SwitchName(Section):
+    switch: Dpid
+
+
+class Kind(NamedTuple):
+    entry: type[Section]
+    name: type[Section]
+    """The fields that tell entries apart."""
+
+    def key(self, entry: Section) -> Hashable:
+        return tuple(getattr(entry, field) for field in self.name.model_fields)
+
+
+KINDS = {
+    "receivers": Kind(StaticReceiver, ReceiverName),
+    "sources": Kind(StaticSource, SourceName),
+    "costs": Kind(SetCost, LinkName),
+    "drained_links": Kind(LinkName, LinkName),
+    "drained_switches": Kind(SwitchName, SwitchName),
+}
+
+
+class Overrides(Section):
+    version: Literal[1]
+    receivers: list[StaticReceiver] = Field(default=[], max_length=MAX_ENTRIES)
+    sources: list[StaticSource] = Field(default=[], max_length=MAX_ENTRIES)
+    costs: list[SetCost] = Field(default=[], max_length=MAX_ENTRIES)
+    drained_links: list[LinkName] = Field(default=[], max_length=MAX_ENTRIES)
+    drained_switches: list[SwitchName] = Field(default=[], max_length=MAX_ENTRIES)
+
+    def without(self, kind: str, name: Section) -> "Overrides":
+        key = KINDS[kind].key
+        unwanted = {key(name)}
+        if kind == "drained_links" and isinstance(name, LinkName) and name.from_port is None:
+            # Either direction names the cables, and so all that is drained between the two switches.
+            unwanted = {
+                key(link) for link in self.drained_links if {link.tail, link.head} == {name.tail, name.head}
+            }
+        return self._with(kind, [entry for entry in getattr(self, kind) if key(entry) not in unwanted])
+
+    def including(self, kind: str, entry: Section) -> "Overrides":
+        return self._with(kind, [*getattr(self.without(kind, entry), kind), entry])
+
+    def over(self, base: Config) -> Config:
+        """Raises ValidationError if the two do not go together."""
+        source_key = KINDS["sources"].key
+        moved = set(map(source_key, self.sources))
+        static = Static(
+            receivers=base.static.receivers + self.receivers,
+            sources=[source for source in base.static.sources if source_key(source) not in moved]
+            + self.sources,
+            routers=base.static.routers,
+        )
+        drain = Drain(
+            links=base.drain.links + self.drained_links,
+            switches=base.drain.switches + [entry.switch for entry in self.drained_switches],
+        )
+        costs = base.costs.model_copy(update={"links": _repriced(base.costs.links, self.costs)})
+        return Config.model_validate(dict(base) | {"static": static, "drain": drain, "costs": costs})
+
+    def _with(self, kind: str, entries: list[Any]) -> "Overrides":
+        return Overrides.model_validate(dict(self) | {kind: entries})
+
+
+def _repriced(configured: Iterable[LinkCost], costs: Iterable[SetCost]) -> list[LinkCost]:
+    """A cost set for two switches beats all that the file says of their cables. Bandwidths stay."""
+    given = {entry.key: entry.cost for entry in costs}
+    entries = {entry.key: entry for entry in configured}
+    for tail, head, port in given.keys() - entries.keys():
+        entries[tail, head, port] = LinkCost.model_construct(tail=tail, head=head, from_port=port)
+    return [
+        entry.model_copy(update={"cost": given.get(key, given.get((*key[:2], None), entry.cost))})
+        for key, entry in entries.items()
+    ]

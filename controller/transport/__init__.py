@@ -1,0 +1,1 @@
+"""The switches' sockets. One thread serves them all, and waits for none."""

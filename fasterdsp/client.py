@@ -1,0 +1,77 @@
+"""Asking a running controller."""
+
+import json
+import os
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any, NamedTuple
+from urllib.parse import urlencode, urlsplit
+
+import click
+
+from controller.logs import printable
+
+_OPTIONS = [
+    click.option(
+        "--url", default="http://127.0.0.1:8080", envvar="FASTERDSP_URL", show_default=True, show_envvar=True
+    ),
+    click.option(
+        "--token-file",
+        type=click.Path(exists=True, dir_okay=False, path_type=Path),
+        help="Needed off loopback, unless FASTERDSP_TOKEN holds the token.",
+    ),
+    click.option(
+        "--ca", type=click.Path(exists=True, dir_okay=False), help="Certificates to trust for https."
+    ),
+    click.option("--json", "as_json", is_flag=True, help="Print the API's answer."),
+]
+
+
+class NoAnswerError(click.ClickException):
+    exit_code = 2
+
+
+def client_options(command: Callable[..., None]) -> Callable[..., None]:
+    for option in reversed(_OPTIONS):
+        command = option(command)
+    return command
+
+
+class Client(NamedTuple):
+    url: str
+    token_file: Path | None
+    ca: str | None
+
+    def get(self, view: str, **query: object) -> Any:
+        import http.client
+        import ssl
+
+        try:
+            url = urlsplit(self.url if "//" in self.url else f"http://{self.url}")
+            connection = (
+                http.client.HTTPSConnection(
+                    url.netloc, timeout=30, context=ssl.create_default_context(cafile=self.ca)
+                )
+                if url.scheme == "https"
+                else http.client.HTTPConnection(url.netloc, timeout=30)
+            )
+            fields = urlencode({name: value for name, value in query.items() if value is not None})
+            path = f"{url.path.rstrip('/')}/api/v1/{view}?{fields}"
+            connection.request("GET", path, headers=self._headers())
+            response = connection.getresponse()
+            body = json.load(response)
+        except json.JSONDecodeError:
+            raise NoAnswerError(f"what answers at {self.url} is not fasterdsp") from None
+        except (OSError, ValueError, http.client.HTTPException) as error:
+            raise NoAnswerError(f"no controller answers at {self.url}: {error}") from None
+        if response.status != http.client.OK:
+            hint = "; see --token-file" * (response.status == http.client.UNAUTHORIZED)
+            why = body.get("error") if isinstance(body, dict) else None
+            raise NoAnswerError(f"{printable(str(why or response.status))}{hint}")
+        return body
+
+    def _headers(self) -> dict[str, str]:
+        token = (
+            self.token_file.read_text("utf-8-sig") if self.token_file else os.environ.get("FASTERDSP_TOKEN")
+        )
+        return {"Authorization": f"Bearer {token.strip()}"} if token else {}

@@ -1,0 +1,90 @@
+"""The API's answers as text."""
+
+from collections.abc import Callable, Iterable, Sequence
+from typing import Any
+
+from controller.logs import printable
+from controller.model import Port, switch_name
+
+Row = dict[str, Any]
+
+
+def table(header: Sequence[str], rows: Iterable[Sequence[object]]) -> str:
+    cells = [list(header), *([printable(str(cell)) for cell in row] for row in rows)]
+    widths = [max(map(len, column)) for column in zip(*cells, strict=True)]
+    return "\n".join("  ".join(map(str.ljust, row, widths)).rstrip() for row in cells)
+
+
+def port(row: Row, switch: str = "switch", number: str = "port") -> str:
+    return str(Port(row[switch], row[number]))
+
+
+def _rate(bits: float | None) -> str:
+    if bits is None:
+        return "-"
+    size, prefix = next(
+        pair for pair in ((1e9, "G"), (1e6, "M"), (1e3, "k"), (1, "")) if bits >= pair[0] or not pair[1]
+    )
+    return f"{bits / size:.4g} {prefix}b/s"
+
+
+def _share(value: float | None) -> str:
+    return "-" if value is None else f"{value:.1%}"
+
+
+def _switch(row: Row) -> list[list[object]]:
+    state = f"lacks {row['lacks']}" if row["lacks"] else "in touch" if row["in_touch"] else "out of touch"
+    roles = [port["role"] for port in row["ports"]]
+    counts = map(roles.count, ("edge", "trunk", "down"))
+    return [
+        [
+            switch_name(row["dpid"]),
+            state + ", drained" * row["drained"],
+            *counts,
+            row["rules"],
+            row["refused_rules"],
+        ]
+    ]
+
+
+def _link(row: Row) -> list[list[object]]:
+    ends: list[object] = [port(row, "from", "from_port"), port(row, "to", "to_port")]
+    if "reason" in row:
+        return [[*ends, *"-----", f"down: {row['reason']}"]]
+    back = "-" if row["reverse_cost"] is None else f"{row['reverse_cost']:g}"
+    state = ["up", *(name for name in ("drained", "damped", "protected") if row[name])]
+    rates = (_rate(row[name]) for name in ("load", "reserved", "capacity"))
+    return [[*ends, f"{row['cost']:g}", back, *rates, ", ".join(state)]]
+
+
+def _group(row: Row) -> list[list[object]]:
+    def wanted(member: Row) -> str:
+        names = " ".join(member["sources"])
+        return names if member["mode"] == "include" else f"all but {names}" if names else "all"
+
+    return [
+        [row["group"], row["vlan"], port(m), wanted(m), "static" if m["static"] else "joined"]
+        for m in row["members"]
+    ]
+
+
+def _tree(row: Row) -> list[list[object]]:
+    stream = row["source"], row["group"], row["vlan"], port(row, "root", "root_port")
+    figures = f"{row['cost']:g}", _share(row["gap"]), _share(row["saving"]), _rate(row["rate"])
+    arcs = " ".join(f"{switch_name(arc['from'])}>{switch_name(arc['to'])}" for arc in row["arcs"])
+    return [[*stream, f"{row['served']} of {row['served'] + row['missed']}", *figures, arcs]]
+
+
+LAYOUTS: dict[str, tuple[str, Callable[[Row], list[list[object]]]]] = {
+    "status": ("name,value", lambda row: [[name, value] for name, value in row.items()]),
+    "switches": ("switch,state,edge ports,trunks,down,rules,refused", _switch),
+    "links": ("from,to,cost,cost back,load,reserved,capacity,state", _link),
+    "hosts": (
+        "host,vlan,port,addresses",
+        lambda r: [[r["mac"], r["vlan"], port(r), " ".join(r["addresses"])]],
+    ),
+    "groups": ("group,vlan,port,sources,kind", _group),
+    "trees": ("source,group,vlan,root,served,cost,gap,saving,rate,links", _tree),
+    "events": ("time,level,message", lambda row: [[row["time"], row["level"], row["message"]]]),
+}
+"""Each view's header, and the lines for one of its rows."""

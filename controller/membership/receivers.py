@@ -15,7 +15,7 @@ from controller.packets.gmp import Advertisement, Kind, Message, Query, Record
 from controller.policy import Access, Refusals
 
 _VLAN_PACE = 1.0
-"""New VLANs are searched for members one at a time, since each takes a query on every port."""
+"""VLANs are searched for members one at a time, since each takes a query on every port."""
 
 
 class Membership:
@@ -27,7 +27,7 @@ class Membership:
         self._changed: set[VlanGroup] = set()
         self._busy_vlans: set[int] = set()
         self._unsearched: dict[int, None] = {}
-        self._next_search = 0.0
+        self._next_search = self._next_round = 0.0
         self.members = Members()
         self.querier = Querier(config, self.members)
         self.routers = Routers(self._merged, lambda: self.members.filters.keys() | self.static.keys())
@@ -147,6 +147,10 @@ class Membership:
         self.querier.tick(now)
         self.members.expire(now)
         self.routers.tick(now, self.members.paused)
+        if now >= self._next_round:
+            # On a port with no member yet, nothing else would make up for a lost report.
+            self._next_round = now + self._config.igmp.query_interval
+            self._unsearched |= dict.fromkeys(sorted(self._busy_vlans))
         if self._unsearched and now >= self._next_search:
             del self._unsearched[vlan := next(iter(self._unsearched))]
             self._next_search = now + _VLAN_PACE

@@ -162,6 +162,15 @@ def test_a_frame_with_only_a_priority_tag_counts_as_untagged():
     assert world.reached() == [3]
 
 
+def test_a_lost_report_in_a_vlan_is_made_up_for():
+    world = World(config={"igmp": BRISK})
+    world.stream([], vlan=7)
+    world.run(5)
+    world.hosts[3].groups[GROUP, 7] = False, ()
+    world.run(5)
+    assert world.reached(vlan=7) == [3]
+
+
 def test_a_port_outside_a_vlan_neither_joins_nor_sends_in_it():
     world = World(config={"vlans": [{"id": 7, "ports": ["1:1", "3:*"]}]})
     world.send(2, vlan=7)

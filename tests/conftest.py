@@ -1,8 +1,11 @@
 import os
+import subprocess
 from pathlib import Path
 
 import pytest
 from hypothesis import settings
+
+from tests import browser
 
 pytest.register_assert_rewrite("tests.fabric")
 settings.register_profile("seeded", derandomize=True, deadline=None, database=None)
@@ -23,3 +26,27 @@ def _private_state(tmp_path, monkeypatch):
     monkeypatch.setenv("XDG_STATE_HOME", str(tmp_path / "state"))
     for name in "STATE_DIRECTORY", "FASTERDSP_TOKEN", "FASTERDSP_URL":
         monkeypatch.delenv(name, raising=False)
+
+
+@pytest.fixture(scope="session")
+def keys(tmp_path_factory):
+    """A folder with a .pem and a .key for `ca`, for `controller` and `switch` by it, and for `stranger`."""
+    folder = tmp_path_factory.mktemp("keys")
+    new = "openssl req -x509 -newkey ec -pkeyopt ec_paramgen_curve:P-256 -nodes -days 2"
+    signed = "-CA ca.pem -CAkey ca.key -addext subjectAltName=IP:127.0.0.1 -addext basicConstraints=CA:FALSE"
+    signing = "-addext keyUsage=keyCertSign"
+    for name, how in {"ca": signing, "controller": signed, "switch": signed, "stranger": ""}.items():
+        command = f"{new} -subj /CN={name} -keyout {name}.key -out {name}.pem {how}"
+        subprocess.run(command.split(), cwd=folder, check=True, capture_output=True)
+    return folder
+
+
+@pytest.fixture
+def page(tmp_path):
+    """A browser. Like Mininet, it may be missing unless FASTERDSP_REQUIRE_MININET is set."""
+    if not browser.is_installed():
+        (pytest.fail if os.environ.get("FASTERDSP_REQUIRE_MININET") else pytest.skip)(
+            "chromedriver is not installed"
+        )
+    with browser.browser(tmp_path / "profile") as driver:
+        yield driver

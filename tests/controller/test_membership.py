@@ -166,7 +166,7 @@ def test_a_lost_report_in_a_vlan_is_made_up_for():
     world = World(config={"igmp": BRISK})
     world.stream([], vlan=7)
     world.run(5)
-    world.hosts[3].groups[GROUP, 7] = False, ()
+    world.hosts[3].groups[GROUP, 7] = True, ()
     world.run(5)
     assert world.reached(vlan=7) == [3]
 

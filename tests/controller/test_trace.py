@@ -1,0 +1,99 @@
+"""Each reason for which a host may lack a stream."""
+
+import pytest
+
+from controller.inquiry.trace import Question, Trace
+from tests.fabric.world import GROUP, World
+
+NARROW = {"streams": [{"groups": GROUP, "bandwidth": "20Gbps"}]}
+
+
+def ask(world, host="10.0.0.3", group=GROUP, **more):
+    world.settle()
+    trace = Trace(world.pipeline, Question(host=host, group=group, **more))
+    world.drain()
+    assert trace.is_complete()
+    return trace.report()
+
+
+def verdict(world, *question, **more):
+    report = ask(world, *question, **more)
+    return f"{report['verdict']}: {report['reason']}"
+
+
+def streaming(config=None, vlan=0):
+    world = World(config=config)
+    world.rates[1, GROUP, vlan] = 1e5
+    world.stream([3], vlan=vlan)
+    return world
+
+
+@pytest.mark.parametrize("host", ["10.0.0.3", "00-00-00-00-00-03", "3:1"])
+@pytest.mark.parametrize("vlan", [0, 7])
+def test_a_served_host_gets_its_path_with_counters(host, vlan):
+    world = streaming(vlan=vlan)
+    world.run(2)
+    report = ask(world, host)
+    assert (report["verdict"], report["vlan"]) == ("served", vlan)
+    hops = report["streams"][0]["hops"]
+    assert [(hop["switch"], hop["in_port"], hop["out_port"]) for hop in hops] == [
+        (1, 1, 2),
+        (2, 2, 3),
+        (3, 2, 1),
+    ]
+    assert all(hop["packets"] > 100 for hop in hops)
+
+
+@pytest.mark.parametrize(
+    ("config", "expected"),
+    [
+        (
+            {"policy": {"receive": [{"action": "deny"}]}},
+            "denied: the join at port 3:1 was refused: policy.receive[0]",
+        ),
+        (
+            {"policy": {"send": [{"action": "deny"}]}},
+            "denied: the source at port 1:1 is refused: policy.send[0]",
+        ),
+        (
+            {"ssm": {"ranges": "239.0.0.0/8"}},
+            "denied: the join at port 3:1 was refused: the group is source-specific",
+        ),
+        ({"admission": NARROW}, "no_capacity: the source's port 1:1 has no room for 20Gbps"),
+    ],
+)
+def test_a_refusal_names_its_setting(config, expected):
+    assert verdict(streaming(config)).startswith(expected)
+
+
+def test_no_join_no_source_and_a_filter():
+    world = streaming({"limits": {"streams": 1}})
+    assert verdict(world, "10.0.0.4").startswith("no_join: nothing has been heard from 10.0.0.4")
+    assert verdict(world, "4:1").startswith("no_join: no join for")
+    assert verdict(world, "4:2") == "unreachable: port 4:2 leads to a switch"
+    world.join(4, "239.2.2.2")
+    assert verdict(world, "10.0.0.4", "239.2.2.2") == "no_source: nobody is sending to 239.2.2.2"
+    world.send(2, "239.2.2.2")
+    assert verdict(world, "10.0.0.4", "239.2.2.2").endswith("was refused: limits.streams is 1")
+    world.join(4, include=["10.0.0.9"])
+    assert [(s["source"], s["verdict"]) for s in ask(world, "4:1")["streams"]] == [
+        ("10.0.0.1", "filtered"),
+        ("10.0.0.9", "no_source"),
+    ]
+    world.rates.clear()
+    world.sending.clear()
+    world.run(3)
+    assert verdict(world).startswith("no_source: the tree is in place, but nothing came in")
+
+
+def test_a_partition_and_a_full_table():
+    world = streaming()
+    world.switches[4].room = world.switches[4].size()
+    world.cut(2, 3)
+    assert verdict(world).startswith("rule_refused: switch 4 refused a rule: OFPET_")
+    world.switches[4].room = 10**6
+    world.cut(4, 3)
+    world.run(5)
+    assert verdict(world).startswith(
+        "unreachable: no working path leads from switch 1 to switch 3; down: 2:3 -> 3:2"
+    )

@@ -1,0 +1,105 @@
+"""A real controller on free ports of loopback."""
+
+import http.client
+import json
+import socket
+import subprocess
+import sys
+
+import yaml
+
+from mininet_scripts.waiting import wait_for
+
+
+def free_ports(count):
+    listeners = [socket.create_server(("127.0.0.1", 0)) for _ in range(count)]
+    ports = [listener.getsockname()[1] for listener in listeners]
+    for listener in listeners:
+        listener.close()
+    return ports
+
+
+class Controller:
+    def __init__(self, folder, config=None, *options):
+        self.folder, self._options = folder, options
+        self.port, self.api_port = free_ports(2)
+        self.url = f"http://127.0.0.1:{self.api_port}"
+        self.state_file = folder / "state" / "state.json"
+        self.process = self.tls = None
+        self.write_config(config or {})
+
+    def __enter__(self):
+        self.start()
+        return self
+
+    def __exit__(self, *exception):
+        self.kill()
+
+    def write_config(self, config):
+        own = {
+            "openflow": {"listen": self.port},
+            "api": {"listen": self.api_port},
+            "state": {"directory": "state"},
+        }
+        merged = config | {name: section | config.get(name, {}) for name, section in own.items()}
+        (self.folder / "config.yaml").write_text(yaml.safe_dump(merged))
+
+    def start(self):
+        command = [sys.executable, "-m", "fasterdsp", "run"]
+        with (self.folder / "log").open("w") as log:
+            self.process = subprocess.Popen(
+                [*command, "-c", self.folder / "config.yaml", *self._options], stderr=log
+            )
+        try:
+            wait_for(
+                lambda: "listening for" in self.log() or self.process.poll() is not None, "the start", 120
+            )
+            assert self.process.poll() is None, self.log()
+        except BaseException:
+            self.kill()
+            raise
+
+    def kill(self):
+        self.process.kill()
+        self.process.wait()
+
+    def restart(self):
+        self.kill()
+        self.start()
+
+    def log(self):
+        return (self.folder / "log").read_text()
+
+    def token(self):
+        return (self.folder / "state" / "token").read_text().strip()
+
+    def request(self, method, path, body=None, headers=None):
+        """The status and the body. A path without a leading slash is under /api/v1/."""
+        kind, options = (
+            (http.client.HTTPSConnection, {"context": self.tls})
+            if self.tls
+            else (http.client.HTTPConnection, {})
+        )
+        connection = kind("127.0.0.1", self.api_port, timeout=60, **options)
+        try:
+            connection.request(
+                method,
+                path if path.startswith("/") else f"/api/v1/{path}",
+                json.dumps(body) if isinstance(body, dict) else body,
+                {"Authorization": f"Bearer {self.token()}"} if headers is None else headers,
+            )
+            response = connection.getresponse()
+            text = response.read().decode()
+            is_json = text and response.getheader("Content-Type") == "application/json"
+            return response.status, json.loads(text) if is_json else text
+        finally:
+            connection.close()
+
+    def get(self, path):
+        status, body = self.request("GET", path)
+        assert status == 200, body
+        return body
+
+    def settle(self, **totals):
+        totals["settled"] = True
+        wait_for(lambda: totals.items() <= self.get("status").items(), f"{totals}", 120)

@@ -1,0 +1,214 @@
+"""Hundreds of switches that connect to a real controller over TCP on loopback.
+
+They pass probes on, and their hosts answer queries. Where a stream goes is read from the rules.
+"""
+
+import contextlib
+import selectors
+import socket
+import struct
+import threading
+import time
+from collections import Counter, defaultdict
+from ipaddress import ip_address
+
+from tests.fabric import frames
+from tests.fabric.quick_switch import SOURCES, TREES, QuickSwitch
+from tests.fabric.switch import FLOW_MOD, PACKET_OUT, message, packet_in
+
+HOST_PORT = 1
+_RECORDS_A_REPORT = 150
+
+
+class Simulator:
+    """Switch n has one host, on port 1. A group has one source."""
+
+    def __init__(self, dpids, cables):
+        self.switches = {dpid: QuickSwitch(dpid, self._note_change) for dpid in dpids}
+        self.peer = {}
+        self.joined = defaultdict(set)
+        """By switch, its host's groups."""
+        self.sources = {}
+        self.received = Counter()
+        """Messages from the controller, by type."""
+        self.touched = set()
+        """The groups whose live trees, or whose rules of the bare app, have changed."""
+        self.changed_labels = set()
+        self._entries, self._live = {}, {}
+        self._sockets, self._in, self._out = {}, {}, defaultdict(bytearray)
+        self._selector, self._lock, self._current = selectors.DefaultSelector(), threading.RLock(), None
+        for switch in self.switches.values():
+            switch.carrier[HOST_PORT] = True
+        for ends in cables:
+            one, other = ((dpid, len(self.switches[dpid].carrier) + 1) for dpid in ends)
+            self.peer |= {one: other, other: one}
+            for dpid, number in one, other:
+                self.switches[dpid].carrier[number] = True
+
+    def connect(self, port, dpids=None):
+        for dpid in dpids or self.switches:
+            sock = socket.create_connection(("127.0.0.1", port))
+            sock.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
+            sock.setblocking(False)
+            with self._lock:
+                self._sockets[dpid], self._in[dpid], self._out[dpid] = sock, b"", bytearray(message(0, 0))
+                self._selector.register(sock, selectors.EVENT_READ, dpid)
+
+    def disconnect(self, dpids=None):
+        with self._lock:
+            for dpid in list(dpids or self._sockets):
+                self._selector.unregister(sock := self._sockets.pop(dpid))
+                sock.close()
+
+    def is_connected(self, dpid):
+        return dpid in self._sockets
+
+    def pump(self, timeout=0.01):
+        self._write()
+        ready = self._selector.select(timeout)
+        with self._lock:
+            for key, _ in ready:
+                if self._sockets.get(key.data) is key.fileobj:
+                    self._read(key.data)
+        self._write()
+
+    @contextlib.contextmanager
+    def running(self):
+        """Pump in another thread."""
+        stop = threading.Event()
+
+        def pump():
+            while not stop.is_set():
+                self.pump()
+
+        (thread := threading.Thread(target=pump)).start()
+        try:
+            yield self
+        finally:
+            stop.set()
+            thread.join()
+
+    def until(self, condition, timeout=600):
+        """Pump until a condition holds. Returns the seconds that it took."""
+        start = time.perf_counter()
+        while not condition():
+            assert time.perf_counter() < start + timeout, "the controller never got there"
+            self.pump()
+        return time.perf_counter() - start
+
+    def set_carrier(self, port, up):
+        for dpid, number in port, self.peer[port]:
+            switch = self.switches[dpid]
+            switch.carrier[number] = up
+            self._tell(dpid, message(12, 0, struct.pack("!B7x", 2) + switch.describe_port(number)))
+
+    def address(self, dpid):
+        return str(ip_address("10.0.0.0") + (dpid & 0xFFFF))
+
+    def send(self, dpid, group):
+        """A stream's first packet."""
+        self.sources[group] = dpid
+        self._tell(dpid, packet_in(HOST_PORT, frames.udp(_mac(dpid), self.address(dpid), group)))
+
+    def join(self, dpid, *groups):
+        self.joined[dpid].update(groups)
+        self._report(dpid, frames.TO_EX, groups)
+
+    def leave(self, dpid, group):
+        self.joined[dpid].discard(group)
+        self._report(dpid, frames.TO_IN, [group])
+
+    def label(self, group):
+        """The id of the group entries of a stream's live tree."""
+        return self._entries.get(group)
+
+    def follow(self, group):
+        """The switches whose hosts get a stream, and the ports by which it crosses links."""
+        reached, tails, label = set(), [], self._entries.get(group)
+        queue = [self.sources[group]] if label else []
+        accepted = label and b"\x0f\xfd\x5d" + label[1:]
+        for dpid in queue:
+            switch = self.switches[dpid]
+            for number in switch.outputs(label):
+                if number == HOST_PORT:
+                    reached.add(dpid)
+                elif switch.carrier[number]:
+                    head, in_port = self.peer[dpid, number]
+                    key = struct.pack("!3HIQI6s6x", 200, 1, 26, 0x80000408, in_port, 0x80000606, accepted)
+                    if key in self.switches[head].flows.get(TREES, ()):
+                        tails.append((dpid, number))
+                        queue.append(head)
+        return reached, tails
+
+    def _report(self, dpid, kind, groups):
+        for start in range(0, len(groups), _RECORDS_A_REPORT):
+            records = [(kind, group, ()) for group in groups[start : start + _RECORDS_A_REPORT]]
+            self._tell(dpid, packet_in(HOST_PORT, frames.report(_mac(dpid), self.address(dpid), records)))
+
+    def _tell(self, dpid, data):
+        with self._lock:
+            self._out[dpid] += data
+
+    def _write(self):
+        with self._lock:
+            for dpid, data in list(self._out.items()):
+                try:
+                    del data[: self._sockets[dpid].send(data)]
+                except BlockingIOError:
+                    continue
+                except (OSError, KeyError):
+                    data.clear()
+                if not data:
+                    del self._out[dpid]
+
+    def _read(self, dpid):
+        try:
+            fresh = self._sockets[dpid].recv(262144)
+        except ConnectionError:
+            fresh = b""
+        if not fresh:
+            self.disconnect([dpid])
+            return
+        data, start, self._current = self._in[dpid] + fresh, 0, self.switches[dpid]
+        while start + 8 <= len(data) and (end := start + (data[start + 2] << 8 | data[start + 3])) <= len(
+            data
+        ):
+            self.received[kind := data[start + 1]] += 1
+            if kind == PACKET_OUT:
+                self._packet_out(dpid, data[start:end])
+            elif answer := self._current.apply(data[start:end]):
+                self._out[dpid] += answer
+            start = end
+        self._in[dpid] = data[start:]
+
+    def _packet_out(self, dpid, data):
+        number, frame = int.from_bytes(data[28:32]), data[24 + int.from_bytes(data[16:18]) :]
+        if frame[:6] == b"\x01\x80\xc2\0\0\x0e":
+            if (dpid, number) in self.peer and self.switches[dpid].carrier[number]:
+                head, in_port = self.peer[dpid, number]
+                self._out[head] += packet_in(in_port, frame)
+        elif frame[:6] == b"\x01\0\x5e\0\0\x01" and number == HOST_PORT and frames.query_family(frame):
+            self._report(dpid, frames.IS_EX, sorted(self.joined[dpid]))
+
+    def _note_change(self, kind, key):
+        if kind != FLOW_MOD:
+            self._note_label(key)
+        elif key[0] == TREES:
+            self._note_label(b"\xfd" + key[1][25:28])
+        elif (at := key[1].find(b"\x80\0\x18\x04")) > 0:
+            group = socket.inet_ntoa(key[1][at + 4 : at + 8])
+            self.touched.add(group)
+            if key[0] == SOURCES:
+                label = self._current.flows[SOURCES].get(key[1], b"")[-4:]
+                self._live.pop(self._entries.pop(group, None), None)
+                if label.startswith(b"\xfd"):
+                    self._entries[group], self._live[label] = label, group
+
+    def _note_label(self, label):
+        self.changed_labels.add(label)
+        if label in self._live:
+            self.touched.add(self._live[label])
+
+
+def _mac(dpid):
+    return (dpid & 0xFFFF).to_bytes(6)

@@ -8,7 +8,7 @@ PYTHON_AS_ROOT := $(AS_ROOT) $(VENV)/bin/python -B
 PYTEST := -m pytest -p no:cacheprovider -n 3 $(ARGS)
 PIP := $(VENV)/bin/python -m pip install --quiet --constraint constraints.txt
 
-.PHONY: demo test lint soak system
+.PHONY: demo test lint soak bench system system-dev
 
 demo: $(VENV)/installed
 	@[ -z "$(AS_ROOT)" ] || echo "Mininet needs root, so the demo runs with sudo."
@@ -27,8 +27,15 @@ lint: $(VENV)/installed-dev
 soak: $(VENV)/installed-dev
 	FASTERDSP_EVENTS=100000 $(VENV)/bin/python -m pytest -n auto tests/fabric/test_chaos.py
 
+bench: $(VENV)/installed-dev
+	$(PIP) --editable '.[bench]'
+	$(PYTHON_AS_ROOT) -m benchmarks $(ARGS)
+
 system:
 	@scripts/install-packages
+
+system-dev: system
+	@scripts/install-packages openssl chromium-driver fonts-dejavu-core
 
 $(VENV)/installed: pyproject.toml constraints.txt | system
 	$(PYTHON) -m venv $(VENV)
@@ -38,7 +45,7 @@ $(VENV)/installed: pyproject.toml constraints.txt | system
 	$(VENV)/bin/python -c "import dsp; dsp.warm_up()"
 	@touch $@
 
-$(VENV)/installed-dev: $(VENV)/installed
+$(VENV)/installed-dev: $(VENV)/installed | system-dev
 	$(PIP) --editable '.[dev]'
 	$(PIP) --build-constraint constraints-build.txt ryu eventlet
 	@touch $@

@@ -58,9 +58,13 @@ def single_joins() -> Iterator[tuple[object, ...]]:
 
 
 def main() -> None:
-    print_table(["sustained", "changes a second", "messages a second", "seconds to refine after", "false alarms"], sustained())
     print_table(
-        ["one join, ms", "1,000 streams", "10,000", "ratio", "processor time: 1,000", "10,000", "ratio"], single_joins()
+        ["sustained", "changes a second", "messages a second", "seconds to refine after", "false alarms"],
+        sustained(),
+    )
+    print_table(
+        ["one join, ms", "1,000 streams", "10,000", "ratio", "processor time: 1,000", "10,000", "ratio"],
+        single_joins(),
     )
 
 

@@ -10,10 +10,10 @@ GROUP = "239.1.1.1"
 CUTS, SILENT_CUTS = 21, 5
 
 
-def silences(protection: str, count: int, **how: Any) -> list[float]:
+def silences(protection: str, count: int, algorithm: str = "fasterdsp", **how: Any) -> list[float]:
     """Milliseconds, for a stream of 1,000 packets a second across Abilene. Each link is cut in turn."""
     config = {
-        "routing": {"protection": protection},
+        "routing": {"protection": protection, "algorithm": algorithm},
         "discovery": {"flap_half_life": 0},
         "rules": {"grace": 0.1},
     }
@@ -34,6 +34,7 @@ def silences(protection: str, count: int, **how: Any) -> list[float]:
 def main() -> None:
     cases = {
         "loss of carrier": silences("none", CUTS),
+        "loss of carrier, spt": silences("none", CUTS, "spt"),
         "loss of carrier, protected": silences("link", CUTS),
         "one direction, silently": silences("none", SILENT_CUTS, one_way=True),
     }

@@ -20,20 +20,28 @@ def timed(*steps: Callable[[], object]) -> float:
     return time.perf_counter() - start
 
 
-def starts(load: Workload, streams: int) -> tuple[object, ...]:
-    controller, received = load.controller, load.network.received
+def cold_start(load: Workload, streams: int) -> tuple[object, ...]:
     served = timed(load.connect, lambda: load.add_streams(streams))
-    refined = served + timed(load.settle)
-    peak, alarms, rules = process_figure(controller.process.pid, "VmHWM"), load.lost_links(), load.rules()
-    load.network.disconnect()
-    controller.restart()
-    changes = received[FLOW_MOD] + received[GROUP_MOD]
-    load.network.connect(controller.port)
-    restarted = timed(lambda: load.wait_for_status(streams=streams, waiting_streams=0))
-    reviewed = restarted + timed(load.settle)
-    changes = received[FLOW_MOD] + received[GROUP_MOD] - changes
-    peak = max(peak, process_figure(controller.process.pid, "VmHWM"))
-    return rules, served, refined, restarted, reviewed, changes, peak // 1024, alarms + load.lost_links()
+    rules, refined = load.rules(), served + timed(load.settle)
+    return rules, served, 1e6 * served / rules, refined, *condition(load)
+
+
+def restart(load: Workload, streams: int) -> tuple[object, ...]:
+    """Until every stream is taken over, and joins are served again."""
+    network, rules = load.network, load.rules()
+    network.disconnect()
+    load.controller.restart()
+    before = network.received[FLOW_MOD] + network.received[GROUP_MOD]
+    seconds = timed(
+        lambda: network.connect(load.controller.port),
+        lambda: load.wait_for_status(streams=streams, waiting_streams=0),
+    )
+    changes = network.received[FLOW_MOD] + network.received[GROUP_MOD] - before
+    return rules, seconds, 1e6 * seconds / rules, changes, *condition(load)
+
+
+def condition(load: Workload) -> tuple[int, int]:
+    return process_figure(load.controller.process.pid, "VmHWM") // 1024, load.lost_links()
 
 
 def repairs(load: Workload) -> Iterator[tuple[object, ...]]:
@@ -54,20 +62,28 @@ def repairs(load: Workload) -> Iterator[tuple[object, ...]]:
         network.set_carrier(cable, False)
         seconds = load.wait_until_served()
         load.settle()
-        yield len(crossing[cable]), seconds, 1e3 * seconds / len(crossing[cable]), len(others & network.changed_labels)
+        yield (
+            len(crossing[cable]),
+            seconds,
+            1e3 * seconds / len(crossing[cable]),
+            len(others & network.changed_labels),
+        )
 
 
 def main() -> None:
-    started, repaired = [], []
     for algorithm in ALGORITHMS:
+        started, repaired, restarted = [], [], []
         for switches, streams in SIZES:
             with (load := Workload(small_world(switches))).running(algorithm):
-                started.append((algorithm, switches, streams, *starts(load, streams)))
-                if (switches, streams) == SIZES[-1]:
-                    repaired += [(algorithm, *row) for row in repairs(load)]
-    times = ["all served, s", "all refined, s", "restart: routed, s", "reviewed, s"]
-    print_table(["start", "switches", "streams", "rules", *times, "rules changed", "peak MiB", "false alarms"], started)
-    print_table(["repair", "streams on the cable", "seconds", "ms for each", "other streams changed"], repaired)
+                started.append((switches, *cold_start(load, streams)))
+                repaired += repairs(load) if (switches, streams) == SIZES[-1] else []
+                restarted.append((switches, *restart(load, streams)))
+        times, health = ["rules", "seconds", "microseconds a rule"], ["peak MiB", "false alarms"]
+        print_table([f"{algorithm}, cold start: switches", *times, "all refined, s", *health], started)
+        print_table([f"{algorithm}, restart: switches", *times, "rules changed", *health], restarted)
+        print_table(
+            [f"{algorithm}, repair: streams on the cable", "seconds", "ms each", "others changed"], repaired
+        )
 
 
 if __name__ == "__main__":

@@ -1,6 +1,7 @@
 """A controller in a process of its own, with simulated switches and groups of ten receivers."""
 
 import contextlib
+import gc
 import os
 import random
 import socket
@@ -36,19 +37,25 @@ def small_world(size: int) -> nx.DiGraph:
 
 
 class Workload:
-    def __init__(self, graph: nx.DiGraph) -> None:
+    def __init__(self, graph: nx.DiGraph, settings: dict[str, Any] | None = None) -> None:
+        self.settings = SETTINGS | (settings or {})
         self.graph, self.random = graph, random.Random(1)
         self.network = Simulator(graph, [(tail, head) for tail, head in graph.edges if tail < head])
         self.members: dict[str, set[int]] = {}
         self.awaited: set[str] = set()
         self.controller: Controller | None = None
         self._dpids, self._groups = list(graph), []
+        # A full collection here would look to the controller like 500 switches falling silent.
+        gc.disable()
 
     @contextlib.contextmanager
     def running(self, algorithm: str, framework: str = "os-ken") -> Iterator[Controller]:
         links = [{"from": a, "to": b, "cost": cost} for a, b, cost in self.graph.edges(data="weight")]
-        config = SETTINGS | {"routing": {"algorithm": algorithm}, "costs": {"links": links}}
-        with tempfile.TemporaryDirectory() as folder, Controller(Path(folder), config, "--framework", framework) as self.controller:
+        config = self.settings | {"routing": {"algorithm": algorithm}, "costs": {"links": links}}
+        with (
+            tempfile.TemporaryDirectory() as folder,
+            Controller(Path(folder), config, "--framework", framework) as self.controller,
+        ):
             yield self.controller
             log = self.controller.log()
             assert "Traceback" not in log, log[log.find("Traceback") :][:3000]
@@ -88,6 +95,7 @@ class Workload:
                 joins.setdefault(dpid, []).append(group)
         for dpid, groups in joins.items():
             self.network.join(dpid, *groups)
+            self.network.pump(0)
         self.wait_until_served()
 
     def change(self, join: bool | None = None) -> None:
@@ -118,7 +126,9 @@ class Workload:
     def is_served(self) -> bool:
         """Whether the rules take each awaited stream to exactly its members. The bare app needs only to answer."""
         touched, self.network.touched = self.network.touched & self.awaited, set()
-        self.awaited -= {g for g in touched if not self.controller or self.network.follow(g)[0] == self.members[g]}
+        self.awaited -= {
+            g for g in touched if not self.controller or self.network.follow(g)[0] == self.members[g]
+        }
         return not self.awaited
 
     def wait_until_served(self) -> float:
@@ -134,7 +144,8 @@ class Workload:
     def wait_for_status(self, **wanted: object) -> None:
         def is_reached() -> bool:
             time.sleep(0.03)
-            return wanted.items() <= self.controller.get("status").items()
+            status, body = self.controller.request("GET", "status")
+            return status == 200 and wanted.items() <= body.items()
 
         self.pumping(lambda: wait_for(is_reached, str(wanted), 1800))
 
@@ -163,7 +174,9 @@ def process_figure(pid: int, name: str) -> int:
 
 
 def cpu_seconds(pid: int) -> float:
-    return sum(map(int, Path(f"/proc/{pid}/stat").read_text().rpartition(")")[2].split()[11:13])) / os.sysconf("SC_CLK_TCK")
+    return sum(
+        map(int, Path(f"/proc/{pid}/stat").read_text().rpartition(")")[2].split()[11:13])
+    ) / os.sysconf("SC_CLK_TCK")
 
 
 def _listens(port: int) -> bool:

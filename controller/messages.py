@@ -8,7 +8,7 @@ from controller.rules import Rule
 from controller.rules.data import Match
 
 
-@dataclass(frozen=True, slots=True)
+@dataclass(slots=True)
 class Put:
     """Add a rule, or replace the one with its key in a single step."""
 
@@ -16,19 +16,19 @@ class Put:
     replaces: bool
 
 
-@dataclass(frozen=True, slots=True)
+@dataclass(slots=True)
 class Delete:
     rule: Rule
 
 
-@dataclass(frozen=True, slots=True)
+@dataclass(slots=True)
 class PacketOut:
     dpid: int
     ports: tuple[int, ...]
     frame: bytes
 
 
-@dataclass(frozen=True, slots=True)
+@dataclass(slots=True)
 class Count:
     """Ask for the counters of our flows in a table that match on at least these fields."""
 

@@ -1,6 +1,6 @@
 """The pipeline for streams: members and sources in, trees out."""
 
-from collections.abc import Mapping, Set
+from collections.abc import Callable, Mapping, Set
 
 from controller.admission import Admission
 from controller.config import Config
@@ -25,8 +25,8 @@ from controller.rules.bypasses import read_bypasses
 from controller.rules.punts import read_routers, router_note
 from controller.rules.trees import entry_key, read_trees
 
-_STREAMS_A_TURN = 16
-"""Routing stops after this many, so that probes and new events never wait long."""
+_FEWEST_A_TURN, _MOST_A_TURN = 16, 64
+"""Routing pauses so that probes never wait long. A long queue gets long turns, whose rules share barriers."""
 _CALM = 8
 """With more streams waiting than this, speed comes before cost."""
 _JOBS_AT_ONCE = 8
@@ -50,6 +50,8 @@ class Multicast:
         """By VLAN and group."""
         self._relay = Relay()
         self._hurried_routes = 0
+        self.on_progress: Callable[[], None] = lambda: None
+        """Called often while rules are taken over, which can last for seconds."""
         self.figures = Figures()
         self.agenda = Agenda(lambda stream: self.admission.declarations.priority(stream))
         self.membership = Membership(config, refusals)
@@ -140,10 +142,12 @@ class Multicast:
         self.protection.adopt(read_bypasses(held, leaving))
         lasting = self.membership.querier.own_timing().other_querier_present
         for dpid, rules in held.items():
+            self.on_progress()
             for interface, address in read_routers(dpid, rules.values()):
                 if self._ports.role(interface.port) is Role.EDGE:
                     self.membership.learn_router(interface, address, lasting, now)
         for (stream, source, label, meter), tree in read_trees(held):
+            self.on_progress()
             if stream in self.rollout.deployments or self._ports.role(source) is not Role.EDGE:
                 continue
             if self.sources.see(stream, source, now):
@@ -223,7 +227,7 @@ class Multicast:
             return
         bypassed = self.protection.standing_in(topology, lambda port: self._ports.role(port) is Role.DOWN)
         hurried = len(self.agenda) > _CALM
-        for _ in range(min(len(self.agenda), _STREAMS_A_TURN)):
+        for _ in range(min(len(self.agenda), max(len(self.agenda) // 16, _FEWEST_A_TURN), _MOST_A_TURN)):
             stream = self.agenda.pop()
             source = self.sources.sightings.port(stream)
             if source is None:

@@ -81,7 +81,7 @@ class Pipeline:
         self._follow_ports(now)
 
     def tick(self, now: float) -> None:
-        self.installer.tick(now)
+        self.installer.tick(now, self.has_backlog())
         for dpid in self.discovery.ports.by_switch:
             self._check_touch(dpid, now)
         if self.discovery.tick(now):

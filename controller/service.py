@@ -25,20 +25,25 @@ from controller.transport.switchboard import Switchboard
 log = logging.getLogger(__name__)
 
 _Result = TypeVar("_Result")
-_LONGEST_STEP = 0.25
+_LONGEST_TURN = 0.25
 _PATIENCE = 10.0
 
 
 class Clock:
-    """It stands still while the controller is stalled, so that no switch, link or host is blamed for that."""
+    """It stands still for the rest of a long turn.
+
+    So each socket is read several times within any timeout, and no switch or link is blamed for our delay.
+    """
 
     def __init__(self) -> None:
-        self._read = self._now = time.monotonic()
+        self._began = self._time = time.monotonic()
 
     def __call__(self) -> float:
-        last, self._read = self._read, time.monotonic()
-        self._now += min(self._read - last, _LONGEST_STEP)
-        return self._now
+        return self._time + min(time.monotonic() - self._began, _LONGEST_TURN)
+
+    def begin_turn(self) -> None:
+        began, self._began = self._began, time.monotonic()
+        self._time += min(self._began - began, _LONGEST_TURN)
 
 
 class Service:
@@ -50,10 +55,11 @@ class Service:
         self._selector = framework.new_selector()
         allowed = pipeline.config.openflow.allowed_switches
         self.switchboard = Switchboard(listener, tls, allowed, self._selector, self._handle)
+        pipeline.multicast.on_progress = self.switchboard.keep_alive
         self._posted: deque[Callable[[], object]] = deque()
         self._questions: deque[Callable[[], object]] = deque()
         self._jobs: queue.Queue[list[Job]] = queue.Queue()
-        self._next_tick = 0.0
+        self._next_tick = self._answered = 0.0
         self._throttle = Throttle(log)
         self._bell, self._knocker = socket.socketpair()
         for end in self._bell, self._knocker:
@@ -87,9 +93,12 @@ class Service:
                 self._report()
 
     def _turn(self) -> None:
+        self.clock.begin_turn()
         is_busy = self._posted or self._questions or self.pipeline.has_backlog()
         for key, events in framework.select(self._selector, 0 if is_busy else self._next_tick - self.clock()):
             key.data(events, self.clock())
+            if time.monotonic() > self._answered + _LONGEST_TURN:
+                self._answer()
         for _ in range(len(self._posted)):
             self._posted.popleft()()
         if (now := self.clock()) >= self._next_tick:
@@ -98,10 +107,15 @@ class Service:
             self.pipeline.tick(now)
             for function in self.on_tick:
                 function()
+        self._answer()
+
+    def _answer(self) -> None:
         self._flush()
         if self._questions:
             self._questions.popleft()()
             self._flush()
+        self.switchboard.keep_alive()
+        self._answered = time.monotonic()
 
     def _flush(self) -> None:
         batches: defaultdict[int, list[bytes]] = defaultdict(list)

@@ -32,7 +32,7 @@ log = logging.getLogger(__name__)
 Owner = tuple[str, Hashable]
 """A kind of thing that has rules, and which one."""
 
-_AUDIT_RATE = 5000
+_AUDIT_RATE, _BUSY_AUDIT_RATE = 2500, 500
 """The most rules a second that periodic audits read."""
 _AUDIT_BURST = 0.2
 _OPTIONAL = {Request.FEATURES, Request.METER_FEATURES, Request.METERS}
@@ -185,19 +185,18 @@ class Installer:
                 switch.channel.send_heartbeat(now)
                 self._active.add(dpid)
 
-    def tick(self, now: float) -> None:
+    def tick(self, now: float, busy: bool) -> None:
+        rate = _BUSY_AUDIT_RATE if busy else _AUDIT_RATE
         self._due_audits.extend(self._audits.due(now))
         while self._due_audits and self._audit_clock <= now:
             if (dpid := self._due_audits.popleft()) in self.switches:
-                self._audit_clock = (
-                    max(self._audit_clock, now - _AUDIT_BURST) + len(self.held(dpid)) / _AUDIT_RATE
-                )
+                self._audit_clock = max(self._audit_clock, now - _AUDIT_BURST) + len(self.held(dpid)) / rate
                 self.audit(dpid, now)
         for dpid, switch in self.switches.items():
             if switch.channel and switch.in_touch and (switch.channel.waited(now) or 0) > self._patience:
                 log.warning("switch %s has stopped answering", switch_name(dpid))
                 switch.silent = True
-            if switch.mirror.retry(now):
+            if switch.mirror.refused and switch.mirror.retry(now):
                 self._active.add(dpid)
 
     def handle(self, reply: Reply, now: float) -> Surveyed | None:
@@ -211,8 +210,8 @@ class Installer:
             if (seconds := channel.round_trip(reply.xid, now)) is not None:
                 self._on_round_trip(reply.dpid, seconds)
             for change in channel.confirm(reply.xid, now):
-                switch.mirror.confirm(change.rule.key)
-                self._tell_owner(reply.dpid, change.rule.key)
+                switch.mirror.confirm(key := change.rule.key)
+                self._tell_owner(reply.dpid, key)
             if switch.silent and (channel.waited(now) is None):
                 log.info("switch %s answers again", switch_name(reply.dpid))
                 switch.silent = False
@@ -309,7 +308,7 @@ class Installer:
             key: rule for key, rule in reading.rules.items() if type(rule) is not Meter or rule.id in ours
         }
         surprises = switch.mirror.finish_reading(rules, first)
-        for key in doubts + surprises:
+        for key in doubts + surprises if switch.owners else ():
             self._tell_owner(dpid, key)
         switch.surveyed = True
         if surprises and known:

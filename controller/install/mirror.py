@@ -1,6 +1,5 @@
 """What one switch should hold, what it does hold, and the changes between the two."""
 
-from collections import Counter
 from collections.abc import Hashable, Iterable, Mapping
 
 from controller.messages import Delete, Put
@@ -24,7 +23,7 @@ class Mirror:
         self._dirty: dict[Key, None] = {}
         self._blocked: dict[Key, None] = {}
         self._resting: set[Key] = set()
-        self._uses: Counter[Hashable] = Counter()
+        self._uses: dict[Hashable, int] = {}
         self._touched: set[Key] | None = None
 
     def want(self, key: Key, rule: Rule | None) -> None:
@@ -32,9 +31,11 @@ class Mirror:
             self.wanted.pop(key, None)
         else:
             self.wanted[key] = rule
-        self.refused.pop(key, None)
-        self._resting.discard(key)
-        self._dirty[key] = None
+        if self.refused:
+            self.refused.pop(key, None)
+            self._resting.discard(key)
+        if self.held.get(key) != rule:
+            self._dirty[key] = None
 
     def in_sync(self, key: Key) -> bool:
         return key not in self._in_flight and self.held.get(key) == self.wanted.get(key)
@@ -47,7 +48,7 @@ class Mirror:
 
     def remove_unwanted(self) -> None:
         self.keep_unwanted = False
-        self._dirty |= dict.fromkeys(self.held)
+        self._dirty |= dict.fromkeys(key for key in self.held if key not in self.wanted)
 
     def retry(self, now: float) -> bool:
         """Queue the refused changes whose wait is over. Returns whether there were any."""
@@ -58,21 +59,27 @@ class Mirror:
 
     def take_changes(self) -> list[list[Put | Delete]]:
         """What can be sent now, in phases. A phase refers only to rules of the phases before it."""
+        if not self._dirty:
+            return []
         dirty, self._dirty = self._dirty, {}
-        phases: list[list[Key]] = [[], [], []]
+        phases: list[list[tuple[Key, Rule | None]]] = [[], [], []]
         for key in dirty:
-            if key not in self._in_flight and key not in self._resting and not self.in_sync(key):
-                phases[_phase(self.wanted.get(key))].append(key)
-        changes = [[change for key in keys if (change := self._start(key))] for keys in phases]
+            if (rule := self.wanted.get(key)) != self.held.get(key) and not (
+                key in self._in_flight or key in self._resting
+            ):
+                phases[_phase(rule)].append((key, rule))
+        changes = [[change for entry in entries if (change := self._start(*entry))] for entries in phases]
         return [phase for phase in changes if phase]
 
     def confirm(self, key: Key) -> None:
-        rule = self._in_flight.pop(key)
-        self._count(rule, -1)
-        self._hold(key, rule)
-        self.refused.pop(key, None)
-        self._dirty[key] = None
-        self._unblock()
+        # The rule's uses were counted when it was sent.
+        self._hold(key, rule := self._in_flight.pop(key))
+        if self.refused:
+            self.refused.pop(key, None)
+        if self.wanted.get(key) is not rule:
+            self._dirty[key] = None
+        if self._blocked:
+            self._unblock()
 
     def refuse(self, key: Key, now: float) -> None:
         rule = self._in_flight.pop(key)
@@ -102,13 +109,13 @@ class Mirror:
         keys: Iterable[Key] = {**self.held, **seen}
         surprises = [key for key in keys if key not in touched and self.held.get(key) != seen.get(key)]
         for key in surprises:
-            self._hold(key, seen.get(key))
+            self._hold(key, rule := seen.get(key))
+            self._count(rule, 1)
             self.want(key, self.wanted.get(key))
         self._unblock()
         return surprises
 
-    def _start(self, key: Key) -> Put | Delete | None:
-        rule = self.wanted.get(key)
+    def _start(self, key: Key, rule: Rule | None) -> Put | Delete | None:
         if rule is None and self.keep_unwanted:
             return None
         if rule is None:
@@ -124,7 +131,7 @@ class Mirror:
             ready = all(self._in_flight.get(needed, self.held.get(needed)) for needed in rule.needs())
             # A switch must stop accepting a tree from one parent before it accepts it from another.
             if ready and (claims := _claims(rule)):
-                ready = self._uses[claims[0]] == self._uses[claims[1]]
+                ready = self._uses.get(claims[0]) == self._uses.get(claims[1])
         if not ready:
             self._blocked[key] = None
             return None
@@ -140,21 +147,22 @@ class Mirror:
 
     def _hold(self, key: Key, rule: Rule | None) -> None:
         self._count(self.held.pop(key, None), -1)
-        self._count(rule, 1)
         if rule is not None:
             self.held[key] = rule
 
     def _count(self, rule: Rule | None, step: int) -> None:
+        uses = self._uses
         for needed in (*rule.needs(), *_claims(rule)) if rule else ():
-            self._uses[needed] += step
-            if not self._uses[needed]:
-                del self._uses[needed]
+            if count := uses.get(needed, 0) + step:
+                uses[needed] = count
+            else:
+                del uses[needed]
 
 
 def _claims(rule: Rule) -> tuple[Hashable, ...]:
     """For a flow that accepts a tree: its label, and that label with the port that it must come from."""
     if isinstance(rule, Flow) and rule.table == Table.TREES and len(rule.match) > 1:
-        return rule.match[0], (rule.match[0], rule.match[-1])
+        return rule.match[0][1], (rule.match[0][1], rule.match[-1][1])
     return ()
 
 

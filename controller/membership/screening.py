@@ -1,6 +1,7 @@
 """Whether a record may be acted on: policy, source-specific ranges and limits."""
 
 from collections.abc import Iterable
+from ipaddress import IPv4Network, IPv6Network
 
 from controller.config import Config
 from controller.config.hosts import MAX_FILTER, Ssm
@@ -18,7 +19,8 @@ class RefusedError(Exception):
 
 def is_source_specific(ssm: Ssm, group: str) -> bool:
     address = ip.parsed(group)
-    return any(address in groups for groups in ssm.ranges)
+    kind = IPv4Network if address.version == 4 else IPv6Network
+    return any(address in groups for groups in ssm.ranges if type(groups) is kind)
 
 
 def screened(

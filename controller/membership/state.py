@@ -67,6 +67,8 @@ class Interest:
             self.reporters = (host, *self.reporters)[:_REPORTERS]
 
     def oldest_version(self, now: float) -> int:
+        if not self.older_hosts:
+            return 3
         return min((version for version, end in self.older_hosts.items() if end > now), default=3)
 
     def deadline(self) -> float:

@@ -6,7 +6,7 @@ import struct
 from functools import lru_cache
 from typing import NamedTuple
 
-parsed = lru_cache(maxsize=4096)(ipaddress.ip_address)
+parsed = lru_cache(maxsize=2**15)(ipaddress.ip_address)
 
 
 class Datagram(NamedTuple):
@@ -44,7 +44,7 @@ def is_unspecified(address: str) -> bool:
     return address in ("0.0.0.0", "::")
 
 
-@lru_cache(maxsize=4096)
+@lru_cache(maxsize=2**15)
 def group_mac(group: str) -> str:
     """RFC 1112, section 6.4, and RFC 2464, section 7."""
     data = pack(group)

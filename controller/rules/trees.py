@@ -138,14 +138,14 @@ def read_hop(rules: Mapping[Key, Rule], label: int, in_port: int, is_root: bool)
     if not isinstance(entry, Group) or not (is_root or _accepting(label, in_port).key in rules):
         return None
     links, hosts = set(), set()
-    for bucket in entry.buckets:
-        match bucket.actions:
-            case (Action("eth_dst", _), *_, Action("output", number)):
-                hosts.add(number)
-            case (Action("output", number),):
-                links.add(number)
-            case (Action("group", group_id),) if group_id in FAILOVER_GROUPS:
-                links.add(protected_port(group_id))
+    for actions, _ in entry.buckets:
+        kind, value = actions[-1] if actions else (None, 0)
+        if kind == "output" and actions[0].kind == "eth_dst":
+            hosts.add(value)
+        elif kind == "output" and len(actions) == 1:
+            links.add(value)
+        elif kind == "group" and len(actions) == 1 and value in FAILOVER_GROUPS:
+            links.add(protected_port(value))
     return shared_hop(in_port, frozenset(links), frozenset(hosts))
 
 
@@ -154,7 +154,10 @@ def _to_group(label: int) -> Action:
 
 
 def _label_of(flow: Flow) -> int | None:
-    return next((group_id - TREE_GROUPS.start for group_id in flow.groups() if group_id in TREE_GROUPS), None)
+    for group_id in flow.groups():
+        if group_id in TREE_GROUPS:
+            return group_id - TREE_GROUPS.start
+    return None
 
 
 @lru_cache(maxsize=1024)

@@ -1,10 +1,12 @@
 """Accepting switches, deciding who may be which, and carrying their messages."""
 
+import contextlib
 import logging
 import re
 import selectors
 import socket
 import ssl
+import time
 from collections.abc import Callable, Collection
 from dataclasses import dataclass
 from typing import Any
@@ -25,6 +27,7 @@ HANDSHAKE_TIME = 10.0
 CHALLENGE_TIME = 3.0
 """How long a switch has to show that it is alive, when another connection claims its id."""
 _IDLE, _DEAD = 5.0, 15.0
+_KEEP_ALIVE = 2.0
 _MOST_STRANGERS = 1024
 _MOST_HANDSHAKE_BYTES = 2**20
 _ECHO = HEADER.pack(wire.VERSION, Type.ECHO_REQUEST, HEADER.size, 0)
@@ -65,7 +68,7 @@ class Switchboard:
         """By the framework's datapath, oldest first."""
         self._switches: dict[int, _Peer] = {}
         self._claimants: dict[_Peer, None] = {}
-        self._next_check = 0.0
+        self._next_check = self._shown_alive = 0.0
         self._throttle = Throttle(log, period=30)
         self.refused = 0
         listener.setblocking(False)
@@ -87,12 +90,21 @@ class Switchboard:
         if peer := self._switches.get(dpid):
             self._send(peer, data, now)
 
+    def keep_alive(self) -> None:
+        """During a long piece of work, which holds up the probes, show the switches that we are there."""
+        if (real := time.monotonic()) > self._shown_alive + _KEEP_ALIVE:
+            self._shown_alive = real
+            for peer in self._switches.values():
+                with contextlib.suppress(OSError):
+                    peer.connection.send(_ECHO)
+                self._watch(peer)
+
     def tick(self, now: float) -> None:
         for peer in list(self._claimants):
             self._judge(peer, now)
         if now < self._next_check:
             return
-        self._next_check = now + 1
+        self._next_check, self._shown_alive = now + 1, time.monotonic()
         if self._listener not in self._selector.get_map():
             self._selector.register(self._listener, selectors.EVENT_READ, self._accept)
         for peer in [peer for peer in self._strangers.values() if now > peer.since + HANDSHAKE_TIME]:

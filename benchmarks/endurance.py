@@ -1,0 +1,67 @@
+"""Ten minutes of joins, leaves, flapping links and reconnecting switches, on 100 simulated switches."""
+
+import functools
+import time
+from concurrent.futures import ProcessPoolExecutor
+
+from benchmarks.tables import print_table
+from benchmarks.workload import ALGORITHMS, Workload, process_figure, small_world
+
+SWITCHES, STREAMS, SECONDS, SAMPLES = 100, 300, 600, 5
+CHANGES_A_SECOND = 30
+FLAP_EVERY, RECONNECT_EVERY = 5, 30
+
+
+def endure(algorithm: str) -> tuple[object, ...]:
+    with (load := Workload(small_world(SWITCHES))).running(algorithm) as controller:
+        figure, network, rng = (
+            functools.partial(process_figure, controller.process.pid),
+            load.network,
+            load.random,
+        )
+        load.connect()
+        load.add_streams(STREAMS)
+        load.settle()
+        threads, fixed, memory, down = figure("Threads"), fixed_rules(load), [], None
+        start = time.monotonic()
+        for second in range(1, SECONDS + 1):
+            for _ in range(min(CHANGES_A_SECOND, STREAMS // 2 - len(load.awaited))):
+                load.change()
+            if down:
+                network.set_carrier(down, True)
+            if down := second % FLAP_EVERY == 1 and rng.choice(sorted(network.peer)):
+                network.set_carrier(down, False)
+            if second % RECONNECT_EVERY == 3:
+                network.disconnect(dpids := [rng.choice(sorted(network.switches))])
+                network.connect(controller.port, dpids)
+            while time.monotonic() < start + second:
+                network.pump()
+                load.is_served()
+            if second % (SECONDS // SAMPLES) == 0:
+                memory.append(str(figure("VmRSS") // 1024))
+        load.settle()
+        wrong = sum(network.follow(group)[0] != members for group, members in load.members.items())
+        leaks = fixed_rules(load) - fixed, figure("Threads") - threads
+        return algorithm, ", ".join(memory), *leaks, wrong, load.lost_links()
+
+
+def fixed_rules(load: Workload) -> int:
+    """All rules, less the two that each stream needs on each switch of its tree."""
+    return load.rules() - sum(2 * (len(load.network.follow(group)[1]) + 1) for group in load.members)
+
+
+def main() -> None:
+    with ProcessPoolExecutor(len(ALGORITHMS)) as pool:
+        headings = [
+            "endurance",
+            "MiB, every two minutes",
+            "rules leaked",
+            "threads",
+            "wrong trees",
+            "false alarms",
+        ]
+        print_table(headings, pool.map(endure, ALGORITHMS))
+
+
+if __name__ == "__main__":
+    main()

@@ -34,7 +34,7 @@ def sustained() -> Iterator[tuple[object, ...]]:
 
 
 def one_join(load: Workload, pid: int) -> tuple[float, float]:
-    """Milliseconds until it is served, by median, and of the controller's processor time, all work included."""
+    """Median milliseconds until it is served, and the processor time of all the work that it causes."""
     times, start = [], cpu_seconds(pid)
     for _ in range(JOINS):
         load.change(join=True)

@@ -1,4 +1,4 @@
-"""Run on a host: for each line of input, join a group, print the seconds until its first packet, and leave."""
+"""Run on a host: for each line of input, join, print the seconds until the first packet, and leave."""
 
 import contextlib
 import socket

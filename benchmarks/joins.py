@@ -1,6 +1,6 @@
 """From a socket's join to its first packet, on Mininet.
 
-For the bare app, fixed rules bring the stream to every switch beforehand, so its one rule is all that a join needs.
+For the bare app, fixed rules bring the stream to every switch, so a join needs only its one rule.
 The controller must build the whole path each time.
 """
 

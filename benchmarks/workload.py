@@ -124,7 +124,7 @@ class Workload:
         return count
 
     def is_served(self) -> bool:
-        """Whether the rules take each awaited stream to exactly its members. The bare app needs only to answer."""
+        """Whether each awaited stream goes to exactly its members, or the bare app has answered."""
         touched, self.network.touched = self.network.touched & self.awaited, set()
         self.awaited -= {
             g for g in touched if not self.controller or self.network.follow(g)[0] == self.members[g]
@@ -162,7 +162,7 @@ class Workload:
         return sum(switch.size() for switch in self.network.switches.values())
 
     def lost_links(self) -> int:
-        """Those withdrawn for missed probes, and the switches taken for silent. Here, all are false alarms."""
+        """Links withdrawn for missed probes, and switches taken for silent: here, all false alarms."""
         log = self.controller.log()
         return log.count("probes missed") + log.count("stopped answering")
 

@@ -101,7 +101,8 @@ class Rollout:
         if live and live.label is not None and tree.hops and _can_edit(live.tree, plan):
             deployment.live = Version(live.label, tree)
             self._figures.changes["edit"] += tree != live.tree
-        elif not tree.hops or plan.pinned:
+        elif not tree.hops or plan.pinned or (live and live.label is None):
+            # A stream that is being dropped has nothing to lose, so its first receiver waits for no barrier.
             _repoint(deployment, Version(self._versions.new_label(stream, tree) if tree.hops else None, tree))
         else:
             deployment.staged = Version(

@@ -46,7 +46,7 @@ def run(path: Path | None, framework_name: str, journal: Journal) -> NoReturn:
 
     service = Service(Pipeline(settings.config, random.SystemRandom()), listener, switch_tls)
     settings.apply = lambda new: service.post(lambda: service.pipeline.configure(new, service.clock()))
-    service.on_tick.append(lambda: _reload_if_asked(settings))
+    service.on_tick += [journal.pace, lambda: _reload_if_asked(settings)]
     if api_listener and base.api.listen:
         gate, metrics = _gate(base.api.listen, base.api.token_file, folder, directory), Metrics(service)
         server = Server(api_listener, create_app(service, settings, journal, metrics, gate), api_tls)

@@ -1,5 +1,6 @@
 """The log: one line for each event, as text or JSON, and the latest events for the API."""
 
+import contextlib
 import json
 import logging
 import sys
@@ -27,6 +28,8 @@ class Journal(logging.Handler):
         self._as_json = as_json
         self._count = self._skipped = 0
         self._allowance, self._last = float(_ROUTINE_BURST), 0.0
+        self._waiting: list[tuple[logging.LogRecord, int]] = []
+        self._is_paced = False
         self.events: deque[dict[str, Any]] = deque(maxlen=_REMEMBERED)
 
     def emit(self, record: logging.LogRecord) -> None:
@@ -37,23 +40,35 @@ class Journal(logging.Handler):
                 self._skipped += 1
                 return
             self._allowance -= 1
-        message = self.format(record)
-        if self._skipped:
-            message, self._skipped = f"{message} (after {self._skipped} routine events that are left out)", 0
-        self._count += 1
-        when = datetime.fromtimestamp(record.created, UTC).isoformat(timespec="milliseconds")
-        event = {
-            "id": self._count,
-            "time": when,
-            "level": record.levelname.lower(),
-            "message": printable(message),
-        }
-        self.events.append(event)
-        line = json.dumps(event) if self._as_json else f"{when} {record.levelname} {event['message']}"
+        self._waiting.append((record, self._skipped))
+        self._skipped = 0
+        if record.levelno >= logging.WARNING or not self._is_paced:
+            self._write()
+
+    def pace(self) -> None:
+        """Once this is called, routine lines wait for its next call, so that no join waits for them."""
+        self.acquire()
         try:
-            print(line, file=sys.stderr, flush=True)
-        except OSError:
-            self.handleError(record)
+            self._is_paced = True
+            self._write()
+        finally:
+            self.release()
+
+    def _write(self) -> None:
+        waiting, self._waiting = self._waiting, []
+        if lines := [self._line(*entry) for entry in waiting]:
+            with contextlib.suppress(OSError):
+                sys.stderr.write("".join(lines))
+                sys.stderr.flush()
+
+    def _line(self, record: logging.LogRecord, skipped: int) -> str:
+        message = printable(self.format(record))
+        message += f" (after {skipped} routine events that are left out)" if skipped else ""
+        when = datetime.fromtimestamp(record.created, UTC).isoformat(timespec="milliseconds")
+        self._count += 1
+        event = {"id": self._count, "time": when, "level": record.levelname.lower(), "message": message}
+        self.events.append(event)
+        return (json.dumps(event) if self._as_json else f"{when} {record.levelname} {message}") + "\n"
 
 
 def start_logging(as_json: bool, verbose: bool) -> Journal:
@@ -61,6 +76,7 @@ def start_logging(as_json: bool, verbose: bool) -> Journal:
     logging.basicConfig(format="%(message)s", level=logging.WARNING, handlers=[journal])
     logging.getLogger("controller").setLevel(logging.DEBUG if verbose else logging.INFO)
     logging.captureWarnings(True)
-    # Nothing shows a record's origin, and finding it is much of a record's cost.
+    # Nothing shows a record's origin, and finding it is much of its cost (the logging HOWTO, "Optimization").
+    logging._srcfile = None
     logging.logThreads = logging.logProcesses = logging.logMultiprocessing = False
     return journal

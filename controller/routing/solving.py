@@ -24,6 +24,11 @@ class Solution(NamedTuple):
 def solve(chart: Chart, settings: Routing, root: int, terminals: list[int]) -> Solution:
     """A problem past the limits of the chosen algorithm gets the default one."""
     start, posed = time.perf_counter(), (chart.network, root, terminals, "weight")
+    if len(terminals) == 1:
+        path = chart.path(root, terminals[0])
+        return Solution(
+            {link.head.dpid: link for link in path}, chart.weigh(path), time.perf_counter() - start
+        )
     try:
         tree = dsp.steiner_tree(
             *posed, settings.algorithm, settings.level, settings.refine, time_limit=_EXACT_SECONDS

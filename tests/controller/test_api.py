@@ -190,7 +190,9 @@ def test_metrics_the_log_and_the_commands(running):
     assert values["reroutes_total", "move"] == 1
     assert values["rules",] == sum(switch.size() for switch in network.switches.values())
     assert values["solve_seconds_count",] >= 2 <= values["install_seconds_count",]
-    assert [json.loads(line) for line in controller.log().splitlines()] == controller.get("events")
+    wait_for(
+        lambda: list(map(json.loads, controller.log().splitlines())) == controller.get("events"), "the log"
+    )
 
     def command(*words):
         result = CliRunner().invoke(main, [*words, "--url", controller.url])

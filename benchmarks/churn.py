@@ -7,7 +7,7 @@ from collections.abc import Iterator
 from benchmarks.tables import print_table
 from benchmarks.workload import ALGORITHMS, Workload, cpu_seconds, small_world
 
-SWITCHES, STREAMS, SECONDS, JOINS = 100, 1000, 20, 1000
+SWITCHES, STREAMS, SECONDS, JOINS = 100, 1000, 20, 500
 
 
 def rates(load: Workload) -> tuple[float, float]:

@@ -9,7 +9,7 @@ from benchmarks.workload import ALGORITHMS, Workload, process_figure, small_worl
 from tests.fabric.switch import FLOW_MOD, GROUP_MOD
 
 SIZES = (50, 1000), (500, 10_000)
-CUTS = 1.0, 0.9, 0.5, 0.2
+CUTS = 0.99, 0.9, 0.5, 0.2
 """Which links are cut, by their rank in load."""
 
 
@@ -67,6 +67,7 @@ def repairs(load: Workload) -> Iterator[tuple[object, ...]]:
             seconds,
             1e3 * seconds / len(crossing[cable]),
             len(others & network.changed_labels),
+            load.lost_links(),
         )
 
 
@@ -82,7 +83,8 @@ def main() -> None:
         print_table([f"{algorithm}, cold start: switches", *times, "all refined, s", *health], started)
         print_table([f"{algorithm}, restart: switches", *times, "rules changed", *health], restarted)
         print_table(
-            [f"{algorithm}, repair: streams on the cable", "seconds", "ms each", "others changed"], repaired
+            [f"{algorithm}, repair: streams on the cable", "seconds", "ms each", "others changed", health[1]],
+            repaired,
         )
 
 

@@ -84,7 +84,7 @@ class Pipeline:
         self.installer.tick(now, self.has_backlog())
         for dpid in self.discovery.ports.by_switch:
             self._check_touch(dpid, now)
-        if self.discovery.tick(now):
+        if self.discovery.tick(now, self.installer.lagging):
             self.installer.heartbeat(now)
             # Missing probes may mean a missing probe rule, which can be put back before the link is lost.
             for dpid in sorted(self.discovery.suspects()):

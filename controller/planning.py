@@ -78,7 +78,7 @@ class Planning:
             and settings.algorithm == self._quick.algorithm
         )
         is_final = not hurried and (is_easy or settings == self._quick)
-        needs_review = False
+        needs_review = not (is_final or better)
 
         def solved(chart: Chart, root: int, terminals: list[int]) -> Solution:
             nonlocal needs_review

@@ -2,7 +2,7 @@
 
 import logging
 import math
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping, Set
 
 from controller import config
 from controller.discovery.damping import Damping
@@ -130,7 +130,7 @@ class Discovery:
         elif all(set(other) == set(link) for end in link for other in self.links_at(end)):
             self._add(link, now)
 
-    def tick(self, now: float) -> bool:
+    def tick(self, now: float, lagging: Callable[[float, float], Set[int]]) -> bool:
         """Returns whether a round of probes went out."""
         for port in sorted(self.ports.probing):
             if port.dpid in self.absent:
@@ -164,7 +164,7 @@ class Discovery:
         self._next_round = max(self._next_round + interval, now + 0.9 * interval)
         self._verdict_at = now + min(interval / 2, 0.25)
         self._retry_at = now + interval / 2
-        self._round(now)
+        self._round(now, lagging(now, interval / 2))
         return True
 
     def suspects(self) -> set[int]:
@@ -180,12 +180,14 @@ class Discovery:
         changed, self._changed = self._changed, False
         return changed
 
-    def _round(self, now: float) -> None:
+    def _round(self, now: float, lagging: Set[int]) -> None:
         for link in self.damping.release(now):
             log.info("link %s is no longer damped", link)
             self._changed = True
         for link in self._misses:
-            if not {link.tail.dpid, link.head.dpid} <= self.absent:
+            # The last probe may still be queued behind a switch's rules, or behind its list of them.
+            ends = {link.tail.dpid, link.head.dpid}
+            if not ends <= self.absent and lagging.isdisjoint(ends):
                 self._misses[link] += 1
         for dpid in self.ports.by_switch.keys() - self.absent:
             for port in self.ports.having(dpid, Role.PROBING, Role.EDGE, Role.TRUNK):

@@ -46,7 +46,7 @@ class Channel:
         self.reading: Reading | None = None
         self._xid = 0
         self._changes: dict[int, Put | Delete] = {}
-        self._barriers: deque[tuple[int, list[int]]] = deque()
+        self._barriers: deque[tuple[int, list[int], float]] = deque()
         self._waiting_since = 0.0
         self._answers: dict[int, Answer] = {}
         self._heartbeat: tuple[int, float] | None = None
@@ -63,7 +63,7 @@ class Channel:
         self._changes |= sent
         if not self._barriers:
             self._waiting_since = now
-        self._barriers.append((self.send(Request.BARRIER), list(sent)))
+        self._barriers.append((self.send(Request.BARRIER), list(sent), now))
 
     def send_heartbeat(self, now: float) -> None:
         self.send_phase([], now)
@@ -98,13 +98,17 @@ class Channel:
         """How long the switch has owed an answer without giving any, or None if it owes none."""
         return now - self._waiting_since if self._barriers else None
 
+    def lag(self, now: float) -> float:
+        """The age of the oldest barrier that has yet to be answered."""
+        return now - self._barriers[0][2] if self._barriers else 0.0
+
     def confirm(self, xid: int, now: float) -> list[Put | Delete]:
         """The changes that a barrier's reply shows to be made."""
         made: list[Put | Delete] = []
-        if any(barrier == xid for barrier, _ in self._barriers):
+        if any(barrier == xid for barrier, _, _ in self._barriers):
             self._waiting_since, barrier = now, None
             while barrier != xid:
-                barrier, xids = self._barriers.popleft()
+                barrier, xids, _ = self._barriers.popleft()
                 made += [self._changes.pop(sent) for sent in xids if sent in self._changes]
         return made
 

@@ -130,6 +130,11 @@ class Installer:
         self._active.add(dpid)
         return switch.channel.ask(question)
 
+    def lagging(self, now: float, seconds: float) -> set[int]:
+        """The switches that answer, but are this far behind."""
+        channels = (switch.channel for switch in self.switches.values() if switch.in_touch)
+        return {channel.dpid for channel in channels if channel and channel.lag(now) > seconds}
+
     def in_sync(self, dpid: int, key: Key) -> bool:
         """Whether a switch is known to hold what is wanted under a key, or nothing if nothing is."""
         return dpid not in self.switches or self.switches[dpid].mirror.in_sync(key)

@@ -81,6 +81,11 @@ def _best(
     terminals = _reachable(chart, root, wanted)
     if not terminals:
         return Solution({}, 0.0)
+    if method.margin and all(terminal in working for terminal in terminals):
+        # A provisional tree that needs no new branch, and has no link to avoid, can wait for its review.
+        kept = _trimmed(working, terminals)
+        if chart.weigh(kept.values()) < topology.last_resort:
+            return Solution(kept, 0.0)
     fresh = method.solve(chart, root, terminals)
     if not working or fresh.parents == working:
         return fresh

@@ -44,6 +44,20 @@ def test_a_silent_direction_alone_is_withdrawn_after_three_misses():
     assert len(world.view("links")) == 7
 
 
+def test_a_switch_that_is_slow_but_answers_keeps_its_links(caplog):
+    world = streaming()
+    world.stalled.add(2)
+    for number in range(50):
+        world.join(3, f"239.0.0.{number + 1}")
+        world.send(1, f"239.0.0.{number + 1}")
+        world.drain()
+    for _ in range(60):
+        world.work_through_barrier(2)
+        world.run(0.1)
+    assert world.down[2], "it should still be behind"
+    assert "is down" not in caplog.text
+
+
 def test_the_first_failure_is_never_delayed_and_a_flapping_link_is_used_again_once_calm():
     world = streaming()
     for _ in range(5):

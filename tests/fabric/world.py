@@ -164,6 +164,14 @@ class World:
             self._apply(dpid, self._next_for(dpid))
         return True
 
+    def work_through_barrier(self, dpid):
+        """A stalled switch makes a little progress."""
+        while self.down[dpid] and not any(answer[1] == BARRIER + 1 for answer in self.up[dpid]):
+            self._apply(dpid, self.down[dpid].popleft())
+        while self.up[dpid]:
+            if event := decode(dpid, self.up[dpid].popleft()):
+                self.pipeline.handle(event, self.now)
+
     def drain(self):
         for _ in range(200_000):
             if not self.step():

@@ -25,13 +25,15 @@ def endure(algorithm: str) -> tuple[object, ...]:
         threads, fixed, memory, down = figure("Threads"), fixed_rules(load), [], None
         start = time.monotonic()
         for second in range(1, SECONDS + 1):
-            for _ in range(min(CHANGES_A_SECOND, STREAMS // 2 - len(load.awaited))):
+            # A leave that is lost with a connection would rightly take minutes to time out.
+            reconnects = second % RECONNECT_EVERY == 3
+            for _ in range(0 if reconnects else min(CHANGES_A_SECOND, STREAMS // 2 - len(load.awaited))):
                 load.change()
             if down:
                 network.set_carrier(down, True)
             if down := second % FLAP_EVERY == 1 and rng.choice(sorted(network.peer)):
                 network.set_carrier(down, False)
-            if second % RECONNECT_EVERY == 3:
+            if reconnects:
                 network.disconnect(dpids := [rng.choice(sorted(network.switches))])
                 network.connect(controller.port, dpids)
             while time.monotonic() < start + second:

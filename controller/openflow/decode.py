@@ -122,7 +122,7 @@ def _fields(data: bytes) -> Match:
     return tuple(sorted(fields, key=lambda field: field[0]))
 
 
-@lru_cache(maxsize=2**15)
+@lru_cache(maxsize=4096)
 def _field(data: bytes) -> tuple[str, Any]:
     kind, code, length = unpack_from("!HBB", data)
     name, value = _NAMES.get(code >> 1), data[4 : 4 + length]
@@ -174,7 +174,7 @@ def _meter(entry: bytes) -> Meter:
     return Meter(meter_id, rate, burst, counts_packets=bool(flags & 2))
 
 
-@lru_cache(maxsize=2**15)
+@lru_cache(maxsize=4096)
 def _actions(data: bytes) -> tuple[Action, ...]:
     return tuple(map(_action, _entries(data, 2)))
 

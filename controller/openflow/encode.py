@@ -72,7 +72,7 @@ def _match(match: Match) -> bytes:
     return _padded(1, b"".join(sorted([_field(name, value) for name, value in match])), counted=False)
 
 
-@lru_cache(maxsize=2**15)
+@lru_cache(maxsize=4096)
 def _field(name: str, value: Any) -> bytes:
     code, write, _ = FIELDS[name]
     masked = isinstance(value, tuple)

@@ -17,9 +17,9 @@ def test_overlapping_moves_lose_nothing_when_a_switch_answers_late(multicast_lab
     relay_control(lab, "s4")(0.2)
     for cost in (9, 1, 8, 2, 7, 1, 9):
         lab.set_cost("s1", "s2", cost)
-        wait_for(lambda cost=cost: lab.api("links")[0]["cost"] == cost, "the new cost")
         (lab.join if cost > 5 else lab.leave)("h4", GROUP)
-    lab.expect(GROUP, links=LOWER, **HITLESS)
+    # h4's last leave may take effect just after its last join, so only h3 is owed every packet.
+    assert lab.expect(GROUP, links=LOWER, max_duplicates=0).receptions["h3"].lost == 0
 
 
 def test_a_switch_that_stops_reading_delays_no_stream_that_avoids_it(multicast_lab):

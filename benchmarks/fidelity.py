@@ -4,7 +4,7 @@ import time
 from typing import Any
 
 from benchmarks.tables import print_table
-from benchmarks.workload import Workload, small_world
+from benchmarks.workload import Workload, false_alarms, small_world
 from mininet_scripts import Lab
 from mininet_scripts.waiting import wait_for
 from tests.emulated.probing import Wire
@@ -53,8 +53,7 @@ def emulated(load: Workload) -> tuple[object, ...]:
             all(heard[dpid].count(packet) == (dpid in load.members[group]) for dpid in heard)
             for group, packet in marked.items()
         )
-        log = lab.controller_log()
-        alarms = log.count("probes missed") + log.count("stopped answering")
+        alarms = false_alarms(lab.controller_log())
         return (
             "Open vSwitch",
             lab.api("status")["rules"],

@@ -162,9 +162,12 @@ class Workload:
         return sum(switch.size() for switch in self.network.switches.values())
 
     def lost_links(self) -> int:
-        """Links withdrawn for missed probes, and switches taken for silent: here, all false alarms."""
-        log = self.controller.log()
-        return log.count("probes missed") + log.count("stopped answering")
+        return false_alarms(self.controller.log())
+
+
+def false_alarms(log: str) -> int:
+    """Links withdrawn for missed probes, and switches taken for silent. No benchmark gives cause for any."""
+    return log.count("probes missed") + log.count("stopped answering")
 
 
 def process_figure(pid: int, name: str) -> int:

@@ -28,9 +28,6 @@ class Sources:
             if old.get(stream) != port:
                 self._place(stream, port, now)
 
-    def is_static(self, stream: Stream) -> bool:
-        return stream in self._static
-
     def denial(self, stream: Stream, port: Port) -> tuple[Reason, str] | None:
         """Why a stream may not go past its first switch, if it may not."""
         if (pinned := self._static.get(stream)) is not None:

@@ -36,7 +36,7 @@ class FasterDsp(framework.app_base()):  # type: ignore[misc]
         ports = tuple(
             decode.port_info(port.port_no, port.name, port.hw_addr, port.config, port.state, port.curr_speed)
             for port in datapath.ports.values()
-            if port.port_no <= wire.MAX_PORT
+            if decode.is_usable(port.port_no)
         )
         claim = Connected(datapath.id, ports, self._tables[datapath])
         service.post(lambda: service.switchboard.claim(datapath, claim, service.clock()))

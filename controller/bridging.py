@@ -1,17 +1,18 @@
 """The pipeline for everything that is not a stream: hosts in, a spanning tree and unicast paths out."""
 
 import logging
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 
 from controller.config import Config
-from controller.discovery import Ports
+from controller.discovery import Islands, Ports
 from controller.events import Counted
-from controller.hosts import Sightings
+from controller.hosts.locations import Locations, Place
 from controller.install import Flooding, Installer, Unicast
 from controller.messages import PacketOut
 from controller.model import Host, Link, Port, Role
-from controller.packets import ethernet
+from controller.packets import arp, ethernet
 from controller.policy import Access, Reason, Refusals
+from controller.relay import to_edges
 from controller.routing import Topology
 from controller.rules import Key, Rule
 from controller.rules.bridge import admit_flow, read_forwarding, read_hosts, read_spanning
@@ -25,8 +26,7 @@ class Bridging:
         self._refusals = refusals
         self._access, self._most_hosts = Access(config), config.limits.hosts_per_port
         self._frames: list[tuple[Port, Host, bytes]] = []
-        # A move must outlast a round of probes, which would show the new port to be a trunk.
-        self.hosts: Sightings[Host] = Sightings(config.unicast.idle_timeout, 1.25 * config.discovery.interval)
+        self.hosts = Locations(config.unicast.idle_timeout)
         self._flooding = Flooding(installer, ports, self._access)
         self._unicast = Unicast(installer, self.hosts)
 
@@ -36,29 +36,56 @@ class Bridging:
     def configure(self, config: Config) -> None:
         self._access = self._flooding.access = Access(config)
         self._most_hosts = config.limits.hosts_per_port
-        for host in self.hosts.names():
-            if (port := self.hosts.port(host)) and not self._access.carries(port, host.vlan):
-                self.hosts.forget(host)
+        for place in list(self.hosts.sightings):
+            if not self._access.carries(place.port, place.host.vlan):
+                self.hosts.forget(place)
 
-    def see_frame(self, port: Port, frame: ethernet.Frame, data: bytes, now: float) -> None:
-        """A frame came from an unknown host, or is for a host to which its switch has no path."""
-        role = self._ports.role(port)
-        if role is Role.EDGE:
-            if not self._learn(Host(frame.source, frame.vlan), port, now):
-                return
-        elif role is not Role.TRUNK or ethernet.is_multicast(frame.destination):
-            return
-        self._frames.append((port, Host(frame.destination, frame.vlan), data))
+    def learn(self, host: Host, port: Port, now: float) -> bool:
+        """Returns whether the host is let in at the port."""
+        sightings = self.hosts.sightings
+        if not self._access.carries(port, host.vlan):
+            self._refusals.note(
+                port, host, Reason.VLAN, f"it is not one of the ports of VLAN {host.vlan}", now
+            )
+        elif Place(host, port) not in sightings and sightings.count_at(port) >= self._most_hosts:
+            self._refusals.note(port, host, Reason.LIMIT, f"limits.hosts_per_port is {self._most_hosts}", now)
+        else:
+            self.hosts.see(host, port, now)
+            return True
+        return False
+
+    def carry(self, port: Port, frame: ethernet.Frame, data: bytes) -> None:
+        """Deliver a frame for which a switch had no rule."""
+        destination = Host(frame.destination, frame.vlan)
+        if frame.is_priority_tagged:
+            for host in Host(frame.source), destination:
+                self._unicast.allow_priority_tags(host)
+        self._frames.append((port, destination, data))
 
     def change_role(self, port: Port) -> None:
-        role = self._ports.role(port)
-        if role is not Role.EDGE:
+        if self._ports.role(port) is not Role.EDGE:
             self.hosts.forget_port(port)
-        if role is not Role.DOWN:
-            self.hosts.forget(Host(self._ports[port].info.mac))
+
+    def follow(self, islands: Islands, changed: Iterable[Port]) -> None:
+        """What was learnt behind the ports of a segment that has changed may lie another way now."""
+        for port in changed:
+            self.hosts.forget_port(port)
+        self.hosts.follow(islands)
+
+    def announce(self, port: Port) -> list[PacketOut]:
+        """Teach the ordinary switches behind a port that it is now the way to our hosts."""
+        return [
+            PacketOut(port.dpid, (port.number,), arp.announcement(host.mac, ethernet.plain_tags(host.vlan)))
+            for host in self.hosts.names()
+            if self.hosts.home(host, port.dpid) not in (None, port) and self._access.carries(port, host.vlan)
+        ]
 
     def age(self, dpid: int, counters: Mapping[Key, Counted], now: float) -> None:
-        self.hosts.age(dpid, lambda host, port: counters.get(admit_flow(host, port.number).key), now)
+        def counted(place: Place) -> list[Counted]:
+            keys = {admit_flow(place.host, place.port.number, tag).key for tag in (False, True)}
+            return [counters[key] for key in keys if key in counters]
+
+        self.hosts.age(dpid, counted, now)
 
     def adopt(self, held: Mapping[int, Mapping[Key, Rule]], leaving: Mapping[Port, Link], now: float) -> None:
         """Take over the spanning tree, the hosts and the paths that switches already have."""
@@ -67,60 +94,37 @@ class Bridging:
         for dpid, rules in held.items():
             for host, number in read_hosts(rules.values()).items():
                 if self._ports.role(Port(dpid, number)) is Role.EDGE:
-                    self._learn(host, Port(dpid, number), now)
-            for host, number in read_forwarding(rules.values()):
+                    self.learn(host, Port(dpid, number), now)
+        for dpid, rules in held.items():
+            for host, number, is_priority_tagged in read_forwarding(rules.values()):
                 link = leaving.get(Port(dpid, number))
                 self._unicast.adopt(host, Port(dpid, number), link.head.dpid if link else None)
+                if is_priority_tagged:
+                    self._unicast.allow_priority_tags(host)
 
-    def update(self, topology: Topology, changed: set[int], topology_changed: bool) -> list[PacketOut]:
+    def update(
+        self, topology: Topology, changed: set[int], topology_changed: bool, now: float
+    ) -> list[PacketOut]:
         """`changed` holds the switches whose ports have changed role."""
         self._flooding.update(topology, changed, topology_changed)
         frames, self._frames = self._frames, []
         packets = [packet for frame in frames for packet in self._deliver(topology, *frame)]
-        moved = self.hosts.take_changed()
+        moved = self.hosts.take_changed(now)
         for host in moved:
             port = self.hosts.port(host)
             log.debug("host %s is %s", host, f"at {port}" if port else "gone")
         self._unicast.update(topology, moved, topology_changed)
         return packets
 
-    def _learn(self, host: Host, port: Port, now: float) -> bool:
-        if not self._access.carries(port, host.vlan):
-            self._refusals.note(
-                port, host, Reason.VLAN, f"it is not one of the ports of VLAN {host.vlan}", now
-            )
-        elif self.hosts.port(host) != port and self.hosts.count_at(port) >= self._most_hosts:
-            self._refusals.note(port, host, Reason.LIMIT, f"limits.hosts_per_port is {self._most_hosts}", now)
-        else:
-            return self.hosts.see(host, port, now)
-        return False
-
     def _deliver(self, topology: Topology, port: Port, destination: Host, data: bytes) -> list[PacketOut]:
-        if port.dpid not in topology.open:
+        if port.dpid not in topology.open or self._ports.role(port) not in (Role.EDGE, Role.TRUNK):
             return []
         if ethernet.is_multicast(destination.mac):
-            onward = tuple(
-                number
-                for number in self._flooding.ports_of(port.dpid, destination.vlan)
-                if number != port.number
-            )
-            return [PacketOut(port.dpid, onward, data)]
-        if home := self.hosts.port(destination):
-            self._unicast.ask(destination, port.dpid)
-            targets = {home.dpid: [home]}
-        else:
-            # Straight to the edge: flooded over links, it could meet a switch that knows the host, and loop.
-            targets = {dpid: list(self._ports.having(dpid, Role.EDGE)) for dpid in sorted(topology.open)}
-        return [
-            PacketOut(
-                dpid,
-                tuple(
-                    target.number
-                    for target in ports
-                    if target != port and self._access.carries(target, destination.vlan)
-                ),
-                data,
-            )
-            for dpid, ports in targets.items()
-            if dpid == port.dpid or dpid in topology.frozen or topology.chart.reaches(port.dpid, dpid)
-        ]
+            onward = self._flooding.ports_of(port.dpid, destination.vlan)
+            return [PacketOut(port.dpid, tuple(number for number in onward if number != port.number), data)]
+        if not (home := self.hosts.home(destination, port.dpid)):
+            # Flooded over links, it could meet a switch that knows the host, and loop.
+            return to_edges(topology, self._ports, self._access, port, destination.vlan, data)
+        self._unicast.ask(destination, port.dpid)
+        is_near = home.dpid == port.dpid or topology.chart.reaches(port.dpid, home.dpid)
+        return [PacketOut(home.dpid, (home.number,), data)] if is_near and home != port else []

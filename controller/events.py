@@ -55,8 +55,9 @@ class FlowRemoved(NamedTuple):
 
 class Counted(NamedTuple):
     flow: Flow
-    packets: int
-    octets: int
+    packets: int | None
+    octets: int | None
+    """Each is None if the switch keeps no such counter."""
     age: float
     """The seconds for which the switch has held the flow."""
 
@@ -103,6 +104,15 @@ class PortsRead(NamedTuple):
     more: bool = False
 
 
-Listing = FlowsRead | RulesRead | FeaturesRead | MeterFeaturesRead
+class PortsListed(NamedTuple):
+    """One part of a switch's description of its ports."""
+
+    dpid: int
+    xid: int
+    ports: tuple[PortInfo, ...]
+    more: bool = False
+
+
+Listing = FlowsRead | RulesRead | FeaturesRead | MeterFeaturesRead | PortsListed
 Reply = BarrierReply | Refused | FlowRemoved | PortsRead | Listing
 Event = Connected | Disconnected | PortChanged | PacketIn | Reply

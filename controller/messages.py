@@ -44,6 +44,7 @@ class Request(Enum):
     METERS = "meters"
     METER_FEATURES = "meter features"
     PORT_COUNTERS = "port counters"
+    PORTS = "ports"
 
 
 Body = Put | Delete | PacketOut | Count | Request

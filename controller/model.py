@@ -5,13 +5,16 @@ from enum import StrEnum
 from functools import lru_cache
 from typing import NamedTuple
 
+LOCAL = 0xFFFFFFFE
+"""The number of the port that leads to a switch's own network stack."""
+
 
 class Port(NamedTuple):
     dpid: int
     number: int
 
     def __str__(self) -> str:
-        return f"{switch_name(self.dpid)}:{self.number}"
+        return f"{switch_name(self.dpid)}:{'local' if self.number == LOCAL else self.number}"
 
 
 class Role(StrEnum):
@@ -21,6 +24,8 @@ class Role(StrEnum):
     EDGE = "edge"
     TRUNK = "trunk"
     """Leads to a switch. It stays so when its links time out, or a silent failure would heal into a loop."""
+    BLOCKED = "blocked"
+    """Shares a segment with an edge port, which forwards for both. Only probes, IGMP and MLD use it."""
 
 
 class Link(NamedTuple):
@@ -44,6 +49,28 @@ class Stream(NamedTuple):
 
     def __str__(self) -> str:
         return f"({self.source}, {self.group}){_in(self.vlan)}"
+
+
+class Feed(NamedTuple):
+    """A stream as it enters at one port. Each feed has a tree of its own."""
+
+    source: str
+    group: str
+    vlan: int
+    port: Port
+    priority_tagged: bool = False
+    """Its frames have a tag with VLAN id 0, which a switch matches apart from no tag."""
+
+    @property
+    def stream(self) -> Stream:
+        return Stream(self.source, self.group, self.vlan)
+
+    @property
+    def is_tagged(self) -> bool:
+        return bool(self.vlan or self.priority_tagged)
+
+    def __str__(self) -> str:
+        return f"{self.stream} from {self.port}"
 
 
 class VlanGroup(NamedTuple):

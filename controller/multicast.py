@@ -1,11 +1,12 @@
 """The pipeline for streams: members and sources in, trees out."""
 
-from collections.abc import Callable, Mapping, Set
+from collections.abc import Callable, Collection, Mapping, Set
 
 from controller.admission import Admission
 from controller.config import Config
-from controller.discovery import Discovery
+from controller.discovery import Discovery, Islands
 from controller.events import Counted
+from controller.faults import Faults
 from controller.figures import Figures
 from controller.gauges import Latency, Traffic
 from controller.hosts import Sources
@@ -13,8 +14,8 @@ from controller.install import Installer, Policers, Protection, Rollout
 from controller.install.versions import Version
 from controller.membership import Membership
 from controller.messages import PacketOut
-from controller.model import Link, Port, Role, Stream, Tree, VlanGroup
-from controller.packets import contents
+from controller.model import Feed, Link, Port, Role, Tree, VlanGroup
+from controller.packets.ethernet import Tags
 from controller.planning import Planning
 from controller.policy import Refusals
 from controller.pricing import Pricing
@@ -22,8 +23,9 @@ from controller.relay import Relay
 from controller.routing import Agenda, Change, Demand, Job, Solved, Topology
 from controller.rules import Key, Rule
 from controller.rules.bypasses import read_bypasses
-from controller.rules.punts import read_routers, router_note
-from controller.rules.trees import entry_key, read_trees
+from controller.rules.notes import MOST_NOTED_TAGS, read_routers, read_tags, router_note, tags_note
+from controller.rules.trees import Entry, entry_key, read_trees
+from controller.timers import Timers
 
 _FEWEST_A_TURN, _MOST_A_TURN = 16, 64
 """Routing pauses so that probes never wait long. A long queue gets long turns, whose rules share barriers."""
@@ -31,6 +33,8 @@ _CALM = 8
 """With more streams waiting than this, speed comes before cost."""
 _JOBS_AT_ONCE = 8
 _HURRIED_ROUTES_A_JOB = 64
+_RETRY_AFTER = 1.0
+"""For a feed whose routing raised an error."""
 
 
 class Multicast:
@@ -46,15 +50,17 @@ class Multicast:
         self._config = config
         self._installer = installer
         self._ports = ports = discovery.ports
-        self._streams: dict[int, dict[str, set[Stream]]] = {}
+        self._feeds: dict[int, dict[str, set[Feed]]] = {}
         """By VLAN and group."""
         self._relay = Relay()
+        self._faults = Faults()
+        self._retries: Timers[Feed] = Timers()
         self._hurried_routes = 0
         self.on_progress: Callable[[], None] = lambda: None
         """Called often while rules are taken over, which can last for seconds."""
         self.figures = Figures()
-        self.agenda = Agenda(lambda stream: self.admission.declarations.priority(stream))
-        self.membership = Membership(config, refusals)
+        self.agenda = Agenda(lambda feed: self.admission.declarations.priority(feed))
+        self.membership = Membership(config, ports, refusals)
         self.sources = Sources(config, refusals, lambda port: ports.role(port) is Role.EDGE)
         self.traffic = Traffic(config.costs, installer)
         self.pricing = Pricing(config, discovery, self.traffic, latency, self._ceiling)
@@ -98,43 +104,70 @@ class Multicast:
         ):
             self.agenda.add(self.planning.routes)
 
-    def streams_of(self, group: VlanGroup) -> Set[Stream]:
-        return self._streams.get(group.vlan, {}).get(group.group, frozenset())
+    def feeds_of(self, group: VlanGroup) -> Set[Feed]:
+        return self._feeds.get(group.vlan, {}).get(group.group, frozenset())
 
-    def see_packet(self, stream: Stream, port: Port, frame: bytes, now: float) -> None:
+    def see_packet(self, feed: Feed, tags: Tags, frame: bytes, now: float) -> None:
         """A stream's packet found no rule at an edge port."""
-        if self.sources.see(stream, port, now):
-            self._relay.offer(stream, frame)
+        if self.sources.see(feed, now):
+            self._relay.offer(feed, frame, now, is_stacked=len(tags) > 1)
+            self.membership.speaker.note_stream(feed.vlan, tags)
+
+    def is_relaying(self, feed: Feed, since: float) -> bool:
+        """Whether the controller has been carrying a feed's packets itself, unseen by any counter."""
+        return self._relay.latest(feed) >= since
 
     def change_role(self, port: Port, now: float) -> None:
         role = self._ports.role(port)
-        if role is Role.EDGE:
+        if role in (Role.EDGE, Role.BLOCKED):
             self.membership.open(port, now)
-            self.sources.open(port, now)
         elif role is not Role.PROBING:
             self.membership.close(port, now)
-            self.sources.sightings.forget_port(port)
+        if role is Role.EDGE:
+            self.sources.place_static(now, port)
+        else:
+            self.sources.forget_port(port)
         if role is Role.DOWN:
             self.traffic.ports.pop(port, None)
 
+    def forget_port(self, port: Port, now: float) -> None:
+        self.membership.close(port, now)
+        self.sources.forget_port(port)
+        self.traffic.ports.pop(port, None)
+        self.pricing.forget_port(port)
+
+    def follow_segments(self, islands: Islands, changed: Collection[Port], now: float) -> None:
+        """`changed` holds the ports of the segments that have changed."""
+        old = self.membership.islands
+        self.membership.follow(islands, changed, now)
+        self.sources.follow(islands)
+        if changed:
+            self.sources.place_static(now)
+            self.agenda.add(feed for port in changed for feed in self.sources.sightings.at(port))
+        if (old.names, old.crossings) != (islands.names, islands.crossings):
+            self.agenda.add(self.planning.routes, repair=True)
+
     def set_absent(self, dpid: int, absent: bool, now: float) -> None:
-        for port in self._ports.having(dpid, Role.EDGE):
+        for port in self._ports.having(dpid, Role.EDGE, Role.BLOCKED):
             if absent:
                 self.membership.pause(port)
             else:
                 self.membership.open(port, now)
 
     def age(self, dpid: int, counters: Mapping[Key, Counted], now: float) -> None:
-        self.sources.sightings.age(dpid, lambda stream, port: counters.get(entry_key(stream, port)), now)
+        self.sources.age(dpid, lambda feed: [flow] if (flow := counters.get(entry_key(feed))) else [], now)
 
     def tick(self, topology: Topology, now: float) -> None:
         self.membership.tick(now)
-        sightings = self.sources.sightings
-        if (
-            self.traffic.tick(now, sightings.switches(), len(sightings), sightings.port)
-            and self.pricing.is_live
-        ):
-            trees = {stream: route.tree for stream, route in self.planning.routes.items()}
+        self.agenda.add(self._retries.due(now))
+        sightings, rates = self.sources.sightings, self.traffic.feeds
+        if not self.traffic.tick(now, sightings.switches(), sightings):
+            return
+        self.sources.drop_superseded(
+            lambda feed: (rates[feed].when, rates[feed].active) if feed in rates else None
+        )
+        if self.pricing.is_live:
+            trees = {feed: route.tree for feed, route in self.planning.routes.items()}
             self.planning.follow_drift(self.pricing.update(topology, trees))
 
     def adopt(self, held: Mapping[int, Mapping[Key, Rule]], leaving: Mapping[Port, Link], now: float) -> None:
@@ -144,21 +177,21 @@ class Multicast:
         for dpid, rules in held.items():
             self.on_progress()
             for interface, address in read_routers(dpid, rules.values()):
-                if self._ports.role(interface.port) is Role.EDGE:
+                if self._ports.role(interface.port) in (Role.EDGE, Role.BLOCKED):
                     self.membership.learn_router(interface, address, lasting, now)
-        for (stream, source, label, meter), tree in read_trees(held):
+            for number, tags in read_tags(rules.values()):
+                if self._ports.role(Port(dpid, number)) in (Role.EDGE, Role.BLOCKED):
+                    self.membership.speaker.note_tags(Port(dpid, number), tags)
+        crossings, later = self.membership.islands.crossings, []
+        for entry, tree in read_trees(held):
             self.on_progress()
-            if stream in self.rollout.deployments or self._ports.role(source) is not Role.EDGE:
-                continue
-            if self.sources.see(stream, source, now):
-                if meter:
-                    self._policers.ids[stream] = source.dpid, meter
-                self.rollout.adopt(stream, Version(label, tree), now)
-                self.admission.record(stream)
-                self.agenda.add([stream])
-                for port in sorted(tree.receivers()):
-                    if self._ports.role(port) is Role.EDGE:
-                        self.membership.presume(port, stream, now)
+            # Policy may allow a feed that has crossed a segment only because of the one that it came from.
+            if entry.feed.port in crossings:
+                later.append((entry, tree))
+            else:
+                self._adopt_feed(entry, tree, now)
+        for entry, tree in later:
+            self._adopt_feed(entry, tree, now)
 
     def follow(self, topology: Topology, change: Change) -> None:
         self.protection.follow(topology, change)
@@ -176,16 +209,16 @@ class Multicast:
             self.agenda.add([*self.sources.sightings.on_switch(dpid), *self.rollout.on_switch(dpid)])
 
     def update(self, topology: Topology, now: float) -> list[PacketOut]:
-        """Route some of the streams that have been touched, each once however often it was."""
+        """Route some of the feeds that have been touched, each once however often it was."""
         self._take_changes(now)
         replan, answered = self.rollout.update(now)
         self.agenda.add(replan)
         self.admission.recheck(answered)
         self._route_some(topology, now)
         for link in self.protection.update(topology, lambda port: any(self.rollout.through(port)), now):
-            for stream in sorted(self.rollout.through(link.tail)):
-                self.rollout.redraw(stream, now)
-        return self._relay.take_packets(self._tree_of) + self._take_membership_packets()
+            for feed in sorted(self.rollout.through(link.tail)):
+                self.rollout.redraw(feed, now)
+        return self._relay.take_packets(self._tree_of) + self.membership.take_packets(now)
 
     def take_jobs(self, topology: Topology) -> list[Job]:
         """Under overload, reviews get a small share of the time, so that no tree stays poor for ever."""
@@ -198,28 +231,46 @@ class Multicast:
 
     def take_solved(self, topology: Topology, solved: Solved, now: float) -> None:
         if self.planning.take_solved(topology, solved, now):
-            self.agenda.add([solved.job.stream])
+            self.agenda.add([solved.job.feed])
 
-    def _ceiling(self, stream: Stream) -> float:
-        return self.admission.declarations.ceiling(stream)
+    def _adopt_feed(self, entry: Entry, tree: Tree, now: float) -> None:
+        feed, label, meter = entry
+        is_new = feed not in self.rollout.deployments and self._ports.role(feed.port) is Role.EDGE
+        if is_new and self.sources.see(feed, now):
+            if meter:
+                self._policers.ids[feed] = feed.port.dpid, meter
+            self.rollout.adopt(feed, Version(label, tree), now)
+            self.admission.record(feed)
+            self.agenda.add([feed])
+            for port in sorted(tree.receivers()):
+                if self._ports.role(port) is Role.EDGE:
+                    self.membership.presume(port, feed, now)
 
-    def _tree_of(self, stream: Stream) -> Tree | None:
-        route = self.planning.routes.get(stream)
+    def _ceiling(self, feed: Feed) -> float:
+        return self.admission.declarations.ceiling(feed)
+
+    def _tree_of(self, feed: Feed) -> Tree | None:
+        route = self.planning.routes.get(feed)
         return route.tree if route else None
 
     def _take_changes(self, now: float) -> None:
-        sources = self.sources.sightings.take_changed()
-        for stream in sources:
-            self._streams.setdefault(stream.vlan, {}).setdefault(stream.group, set()).add(stream)
-        self.agenda.add(sources)
-        for group in self.membership.take_changed(now):
-            self.agenda.add(self.streams_of(group))
-        for interface in sorted(self.membership.routers.take_changed()):
-            self.agenda.add(set().union(*self._streams.get(interface.vlan, {}).values()))
-            address = self.membership.routers.address(interface)
+        feeds, membership = self.sources.take_changed(), self.membership
+        for feed in feeds:
+            self._feeds.setdefault(feed.vlan, {}).setdefault(feed.group, set()).add(feed)
+        self.agenda.add(feeds)
+        for group in membership.take_changed(now):
+            self.agenda.add(self.feeds_of(group))
+        for interface in sorted(membership.routers.take_changed()):
+            self.agenda.add(set().union(*self._feeds.get(interface.vlan, {}).values()))
+            address = membership.routers.address(interface)
             notes = [(interface.port.dpid, router_note(interface, address))] if address else []
             self._installer.want(("the router at", interface), notes)
-        self.membership.search(set(self._streams))
+        for port, stacks in membership.speaker.take_unusual_tags().items():
+            notes = [
+                (port.dpid, tags_note(port.number, tags)) for tags in stacks if len(tags) <= MOST_NOTED_TAGS
+            ]
+            self._installer.want(("the tags at", port), notes)
+        membership.search(set(self._feeds))
 
     def _route_some(self, topology: Topology, now: float) -> None:
         self.agenda.add(self.admission.take_affected())
@@ -228,40 +279,33 @@ class Multicast:
         bypassed = self.protection.standing_in(topology, lambda port: self._ports.role(port) is Role.DOWN)
         hurried = len(self.agenda) > _CALM
         for _ in range(min(len(self.agenda), max(len(self.agenda) // 16, _FEWEST_A_TURN), _MOST_A_TURN)):
-            stream = self.agenda.pop()
-            source = self.sources.sightings.port(stream)
-            if source is None:
-                self._remove(stream)
-            elif source.dpid in topology.switches:
-                receivers = [] if self.sources.denial(stream, source) else self.membership.receivers(stream)
-                installed, shunned = (
-                    self.rollout.installed(stream, topology.frozen),
-                    self.rollout.shunned(stream),
-                )
-                self.planning.route(
-                    topology, stream, Demand(source, receivers, installed, shunned, bypassed), hurried, now
-                )
-                self._hurried_routes += hurried
+            feed = self.agenda.pop()
+            with self._faults.guard(now, "routing stream %s; it will be tried again", feed) as guard:
+                self._route(topology, feed, bypassed, hurried, now)
+            if guard.failed:
+                self._retries.set(feed, now + _RETRY_AFTER)
             self.agenda.add(self.admission.take_affected())
 
-    def _remove(self, stream: Stream) -> None:
-        self.planning.remove(stream)
-        self._relay.forget(stream)
-        self.traffic.streams.pop(stream, None)
-        groups = self._streams.get(stream.vlan, {})
-        groups.get(stream.group, set()).discard(stream)
-        if not groups.get(stream.group):
-            groups.pop(stream.group, None)
-        if not groups:
-            self._streams.pop(stream.vlan, None)
+    def _route(
+        self, topology: Topology, feed: Feed, bypassed: Mapping[Port, Link], hurried: bool, now: float
+    ) -> None:
+        if feed not in self.sources.sightings:
+            self._remove(feed, now)
+        elif feed.port.dpid in topology.switches:
+            receivers = [] if self.sources.denial(feed) else self.membership.receivers(feed)
+            installed, shunned = self.rollout.installed(feed, topology.frozen), self.rollout.shunned(feed)
+            self.planning.route(
+                topology, feed, Demand(feed.port, receivers, installed, shunned, bypassed), hurried, now
+            )
+            self._hurried_routes += hurried
 
-    def _take_membership_packets(self) -> list[PacketOut]:
-        packets = []
-        for interface, message in self.membership.take_messages():
-            port, source = interface.port, self.membership.querier.address(interface)
-            if self._ports.role(port) is not Role.DOWN:
-                frames = contents.membership_frames(
-                    self._ports[port].info.mac, source, interface.vlan, message
-                )
-                packets += [PacketOut(port.dpid, (port.number,), frame) for frame in frames]
-        return packets
+    def _remove(self, feed: Feed, now: float) -> None:
+        self.planning.remove(feed, now)
+        self._relay.forget(feed)
+        self.traffic.feeds.pop(feed, None)
+        groups = self._feeds.get(feed.vlan, {})
+        groups.get(feed.group, set()).discard(feed)
+        if not groups.get(feed.group):
+            groups.pop(feed.group, None)
+        if not groups:
+            self._feeds.pop(feed.vlan, None)

@@ -1,6 +1,7 @@
 """The whole controller as a state machine: events and the time go in, messages come out."""
 
 import logging
+import math
 import random
 
 from controller.arrivals import Arrivals
@@ -8,17 +9,21 @@ from controller.bridging import Bridging
 from controller.config import Config
 from controller.discovery import Discovery
 from controller.events import Connected, Disconnected, Event, PacketIn, PortChanged, PortInfo
+from controller.faults import Faults
+from controller.forwarders import Forwarders
 from controller.gauges import Latency
 from controller.install import Installer
 from controller.install.installer import Surveyed
-from controller.messages import Message
+from controller.loop_check import LoopCheck
+from controller.messages import Message, PacketOut
 from controller.model import Port, Role, switch_name
 from controller.multicast import Multicast
-from controller.policy import Punts, Refusals
+from controller.policy import Access, Punts, Refusals
 from controller.recovery import Recovery
 from controller.routing import Job, Solved, Topology
-from controller.rules import Rule
+from controller.rules import Key, Rule
 from controller.rules.layout import LABELS, Table
+from controller.rules.notes import crossing_note, read_crossings
 from controller.rules.punts import limit_rules
 from controller.rules.switch import fixed_rules, port_rules, read_roles
 
@@ -28,7 +33,7 @@ TICK = 0.05
 """How often, in seconds, `Pipeline.tick` is to be called."""
 FORGET_AFTER = 300.0
 """How long a switch is remembered once it has neither a connection nor a link to a switch that has one."""
-_PORTS = "the ports of switch"
+_SWITCH, _PORTS = "switch", "the ports of switch"
 
 
 class Pipeline:
@@ -56,7 +61,18 @@ class Pipeline:
             Bridging(config, self.installer, ports, self.refusals) if config.unicast.enabled else None
         )
         self._punts = Punts(config.limits.packets_per_port)
-        self.arrivals = Arrivals(self.discovery, self.multicast, self.bridging, self._punts, self.refusals)
+        self.forwarders = Forwarders(self.discovery, self.installer)
+        self._loop_check = LoopCheck(self.discovery, self.forwarders, self.latency)
+        self._faults = Faults()
+        self.arrivals = Arrivals(
+            config,
+            self.discovery,
+            self._loop_check,
+            self.multicast,
+            self.bridging,
+            self._punts,
+            self.refusals,
+        )
         self.recovery = Recovery(config, self.discovery)
         self.topology = Topology(set(), set(), {})
         self._arriving: dict[int, dict[int, PortInfo]] = {}
@@ -81,7 +97,8 @@ class Pipeline:
         self._follow_ports(now)
 
     def tick(self, now: float) -> None:
-        self.installer.tick(now, self.has_backlog())
+        for surveyed in self.installer.tick(now, self.has_backlog()):
+            self._surveyed(surveyed, now)
         for dpid in self.discovery.ports.by_switch:
             self._check_touch(dpid, now)
         if self.discovery.tick(now, self.installer.lagging):
@@ -100,16 +117,26 @@ class Pipeline:
         self._punts.rate = config.limits.packets_per_port
         if self.bridging:
             self.bridging.configure(config)
-        if (config.vlans, config.limits) != (old.vlans, old.limits):
+        self.arrivals.access = Access(config)
+        if (config.vlans, config.limits, config.policy) != (old.vlans, old.limits, old.policy):
             self._touched.update(self.discovery.ports.by_switch)
+            for dpid in self.discovery.ports.by_switch:
+                self._publish_fixed(dpid)
         self._stale = True
 
     def take_jobs(self) -> list[Job]:
-        """Work for another thread. Each result must come back to `take_solved`."""
+        """Work for another thread. Each must come back, to `take_solved` or to `take_failed`."""
         return self.multicast.take_jobs(self.topology)
 
     def take_solved(self, solved: Solved, now: float) -> None:
         self.multicast.take_solved(self.topology, solved, now)
+
+    def take_failed(self, job: Job) -> None:
+        self.multicast.planning.take_failed(job)
+
+    def flush_due(self) -> float:
+        """When `flush` will have work, even if nothing happens before the next tick."""
+        return self._loop_check.due()
 
     def has_backlog(self) -> bool:
         """Whether `flush` has left work for its next call."""
@@ -117,11 +144,15 @@ class Pipeline:
 
     def flush(self, now: float) -> list[Message]:
         released = self.recovery.release(now)
-        if released:
-            self._adopt(released, now)
-        changed = self.discovery.take_changed() or self._stale
+        changed = any([self.discovery.take_changed(), self.forwarders.poll(now), self._stale, released])
         if changed:
+            self._choose_forwarders(now)
+            if released:
+                self._adopt(released, now)
             self._refresh_topology()
+        for action in self._loop_check.take_cleared(now):
+            with self._faults.guard(now, "taking in a frame"):
+                action(now)
         touched, self._touched = self._touched - self.recovery.held, set()
         refusing = {dpid for dpid, refusers in self.installer.take_news(_PORTS).items() if refusers}
         unmetered = {
@@ -131,9 +162,15 @@ class Pipeline:
         }
         for dpid in sorted(touched | (self._punts.take_changed(now) | unmetered) - self.recovery.held):
             self._publish_ports(dpid)
-        packets = self.multicast.update(self.topology, now) + self.discovery.take_packets()
+        packets: list[PacketOut] = []
+        with self._faults.guard(now, "updating the streams"):
+            packets += self.multicast.update(self.topology, now)
+        packets += self.discovery.take_packets() + self.arrivals.take_packets(self.topology)
+        moved = self.forwarders.take_moved()
         if self.bridging:
-            packets += self.bridging.update(self.topology, touched, changed)
+            with self._faults.guard(now, "updating unicast and broadcasts"):
+                packets += self.bridging.update(self.topology, touched, changed, now)
+                packets += [packet for port in moved for packet in self.bridging.announce(port)]
         for dpid in released:
             self.installer.remove_unwanted(dpid)
         return self.installer.flush(packets, now)
@@ -147,7 +184,13 @@ class Pipeline:
         return (
             not (probing or arriving or installing or self.recovery.held or self.has_backlog())
             and self.multicast.is_idle()
+            and self.forwarders.is_idle()
+            and self.flush_due() == math.inf
         )
+
+    def unconfirmed(self, dpid: int) -> set[Key]:
+        """The rules that all of a switch's streams depend on, and that it is not known to hold."""
+        return {key for kind in (_SWITCH, _PORTS) for _, key in self.installer.pending((kind, dpid))}
 
     def _connect(self, event: Connected, now: float) -> None:
         name = switch_name(event.dpid)
@@ -161,6 +204,7 @@ class Pipeline:
         self.installer.connect(event.dpid, now)
 
     def _port_changed(self, event: PortChanged, now: float) -> None:
+        self.installer.note_port(event)
         if event.dpid in self._arriving:
             self._arriving[event.dpid][event.port.number] = event.port
             if event.removed:
@@ -174,11 +218,15 @@ class Pipeline:
             held = self.installer.held(dpid)
             if held and dpid not in self.discovery.ports.by_switch:
                 self.installer.switches[dpid].mirror.keep_unwanted = True
-                self.recovery.hold(dpid, now)
-            self.installer.want(("switch", dpid), ((dpid, rule) for rule in fixed_rules(bool(self.bridging))))
-            self.discovery.add_switch(dpid, self._arriving.pop(dpid).values(), read_roles(held.values()), now)
+                self.recovery.hold(dpid, now, read_crossings(held.values()))
+            self._publish_fixed(dpid)
+            announced = self._arriving.pop(dpid).values()
+            ports = announced if surveyed.ports is None else surveyed.ports
+            self.discovery.add_switch(dpid, ports, read_roles(held.values()), now)
             self.multicast.set_absent(dpid, False, now)
             self._touched.add(dpid)
+        elif surveyed.ports is not None:
+            self.discovery.audit_ports(dpid, surveyed.ports, now)
         self.multicast.age(dpid, surveyed.counters, now)
         if self.bridging:
             self.bridging.age(dpid, surveyed.counters, now)
@@ -192,18 +240,40 @@ class Pipeline:
                 self._stale = True
 
     def _follow_ports(self, now: float) -> None:
+        for port in self.discovery.ports.take_removed():
+            self.multicast.forget_port(port, now)
+            for book in (self.arrivals.addresses, self.refusals, self._punts, self._loop_check):
+                book.forget_port(port)
         for port in self.discovery.ports.take_changed():
             self._touched.add(port.dpid)
+            self._stale |= self.forwarders.follow_port(port)
             self.multicast.change_role(port, now)
             if self.bridging:
                 self.bridging.change_role(port)
-            if self.discovery.ports.role(port) in (Role.DOWN, Role.TRUNK):
+            if self.discovery.ports.role(port) in (Role.DOWN, Role.TRUNK, Role.BLOCKED):
                 for book in (self.arrivals.addresses, self.refusals, self._punts):
                     book.forget_port(port)
+
+    def _choose_forwarders(self, now: float) -> None:
+        crossings = self.forwarders.islands.crossings
+        self.forwarders.update(self.recovery.held, now)
+        islands, changed = self.forwarders.islands, self.forwarders.take_changed()
+        self._touched.update(port.dpid for port in crossings ^ islands.crossings)
+        self.multicast.follow_segments(islands, changed, now)
+        if self.bridging:
+            self.bridging.follow(islands, changed)
+        self._follow_ports(now)
+
+    def _publish_fixed(self, dpid: int) -> None:
+        rules = fixed_rules(bool(self.bridging), self.arrivals.access)
+        self.installer.want((_SWITCH, dpid), ((dpid, rule) for rule in rules))
 
     def _publish_ports(self, dpid: int) -> None:
         switch, roles = self.installer.switches.get(dpid), self.discovery.ports.roles(dpid)
         rules: list[Rule] = list(port_rules(roles))
+        rules += [
+            crossing_note(port.number) for port in self.forwarders.islands.crossings if port.dpid == dpid
+        ]
         if switch:
             ports, meters = (Port(dpid, number) for number in roles), switch.meter_ids(counting_packets=True)
             rules += limit_rules(
@@ -213,7 +283,7 @@ class Pipeline:
 
     def _has_hosts(self, port: Port) -> bool:
         seen = self.multicast.sources.sightings.count_at(port) or (
-            self.bridging and self.bridging.hosts.count_at(port)
+            self.bridging and self.bridging.hosts.sightings.count_at(port)
         )
         return bool(seen or self.multicast.membership.members.at(port))
 
@@ -223,13 +293,12 @@ class Pipeline:
         if self.bridging:
             self.bridging.adopt(held, self.discovery.leaving, now)
         self._touched.update(switches)
-        self._stale = True
 
     def _refresh_topology(self) -> None:
         known = self.discovery.ports.by_switch.keys() - self.recovery.held
-        prices = {link: self.multicast.pricing.idle_price(link) for link in self.discovery.leaving.values()}
+        prices = {link: self.multicast.pricing.idle_price(link) for link in self.forwarders.links}
         absent, old = self.discovery.absent, self.topology
-        self.topology = Topology(known - absent, known & absent, prices, old)
+        self.topology = Topology(known - absent, known & absent, prices, old, self.forwarders.islands)
         self.latency.keep_only(prices, self.installer.switches)
         self.multicast.follow(self.topology, self.topology.since(old))
         self._stale = False
@@ -248,7 +317,7 @@ class Pipeline:
             if dpid in self.discovery.ports.by_switch:
                 self.discovery.remove_switch(dpid, now)
             self.installer.forget(dpid)
-            self.installer.want(("switch", dpid), ())
+            self.installer.want((_SWITCH, dpid), ())
             self.recovery.held.discard(dpid)
             del self._last_sign[dpid]
             self._stale = True

@@ -13,7 +13,7 @@ from controller.admission import Admission
 from controller.config import Config
 from controller.figures import Figures
 from controller.install import Rollout
-from controller.model import Link, Port, Stream, Tree
+from controller.model import Feed, Link, Port, Tree
 from controller.pricing import Pricing
 from controller.routing import Chart, Demand, Drift, Job, Method, Plan, Solution, Solved, Topology, plan_tree
 from controller.routing.reviews import Cause, Reviews
@@ -55,11 +55,11 @@ class Planning:
         self._rollout = rollout
         self._figures = figures
         self._drift = Drift(config.costs)
-        self._better: dict[Stream, Solved] = {}
+        self._better: dict[Feed, Solved] = {}
         self.reviews = Reviews()
         self.epoch = 0
-        self.routes: dict[Stream, Route] = {}
-        self.hampered: set[Stream] = set()
+        self.routes: dict[Feed, Route] = {}
+        self.hampered: set[Feed] = set()
         """The streams that are pinned, or miss a receiver."""
         self.configure(config)
 
@@ -70,8 +70,8 @@ class Planning:
             config.costs,
         )
 
-    def route(self, topology: Topology, stream: Stream, demand: Demand, hurried: bool, now: float) -> None:
-        better, old, settings = self._better.pop(stream, None), self.routes.get(stream), self._settings
+    def route(self, topology: Topology, feed: Feed, demand: Demand, hurried: bool, now: float) -> None:
+        better, old, settings = self._better.pop(feed, None), self.routes.get(feed), self._settings
         is_easy = (
             len(topology.prices) <= _SMALL_NETWORK
             and settings.level <= 2
@@ -95,28 +95,28 @@ class Planning:
 
         margin = 0.0 if is_final or better else _PROVISIONAL_MARGIN
         method = Method(solved, margin, settings.algorithm == "spt", self._pricing.is_live and not better)
-        chart = self._pricing.chart(topology, stream, old.links if old else ())
+        chart = self._pricing.chart(topology, feed, old.links if old else ())
         plan = self._admission.place(
-            stream, chart, demand, lambda on, posed: plan_tree(topology, on, method, posed), now
+            feed, chart, demand, lambda on, posed: plan_tree(topology, on, method, posed), now
         )
-        self._rollout.aim(stream, plan, now)
-        self._admission.record(stream)
-        self._note(topology, chart, stream, plan, set(demand.receivers) - {demand.source})
-        self.reviews.outdate(stream)
+        self._rollout.aim(feed, plan, now)
+        self._admission.record(feed)
+        self._note(topology, chart, feed, plan, set(demand.receivers) - {demand.source})
+        self.reviews.outdate(feed)
         if needs_review:
-            self.reviews.add([stream], Cause.EVENT)
+            self.reviews.add([feed], Cause.EVENT)
         elif not better:
-            self.reviews.cancel(stream)
+            self.reviews.cancel(feed)
 
-    def remove(self, stream: Stream) -> None:
-        if self.routes.pop(stream, None):
-            log.info("stream %s has ended", stream)
-        self._better.pop(stream, None)
-        self.reviews.cancel(stream)
-        self.hampered.discard(stream)
-        self._drift.forget(stream)
-        self._rollout.remove(stream)
-        self._admission.remove(stream)
+    def remove(self, feed: Feed, now: float) -> None:
+        if self.routes.pop(feed, None):
+            log.info("stream %s has ended", feed)
+        self._better.pop(feed, None)
+        self.reviews.cancel(feed)
+        self.hampered.discard(feed)
+        self._drift.forget(feed)
+        self._rollout.remove(feed, now)
+        self._admission.remove(feed)
 
     def reconsider(self) -> None:
         """Any tree may have a better shape now."""
@@ -127,25 +127,25 @@ class Planning:
         self._drift.start_round()
         self.reviews.add(self.routes if costs_changed else self._drift.tempted, Cause.DRIFT)
 
-    def take_jobs(self, topology: Topology, waiting: Container[Stream], most: int) -> list[Job]:
-        def pose(stream: Stream) -> Job | None:
-            route = self.routes[stream]
-            if route.pinned or not route.links or stream in waiting:
+    def take_jobs(self, topology: Topology, waiting: Container[Feed], most: int) -> list[Job]:
+        def pose(feed: Feed) -> Job | None:
+            route = self.routes[feed]
+            if route.pinned or not route.links or feed in waiting:
                 return None
-            chart = self._pricing.chart(topology, stream, route.links)
-            chart = chart.changed(dict.fromkeys(self._admission.barred(stream), math.inf))
-            job = Job(stream, chart.prepared(), self._settings, route.tree.source.dpid, route.terminals())
+            chart = self._pricing.chart(topology, feed, route.links)
+            chart = chart.changed(dict.fromkeys(self._admission.barred(feed), math.inf))
+            job = Job(feed, chart.prepared(), self._settings, route.tree.source.dpid, route.terminals())
             return job if chart.weigh(route.links) < math.inf else None
 
         return self.reviews.take_jobs(pose, most)
 
     def take_solved(self, topology: Topology, solved: Solved, now: float) -> bool:
         """Returns whether the stream is to be routed again, onto this solution."""
-        (stream, chart, settings, _, terminals), solution = solved
+        (feed, chart, settings, _, terminals), solution = solved
         self._figures.timings.append(("review", solution.seconds))
         if not (cause := self.reviews.finish(solved.job)):
             return False
-        route, is_live = self.routes[stream], self._pricing.is_live
+        route, is_live = self.routes[feed], self._pricing.is_live
         change = (
             {link.head.dpid: link for link in route.links},
             solution.parents,
@@ -155,26 +155,30 @@ class Planning:
         gain = saving(chart, *change)
         moves = cause is Cause.EVENT and gain > 0 and (not is_live or saving(topology.chart, *change) > 0)
         if is_live and not moves:
-            moves = self._drift.allows(stream, gain, self._share(stream, solution.parents.values()), now)
+            moves = self._drift.allows(feed, gain, self._share(feed, solution.parents.values()), now)
         if moves:
-            self._better[stream] = solved
+            self._better[feed] = solved
         elif all(link in topology.prices for link in route.links):
-            self.routes[stream] = self._priced(topology, chart, route, solution.lower_bound)
+            self.routes[feed] = self._priced(topology, chart, route, solution.lower_bound)
         return moves
 
-    def _share(self, stream: Stream, links: Iterable[Link]) -> float:
-        narrowest = min(self._pricing.capacity(link.tail) for link in links)
-        return max(self._pricing.rate(stream) / narrowest, 1 / len(self.routes))
+    def take_failed(self, job: Job) -> None:
+        """The tree stays as it is until something else calls for a review."""
+        self.reviews.finish(job)
 
-    def _note(self, topology: Topology, chart: Chart, stream: Stream, plan: Plan, wanted: set[Port]) -> None:
-        old, missed = self.routes.get(stream), frozenset(wanted - plan.tree.receivers())
+    def _share(self, feed: Feed, links: Iterable[Link]) -> float:
+        narrowest = min(self._pricing.capacity(link.tail) for link in links)
+        return max(self._pricing.rate(feed) / narrowest, 1 / len(self.routes))
+
+    def _note(self, topology: Topology, chart: Chart, feed: Feed, plan: Plan, wanted: set[Port]) -> None:
+        old, missed = self.routes.get(feed), frozenset(wanted - plan.tree.receivers())
         route = Route(plan.tree, tuple(topology.working_links(plan.tree)), missed, plan.pinned)
-        self.routes[stream] = route = self._priced(topology, chart, route, plan.lower_bound)
-        (self.hampered.add if missed or plan.pinned else self.hampered.discard)(stream)
+        self.routes[feed] = route = self._priced(topology, chart, route, plan.lower_bound)
+        (self.hampered.add if missed or plan.pinned else self.hampered.discard)(feed)
         if not old or old.tree != plan.tree:
-            message = "stream %s from %s reaches %d of %d ports over %d links, at cost %g"
+            message = "stream %s reaches %d of %d ports over %d links, at cost %g"
             counts = len(wanted) - len(missed), len(wanted), len(route.links)
-            log.info(message, stream, plan.tree.source, *counts, math.fsum(route.costs))
+            log.info(message, feed, *counts, math.fsum(route.costs))
 
     def _priced(self, topology: Topology, chart: Chart, route: Route, lower_bound: float) -> Route:
         """From weights back to costs. The bound is then among trees that use as many avoided links."""

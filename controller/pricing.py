@@ -1,14 +1,19 @@
 """From the configuration and the gauges to what each link costs."""
 
+import logging
 import math
 from collections.abc import Callable, Iterable, Mapping
 
 from controller.config import Config
 from controller.discovery import CostTable, Discovery
+from controller.discovery.costs import UNKNOWN_SPEED
 from controller.gauges import Latency, Load, Traffic
 from controller.gauges.load import congestion
-from controller.model import Link, Port, Stream, Tree
+from controller.model import Feed, Link, Port, Tree
 from controller.routing import Chart, Price, Topology
+from topologies.values import format_bandwidth
+
+log = logging.getLogger(__name__)
 
 _NOTICEABLE = 0.03
 """A cost that changes by less than this share stays as it is."""
@@ -23,7 +28,7 @@ class Pricing:
         discovery: Discovery,
         traffic: Traffic,
         latency: Latency,
-        ceiling: Callable[[Stream], float],
+        ceiling: Callable[[Feed], float],
     ) -> None:
         self._discovery = discovery
         self._latency = latency
@@ -32,6 +37,7 @@ class Pricing:
         self._loads: dict[Link, float] = {}
         self._live: dict[Link, float] = {}
         self._chart: tuple[Topology, Chart] | None = None
+        self._guessed: set[Port] = set()
         self.configure(config)
 
     @property
@@ -44,6 +50,8 @@ class Pricing:
             self._metric, self._loads, self._live = config.costs.metric, {}, {}
 
     def idle_price(self, link: Link) -> Price:
+        if not self._speed(link.tail) and self.table.depends_on_speed(link):
+            self._warn_of_guess(link.tail)
         avoided = link in self._discovery.damping.damped or self.table.is_drained(link)
         return Price(avoided, self.table.cost(link, self._speed(link.tail)))
 
@@ -55,12 +63,14 @@ class Pricing:
         return self.table.capacity(port, self._discovery.leaving.get(port), self._speed(port))
 
     def multicast_limit(self, port: Port) -> int:
+        if not self._speed(port):
+            self._warn_of_guess(port)
         return round(self.capacity(port) * self.table.share(port))
 
-    def rate(self, stream: Stream) -> float:
-        return self._load.of_stream(stream)
+    def rate(self, feed: Feed) -> float:
+        return self._load.of_feed(feed)
 
-    def update(self, topology: Topology, trees: Mapping[Stream, Tree]) -> bool:
+    def update(self, topology: Topology, trees: Mapping[Feed, Tree]) -> bool:
         """Take in a round of measurements. Returns whether any cost changed."""
         if not self.is_live:
             return False
@@ -77,14 +87,14 @@ class Pricing:
         self._chart = None if changed else self._chart
         return changed
 
-    def chart(self, topology: Topology, stream: Stream, links: Iterable[Link]) -> Chart:
+    def chart(self, topology: Topology, feed: Feed, links: Iterable[Link]) -> Chart:
         """The links as one stream sees them. Its own traffic, which is on `links`, does not count."""
         if not self._live:
             return topology.chart
         if not self._chart or self._chart[0] is not topology:
             weights = {k: topology.weight(k, self.cost(k)) for k in topology.chart.weights}
             self._chart = topology, topology.chart.changed(weights, remember=False)
-        chart, own, relief = self._chart[1], self.rate(stream), {}
+        chart, own, relief = self._chart[1], self.rate(feed), {}
         for link in links if self._metric == "load" and own else ():
             if link in chart.weights and link in self._loads:
                 cost = topology.prices[link].cost * congestion(
@@ -93,6 +103,18 @@ class Pricing:
                 if cost < self.cost(link) * (1 - _NOTICEABLE):
                     relief[link] = topology.weight(link, cost)
         return chart.changed(relief, remember=False)
+
+    def forget_port(self, port: Port) -> None:
+        self._guessed.discard(port)
+
+    def _warn_of_guess(self, port: Port) -> None:
+        link = self._discovery.leaving.get(port)
+        if port in self._guessed or self.table.bandwidth(port, link) or not self._discovery.is_live(port):
+            return
+        self._guessed.add(port)
+        message = "port %s (%s) reports no speed, so it is taken as %s; set its bandwidth under %s"
+        name, key = self._discovery.ports[port].info.name, "costs.links" if link else "admission.ports"
+        log.warning(message, port, name, format_bandwidth(UNKNOWN_SPEED), key)
 
     def _speed(self, port: Port) -> float:
         state = self._discovery.ports.by_switch.get(port.dpid, {}).get(port.number)

@@ -1,10 +1,11 @@
 """Waiting, after a restart, until the rules found in the switches can be understood."""
 
 import logging
+from collections.abc import Iterable
 
 from controller.config import Config
 from controller.discovery import Discovery
-from controller.model import Role
+from controller.model import Port, Role
 
 log = logging.getLogger(__name__)
 
@@ -12,17 +13,20 @@ log = logging.getLogger(__name__)
 class Recovery:
     """Switches that arrive with our rules are `held`: they forward as before, and nothing is changed.
 
-    Their rules say which ports are trunks. When probes have crossed all of those, no switch is missing.
+    Their rules say which ports lead to other switches, over a cable or a segment. When probes have crossed
+    all of those, no switch is missing.
     """
 
     def __init__(self, config: Config, discovery: Discovery) -> None:
         self._config = config
         self._discovery = discovery
         self._last_arrival = 0.0
+        self._crossings: set[Port] = set()
         self.held: set[int] = set()
 
-    def hold(self, dpid: int, now: float) -> None:
+    def hold(self, dpid: int, now: float, crossings: Iterable[int] = ()) -> None:
         self.held.add(dpid)
+        self._crossings.update(Port(dpid, number) for number in crossings)
         self._last_arrival = now
 
     def release(self, now: float) -> list[int]:
@@ -34,6 +38,11 @@ class Recovery:
         # One direction shows that the neighbour is back. The other has two rounds to appear.
         needed = 1 if waited >= 2 * self._config.discovery.interval else 2
         missing = [port for port in trunks if len(discovery.links_at(port)) < needed]
+        missing += [
+            port
+            for port in sorted(self._crossings)
+            if discovery.ports.role(port) is Role.EDGE and port not in discovery.segments
+        ]
         if missing and waited < self._config.rules.restart_hold:
             return []
         if missing:
@@ -41,5 +50,5 @@ class Recovery:
                 "no switch has returned behind %s; going on without", ", ".join(map(str, missing[:10]))
             )
         log.info("taking over the rules found in %d switches", len(self.held))
-        released, self.held = sorted(self.held), set()
+        released, self.held, self._crossings = sorted(self.held), set(), set()
         return released

@@ -2,7 +2,6 @@
 
 import contextlib
 import functools
-import logging
 import queue
 import selectors
 import socket
@@ -15,14 +14,13 @@ from concurrent.futures import Future
 from typing import TypeVar
 
 from controller import framework
-from controller.events import Event
+from controller.events import Event, Refused
+from controller.faults import Faults
+from controller.model import switch_name
 from controller.openflow.encode import encode
 from controller.pipeline import TICK, Pipeline
 from controller.routing import Job, Solved
-from controller.throttle import Throttle
 from controller.transport.switchboard import Switchboard
-
-log = logging.getLogger(__name__)
 
 _Result = TypeVar("_Result")
 _LONGEST_TURN = 0.25
@@ -60,7 +58,7 @@ class Service:
         self._questions: deque[Callable[[], object]] = deque()
         self._jobs: queue.Queue[list[Job]] = queue.Queue()
         self._next_tick = self._answered = 0.0
-        self._throttle = Throttle(log)
+        self._faults = Faults()
         self._bell, self._knocker = socket.socketpair()
         for end in self._bell, self._knocker:
             end.setblocking(False)
@@ -87,67 +85,80 @@ class Service:
     def run(self) -> None:
         threading.Thread(target=self._solve_jobs, daemon=True).start()
         while True:
-            try:
+            with self._faults.guard(self.clock(), "serving the switches"):
                 self._turn()
-            except Exception:
-                self._report()
 
     def _turn(self) -> None:
         self.clock.begin_turn()
         is_busy = self._posted or self._questions or self.pipeline.has_backlog()
-        for key, events in framework.select(self._selector, 0 if is_busy else self._next_tick - self.clock()):
-            key.data(events, self.clock())
+        wait = 0 if is_busy else min(self._next_tick, self.pipeline.flush_due()) - self.clock()
+        for key, events in framework.select(self._selector, wait):
+            self._call(key.data, events, self.clock())
             if time.monotonic() > self._answered + _LONGEST_TURN:
                 self._answer()
         for _ in range(len(self._posted)):
-            self._posted.popleft()()
+            self._call(self._posted.popleft())
         if (now := self.clock()) >= self._next_tick:
             self._next_tick = now + TICK
-            self.switchboard.tick(now)
-            self.pipeline.tick(now)
+            self._call(self.switchboard.tick, now)
+            self._call(self.pipeline.tick, now)
             for function in self.on_tick:
-                function()
+                self._call(function)
         self._answer()
 
+    def _call(self, function: Callable[..., object], *arguments: object) -> None:
+        with self._faults.guard(self.clock(), "running %s", getattr(function, "__qualname__", function)):
+            function(*arguments)
+
     def _answer(self) -> None:
-        self._flush()
+        self._call(self._flush)
         if self._questions:
             self._questions.popleft()()
-            self._flush()
+            self._call(self._flush)
         self.switchboard.keep_alive()
         self._answered = time.monotonic()
 
     def _flush(self) -> None:
         batches: defaultdict[int, list[bytes]] = defaultdict(list)
         for message in self.pipeline.flush(self.clock()):
-            batches[message.dpid].append(encode(message))
+            try:
+                batches[message.dpid].append(encode(message))
+            except Exception as error:
+                # The barrier that follows must not be taken to confirm a message that was never sent.
+                self._handle(Refused(message.dpid, message.xid, f"it cannot be put in a message ({error})"))
         for dpid, batch in batches.items():
             self.switchboard.send(dpid, b"".join(batch), self.clock())
         if jobs := self.pipeline.take_jobs():
             self._jobs.put(jobs)
 
     def _handle(self, event: Event) -> None:
-        try:
-            self.pipeline.handle(event, self.clock())
-        except Exception:
-            self._report()
+        now, kind = self.clock(), type(event).__name__
+        with self._faults.guard(now, "handling %s from switch %s", kind, switch_name(event.dpid)):
+            self.pipeline.handle(event, now)
 
     def _solve_jobs(self) -> None:
         while True:
-            solved = framework.in_parallel(functools.partial(_run, self._jobs.get()))
-            self.post(functools.partial(self._take_solved, solved))
+            results = framework.in_parallel(functools.partial(_run, self._jobs.get()))
+            self.post(functools.partial(self._take_results, results))
 
-    def _take_solved(self, results: list[Solved]) -> None:
-        for solved in results:
-            self.pipeline.take_solved(solved, self.clock())
+    def _take_results(self, results: list[tuple[Job, Solved | Exception]]) -> None:
+        for job, result in results:
+            with self._faults.guard(self.clock(), "reviewing the tree of stream %s", job.feed):
+                if isinstance(result, Exception):
+                    self.pipeline.take_failed(job)
+                    raise result
+                self.pipeline.take_solved(result, self.clock())
 
     def _wake(self) -> None:
         with contextlib.suppress(BlockingIOError):
             self._knocker.send(b"!")
 
-    def _report(self) -> None:
-        self._throttle.warn("bug", self.clock(), "an internal error, which is a bug", exc_info=True)
 
-
-def _run(jobs: list[Job]) -> list[Solved]:
-    return [job.run() for job in jobs]
+def _run(jobs: list[Job]) -> list[tuple[Job, Solved | Exception]]:
+    results: list[tuple[Job, Solved | Exception]] = []
+    for job in jobs:
+        try:
+            results.append((job, job.run()))
+        except Exception as error:
+            results.append((job, error))
+    return results

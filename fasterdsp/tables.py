@@ -35,7 +35,7 @@ def _share(value: float | None) -> str:
 def _switch(row: Row) -> list[list[object]]:
     state = f"lacks {row['lacks']}" if row["lacks"] else "in touch" if row["in_touch"] else "out of touch"
     roles = [port["role"] for port in row["ports"]]
-    counts = map(roles.count, ("edge", "trunk", "down"))
+    counts = map(roles.count, ("edge", "trunk", "blocked", "down"))
     return [
         [
             switch_name(row["dpid"]),
@@ -55,6 +55,14 @@ def _link(row: Row) -> list[list[object]]:
     state = ["up", *(name for name in ("drained", "damped", "protected") if row[name])]
     rates = (_rate(row[name]) for name in ("load", "reserved", "capacity"))
     return [[*ends, f"{row['cost']:g}", back, *rates, ", ".join(state)]]
+
+
+def _segment(row: Row) -> list[list[object]]:
+    def state(member: Row) -> str:
+        role = "forwarding" if member["role"] == "edge" else member["role"]
+        return f"{role}, probes cross one way only" if member["one_way"] else str(role)
+
+    return [[row["name"], port(m), state(m), "yes" if row["crossed"] else "no"] for m in row["ports"]]
 
 
 def _group(row: Row) -> list[list[object]]:
@@ -77,8 +85,9 @@ def _tree(row: Row) -> list[list[object]]:
 
 LAYOUTS: dict[str, tuple[str, Callable[[Row], list[list[object]]]]] = {
     "status": ("name,value", lambda row: [[name, value] for name, value in row.items()]),
-    "switches": ("switch,state,edge ports,trunks,down,rules,refused", _switch),
+    "switches": ("switch,state,edge ports,trunks,blocked,down,rules,refused", _switch),
     "links": ("from,to,cost,cost back,load,reserved,capacity,state", _link),
+    "segments": ("segment,port,state,crossed", _segment),
     "hosts": (
         "host,vlan,port,addresses",
         lambda r: [[r["mac"], r["vlan"], port(r), " ".join(r["addresses"])]],

@@ -5,7 +5,7 @@ from functools import lru_cache
 from typing import NamedTuple
 
 from controller.config.routing import Admission
-from controller.model import Stream
+from controller.model import Feed
 from controller.packets import ip
 
 
@@ -22,16 +22,16 @@ class Declarations:
         self._of_group = lru_cache(maxsize=2**17)(self._look_up)
         self.widest = max((round(entry.bandwidth) for entry in settings.streams), default=0)
 
-    def need(self, stream: Stream) -> Need | None:
-        return self._of_group(stream.group) if self._ranges else None
+    def need(self, feed: Feed) -> Need | None:
+        return self._of_group(feed.group) if self._ranges else None
 
-    def priority(self, stream: Stream) -> int:
-        need = self.need(stream)
+    def priority(self, feed: Feed) -> int:
+        need = self.need(feed)
         return need.priority if need else 0
 
-    def ceiling(self, stream: Stream) -> float:
+    def ceiling(self, feed: Feed) -> float:
         """The rate to which its source is to be held."""
-        need = self.need(stream)
+        need = self.need(feed)
         return need.bandwidth if need and self.settings.police else math.inf
 
     def _look_up(self, group: str) -> Need | None:

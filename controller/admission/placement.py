@@ -2,23 +2,26 @@
 
 import math
 from collections.abc import Callable, Iterable, Iterator, Mapping, Set
+from typing import TypeVar
 
 from controller.admission.declarations import Declarations, Need
 from controller.admission.ledger import Lane, Ledger
 from controller.config import Config
 from controller.install import Rollout
-from controller.model import Link, Port, Stream, Tree
+from controller.model import Feed, Link, Port, Stream, Tree
 from controller.policy import Reason, Refusals
 from controller.routing import Chart, Demand, Plan, Topology
 from topologies.values import format_bandwidth
 
+_Item = TypeVar("_Item")
 Planner = Callable[[Chart, Demand], Plan]
 
 
 class Admission:
     """Room is taken before a rule is sent, and given back once the switch has confirmed that it is unused.
 
-    So a stream that displaces others waits for them to leave, and no lane is ever oversubscribed.
+    So a stream that displaces others waits for them to leave, and no lane is ever oversubscribed. The feeds
+    of a stream share its bandwidth, so it reserves a lane once however many of them use it.
     """
 
     def __init__(
@@ -32,18 +35,19 @@ class Admission:
         self._tight: set[Link] = set()
         """The links that might lack room for some stream."""
         self._overfull: set[Lane] = set()
-        self._uses: dict[Stream, set[tuple[Lane, int]]] = {}
+        self._uses: dict[Stream, dict[Feed, set[tuple[Lane, int]]]] = {}
         """Each lane with the label of a version that uses it."""
-        self._lingering: set[Stream] = set()
-        self._waiting: dict[Stream, Set[Lane]] = {}
+        self._claims: dict[Stream, dict[Feed, set[Lane]]] = {}
+        self._lingering: set[Feed] = set()
+        self._waiting: dict[Feed, Set[Lane]] = {}
         self._limits: dict[Lane, int] = {}
-        self.shortages: dict[Stream, Mapping[Port, str]] = {}
+        self.shortages: dict[Feed, Mapping[Port, str]] = {}
         """Why each refused receiver is refused."""
 
-    def configure(self, config: Config, streams: Iterable[Stream]) -> None:
+    def configure(self, config: Config, feeds: Iterable[Feed]) -> None:
         self.declarations = Declarations(config.admission)
-        for stream in streams:
-            self.record(stream)
+        for feed in feeds:
+            self.record(feed)
 
     def follow(self, topology: Topology) -> None:
         """Links or their capacities have changed."""
@@ -58,25 +62,23 @@ class Admission:
     def reserved(self, tail: Port) -> int:
         return self.ledger.reserved.get(Lane(tail), 0)
 
-    def barred(self, stream: Stream) -> set[Link]:
-        need = self.declarations.need(stream)
-        return self._lacking(stream, need, self.ledger.has_room) if need else set()
+    def barred(self, feed: Feed) -> set[Link]:
+        need = self.declarations.need(feed)
+        return self._lacking(feed, need, self.ledger.has_room) if need else set()
 
-    def place(self, stream: Stream, chart: Chart, demand: Demand, planner: Planner, now: float) -> Plan:
-        need, wanted = self.declarations.need(stream), set(demand.receivers) - {demand.source}
-        self._waiting.pop(stream, None)
+    def place(self, feed: Feed, chart: Chart, demand: Demand, planner: Planner, now: float) -> Plan:
+        need, wanted = self.declarations.need(feed), set(demand.receivers) - {demand.source}
+        self._waiting.pop(feed, None)
         if need is None:
             refused = wanted if self.declarations.settings.undeclared == "refuse" else set()
-            self.ledger.claim(stream, None, frozenset())
-            self._report(
-                stream, dict.fromkeys(refused, "no entry of admission.streams covers its group"), now
-            )
+            self._claim(feed, None, set())
+            self._report(feed, dict.fromkeys(refused, "no entry of admission.streams covers its group"), now)
             return planner(chart, demand._replace(receivers=wanted - refused))
-        fitted, full = self._within(stream, need, demand, wanted, self.ledger.has_room)
+        fitted, full = self._within(feed, need, demand, wanted, self.ledger.has_room)
         plan, claimed = planner(chart, fitted), set()
         refused = wanted - plan.tree.receivers()
         if refused and self.ledger.outranks_any(need, full):
-            wish, _ = self._within(stream, need, demand, wanted, self.ledger.could_take)
+            wish, _ = self._within(feed, need, demand, wanted, self.ledger.could_take)
             # Each link on which another stream must give way costs more than any detour.
             contested = [link for link in fitted.barred - wish.barred if link in chart.weights]
             dearer = chart.changed(
@@ -84,49 +86,50 @@ class Admission:
             )
             if (tree := planner(dearer, wish).tree).receivers() > plan.tree.receivers():
                 claimed = set(_lanes(tree))
-        self.ledger.claim(stream, need, claimed)
+        self._claim(feed, need, claimed)
         if full and wanted:
-            self._waiting[stream] = full
+            self._waiting[feed] = full
         reasons = {port: why for port in refused if (why := self._why(need, chart, fitted, full, port))}
-        self._report(stream, reasons, now)
+        self._report(feed, reasons, now)
         return plan
 
-    def record(self, stream: Stream) -> None:
+    def record(self, feed: Feed) -> None:
         """Make a stream's reservations match its versions, and what the switches have yet to stop."""
-        need = self.declarations.need(stream)
+        need, stream = self.declarations.need(feed), feed.stream
         if need is None and stream not in self._uses:
             return
-        aims = self._rollout.aims(stream) if need else []
+        aims = self._rollout.aims(feed) if need else []
         uses = {(lane, label) for label, tree in aims for lane in _lanes(tree)}
-        stale = self._uses.pop(stream, set()) - uses
+        stale = self._uses.get(stream, {}).get(feed, set()) - uses
         lingering = {
-            use for use in stale if need and self._rollout.may_still_send(stream, use[1], use[0].port.dpid)
+            use for use in stale if need and self._rollout.may_still_send(feed, use[1], use[0].port.dpid)
         }
-        (self._lingering.add if lingering or len(aims) > 1 else self._lingering.discard)(stream)
-        if uses := uses | lingering:
-            self._uses[stream] = uses
-        self.ledger.hold(stream, need, {lane for lane, _ in uses})
+        (self._lingering.add if lingering or len(aims) > 1 else self._lingering.discard)(feed)
+        self.ledger.hold(stream, need, {lane for lane, _ in _merged(self._uses, feed, uses | lingering)})
 
-    def remove(self, stream: Stream) -> None:
-        self.ledger.claim(stream, None, frozenset())
-        self._waiting.pop(stream, None)
-        self.shortages.pop(stream, None)
-        self.record(stream)
+    def remove(self, feed: Feed) -> None:
+        self._claim(feed, None, set())
+        self._waiting.pop(feed, None)
+        self.shortages.pop(feed, None)
+        self.record(feed)
 
-    def recheck(self, streams: Iterable[Stream]) -> None:
+    def recheck(self, feeds: Iterable[Feed]) -> None:
         """Switches have answered for these streams."""
-        for stream in sorted(self._lingering.intersection(streams)):
-            self.record(stream)
+        for feed in sorted(self._lingering.intersection(feeds)):
+            self.record(feed)
 
-    def take_affected(self) -> set[Stream]:
+    def take_affected(self) -> set[Feed]:
         """The streams that must give way, and those for which there may be room now."""
         self._review_touched()
         overfull, self._overfull, freed = self._overfull, set(), self.ledger.freed
-        affected: set[Stream] = set().union(*map(self.ledger.evicted, overfull))
+        affected = {feed for lane in overfull for s in self.ledger.evicted(lane) for feed in self._uses[s]}
         if freed:
-            affected |= {stream for stream, full in self._waiting.items() if not freed.isdisjoint(full)}
+            affected |= {feed for feed, full in self._waiting.items() if not freed.isdisjoint(full)}
             freed.clear()
         return affected
+
+    def _claim(self, feed: Feed, need: Need | None, lanes: set[Lane]) -> None:
+        self.ledger.claim(feed.stream, need, _merged(self._claims, feed, lanes))
 
     def _review_touched(self) -> None:
         for lane in self.ledger.touched:
@@ -137,21 +140,21 @@ class Admission:
                 (self._tight.add if free < self.declarations.widest else self._tight.discard)(link)
         self.ledger.touched.clear()
 
-    def _lacking(self, stream: Stream, need: Need, fits: Callable[[Stream, Need, Lane], bool]) -> set[Link]:
+    def _lacking(self, feed: Feed, need: Need, fits: Callable[[Stream, Need, Lane], bool]) -> set[Link]:
         self._review_touched()
-        return {link for link in self._tight if not fits(stream, need, Lane(link.tail))}
+        return {link for link in self._tight if not fits(feed.stream, need, Lane(link.tail))}
 
     def _within(
         self,
-        stream: Stream,
+        feed: Feed,
         need: Need,
         demand: Demand,
         wanted: Set[Port],
         fits: Callable[[Stream, Need, Lane], bool],
     ) -> tuple[Demand, set[Lane]]:
         """The demand as far as it fits, and the lanes where it does not."""
-        barred, way_in = self._lacking(stream, need, fits), Lane(demand.source, inbound=True)
-        full = {lane for lane in (way_in, *map(Lane, wanted)) if not fits(stream, need, lane)}
+        barred, way_in = self._lacking(feed, need, fits), Lane(demand.source, inbound=True)
+        full = {lane for lane in (way_in, *map(Lane, wanted)) if not fits(feed.stream, need, lane)}
         receivers = [] if way_in in full else [port for port in wanted if Lane(port) not in full]
         return demand._replace(receivers=receivers, barred=barred), full | {
             Lane(link.tail) for link in barred
@@ -174,11 +177,19 @@ class Admission:
         )
         return f"no path has room for {amount}; full: {', '.join(map(str, in_the_way[:4]))}"
 
-    def _report(self, stream: Stream, reasons: Mapping[Port, str], now: float) -> None:
-        for port in sorted(reasons.keys() - self.shortages.pop(stream, {}).keys()):
-            self._refusals.note(port, stream, Reason.CAPACITY, reasons[port], now)
+    def _report(self, feed: Feed, reasons: Mapping[Port, str], now: float) -> None:
+        for port in sorted(reasons.keys() - self.shortages.pop(feed, {}).keys()):
+            self._refusals.note(port, feed.stream, Reason.CAPACITY, reasons[port], now)
         if reasons:
-            self.shortages[stream] = reasons
+            self.shortages[feed] = reasons
+
+
+def _merged(table: dict[Stream, dict[Feed, set[_Item]]], feed: Feed, items: set[_Item]) -> set[_Item]:
+    """Replace a feed's entry in a table. Returns the items of all its stream's feeds."""
+    feeds = {name: own for name, own in (table.pop(feed.stream, {}) | {feed: items}).items() if own}
+    if feeds:
+        table[feed.stream] = feeds
+    return set().union(*feeds.values())
 
 
 def _lanes(tree: Tree) -> Iterator[Lane]:

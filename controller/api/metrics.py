@@ -21,6 +21,7 @@ _GAUGES = {
     "switches": "Switches in touch.",
     "links": "Working links, each direction apart.",
     "failed_links": "Links that were lost and have not returned.",
+    "segments": "Segments of ordinary switches that several of our ports share.",
     "groups": "Groups with members.",
     "streams": "Streams with a source.",
     "waiting_streams": "Streams that wait to be routed.",

@@ -77,6 +77,14 @@ paths:
           description: The links that were lost and have not returned.
           content: {application/json: {schema: {type: array, items: {$ref: "#/components/schemas/FailedLink"}}}}
         default: *error
+  /api/v1/segments:
+    get:
+      parameters: [*limit]
+      responses:
+        "200":
+          description: The segments of ordinary switches that several of our ports share.
+          content: {application/json: {schema: {type: array, items: {$ref: "#/components/schemas/Segment"}}}}
+        default: *error
   /api/v1/hosts:
     get:
       parameters: [*limit]
@@ -98,7 +106,7 @@ paths:
       parameters: [*group, *source, *vlan, *limit]
       responses:
         "200":
-          description: The streams, without their trees.
+          description: The streams, without their trees. One that comes in at several ports has a row for each.
           content: {application/json: {schema: {type: array, items: {$ref: "#/components/schemas/Stream"}}}}
         default: *error
   /api/v1/trees:
@@ -219,6 +227,7 @@ components:
         switches: &whole {type: integer}
         links: *whole
         failed_links: *whole
+        segments: *whole
         groups: *whole
         streams: *whole
         waiting_streams: *whole
@@ -239,7 +248,7 @@ components:
         refused_rules: *whole
         ports:
           type: array
-          items: {type: object, properties: {port: *whole, name: *text, role: {enum: [down, probing, edge, trunk]}}}
+          items: {type: object, properties: {port: *whole, name: *text, role: &role {enum: [down, probing, edge, trunk, blocked]}}}
     FailedLink:
       type: object
       properties:
@@ -266,6 +275,19 @@ components:
         mac: *text
         vlan: *whole
         addresses: *texts
+    Segment:
+      type: object
+      properties:
+        name: {type: string, description: "Its lowest port, such as 1:3."}
+        crossed: {type: boolean, description: It is the only way between some of our switches.}
+        ports:
+          type: array
+          items:
+            type: object
+            properties:
+              <<: *port
+              role: *role
+              one_way: {type: boolean, description: "Probes cross in one direction only, and this port may be why."}
     Group:
       type: object
       properties:
@@ -280,6 +302,8 @@ components:
         source: *text
         group: *text
         vlan: *whole
+        root: *whole
+        root_port: *whole
         served: {type: integer, description: Ports that get it.}
         missed: {type: integer, description: Ports that want it and do not.}
         rate: {type: [number, "null"], description: "As it comes in, smoothed. Null until first measured."}
@@ -287,8 +311,6 @@ components:
       type: object
       properties:
         <<: *stream
-        root: *whole
-        root_port: *whole
         cost: *number
         lower_bound: {type: number, description: No tree on the links open to this stream costs less.}
         gap: {type: [number, "null"], description: "Cost over bound, less 1. Null until a bound is proved."}

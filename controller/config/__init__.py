@@ -8,7 +8,7 @@ from pydantic import Field, model_validator
 from controller.config.hosts import Igmp, Limits, Mld, Policy, Ssm, Static, VlanPorts
 from controller.config.listeners import Api, OpenFlow, State
 from controller.config.routing import Admission, Costs, Drain, Routing
-from controller.config.values import includes
+from controller.config.values import PortSet, includes
 from topologies.document import Defaulted, Document, MisplacedError, Section
 from topologies.values import Duration
 
@@ -20,6 +20,7 @@ class Discovery(Section):
     interval: Duration = Field(default=1.0, ge=0.1, le=60)
     misses: int = Field(default=3, ge=3, le=100)
     flap_half_life: Duration = Field(default=10.0, le=3600)
+    cables: PortSet = frozenset()
 
 
 class Sources(Section):

@@ -8,7 +8,7 @@ from typing import Annotated, Any, NamedTuple
 
 from pydantic import BeforeValidator, Field, PlainSerializer, PlainValidator
 
-from controller.model import Port
+from controller.model import LOCAL, Port
 from controller.packets.ip import is_routed_group
 from topologies.document import quoted
 from topologies.values import parse_dpid
@@ -69,6 +69,8 @@ def parse_port(value: Any) -> Port:
     (Port(dpid=16, number=3), Port(dpid=1, number=2))
     """
     switch, _, number = str(value).strip().rpartition(":")
+    if switch and number.lower() in ("local", str(LOCAL)):
+        return Port(parse_dpid(switch), LOCAL)
     if not (switch and re.fullmatch("[0-9]{1,10}", number) and 1 <= int(number) <= MAX_PORT):
         raise ValueError(f"expected a datapath id and a port number, such as 1:3, got {quoted(value)}")
     return Port(parse_dpid(switch), int(number))

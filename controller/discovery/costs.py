@@ -31,9 +31,16 @@ class CostTable:
 
     def capacity(self, port: Port, link: Link | None, port_speed: float) -> float:
         """Bits a second. `link` is the one that leaves by the port, if any does."""
+        return self.bandwidth(port, link) or port_speed or UNKNOWN_SPEED
+
+    def bandwidth(self, port: Port, link: Link | None) -> float | None:
+        """What the configuration gives."""
         entries = self._entries_for(link) if link else []
         given = [entry.bandwidth for entry in (*entries, self._ports.get(port)) if entry and entry.bandwidth]
-        return given[0] if given else port_speed or UNKNOWN_SPEED
+        return given[0] if given else None
+
+    def depends_on_speed(self, link: Link) -> bool:
+        return self._by_speed and self.fixed_cost(link) is None
 
     def share(self, port: Port) -> float:
         entry = self._ports.get(port)

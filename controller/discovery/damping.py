@@ -2,7 +2,7 @@
 
 import math
 
-from controller.model import Link
+from controller.model import Link, Port
 
 _DAMP_AT = 2.5
 _RELEASE_AT = 1.0
@@ -28,6 +28,11 @@ class Damping:
             return False
         self.damped.add(link)
         return True
+
+    def forget_port(self, port: Port) -> None:
+        for link in [link for link in self._penalties if port in link]:
+            del self._penalties[link]
+            self.damped.discard(link)
 
     def release(self, now: float) -> list[Link]:
         """Stop damping the links that have been quiet for long enough, and return them."""

@@ -1,17 +1,20 @@
-"""Finding links by probing, one direction at a time."""
+"""Finding out by probes where each port leads: to hosts, to a link or to a shared segment."""
 
 import logging
 import math
 from collections.abc import Callable, Iterable, Mapping, Set
 
 from controller import config
+from controller.config.values import includes
 from controller.discovery.damping import Damping
 from controller.discovery.ports import Ports
+from controller.discovery.segments import Segments
 from controller.events import PortInfo
 from controller.messages import PacketOut
 from controller.model import Link, Port, Role
-from controller.packets import lldp
-from controller.packets.ethernet import MalformedError
+from controller.packets import lldp, segment_probes
+from controller.packets.ethernet import Frame, MalformedError, Tags
+from controller.packets.segment_probes import Bpdu, SegmentProbe
 
 log = logging.getLogger(__name__)
 
@@ -20,6 +23,9 @@ FRESH = 0.25
 """A probe older than this cannot start a link at an edge port: a host may have carried it there."""
 TRUNK_MEMORY = 60.0
 """How long a trunk with carrier but no link is kept before it is tried as a host's port."""
+_TRIAL_ROUNDS = 2
+"""For so long a new link gets segment probes too: some switches learn too slowly to stop the first."""
+_HOST_ROLES = Role.EDGE, Role.BLOCKED
 
 
 class Discovery:
@@ -47,7 +53,12 @@ class Discovery:
         self._outbox: list[PacketOut] = []
         self._changed = False
         self._last_neighbour: dict[Port, int] = {}
+        self._unconfirmed: set[Port] = set()
+        """Trunks of a switch that has started afresh, and may have been cabled anew."""
+        self.patience = settings.interval * settings.misses
+        """The seconds within which a probe crosses anything that works."""
         self.ports = Ports()
+        self.segments = Segments(settings)
         self.leaving: dict[Port, Link] = {}
         self.entering: dict[Port, Link] = {}
         self.failed: dict[Port, tuple[Link, str]] = {}
@@ -59,19 +70,35 @@ class Discovery:
         """A switch is ready, anew or again. `roles` is what its rules say of ports that are new to us."""
         known = self.ports.by_switch.setdefault(dpid, {})
         described = {info.number: info for info in infos}
-        for number in sorted(known.keys() - described.keys()):
-            self.update_port(dpid, known[number].info, now, removed=True)
+        for number, state in sorted(known.items()):
+            info = described.get(number)
+            if not info or (info.name, info.mac) != (state.info.name, state.info.mac):
+                self.update_port(dpid, state.info, now, removed=True)
+                roles = {**roles, number: Role.DOWN}
         self.set_absent(dpid, False)
+        is_blank = all(role is Role.DOWN for role in roles.values())
         for number, info in described.items():
             port = Port(dpid, number)
             role = known[number].role if number in known else roles.get(number, Role.DOWN)
             if info.up and role is not Role.DOWN:
                 self.ports.describe(port, info, now)
-                self.ports.assign(port, role, now)
+                # With no rules it forwards nothing, so its segment may be in another port's hands by now.
+                self.ports.assign(port, Role.BLOCKED if is_blank and port in self.segments else role, now)
                 self.probe(port, now)
+                if is_blank and role is Role.TRUNK:
+                    self._unconfirmed.add(port)
             else:
                 self.update_port(dpid, info, now)
         self._changed = True
+
+    def audit_ports(self, dpid: int, infos: Iterable[PortInfo], now: float) -> None:
+        """Take in a switch's list of its ports, in case the news of a change has gone missing."""
+        known, described = self.ports.by_switch[dpid], {info.number: info for info in infos}
+        for number in sorted(known.keys() | described.keys()):
+            info, old = described.get(number), known[number].info if number in known else None
+            if info != old and (latest := info or old):
+                log.info("port %s had changed, and its switch had not said so", Port(dpid, number))
+                self.update_port(dpid, latest, now, removed=info is None)
 
     def remove_switch(self, dpid: int, now: float) -> None:
         for state in list(self.ports.by_switch[dpid].values()):
@@ -87,7 +114,9 @@ class Discovery:
                     self._misses[link] = 0
 
     def update_port(self, dpid: int, info: PortInfo, now: float, removed: bool = False) -> None:
-        port = Port(dpid, info.number)
+        port, old = Port(dpid, info.number), self.ports.by_switch.get(dpid, {}).get(info.number)
+        if old and not removed and old.info.name != info.name:
+            self.update_port(dpid, old.info, now, removed=True)
         if port in self.leaving and info.speed != self.ports[port].info.speed:
             self._changed = True
         self.ports.describe(port, info, now)
@@ -95,20 +124,39 @@ class Discovery:
             for link in self.links_at(port):
                 self._withdraw(link, "port removed" if removed else "no carrier", now)
             self.ports.assign(port, Role.DOWN, now)
+            self._unconfirmed.discard(port)
+            self.segments.forget_neighbour(port)
+            self.segments.unshare(port, keep=lambda other: self.ports.role(other) is not Role.DOWN)
             if removed:
                 self.ports.remove(port)
                 self._last_neighbour.pop(port, None)
                 self._forget_failure(port)
+                self.damping.forget_port(port)
+                self.segments.forget_port(port)
         elif self.ports.role(port) is Role.DOWN:
             self._start_probing(port, now)
 
     def links_at(self, port: Port) -> list[Link]:
         return [link for link in (self.leaving.get(port), self.entering.get(port)) if link]
 
-    def probe(self, port: Port, now: float, destination: str = lldp.NEAREST_BRIDGE) -> None:
-        if port.dpid not in self.absent:
-            frame = lldp.build(lldp.Probe(port, now), self._key, self.ports[port].info.mac, destination)
-            self._outbox.append(PacketOut(port.dpid, (port.number,), frame))
+    def is_live(self, port: Port) -> bool:
+        """Whether a port can send probes and report them."""
+        return port.dpid not in self.absent and self.ports.role(port) is not Role.DOWN
+
+    def probe(self, port: Port, now: float, destination: str = lldp.NEAREST_BRIDGE, tags: Tags = ()) -> None:
+        """`tags` adds a VLAN in which to look for a segment."""
+        if port.dpid in self.absent:
+            return
+        probe, sender, frames = lldp.Probe(port, now), self.ports[port].sender, []
+        if destination == lldp.NEAREST_BRIDGE and self._may_share(port, now):
+            # In this order, the far end knows what lies between by the time that it gets the LLDP.
+            for stack in sorted({(), tags, *self.segments.tags.get(port, ())}):
+                for is_direct in True, False:
+                    frames.append(
+                        segment_probes.build(SegmentProbe(probe, is_direct), self._key, sender, stack)
+                    )
+        frames.append(lldp.build(probe, self._key, sender, destination))
+        self._outbox += [PacketOut(port.dpid, (port.number,), frame) for frame in frames]
 
     def hear(self, port: Port, payload: bytes, now: float) -> None:
         """Take in an LLDP payload that arrived at a port."""
@@ -119,16 +167,55 @@ class Discovery:
         if link in self._misses:
             self._misses[link] = 0
             self._on_probe(link, now - probe.sent)
+            self._unconfirmed.difference_update(link)
         elif probe.port == port:
-            if port in self.ports.probing:
+            if port in self.ports.probing and port not in self.segments:
                 self.ports.assign(port, Role.TRUNK, now)
             for echoed in self.links_at(port):
                 if {echoed.tail.dpid, echoed.head.dpid} & self.absent:
                     self._misses[echoed] = 0
+        elif self.segments.is_bridged(link):
+            return
         elif not self._is_credible(link, now - probe.sent):
-            raise MalformedError("replayed probe")
+            if not self.segments.has_crossed(link, probe.sent) or now - probe.sent > FRESH:
+                raise MalformedError("replayed probe")
+            self._share(link, now)
         elif all(set(other) == set(link) for end in link for other in self.links_at(end)):
             self._add(link, now)
+
+    def hear_segment_probe(self, port: Port, frame: Frame, now: float) -> None:
+        heard = segment_probes.parse(frame, self._key)
+        pair = Link(heard.probe.port, port)
+        if now - heard.probe.sent > self.patience:
+            raise MalformedError("replayed probe")
+        roles = [self.ports.role(end) for end in pair]
+        if (
+            pair.tail == port
+            or Role.DOWN in roles
+            or any(includes(self._settings.cables, end) for end in pair)
+        ):
+            return
+        if self.segments.hear(port, heard, pair in self._misses, Role.TRUNK in roles, now):
+            self._share(pair, now, frame.tags[:1])
+
+    def hear_bpdu(self, port: Port, bpdu: Bpdu, now: float) -> None:
+        """STP keeps a port silent for two forward delays. Its loop is best known before they are over."""
+        if self.ports.role(port) is Role.TRUNK:
+            return
+        for other in self.segments.hear_bpdu(port, bpdu, is_silent=not self._has_hosts(port)):
+            for pair in (
+                (Link(port, other), Link(other, port)) if self.ports.role(other) is not Role.TRUNK else ()
+            ):
+                self.segments.share(pair, lasting=2 * bpdu.forward_delay)
+
+    def hear_host(self, port: Port, now: float) -> None:
+        """A host's report came in, which no trunk should see."""
+        links = self.links_at(port)
+        if any(includes(self._settings.cables, end) for link in links for end in link):
+            return
+        self.segments.hear_host(port, bool(links), now)
+        if self.ports.role(port) is Role.TRUNK and not links:
+            self._start_probing(port, now)
 
     def tick(self, now: float, lagging: Callable[[float, float], Set[int]]) -> bool:
         """Returns whether a round of probes went out."""
@@ -138,7 +225,8 @@ class Discovery:
             elif now >= self.ports[port].since + PROBING_TIME:
                 # An absent neighbour cannot show itself, and may still be flooding.
                 hidden = self._last_neighbour.get(port) in self.absent
-                self.ports.assign(port, Role.TRUNK if hidden else Role.EDGE, now)
+                role = Role.BLOCKED if port in self.segments else Role.TRUNK if hidden else Role.EDGE
+                self.ports.assign(port, role, now)
                 if not hidden:
                     self._last_neighbour.pop(port, None)
         for port in [port for port, when in self._reprobe.items() if now >= when]:
@@ -153,10 +241,16 @@ class Discovery:
                 link for link, misses in self._misses.items() if misses and link.head.dpid not in self.absent
             ]:
                 self.probe(link.tail, now)
+            for port in sorted(filter(self.is_live, self.segments.doubted())):
+                self.probe(port, now)
         if now >= self._verdict_at:
             self._verdict_at = math.inf
             for link in [link for link, misses in self._misses.items() if misses >= self._settings.misses]:
                 self._withdraw(link, f"{self._settings.misses} probes missed", now)
+            for port in sorted(port for port in self._unconfirmed if not self.links_at(port)):
+                self._unconfirmed.remove(port)
+                self._start_probing(port, now)
+            self.segments.end_round(self.is_live, now)
         if now < self._next_round:
             return False
         # Rounds keep their beat through small delays, and never come in a burst after a long one.
@@ -176,8 +270,8 @@ class Discovery:
         return packets
 
     def take_changed(self) -> bool:
-        """Whether the links, their speeds or their damping changed since the last call."""
-        changed, self._changed = self._changed, False
+        """Whether the links, their speeds, their damping or the segments changed since the last call."""
+        changed, self._changed, self.segments.changed = self._changed or self.segments.changed, False, False
         return changed
 
     def _round(self, now: float, lagging: Set[int]) -> None:
@@ -189,8 +283,9 @@ class Discovery:
             ends = {link.tail.dpid, link.head.dpid}
             if not ends <= self.absent and lagging.isdisjoint(ends):
                 self._misses[link] += 1
+        self.segments.start_round(lambda port: self.is_live(port) and port.dpid not in lagging, now)
         for dpid in self.ports.by_switch.keys() - self.absent:
-            for port in self.ports.having(dpid, Role.PROBING, Role.EDGE, Role.TRUNK):
+            for port in self.ports.having(dpid, Role.PROBING, Role.TRUNK, *_HOST_ROLES):
                 state, links = self.ports[port], self.links_at(port)
                 if state.role is Role.TRUNK and not links and now >= state.since + TRUNK_MEMORY:
                     self._start_probing(port, now)
@@ -204,11 +299,29 @@ class Discovery:
         self.probe(port, now)
         self._reprobe[port] = now + PROBING_TIME / 4
 
+    def _may_share(self, port: Port, now: float) -> bool:
+        """Whether a port needs segment probes. The end of a proven cable does not."""
+        links = self.links_at(port)
+        is_new = now < self.ports[port].since + _TRIAL_ROUNDS * self._settings.interval
+        return is_new or not links or any(map(self.segments.is_in_doubt, links))
+
+    def _share(self, pair: Link, now: float, tags: Tags = ()) -> None:
+        for port in pair:
+            for link in self.links_at(port):
+                self._withdraw(link, "it leads through an ordinary switch", now)
+            if self.ports.role(port) is Role.TRUNK:
+                self.ports.assign(port, Role.BLOCKED, now)
+                self._forget_failure(port)
+                self._unconfirmed.discard(port)
+                self._last_neighbour.pop(port, None)
+        if self.segments.share(pair, tags) and pair.reverse() not in self.segments.shared:
+            self.probe(pair.head, now)
+
     def _is_credible(self, link: Link, age: float) -> bool:
         """Whether a signed probe came over a cable rather than through hosts."""
-        edges = [port for port in link if self.ports.role(port) is Role.EDGE]
+        edges = [port for port in link if self.ports.role(port) in _HOST_ROLES]
         if not edges:
-            return age <= self._settings.interval * self._settings.misses
+            return age <= self.patience
         # A new cable comes with a new carrier or a new switch at one end at least.
         return age <= FRESH and not (len(edges) == 2 and any(map(self._has_hosts, edges)))
 
@@ -224,6 +337,8 @@ class Discovery:
         self._last_neighbour |= {link.tail: link.head.dpid, link.head: link.tail.dpid}
         for port in link:
             self.ports.assign(port, Role.TRUNK, now)
+            self.segments.unshare(port)
+            self._unconfirmed.discard(port)
         if link.reverse() not in self._misses:
             self.probe(link.head, now)
 

@@ -6,6 +6,7 @@ from dataclasses import dataclass
 
 from controller.events import PortInfo
 from controller.model import Port, Role
+from controller.packets.segment_probes import sender_for
 
 
 @dataclass
@@ -14,6 +15,8 @@ class PortState:
     role: Role
     since: float
     """When it took this role, or its switch last connected."""
+    sender: str
+    """The MAC address of the frames that the controller sends from it."""
 
 
 class Ports:
@@ -21,7 +24,9 @@ class Ports:
         self.by_switch: dict[int, dict[int, PortState]] = {}
         self.probing: set[Port] = set()
         self.macs: Counter[str] = Counter()
+        self.senders: Counter[str] = Counter()
         self._changed: set[Port] = set()
+        self._removed: set[Port] = set()
 
     def __getitem__(self, port: Port) -> PortState:
         return self.by_switch[port.dpid][port.number]
@@ -40,15 +45,19 @@ class Ports:
         """Take in a switch's account of a port. A new port starts as down."""
         states = self.by_switch.setdefault(port.dpid, {})
         if port.number in states:
-            self._release_mac(states[port.number].info.mac)
+            _release(self.macs, states[port.number].info.mac)
             states[port.number].info = info
         else:
-            states[port.number] = PortState(info, Role.DOWN, now)
+            states[port.number] = PortState(info, Role.DOWN, now, sender_for(port, info.mac))
+            self.senders[states[port.number].sender] += 1
             self._changed.add(port)
         self.macs[info.mac] += 1
 
     def remove(self, port: Port) -> None:
-        self._release_mac(self.by_switch[port.dpid].pop(port.number).info.mac)
+        state = self.by_switch[port.dpid].pop(port.number)
+        _release(self.macs, state.info.mac)
+        _release(self.senders, state.sender)
+        self._removed.add(port)
         self.probing.discard(port)
         self._changed.add(port)
 
@@ -67,7 +76,13 @@ class Ports:
         changed, self._changed = sorted(self._changed), set()
         return changed
 
-    def _release_mac(self, mac: str) -> None:
-        self.macs[mac] -= 1
-        if not self.macs[mac]:
-            del self.macs[mac]
+    def take_removed(self) -> list[Port]:
+        """The ports that vanished since the last call. Another port may have a number of theirs by now."""
+        removed, self._removed = sorted(self._removed), set()
+        return removed
+
+
+def _release(counts: Counter[str], mac: str) -> None:
+    counts[mac] -= 1
+    if not counts[mac]:
+        del counts[mac]

@@ -21,6 +21,10 @@ class Latency:
     def note_round_trip(self, dpid: int, seconds: float) -> None:
         self._round_trips.setdefault(dpid, deque(maxlen=WINDOW)).append(seconds)
 
+    def round_trip(self, dpid: int) -> float:
+        """Of a switch's control connection."""
+        return min(self._round_trips.get(dpid) or [0.0])
+
     def delay(self, link: Link) -> float | None:
         """A probe goes down one control connection and up another. Each is taken as half its round trip."""
         trips = [self._round_trips.get(end.dpid) for end in link]

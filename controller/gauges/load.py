@@ -4,7 +4,7 @@ from collections import defaultdict
 from collections.abc import Callable, Iterable, Mapping
 
 from controller.gauges.traffic import Traffic
-from controller.model import Port, Stream, Tree
+from controller.model import Feed, Port, Tree
 
 _FULL = 0.95
 
@@ -21,23 +21,23 @@ def congestion(bits: float, capacity: float) -> float:
 class Load:
     """A stream counts on the links of its present tree, so a move shows at once and leaves no trail."""
 
-    def __init__(self, traffic: Traffic, ceiling: Callable[[Stream], float]) -> None:
+    def __init__(self, traffic: Traffic, ceiling: Callable[[Feed], float]) -> None:
         self._traffic = traffic
         self._ceiling = ceiling
         self._background: dict[Port, float] = {}
 
-    def of_stream(self, stream: Stream) -> float:
-        rate = self._traffic.streams.get(stream)
-        return min(rate.smoothed, self._ceiling(stream)) if rate else 0.0
+    def of_feed(self, feed: Feed) -> float:
+        rate = self._traffic.feeds.get(feed)
+        return min(rate.smoothed, self._ceiling(feed)) if rate else 0.0
 
-    def update(self, tails: Iterable[Port], trees: Mapping[Stream, Tree]) -> dict[Port, float]:
+    def update(self, tails: Iterable[Port], trees: Mapping[Feed, Tree]) -> dict[Port, float]:
         """Take in a round of readings. Returns the bits a second on each link, by its tail."""
         latest: defaultdict[tuple[int, int], float] = defaultdict(float)
         smoothed: defaultdict[tuple[int, int], float] = defaultdict(float)
-        for stream, rate in self._traffic.streams.items():
-            if stream in trees and (rate.latest or rate.smoothed >= 1):
-                ceiling = self._ceiling(stream)
-                for dpid, hop in trees[stream].hops.items():
+        for feed, rate in self._traffic.feeds.items():
+            if feed in trees and (rate.latest or rate.smoothed >= 1):
+                ceiling = self._ceiling(feed)
+                for dpid, hop in trees[feed].hops.items():
                     for number in hop.links:
                         latest[dpid, number] += min(rate.latest, ceiling)
                         smoothed[dpid, number] += min(rate.smoothed, ceiling)

@@ -1,4 +1,4 @@
-"""Where each address was last heard. Only the operator's questions use this; forwarding never does."""
+"""Where each address was last heard. For the operator's questions, and for ours to a host that moved."""
 
 from collections import OrderedDict
 from typing import NamedTuple

@@ -12,10 +12,11 @@ from controller.inquiry.views import Row, port_row
 from controller.install.channel import Answer
 from controller.install.versions import KIND
 from controller.messages import Count
-from controller.model import Host, Port, Role, Stream, Tree, VlanGroup, switch_name
+from controller.model import Feed, Host, Port, Role, Stream, Tree, VlanGroup, switch_name
 from controller.packets import ip
 from controller.pipeline import Pipeline
 from controller.policy import Access, Reason
+from controller.rules import Key
 from controller.rules.layout import Table
 from controller.rules.trees import entry_key, transit_match
 from topologies.document import Section, quoted
@@ -59,15 +60,25 @@ class _Step(NamedTuple):
     out_port: int
     counters: Answer | None
 
+    @property
+    def lacks_rule(self) -> bool:
+        """The switch was asked for the stream's flow, and has none."""
+        answer = self.counters
+        return bool(answer and answer.when is not None and not (answer.flows or answer.refused))
+
     def row(self) -> Row:
         flows = self.counters.flows if self.counters and self.counters.when is not None else []
         return {
             "switch": self.switch,
             "in_port": self.in_port,
             "out_port": self.out_port,
-            "packets": sum(flow.packets for flow in flows) if flows else None,
-            "bytes": sum(flow.octets for flow in flows) if flows else None,
+            "packets": _total([flow.packets for flow in flows]),
+            "bytes": _total([flow.octets for flow in flows]),
         }
+
+
+def _total(counts: list[int | None]) -> int | None:
+    return sum(filter(None, counts)) if counts and None not in counts else None
 
 
 class _Finding(NamedTuple):
@@ -76,12 +87,26 @@ class _Finding(NamedTuple):
     source: str | None = None
     steps: tuple[_Step, ...] = ()
 
+    def checked(self) -> "_Finding":
+        """What the switches have just answered outweighs what they once confirmed."""
+        lacking = [step.switch for step in self.steps if step.lacks_rule]
+        if self.verdict is not Verdict.SERVED or not lacking:
+            return self
+        return self._replace(
+            verdict=Verdict.INSTALLING, why=f"switch {switch_name(lacking[0])} has lost its rule"
+        )
+
+
+def _rank(finding: _Finding) -> int:
+    return list(Verdict).index(finding.verdict)
+
 
 class Trace:
     """Making one asks the switches on the path for their counters. `report` gives those that have come."""
 
     def __init__(self, pipeline: Pipeline, question: Question) -> None:
         self._pipeline, self._multicast, self._question = pipeline, pipeline.multicast, question
+        self._islands = pipeline.forwarders.islands
         self._port, vlan = self._locate()
         self._group = VlanGroup(question.group, vlan)
         if self._port:
@@ -95,7 +120,7 @@ class Trace:
         return all(step.counters.when is not None for step in steps if step.counters)
 
     def report(self) -> Row:
-        findings = sorted(self._findings, key=lambda finding: list(Verdict).index(finding.verdict))
+        findings = sorted((finding.checked() for finding in self._findings), key=_rank)
         return self._group._asdict() | {
             "host": str(self._question.host),
             "at": self._port and port_row(self._port),
@@ -118,6 +143,8 @@ class Trace:
         heard, bridging = self._pipeline.arrivals.addresses.entries.get(host), self._pipeline.bridging
         port = host if isinstance(host, Port) else heard and heard.port
         port = port or (bridging.hosts.port(Host(host, vlan or 0)) if bridging else None)
+        if port and self._pipeline.discovery.ports.role(port) is Role.BLOCKED:
+            port = min(self._islands.segment(port) & self._islands.forwarders, default=port)
         if vlan is None and port:
             asked = [*self._multicast.membership.members.at(port), *self._pipeline.refusals.at(port)]
             vlans = {key.vlan for key in asked if isinstance(key, VlanGroup) and key.group == group}
@@ -127,14 +154,19 @@ class Trace:
 
     def _examine(self, port: Port) -> list[_Finding]:
         if (role := self._pipeline.discovery.ports.role(port)) is not Role.EDGE:
-            state = {Role.DOWN: "is down, or unknown", Role.PROBING: "has only just come up"}
+            state = {
+                Role.DOWN: "is down, or unknown",
+                Role.PROBING: "has only just come up",
+                Role.BLOCKED: "is blocked",
+            }
             return [_Finding(Verdict.UNREACHABLE, f"port {port} {state.get(role, 'leads to a switch')}")]
         membership, source = self._multicast.membership, self._question.source
-        streams = [s for s in self._multicast.streams_of(self._group) if source in (None, s.source)]
-        filters = [wanted for at, wanted in membership.filters(self._group) if at == port]
-        is_router = any(
-            interface.port == port for interface in membership.routers.by_vlan.get(self._group.vlan, ())
+        streams = list(
+            {f.stream for f in self._multicast.feeds_of(self._group) if source in (None, f.source)}
         )
+        filters = [wanted for at, wanted in membership.filters(self._group) if at == port]
+        routers = membership.routers.by_vlan.get(self._group.vlan, {})
+        is_router = any(interface.port == port and router.is_router for interface, router in routers.items())
         if not (filters or is_router):
             return [self._without_join(port)]
         streams.sort(key=lambda stream: (not any(wanted.wants(stream.source) for wanted in filters), stream))
@@ -183,52 +215,76 @@ class Trace:
         )
 
     def _follow(self, stream: Stream, port: Port) -> _Finding:
-        multicast = self._multicast
-        source, deployment = (
-            multicast.sources.sightings.port(stream),
-            multicast.rollout.deployments.get(stream),
-        )
-        if source is None:
+        """Of a stream that comes in at several ports, the feed that fares worst while it is sending."""
+        sources, rates = self._multicast.sources, self._multicast.traffic.feeds
+        if not (feeds := sources.feeds(stream)):
             return self._without_source(stream.source)
-        if port not in multicast.membership.receivers(stream):
+        if port not in self._multicast.membership.wanting(feeds[0]):
             return _Finding(
                 Verdict.FILTERED, f"the filter of port {port} leaves this source out", stream.source
             )
-        if denial := multicast.sources.denial(stream, source):
+        near = [feed for feed in feeds if self._islands.together(feed.port.dpid, port.dpid)] or feeds
+        sending = [feed for feed in near if feed not in rates or rates[feed].latest] or near
+        return max((self._follow_across(feed, port) for feed in sending[:_MOST_STREAMS]), key=_rank)
+
+    def _follow_across(self, feed: Feed, port: Port) -> _Finding:
+        """From the source, over any segments, to a port."""
+        way_out = self._islands.exit(feed.port.dpid, port)
+        finding = self._follow_feed(feed, way_out)
+        if way_out != port and port not in self._islands.segment(way_out):
+            why = f"it leaves by port {way_out}, but has not come out of the ordinary switches behind it"
+            is_stuck = finding.verdict is Verdict.SERVED
+            return finding._replace(verdict=Verdict.UNREACHABLE, why=why) if is_stuck else finding
+        if not (origin := self._multicast.sources.upstream(feed.stream, feed.port)):
+            return finding
+        before = self._follow_feed(origin, self._islands.exit(origin.port.dpid, feed.port))
+        if before.verdict is finding.verdict is Verdict.SERVED:
+            finding = finding._replace(why=f"{before.why}, and crosses a segment to port {feed.port}")
+        return max(finding, before, key=_rank)._replace(steps=before.steps + finding.steps)
+
+    def _follow_feed(self, feed: Feed, port: Port) -> _Finding:
+        multicast, source = self._multicast, feed.port
+        if denial := multicast.sources.denial(feed):
             return _Finding(
-                Verdict.DENIED, f"the source at port {source} is refused: {denial[1]}", stream.source
+                Verdict.DENIED, f"the source at port {source} is refused: {denial[1]}", feed.source
             )
         if source == port:
-            return _Finding(Verdict.SERVED, "the source is behind the same port", stream.source)
-        route, live = multicast.planning.routes.get(stream), deployment and deployment.live
-        is_routed = route is not None and port not in route.missed
+            return _Finding(Verdict.SERVED, "it comes from behind the same port", feed.source)
+        route, deployment = multicast.planning.routes.get(feed), multicast.rollout.deployments.get(feed)
+        is_routed, live = route is not None and port not in route.missed, deployment and deployment.live
         steps = (
-            self._steps(stream, live.label, live.tree, port)
+            self._steps(feed, live.label, live.tree, port)
             if is_routed and live and live.label is not None
             else ()
         )
-        pending = {dpid for dpid, _ in self._pipeline.installer.pending((KIND, stream))}
-        if not steps or pending & {step.switch for step in steps}:
-            return _Finding(*self._obstacle(stream, source, port, is_routed), stream.source, steps)
-        if (rate := multicast.traffic.streams.get(stream)) and not rate.latest:
+        pending = set(self._pipeline.installer.pending((KIND, feed)))
+        pending |= {(step.switch, key) for step in steps for key in self._pipeline.unconfirmed(step.switch)}
+        unsure = {dpid for dpid, _ in pending}.union(
+            step.switch for step in steps if not self._pipeline.installer.switches[step.switch].in_touch
+        )
+        if not steps or unsure & {step.switch for step in steps}:
+            return _Finding(*self._obstacle(feed, port, is_routed, pending, steps), feed.source, steps)
+        rate = multicast.traffic.feeds.get(feed)
+        if rate and not rate.latest and not multicast.is_relaying(feed, rate.when - multicast.traffic.period):
             why = f"the tree is in place, but nothing came in at port {source} in the last reading"
-            return _Finding(Verdict.NO_SOURCE, why, stream.source, steps)
-        return _Finding(Verdict.SERVED, f"it comes from port {source}", stream.source, steps)
+            return _Finding(Verdict.NO_SOURCE, why, feed.source, steps)
+        return _Finding(Verdict.SERVED, f"it comes from port {source}", feed.source, steps)
 
-    def _obstacle(self, stream: Stream, source: Port, port: Port, is_routed: bool) -> tuple[Verdict, str]:
-        installer = self._pipeline.installer
-        if why := self._multicast.admission.shortages.get(stream, {}).get(port):
+    def _obstacle(
+        self, feed: Feed, port: Port, is_routed: bool, pending: set[tuple[int, Key]], steps: tuple[_Step, ...]
+    ) -> tuple[Verdict, str]:
+        switches, source = self._pipeline.installer.switches, feed.port
+        if why := self._multicast.admission.shortages.get(feed, {}).get(port):
             return Verdict.NO_CAPACITY, why
-        refusing = {
-            d for d, key in installer.pending((KIND, stream)) if key in installer.switches[d].mirror.refused
-        }
-        if refusing := refusing | (installer.switches.keys() & self._multicast.rollout.shunned(stream)):
-            name, why = switch_name(min(refusing)), installer.switches[min(refusing)].last_refusal
+        refusing = {dpid for dpid, key in pending if key in switches[dpid].mirror.refused}
+        if refusing := refusing | (switches.keys() & self._multicast.rollout.shunned(feed)):
+            name, why = switch_name(min(refusing)), switches[min(refusing)].last_refusal
             return Verdict.RULE_REFUSED, f"switch {name} refused a rule: {why}"
-        for dpid in source.dpid, port.dpid:
-            if not installer.switches[dpid].in_touch:
-                return Verdict.UNREACHABLE, f"switch {switch_name(dpid)} is out of touch with the controller"
-        if is_routed or stream in self._multicast.agenda or self._pipeline.recovery.held:
+        for dpid in source.dpid, port.dpid, *(step.switch for step in steps):
+            if not switches[dpid].in_touch:
+                why = f"switch {switch_name(dpid)} is out of touch with the controller"
+                return Verdict.UNREACHABLE, why + ", though it may still be forwarding" * bool(steps)
+        if is_routed or feed in self._multicast.agenda or self._pipeline.recovery.held:
             return Verdict.INSTALLING, "the switches have yet to confirm its rules"
         why = (
             f"no working path leads from switch {switch_name(source.dpid)} to switch {switch_name(port.dpid)}"
@@ -236,17 +292,14 @@ class Trace:
         failed = [str(link) for link, _ in self._pipeline.discovery.failed.values()]
         return Verdict.UNREACHABLE, why + (f"; down: {', '.join(sorted(failed)[:6])}" if failed else "")
 
-    def _steps(self, stream: Stream, label: int, tree: Tree, port: Port) -> tuple[_Step, ...]:
+    def _steps(self, feed: Feed, label: int, tree: Tree, port: Port) -> tuple[_Step, ...]:
         parents = {link.head.dpid: link.tail for link in self._pipeline.topology.working_links(tree)}
         if port not in tree.receivers() or port.dpid not in {*parents, tree.source.dpid}:
             return ()
         exits = [port]
         while exits[0].dpid in parents:
             exits.insert(0, parents[exits[0].dpid])
-        entry, transit = (
-            Count(Table.SOURCES, entry_key(stream, tree.source)[2]),
-            Count(Table.TREES, transit_match(label)),
-        )
+        entry, transit = Count(Table.SOURCES, entry_key(feed)[2]), Count(Table.TREES, transit_match(label))
         return tuple(
             _Step(
                 dpid,

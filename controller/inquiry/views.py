@@ -4,7 +4,7 @@ import math
 from collections.abc import Callable, Iterable
 from typing import Any, NamedTuple
 
-from controller.model import Host, Link, Port, Stream, VlanGroup
+from controller.model import LOCAL, Feed, Host, Link, Port, Role, VlanGroup
 from controller.pipeline import Pipeline
 from controller.planning import Route
 from controller.routing.solving import solve
@@ -30,8 +30,9 @@ def status(pipeline: Pipeline) -> Row:
         "switches": sum(switch.in_touch for switch in switches),
         "links": len(pipeline.discovery.leaving),
         "failed_links": len(pipeline.discovery.failed),
+        "segments": len(pipeline.forwarders.islands.segments),
         "groups": len(pipeline.multicast.membership.members.filters),
-        "streams": len(pipeline.multicast.planning.routes),
+        "streams": pipeline.multicast.sources.count(),
         "waiting_streams": len(pipeline.multicast.agenda),
         "rules": sum(len(switch.mirror.held) for switch in switches),
         "refused_rules": pipeline.installer.refusals,
@@ -67,7 +68,11 @@ def _switch(pipeline: Pipeline, dpid: int) -> Row | None:
         "lacks": switch.lacks,
         "rules": len(switch.mirror.held),
         "refused_rules": len(switch.mirror.refused),
-        "ports": [{"port": n, "name": state.info.name, "role": state.role.value} for n, state in ports],
+        "ports": [
+            {"port": n, "name": state.info.name, "role": state.role.value}
+            for n, state in ports
+            if n != LOCAL or state.role is not Role.DOWN
+        ],
     }
 
 
@@ -100,6 +105,21 @@ def _failed_link(pipeline: Pipeline, tail: Port) -> Row | None:
     return _ends(failure[0]) | {"reason": failure[1]} if failure else None
 
 
+def _segment(pipeline: Pipeline, first: Port) -> Row | None:
+    islands, discovery = pipeline.forwarders.islands, pipeline.discovery
+    if len(ports := islands.segment(first)) < 2:
+        return None
+    return {
+        "name": str(min(ports)),
+        "crossed": not ports.isdisjoint(islands.crossings),
+        "ports": [
+            port_row(port)
+            | {"role": discovery.ports.role(port).value, "one_way": port in discovery.segments.trouble}
+            for port in sorted(ports)
+        ],
+    }
+
+
 def _host(pipeline: Pipeline, host: Host) -> Row | None:
     book = pipeline.arrivals.addresses
     heard = book.entries.get(host.mac)
@@ -126,29 +146,29 @@ def _group_keys(pipeline: Pipeline) -> list[VlanGroup]:
     return [*membership.members.filters, *(membership.static.keys() - membership.members.filters.keys())]
 
 
-def _stream(pipeline: Pipeline, stream: Stream) -> Row | None:
-    if not (route := pipeline.multicast.planning.routes.get(stream)):
+def _stream(pipeline: Pipeline, feed: Feed) -> Row | None:
+    if not (route := pipeline.multicast.planning.routes.get(feed)):
         return None
-    rate = pipeline.multicast.traffic.streams.get(stream)
-    return stream._asdict() | {
+    rate = pipeline.multicast.traffic.feeds.get(feed)
+    return feed.stream._asdict() | {
+        "root": feed.port.dpid,
+        "root_port": feed.port.number,
         "served": sum(len(hop.hosts) for hop in route.tree.hops.values()),
         "missed": len(route.missed),
         "rate": round(rate.smoothed) if rate else None,
     }
 
 
-def _tree(pipeline: Pipeline, stream: Stream) -> Row | None:
+def _tree(pipeline: Pipeline, feed: Feed) -> Row | None:
     multicast, planning = pipeline.multicast, pipeline.multicast.planning
-    if not (brief := _stream(pipeline, stream)):
+    if not (brief := _stream(pipeline, feed)):
         return None
-    route, refused = planning.routes[stream], multicast.admission.shortages.get(stream, {})
+    route, refused = planning.routes[feed], multicast.admission.shortages.get(feed, {})
     return brief | {
-        "root": route.tree.source.dpid,
-        "root_port": route.tree.source.number,
         "cost": math.fsum(route.costs),
         "lower_bound": route.lower_bound if route.epoch == planning.epoch else 0.0,
         "gap": proved_gap(route, planning.epoch),
-        "saving": _saving(pipeline, stream, route),
+        "saving": _saving(pipeline, feed, route),
         "arcs": [_ends(link) | {"cost": cost} for link, cost in zip(route.links, route.costs, strict=True)],
         "receivers": [port_row(port) for port in sorted(route.tree.receivers())],
         "refused": [port_row(port) | {"reason": why} for port, why in sorted(refused.items())],
@@ -156,10 +176,10 @@ def _tree(pipeline: Pipeline, stream: Stream) -> Row | None:
     }
 
 
-def _saving(pipeline: Pipeline, stream: Stream, route: Route) -> float | None:
+def _saving(pipeline: Pipeline, feed: Feed, route: Route) -> float | None:
     """The share of the shortest-path tree's cost that is saved. None while a link of the tree is in doubt."""
     pricing, topology = pipeline.multicast.pricing, pipeline.topology
-    chart = pricing.chart(topology, stream, route.links)
+    chart = pricing.chart(topology, feed, route.links)
     if not route.links or chart.weigh(route.links) == math.inf:
         return None if route.links else 0.0
     settings = pipeline.config.routing.model_copy(update={"algorithm": "spt", "refine": False})
@@ -177,6 +197,7 @@ VIEWS = {
     "switches": View(lambda pipeline: pipeline.installer.switches, _switch),
     "links": View(lambda pipeline: pipeline.discovery.leaving, _link),
     "failed-links": View(lambda pipeline: pipeline.discovery.failed, _failed_link),
+    "segments": View(lambda pipeline: map(min, pipeline.forwarders.islands.segments), _segment),
     "hosts": View(_host_keys, _host),
     "groups": View(_group_keys, _group),
     "streams": View(lambda pipeline: pipeline.multicast.planning.routes, _stream),

@@ -1,6 +1,6 @@
 """The conversation with one switch over one connection."""
 
-from collections import deque
+from collections import Counter, deque
 from dataclasses import dataclass, field
 
 from controller.events import (
@@ -9,6 +9,9 @@ from controller.events import (
     FlowsRead,
     Listing,
     MeterFeaturesRead,
+    PortChanged,
+    PortInfo,
+    PortsListed,
     PortsRead,
     Refused,
     RulesRead,
@@ -21,14 +24,25 @@ _MOST_QUESTIONS = 256
 
 @dataclass
 class Reading:
-    """The controller's own rules, as a switch lists them."""
+    """The controller's own rules and the ports, as a switch lists them."""
 
-    awaited: dict[int, Request] = field(default_factory=dict)
+    awaited: dict[int, Request]
+    heard: float
+    """When it began, or the switch last sent a part of it."""
     rules: dict[Key, Rule] = field(default_factory=dict)
     counters: dict[Key, Counted] = field(default_factory=dict)
     features: FeaturesRead | None = None
     meter_features: MeterFeaturesRead | None = None
     refused: list[Request] = field(default_factory=list)
+    listed_ports: dict[int, PortInfo] | None = None
+    port_changes: dict[int, PortChanged] = field(default_factory=dict)
+    """Those announced meanwhile, which may be newer than the list."""
+
+    def ports(self) -> list[PortInfo] | None:
+        if self.listed_ports is None or Request.PORTS in self.refused:
+            return None
+        kept = [info for number, info in self.listed_ports.items() if number not in self.port_changes]
+        return kept + [change.port for change in self.port_changes.values() if not change.removed]
 
 
 @dataclass
@@ -38,12 +52,16 @@ class Answer:
     flows: list[Counted] = field(default_factory=list)
     sent: list[tuple[int, int]] = field(default_factory=list)
     when: float | None = None
+    refused: bool = False
 
 
 class Channel:
     def __init__(self, dpid: int) -> None:
         self.dpid = dpid
         self.reading: Reading | None = None
+        self.unanswered: Counter[Request] = Counter()
+        """How many times in a row each request has timed out."""
+        self.lists_ports = True
         self._xid = 0
         self._changes: dict[int, Put | Delete] = {}
         self._barriers: deque[tuple[int, list[int], float]] = deque()
@@ -86,21 +104,40 @@ class Channel:
             answer.flows += reply.flows
         elif isinstance(reply, PortsRead):
             answer.sent += reply.sent
+        answer.refused = isinstance(reply, Refused)
         if isinstance(reply, Refused) or not reply.more:
             self._answers.pop(reply.xid).when = now
         return True
 
     def start_reading(self, requests: list[Request], now: float) -> None:
-        self.reading = Reading({self.send(request): request for request in requests})
+        self.reading = Reading({self.send(request): request for request in requests}, now)
         self.send_phase([], now)
+
+    def overdue(self, now: float, seconds: float) -> list[Request]:
+        """The requests of a reading that has stood still for this long, though the switch is not behind."""
+        if self.reading and self._barriers and self.lag(now) > seconds / 2:
+            self.reading.heard = now
+        return (
+            list(self.reading.awaited.values()) if self.reading and now > self.reading.heard + seconds else []
+        )
 
     def waited(self, now: float) -> float | None:
         """How long the switch has owed an answer without giving any, or None if it owes none."""
         return now - self._waiting_since if self._barriers else None
 
+    def is_due_a_heartbeat(self, now: float, patience: float) -> bool:
+        """A barrier's reply can go missing too. The reply to a later one then stands for it."""
+        return not self._barriers or now - max(self._barriers[-1][2], self._waiting_since) > patience
+
     def lag(self, now: float) -> float:
         """The age of the oldest barrier that has yet to be answered."""
         return now - self._barriers[0][2] if self._barriers else 0.0
+
+    def skips_a_barrier(self, xid: int) -> bool:
+        """Whether this is the reply to a barrier, and an earlier one has had none."""
+        if not self._barriers or self._barriers[0][0] == xid:
+            return False
+        return any(barrier == xid for barrier, _, _ in self._barriers)
 
     def confirm(self, xid: int, now: float) -> list[Put | Delete]:
         """The changes that a barrier's reply shows to be made."""
@@ -123,19 +160,21 @@ class Channel:
         reading = self.reading
         if not reading or reply.xid not in reading.awaited:
             return
-        self._waiting_since = now
+        self._waiting_since = reading.heard = now
         if isinstance(reply, FlowsRead):
             for counted in reply.flows:
                 key = counted.flow.key
                 reading.rules[key], reading.counters[key] = counted.flow, counted
         elif isinstance(reply, RulesRead):
             reading.rules |= {rule.key: rule for rule in reply.rules}
+        elif isinstance(reply, PortsListed):
+            reading.listed_ports = (reading.listed_ports or {}) | {port.number: port for port in reply.ports}
         elif isinstance(reply, FeaturesRead):
             reading.features = reply
         else:
             reading.meter_features = reply
         if isinstance(reply, FeaturesRead | MeterFeaturesRead) or not reply.more:
-            del reading.awaited[reply.xid]
+            self.unanswered.pop(reading.awaited.pop(reply.xid), None)
 
     def take_messages(self) -> list[Message]:
         messages, self._outbox = self._outbox, []

@@ -72,7 +72,7 @@ class Flooding:
 
     def _blocks(self, port: Port) -> bool:
         rules = self._rules(port.dpid)
-        admit_all = bridge_rules({port.number: self._ports.role(port)}, {port.number}, {})
+        admit_all = bridge_rules({port.number: self._ports.role(port)}, {port.number}, {}, self.access)
         return all(self._installer.in_sync(port.dpid, rule.key) for rule in (*rules, *admit_all))
 
     def _respan(self) -> set[int]:
@@ -92,7 +92,7 @@ class Flooding:
 
     def _rules(self, dpid: int) -> Iterable[Flow]:
         vlans = {vlan: self._members(dpid, vlan) for vlan in self.access.vlans}
-        return bridge_rules(self._ports.roles(dpid), self._spanning.get(dpid, set()), vlans)
+        return bridge_rules(self._ports.roles(dpid), self._spanning.get(dpid, set()), vlans, self.access)
 
     def _members(self, dpid: int, vlan: int) -> set[int]:
         return {number for number in self._ports.roles(dpid) if self.access.carries(Port(dpid, number), vlan)}

@@ -14,6 +14,8 @@ from controller.events import (
     FlowRemoved,
     FlowsRead,
     MeterFeaturesRead,
+    PortChanged,
+    PortInfo,
     PortsRead,
     Refused,
     Reply,
@@ -23,6 +25,7 @@ from controller.install.mirror import Mirror
 from controller.messages import Count, Delete, Message, PacketOut, Put, Request
 from controller.model import switch_name
 from controller.rules import Flow, Group, GroupType, Key, Meter, Rule
+from controller.rules.data import describe
 from controller.rules.layout import own_meters
 from controller.throttle import Throttle
 from controller.timers import Timers
@@ -35,7 +38,12 @@ Owner = tuple[str, Hashable]
 _AUDIT_RATE, _BUSY_AUDIT_RATE = 2500, 500
 """The most rules a second that periodic audits read."""
 _AUDIT_BURST = 0.2
-_OPTIONAL = {Request.FEATURES, Request.METER_FEATURES, Request.METERS}
+_OPTIONAL = {Request.FEATURES, Request.METER_FEATURES, Request.METERS, Request.PORTS}
+_REQUEST_TIMEOUT = 3.0
+_OPTIONAL_TRIES = 2
+_PORTS_A_PACKET_OUT = 1024
+"""So that the message fits in OpenFlow's 64 KiB."""
+_RULES_NAMED = 3
 _NOUNS = {Flow: "flow", Group: "group entry", Meter: "meter"}
 
 
@@ -45,6 +53,7 @@ class Surveyed(NamedTuple):
     dpid: int
     first: bool
     counters: Mapping[Key, Counted]
+    ports: list[PortInfo] | None = None
 
 
 @dataclass
@@ -60,6 +69,8 @@ class Switch:
     refused_meters: set[int] = field(default_factory=set)
     """Flows do without these, for as long as the connection lasts."""
     last_refusal: str = ""
+    differences: dict[Key, Rule | None] = field(default_factory=dict)
+    """What the last audit found in the place of our rules. Finding the same again is no news."""
     lacks: str | None = None
     """A feature without which the switch cannot be used."""
 
@@ -175,8 +186,14 @@ class Installer:
             switch.mirror.start_reading(first=not switch.surveyed)
             features = [] if switch.surveyed else [Request.FEATURES, Request.METER_FEATURES]
             meters = [Request.METERS] if switch.meters or not switch.surveyed else []
-            switch.channel.start_reading([*features, *meters, Request.GROUPS, Request.FLOWS], now)
+            ports = [Request.PORTS] if switch.channel.lists_ports else []
+            switch.channel.start_reading([*features, *meters, Request.GROUPS, Request.FLOWS, *ports], now)
             self._active.add(dpid)
+
+    def note_port(self, change: PortChanged) -> None:
+        switch = self.switches.get(change.dpid)
+        if switch and switch.channel and switch.channel.reading:
+            switch.channel.reading.port_changes[change.port.number] = change
 
     def suspect(self, dpid: int) -> None:
         """Audit a switch ahead of its turn."""
@@ -186,11 +203,13 @@ class Installer:
 
     def heartbeat(self, now: float) -> None:
         for dpid, switch in self.switches.items():
-            if switch.channel and switch.channel.waited(now) is None:
+            if switch.channel and switch.channel.is_due_a_heartbeat(now, self._patience):
                 switch.channel.send_heartbeat(now)
                 self._active.add(dpid)
 
-    def tick(self, now: float, busy: bool) -> None:
+    def tick(self, now: float, busy: bool) -> list[Surveyed]:
+        """Returns the readings that have been ended without waiting longer for an optional part."""
+        surveys = []
         rate = _BUSY_AUDIT_RATE if busy else _AUDIT_RATE
         self._due_audits.extend(self._audits.due(now))
         while self._due_audits and self._audit_clock <= now:
@@ -203,6 +222,13 @@ class Installer:
                 switch.silent = True
             if switch.mirror.refused and switch.mirror.retry(now):
                 self._active.add(dpid)
+            if (
+                switch.channel
+                and switch.channel.reading
+                and (surveyed := self._time_out(switch.channel, now))
+            ):
+                surveys.append(surveyed)
+        return surveys
 
     def handle(self, reply: Reply, now: float) -> Surveyed | None:
         switch = self.switches.get(reply.dpid)
@@ -214,6 +240,9 @@ class Installer:
         if isinstance(reply, BarrierReply):
             if (seconds := channel.round_trip(reply.xid, now)) is not None:
                 self._on_round_trip(reply.dpid, seconds)
+            if channel.skips_a_barrier(reply.xid):
+                # Whatever lost the barrier may have lost the changes before it.
+                self.audit(reply.dpid, now)
             for change in channel.confirm(reply.xid, now):
                 switch.mirror.confirm(key := change.rule.key)
                 self._tell_owner(reply.dpid, key)
@@ -224,13 +253,11 @@ class Installer:
             self._refused(switch, channel.refuse(reply.xid), reply, now)
         elif isinstance(reply, FlowRemoved):
             if reply.key in switch.mirror.held and not switch.mirror.is_changing(reply.key):
+                switch.differences.pop(reply.key, None)
                 self.audit(reply.dpid, now)
         elif not isinstance(reply, PortsRead):
             channel.read(reply, now)
-        if channel.reading and not channel.reading.awaited:
-            reading, channel.reading = channel.reading, None
-            return self._finish_reading(reply.dpid, reading, now)
-        return None
+        return self._finish_reading(channel, now) if channel.reading and not channel.reading.awaited else None
 
     def flush(self, packets: Iterable[PacketOut], now: float) -> list[Message]:
         """The messages to send now. Packets follow the rules that may have to catch their answers."""
@@ -242,7 +269,9 @@ class Installer:
         for packet in packets:
             target = self.switches.get(packet.dpid)
             if target and target.channel and target.in_touch and packet.ports:
-                target.channel.send(packet)
+                for start in range(0, len(packet.ports), _PORTS_A_PACKET_OUT):
+                    ports = packet.ports[start : start + _PORTS_A_PACKET_OUT]
+                    target.channel.send(PacketOut(packet.dpid, ports, packet.frame))
                 self._active.add(packet.dpid)
         active, self._active = sorted(self._active & self.switches.keys()), set()
         channels = (self.switches[dpid].channel for dpid in active)
@@ -297,8 +326,28 @@ class Installer:
             # The switch may not hold what we think it does.
             self.audit(reply.dpid, now)
 
-    def _finish_reading(self, dpid: int, reading: Reading, now: float) -> Surveyed | None:
-        switch, name = self.switches[dpid], switch_name(dpid)
+    def _time_out(self, channel: Channel, now: float) -> Surveyed | None:
+        if not (channel.reading and (overdue := channel.overdue(now, _REQUEST_TIMEOUT))):
+            return None
+        channel.unanswered.update(overdue)
+        hopeless = all(r in _OPTIONAL and channel.unanswered[r] >= _OPTIONAL_TRIES for r in overdue)
+        name, subject = switch_name(channel.dpid), " and ".join(request.value for request in overdue)
+        message = "switch %s has not answered a request for its %s; " + (
+            "doing without" if hopeless else "asking again"
+        )
+        self._throttle.warn((name, message), now, message, name, subject)
+        if hopeless:
+            channel.reading.refused += overdue
+            return self._finish_reading(channel, now)
+        channel.reading = None
+        self.audit(channel.dpid, now)
+        return None
+
+    def _finish_reading(self, channel: Channel, now: float) -> Surveyed | None:
+        dpid, reading, channel.reading = channel.dpid, channel.reading, None
+        assert reading
+        switch = self.switches[dpid]
+        channel.lists_ports &= Request.PORTS not in reading.refused
         self._audits.set(dpid, now if dpid in self._audit_again else now + self._audit_interval)
         self._audit_again.discard(dpid)
         first = not switch.surveyed
@@ -306,7 +355,7 @@ class Installer:
             return None
         if set(reading.refused) - _OPTIONAL:
             return None
-        known = bool(switch.mirror.held)
+        believed = dict(switch.mirror.held)
         doubts = [key for key in switch.owners if not switch.mirror.in_sync(key)] if first else []
         ours = own_meters(switch.meters.meters if switch.meters else 0)
         rules = {
@@ -316,10 +365,19 @@ class Installer:
         for key in doubts + surprises if switch.owners else ():
             self._tell_owner(dpid, key)
         switch.surveyed = True
-        if surprises and known:
-            self.repairs += len(surprises)
-            log.warning("switch %s: %d rules were not as we left them; repairing", name, len(surprises))
-        return Surveyed(dpid, first, reading.counters)
+        if believed:
+            self._report(dpid, {key: rules.get(key) for key in surprises}, believed)
+        return Surveyed(dpid, first, reading.counters, reading.ports())
+
+    def _report(self, dpid: int, found: dict[Key, Rule | None], believed: Mapping[Key, Rule]) -> None:
+        """A switch that never gives a rule back as it was written is reported once, not at every audit."""
+        switch = self.switches[dpid]
+        old, switch.differences = switch.differences, found
+        if news := [believed.get(key) or rule for key, rule in found.items() if old.get(key, 0) != rule]:
+            self.repairs += len(news)
+            names = "; ".join(describe(rule) for rule in news[:_RULES_NAMED] if rule)
+            message = "switch %s: %d rules were not as we left them; repairing %s"
+            log.warning(message, switch_name(dpid), len(news), names + "; ..." * (len(news) > _RULES_NAMED))
 
     def _is_fit(self, dpid: int, reading: Reading) -> bool:
         switch, features = self.switches[dpid], reading.features

@@ -4,7 +4,7 @@ from collections.abc import Hashable, Iterable, Mapping
 
 from controller.messages import Delete, Put
 from controller.rules import Flow, Group, GroupType, Key, Rule
-from controller.rules.layout import Priority, Table
+from controller.rules.layout import TREE_GROUPS, Priority, Table
 
 FIRST_RETRY = 1.0
 LAST_RETRY = 30.0
@@ -43,6 +43,13 @@ class Mirror:
     def is_changing(self, key: Key) -> bool:
         return key in self._in_flight
 
+    def possible(self, key: Key) -> list[Rule]:
+        """What the switch may hold under a key, now or soon."""
+        return [rule for rules in (self.held, self._in_flight, self.wanted) if (rule := rules.get(key))]
+
+    def possible_keys(self) -> set[Key]:
+        return {*self.held, *self._in_flight, *self.wanted}
+
     def is_idle(self) -> bool:
         return not (self._dirty or self._in_flight)
 
@@ -62,7 +69,7 @@ class Mirror:
         if not self._dirty:
             return []
         dirty, self._dirty = self._dirty, {}
-        phases: list[list[tuple[Key, Rule | None]]] = [[], [], []]
+        phases: list[list[tuple[Key, Rule | None]]] = [[], [], [], []]
         for key in dirty:
             if (rule := self.wanted.get(key)) != self.held.get(key) and not (
                 key in self._in_flight or key in self._resting
@@ -120,13 +127,10 @@ class Mirror:
             return None
         if rule is None:
             # Deleting a group entry or a meter takes with it every flow that points at it.
-            ready = key not in self._uses
+            ready = key not in self._uses and not (_classifies(self.held[key]) and self._lacks_classifiers())
         elif isinstance(rule, Flow) and rule.table == Table.CLASSIFY and rule.priority < Priority.LOW:
             # Bridging takes whatever the flows above it do not, so it would flood streams if it came first.
-            above = (
-                flow for flow in self.wanted.values() if isinstance(flow, Flow) and flow.table == rule.table
-            )
-            ready = all(flow.key in self.held for flow in above if flow.priority > Priority.LOW)
+            ready = not self._lacks_classifiers()
         else:
             ready = all(self._in_flight.get(needed, self.held.get(needed)) for needed in rule.needs())
             # A switch must stop accepting a tree from one parent before it accepts it from another.
@@ -140,6 +144,13 @@ class Mirror:
         if self._touched is not None:
             self._touched.add(key)
         return Delete(self.held[key]) if rule is None else Put(rule, key in self.held)
+
+    def _lacks_classifiers(self) -> bool:
+        return any(
+            isinstance(flow, Flow) and flow.table == Table.CLASSIFY and flow.priority > Priority.LOW
+            for key, flow in self.wanted.items()
+            if key not in self.held
+        )
 
     def _unblock(self) -> None:
         self._dirty |= self._blocked
@@ -166,7 +177,16 @@ def _claims(rule: Rule) -> tuple[Hashable, ...]:
     return ()
 
 
+def _classifies(rule: Rule) -> bool:
+    """Whether a flow picks out streams. An old one must stay until those that replace it are in place."""
+    return isinstance(rule, Flow) and Priority.MULTICAST <= rule.priority < Priority.MEMBERSHIP
+
+
 def _phase(rule: Rule | None) -> int:
     if isinstance(rule, Flow):
-        return 2
-    return 1 if isinstance(rule, Group) and rule.type is GroupType.ALL else 0
+        return 3
+    if not (isinstance(rule, Group) and rule.type is GroupType.ALL):
+        return 0
+    # A tree's entry has its chained entries last.
+    kind, value = rule.buckets[-1].actions[-1] if rule.buckets else (None, None)
+    return 2 if kind == "group" and value in TREE_GROUPS else 1

@@ -5,7 +5,7 @@ import math
 from collections.abc import Callable
 
 from controller.install.installer import Installer
-from controller.model import Stream
+from controller.model import Feed
 from controller.rules import Meter
 from controller.rules.layout import stream_meters
 
@@ -15,19 +15,19 @@ _LEAST_BURST = 600
 
 
 class Policers:
-    def __init__(self, installer: Installer, ceiling: Callable[[Stream], float]) -> None:
+    def __init__(self, installer: Installer, ceiling: Callable[[Feed], float]) -> None:
         self._installer = installer
         self._ceiling = ceiling
         self._turns = itertools.count()
-        self.ids: dict[Stream, tuple[int, int]] = {}
+        self.ids: dict[Feed, tuple[int, int]] = {}
         """Each stream's switch and meter id."""
 
-    def meter(self, stream: Stream, dpid: int) -> Meter | None:
+    def meter(self, feed: Feed, dpid: int) -> Meter | None:
         """None if the stream needs no meter, or its switch has none for it."""
         rate, switch, place = (
-            self._ceiling(stream),
+            self._ceiling(feed),
             self._installer.switches.get(dpid),
-            self.ids.pop(stream, None),
+            self.ids.pop(feed, None),
         )
         if rate == math.inf or switch is None:
             return None
@@ -41,5 +41,5 @@ class Policers:
             chosen = next((n for n in offered if (n,) not in mirror.wanted and mirror.in_sync((n,))), None)
         if chosen is None:
             return None
-        self.ids[stream], kilobits = (dpid, chosen), math.ceil(rate / 1e3)
+        self.ids[feed], kilobits = (dpid, chosen), math.ceil(rate / 1e3)
         return Meter(chosen, kilobits, max(round(kilobits * _BURST_SECONDS), _LEAST_BURST))

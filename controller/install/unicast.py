@@ -4,7 +4,7 @@ from collections.abc import Iterable
 from dataclasses import dataclass, field
 from itertools import islice
 
-from controller.hosts import Sightings
+from controller.hosts import Locations
 from controller.install.installer import Installer
 from controller.model import Host, Link, Port
 from controller.routing import Topology
@@ -20,12 +20,14 @@ class _Route:
     """The port that each switch is told to use. None drops."""
     possible: dict[int, set[int]] = field(default_factory=dict)
     """Every switch that each switch may be sending to, counting changes that are not confirmed yet."""
+    tags: tuple[bool, ...] = (False,)
+    """Each rule has a twin for frames with a priority tag, once such a frame has been seen."""
 
 
 class Unicast:
     """Frames have no hop limit, so a switch is repointed only if no mix of rules can then form a loop."""
 
-    def __init__(self, installer: Installer, hosts: Sightings[Host]) -> None:
+    def __init__(self, installer: Installer, hosts: Locations) -> None:
         self._installer = installer
         self._hosts = hosts
         self._routes: dict[Host, _Route] = {}
@@ -38,6 +40,11 @@ class Unicast:
     def ask(self, host: Host, dpid: int) -> None:
         """A switch has a frame for a host, and no rule."""
         self._dirty.setdefault(host, set()).add(dpid)
+
+    def allow_priority_tags(self, host: Host) -> None:
+        if self._hosts.ports(host):
+            self._dirty.setdefault(host, set())
+            self._routes.setdefault(host, _Route()).tags = False, True
 
     def adopt(self, host: Host, port: Port, onward: int | None) -> None:
         self._dirty.setdefault(host, set())
@@ -57,23 +64,33 @@ class Unicast:
             self._advance(topology, host, askers)
 
     def _advance(self, topology: Topology, host: Host, askers: set[int]) -> None:
-        route, home = self._routes.setdefault(host, _Route()), self._hosts.port(host)
+        route, islands = self._routes.setdefault(host, _Route()), topology.islands
+        homes = [home for home in self._hosts.homes(host) if home.dpid in topology.switches]
         self._narrow(topology, host, route)
-        if home is None or home.dpid not in topology.switches:
-            route.ports.clear()
-            rules = []
-        else:
-            self._repoint(topology, route, home, askers)
-            rules = [(dpid, forward_flow(host, number)) for dpid, number in route.ports.items()]
-            rules.append((home.dpid, admit_flow(host, home.number)))
+        route.ports = {
+            dpid: number
+            for dpid, number in route.ports.items()
+            if any(islands.together(dpid, home.dpid) for home in homes)
+        }
+        for home in homes:
+            senders = {dpid for dpid in askers | route.ports.keys() if islands.together(dpid, home.dpid)}
+            self._repoint(topology, route, home, senders)
+        rules = []
+        for tag in route.tags:
+            rules += [(dpid, forward_flow(host, number, tag)) for dpid, number in route.ports.items()]
+            rules += [
+                (dpid, admit_flow(host, number, tag))
+                for dpid, number in self._hosts.ports(host)
+                if dpid in topology.switches
+            ]
         self._installer.want((KIND, host), rules)
-        if not route.ports and not route.possible:
+        if not (route.ports or route.possible or self._hosts.ports(host)):
             del self._routes[host]
 
     def _narrow(self, topology: Topology, host: Host, route: _Route) -> None:
         """Forget the old next switches of each switch that has confirmed its rule."""
-        key = forward_flow(host, None).key
-        for dpid in [dpid for dpid in route.possible if self._installer.in_sync(dpid, key)]:
+        keys = [forward_flow(host, None, tag).key for tag in route.tags]
+        for dpid in [dpid for dpid in route.possible if all(self._installer.in_sync(dpid, k) for k in keys)]:
             number = route.ports.get(dpid)
             if dpid not in topology.switches or dpid not in route.ports:
                 route.ports.pop(dpid, None)
@@ -82,14 +99,14 @@ class Unicast:
                 route.possible[dpid] = set()
             elif link := topology.leaving.get(Port(dpid, number)):
                 route.possible[dpid] = {link.head.dpid}
-            elif Port(dpid, number) == self._hosts.port(host):
+            elif Port(dpid, number) in self._hosts.ports(host):
                 route.possible[dpid] = set()
 
-    def _repoint(self, topology: Topology, route: _Route, home: Port, askers: set[int]) -> None:
+    def _repoint(self, topology: Topology, route: _Route, home: Port, senders: set[int]) -> None:
         route.ports[home.dpid] = home.number
         route.possible.setdefault(home.dpid, set())
         needed: dict[Link, None] = {}
-        for dpid in sorted((askers | route.ports.keys()) & topology.open - {home.dpid}):
+        for dpid in sorted(senders & topology.open - {home.dpid}):
             number, path = route.ports.get(dpid), topology.path(dpid, home.dpid)
             # With no path over open switches, a live link may still lead through a frozen one.
             if path is None and (number is None or Port(dpid, number) not in topology.leaving):

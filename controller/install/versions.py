@@ -3,14 +3,15 @@
 from collections import defaultdict
 from collections.abc import Iterable
 from dataclasses import dataclass, field
+from functools import partial
 from typing import NamedTuple
 
 from controller.install.installer import Installer
 from controller.install.policers import Policers
-from controller.model import Hop, Port, Stream, Tree
+from controller.model import Feed, Hop, Tree
 from controller.rules import Rule
 from controller.rules.layout import TAGGED_LABELS, TREE_GROUPS
-from controller.rules.trees import Bypasses, entry_flow, hop_rules
+from controller.rules.trees import Bypasses, entry_flow, hop_rules, read_chain
 
 KIND = "stream"
 
@@ -38,46 +39,48 @@ class Versions:
         self._policers = policers
         self._last_label = first_label
         self._labels: set[int] = set()
-        self._published: dict[Stream, _Published] = {}
-        self.on_switch: defaultdict[int, set[Stream]] = defaultdict(set)
-        self.through: defaultdict[tuple[int, int], set[Stream]] = defaultdict(set)
+        self._chains: dict[int, dict[tuple[int, int], int]] = {}
+        """For a label, the further ones that its chained group entries have, by switch and range of ports."""
+        self._published: dict[Feed, _Published] = {}
+        self.on_switch: defaultdict[int, set[Feed]] = defaultdict(set)
+        self.through: defaultdict[tuple[int, int], set[Feed]] = defaultdict(set)
 
-    def new_label(self, stream: Stream, tree: Tree) -> int:
+    def new_label(self, feed: Feed, tree: Tree) -> int:
         """Labels are used in turn, so that rules left on a switch that is out of touch stay unused."""
         while True:
             self._last_label = (self._last_label + 1) % TAGGED_LABELS
-            label = self._last_label + TAGGED_LABELS * bool(stream.vlan)
+            label = self._last_label + TAGGED_LABELS * feed.is_tagged
             lingers = any(TREE_GROUPS[label] in self._installer.held(dpid) for dpid in tree.hops)
             if label not in self._labels and not lingers:
                 return label
 
-    def is_in_place(self, stream: Stream, version: Version) -> bool:
-        rules = {} if version.label is None else self._published[stream].rules[version.label]
-        pending = self._installer.pending((KIND, stream))
+    def is_in_place(self, feed: Feed, version: Version) -> bool:
+        rules = {} if version.label is None else self._published[feed].rules[version.label]
+        pending = self._installer.pending((KIND, feed))
         return not any(rule.key == key for dpid, key in pending for rule in rules.get(dpid, ()))
 
     def publish(
-        self, stream: Stream, versions: Iterable[Version], live: Version | None, afresh: bool = False
+        self, feed: Feed, versions: Iterable[Version], live: Version | None, afresh: bool = False
     ) -> None:
-        published = self._published.pop(stream, None) or _Published()
+        published = self._published.pop(feed, None) or _Published()
         old, published.trees = published.trees, {label: tree for label, tree in versions if label is not None}
         gone: list[tuple[int, Rule]] = []
         new: list[tuple[int, Rule]] = []
         for label in {**old, **published.trees}:
             before, after = old.get(label), published.trees.get(label)
             if afresh or before is not after:
-                self._redo(stream, label, before, after, afresh, published, gone, new)
-        entry = self._entry(stream, live)
+                self._redo(feed, label, before, after, afresh, published, gone, new)
+        entry = self._entry(feed, live)
         if entry != published.entry:
             gone, new, published.entry = gone + published.entry, new + entry, entry
         if gone or new:
-            self._installer.amend((KIND, stream), gone, new)
+            self._installer.amend((KIND, feed), gone, new)
         if published.trees or entry:
-            self._published[stream] = published
+            self._published[feed] = published
 
     def _redo(
         self,
-        stream: Stream,
+        feed: Feed,
         label: int,
         before: Tree | None,
         after: Tree | None,
@@ -93,32 +96,39 @@ class Versions:
             if afresh or old_hop != hop:
                 gone += [(dpid, rule) for rule in rules.pop(dpid, ())]
                 if hop and after:
-                    rules[dpid] = hop_rules(
-                        stream, label, dpid, hop, dpid == after.source.dpid, self._bypasses
-                    )
+                    chain_label = partial(self._chain_label, feed, label, after, dpid)
+                    rules[dpid] = hop_rules(feed, label, dpid, hop, self._bypasses, chain_label)
                     new += [(dpid, rule) for rule in rules[dpid]]
-                self._index(stream, dpid, old_hop, published.trees.values())
+                self._index(feed, dpid, old_hop, published.trees.values())
         if after:
             self._labels.add(label)
         else:
-            self._labels.discard(label)
+            self._labels -= {label, *self._chains.pop(label, {}).values()}
             del published.rules[label]
 
-    def _index(self, stream: Stream, dpid: int, old: Hop | None, trees: Iterable[Tree]) -> None:
+    def _chain_label(self, feed: Feed, label: int, tree: Tree, dpid: int, part: int) -> int:
+        chain = self._chains.setdefault(label, {})
+        if (dpid, part) not in chain:
+            found = read_chain(self._installer.held(dpid), label).get(part)
+            chain[dpid, part] = self.new_label(feed, tree) if found is None else found
+            self._labels.add(chain[dpid, part])
+        return chain[dpid, part]
+
+    def _index(self, feed: Feed, dpid: int, old: Hop | None, trees: Iterable[Tree]) -> None:
         hops = [tree.hops[dpid] for tree in trees if dpid in tree.hops]
-        (self.on_switch[dpid].add if hops else self.on_switch[dpid].discard)(stream)
+        (self.on_switch[dpid].add if hops else self.on_switch[dpid].discard)(feed)
         for number in old.links if old else ():
-            self.through[dpid, number].discard(stream)
+            self.through[dpid, number].discard(feed)
         for hop in hops:
             for number in hop.links:
-                self.through[dpid, number].add(stream)
+                self.through[dpid, number].add(feed)
 
-    def _entry(self, stream: Stream, live: Version | None) -> list[tuple[int, Rule]]:
+    def _entry(self, feed: Feed, live: Version | None) -> list[tuple[int, Rule]]:
         if live is None or live.label is None:
-            self._policers.ids.pop(stream, None)
+            self._policers.ids.pop(feed, None)
         if live is None:
             return []
-        source: Port = live.tree.source
-        meter = None if live.label is None else self._policers.meter(stream, source.dpid)
-        flow = entry_flow(stream, source, live.label, meter.id if meter else None)
+        source = feed.port
+        meter = None if live.label is None else self._policers.meter(feed, source.dpid)
+        flow = entry_flow(feed, live.label, meter.id if meter else None)
         return [(source.dpid, rule) for rule in (meter, flow) if rule]

@@ -106,12 +106,22 @@ class Querier:
         if interface not in self._duties.get(interface.port, ()):
             self._send(interface, Query(min(self.config.igmp.query_response, STARTUP_RESPONSE)), now)
 
+    def general_query(self, interface: Interface, response: float, now: float) -> Query:
+        return self._completed(interface, Query(response), now)
+
+    def beats(self, interface: Interface, address: str) -> bool:
+        """Whether we win the election against an address (section 6.6.2).
+
+        0.0.0.0 is a snooping switch's address, which loses to any (RFC 4541, section 2.1.1).
+        """
+        ours = self.address(interface)
+        return ip.is_unspecified(address) or not (ip.is_unspecified(ours) or ip.pack(address) < ip.pack(ours))
+
     def hear(self, interface: Interface, sender: str, query: Query, now: float) -> None:
-        duty, timing, ours = self.attend(interface, now), self.timing_of(query), self.address(interface)
+        duty, timing = self.attend(interface, now), self.timing_of(query)
         if query.version < 3 and not query.group:
             duty.older_queriers[query.version] = now + timing.other_querier_present
-        # Section 6.6.2. 0.0.0.0 is a snooping switch's address, which loses to any (RFC 4541, 2.1.1).
-        if not ip.is_unspecified(sender) and (ip.is_unspecified(ours) or ip.pack(sender) < ip.pack(ours)):
+        if not self.beats(interface, sender):
             duty.rival, duty.rival_until = timing, now + timing.other_querier_present
         group = VlanGroup(query.group or "", interface.vlan)
         # Section 6.6.1.
@@ -120,10 +130,12 @@ class Querier:
                 doubt = Doubt(not query.sources, interest.requested.keys() & set(query.sources))
                 interest.shorten(doubt, now + timing.robustness * max(query.response_time, 0.1))
 
-    def question(self, interface: Interface, group: VlanGroup, doubt: Doubt, now: float) -> None:
-        """Section 6.6.3: find out whether anyone still wants what a host has given up."""
+    def question(
+        self, interface: Interface, group: VlanGroup, doubt: Doubt, now: float, is_leave: bool = True
+    ) -> None:
+        """Section 6.6.3: find out whether anyone still wants what a host has given up, or moved away from."""
         port, settings = interface.port, self.config.igmp
-        at_once = settings.immediate_leave or includes(settings.immediate_leave_ports, port)
+        at_once = is_leave and (settings.immediate_leave or includes(settings.immediate_leave_ports, port))
         elected = not self._rival(interface, now) and self._version(interface, now) > 1
         if not (at_once or elected):
             return
@@ -160,11 +172,11 @@ class Querier:
         return now + self.config.igmp.robustness * self.config.igmp.last_member_interval
 
     def _send(self, interface: Interface, query: Query, now: float) -> None:
+        self.outbox.append((interface, self._completed(interface, query, now)))
+
+    def _completed(self, interface: Interface, query: Query, now: float) -> Query:
         robustness, interval, _ = self.own_timing()
-        query = query._replace(
-            version=self._version(interface, now), robustness=robustness, interval=interval
-        )
-        self.outbox.append((interface, query))
+        return query._replace(version=self._version(interface, now), robustness=robustness, interval=interval)
 
     def _query_all(self, interface: Interface, now: float) -> None:
         duty, (robustness, wait, response) = self._duties[interface.port][interface], self.own_timing()

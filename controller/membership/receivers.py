@@ -1,27 +1,40 @@
 """Who gets a stream: members, static receivers and routers."""
 
 import functools
-from collections.abc import Iterator
+from collections.abc import Collection, Iterable, Iterator
 
 from controller.config import Config
+from controller.discovery import Islands, Ports
+from controller.membership.link_scope import LinkScope
 from controller.membership.members import Members
+from controller.membership.neighbours import Neighbours
 from controller.membership.querier import Querier
 from controller.membership.routers import Routers
 from controller.membership.screening import RefusedError, is_leave, is_source_specific, screened
-from controller.membership.state import NOTHING, Filter
-from controller.model import Interface, Port, Stream, VlanGroup
+from controller.membership.speaker import Speaker
+from controller.membership.state import NOTHING, Doubt, Filter
+from controller.messages import PacketOut
+from controller.model import Feed, Host, Interface, Port, Role, VlanGroup
 from controller.packets import ip
-from controller.packets.gmp import Advertisement, Kind, Message, Query, Record
+from controller.packets.ethernet import Tags
+from controller.packets.gmp import Kind, Message, Record
 from controller.policy import Access, Refusals
 
 _VLAN_PACE = 1.0
 """VLANs are searched for members one at a time, since each takes a query on every port."""
+_HOST_RESPONSE = 0.1
+"""The time that a host has to answer a query that is for it alone."""
+_EVERYTHING = Filter(True, frozenset())
 
 
 class Membership:
-    """Reports go to the controller and no further, so no host can suppress another's (RFC 4541, 2.1.1)."""
+    """Reports go to the controller and no further, so no host can suppress another's (RFC 4541, 2.1.1).
 
-    def __init__(self, config: Config, refusals: Refusals) -> None:
+    A blocked port keeps its members like any other, so that it is ready to take over, but gets no stream.
+    """
+
+    def __init__(self, config: Config, ports: Ports, refusals: Refusals) -> None:
+        self._ports = ports
         self._refusals = refusals
         self._open: set[Port] = set()
         self._changed: set[VlanGroup] = set()
@@ -30,26 +43,59 @@ class Membership:
         self._next_search = self._next_round = 0.0
         self.members = Members()
         self.querier = Querier(config, self.members)
-        self.routers = Routers(self._merged, lambda: self.members.filters.keys() | self.static.keys())
+        self.routers = Routers(self._merged, self._groups)
+        self.speaker = Speaker(ports)
+        self.islands = Islands()
+        self._link_scope = LinkScope()
+        self._neighbours = Neighbours(self.querier, self.routers, self.speaker)
+        self._outbox: list[PacketOut] = []
         self.static: dict[VlanGroup, dict[Port, Filter]] = {}
         self._config, self._access = config, Access(config)
         self.configure(config, 0.0)
 
-    def receivers(self, stream: Stream) -> list[Port]:
-        group, ipv6 = VlanGroup(stream.group, stream.vlan), ip.is_ipv6(stream.group)
-        ports = [port for port, wanted in self.filters(group) if wanted.wants(stream.source)]
-        for interface, router in self.routers.by_vlan.get(stream.vlan, {}).items():
-            if interface.ipv6 == ipv6 and (
-                router.configured or self._allows(interface.port, group, router.address)
-            ):
+    def receivers(self, feed: Feed) -> list[Port]:
+        """The ports by which a feed is to leave its island."""
+        ports = self.wanting(feed)
+        if not self.islands.crossings:
+            return ports
+        exits = {self.islands.exit(feed.port.dpid, port) for port in ports}
+        return sorted(port for port in exits if self._access.carries(port, feed.vlan))
+
+    def wanting(self, feed: Feed) -> list[Port]:
+        group, ipv6 = VlanGroup(feed.group, feed.vlan), ip.is_ipv6(feed.group)
+        ports = [port for port, wanted in self.filters(group) if wanted.wants(feed.source)]
+        for interface, router in self.routers.by_vlan.get(feed.vlan, {}).items():
+            is_allowed = router.configured or self._allows(interface.port, group, router.address)
+            if interface.ipv6 == ipv6 and router.is_router and is_allowed and self._counts(interface.port):
                 ports.append(interface.port)
         return ports
 
     def filters(self, group: VlanGroup) -> Iterator[tuple[Port, Filter]]:
-        yield from self.members.filters.get(group, {}).items()
+        members = self.members.filters.get(group, {}).items()
         yield from (
-            (port, wanted) for port, wanted in self.static.get(group, {}).items() if port in self._open
+            (member for member in members if self._counts(member[0])) if self.islands.segments else members
         )
+        for configured, wanted in self.static.get(group, {}).items():
+            yield from (
+                (port, wanted) for port in self._stand_ins(configured, group.vlan) if self._counts(port)
+            )
+
+    def follow(self, islands: Islands, changed: Collection[Port], now: float) -> None:
+        """`changed` holds the ports of the segments that have changed."""
+        old, self.islands = self.islands, islands
+        if not changed and old.names == islands.names:
+            return
+        self._changed |= {group for port in changed for group in self.members.at(port)}
+        self._changed |= {
+            group for group, ports in self.static.items() if not ports.keys().isdisjoint(changed)
+        }
+        self._place_routers(now)
+        self.routers.follow(sorted(self._groups()), now)
+        for port in sorted(self._open.intersection(changed) - self.members.paused):
+            self.open(port, now)
+        for interface, _ in self.routers:
+            if interface.port in changed:
+                self.routers.touch(interface, now)
 
     def configure(self, config: Config, now: float) -> None:
         old, self._config, self._access = self._config, config, Access(config)
@@ -100,42 +146,61 @@ class Membership:
         self.querier.close(port)
         for group in sorted(self.members.at(port)):
             self.members.drop(port, group)
+        self._link_scope.forget_port(port)
+        self.speaker.forget_port(port)
         for interface, router in self.routers:
             if interface.port == port and router.address:
                 self.routers.unlearn(interface)
         self._set_open(port, False, now)
 
-    def hear(self, port: Port, vlan: int, sender: str, message: Message, now: float) -> None:
-        interface = Interface(port, vlan, ip.is_ipv6(sender))
-        if isinstance(message, list):
-            for record in message:
-                if ip.is_routed_group(record.group):
-                    self._take_record(interface, sender, record, now)
-        elif not self._access.carries(port, vlan):
+    def hear(self, port: Port, vlan: int, sender: str, message: Message, now: float, tags: Tags = ()) -> None:
+        interface, is_carried = Interface(port, vlan, ip.is_ipv6(sender)), self._access.carries(port, vlan)
+        if is_carried:
+            self.speaker.note_tags(port, tags)
+        if not isinstance(message, list):
+            if is_carried:
+                self._neighbours.hear(interface, sender, message, now)
             return
-        elif isinstance(message, Advertisement):
-            # RFC 4286, section 3.1.5, with the most jitter.
-            self.learn_router(interface, sender, 3 * 1.025 * (message.interval or 20), now)
-        else:
-            self.querier.hear(interface, sender, message, now)
-            timing = self.querier.timing_of(message)
-            # The port keeps its streams until we have taken over as querier, and its hosts have answered.
-            self.learn_router(interface, sender, timing.other_querier_present + timing.relearnt_after, now)
-            self.routers.answer(interface, message, now + timing.other_querier_present, now)
+        for record in message:
+            if ip.is_routed_group(record.group):
+                self._take_record(interface, sender, record, now)
+            elif is_carried and not is_leave(record):
+                self._neighbours.hear_join(interface, sender, record.group, now)
+                if ip.is_link_scope(record.group):
+                    until = now + self.querier.membership_interval(interface, record.version, now)
+                    most = self._config.limits.groups_per_port
+                    self._link_scope.hear(port, VlanGroup(record.group, vlan), until, most)
 
     def learn_router(self, interface: Interface, address: str, seconds: float, now: float) -> None:
-        if self._config.igmp.learn_routers and not ip.is_unspecified(address):
-            self.routers.learn(interface, address, now + seconds, now)
+        self._neighbours.learn(interface, address, seconds, now)
 
-    def presume(self, port: Port, stream: Stream, now: float) -> None:
-        """A port is found receiving a stream. Keep that up until its hosts can have answered a query."""
-        group = VlanGroup(stream.group, stream.vlan)
-        if port not in self.receivers(stream) and self._allows(port, group, None):
+    def ask_host(self, port: Port, host: Host, tags: Tags, now: float) -> None:
+        """Query one host, by its MAC address, so that the others behind its port need not answer."""
+        for interface in (Interface(port, host.vlan, ipv6) for ipv6 in (False, True)):
+            query = self.querier.general_query(interface, _HOST_RESPONSE, now)
+            self._outbox += self.speaker.say(
+                interface, self.querier.address(interface), query, (host.mac, tags)
+            )
+
+    def question(self, port: Port, vlan: int, hosts: Iterable[str], now: float) -> None:
+        """Hosts seem to have left a port. Find out whether anyone there still wants what they asked for."""
+        names = set(hosts)
+        for group, interest in list(self.members.at(port).items()):
+            if group.vlan == vlan and names.intersection(interest.reporters):
+                interface = Interface(port, vlan, ip.is_ipv6(group.group))
+                self.querier.question(
+                    interface, group, Doubt(True, set(interest.requested)), now, is_leave=False
+                )
+
+    def presume(self, port: Port, feed: Feed, now: float) -> None:
+        """A port is found receiving a feed. Keep that up until its hosts can have answered a query."""
+        group = VlanGroup(feed.group, feed.vlan)
+        if port not in self.wanting(feed) and self._allows(port, group, None):
             with self.members.editing(port, group) as interest:
                 if interest.group_timer is None:
-                    record = Record(Kind.ALLOW, stream.group, frozenset([stream.source]))
+                    record = Record(Kind.ALLOW, feed.group, frozenset([feed.source]))
                     interest.apply(record, now, now + self.querier.own_timing().relearnt_after)
-            self.querier.attend(Interface(port, stream.vlan, ip.is_ipv6(stream.group)), now)
+            self.querier.attend(Interface(port, feed.vlan, ip.is_ipv6(feed.group)), now)
 
     def search(self, vlans: set[int]) -> None:
         """Name the VLANs that have streams. Hosts in them may have joined before we could hear it."""
@@ -146,6 +211,7 @@ class Membership:
     def tick(self, now: float) -> None:
         self.querier.tick(now)
         self.members.expire(now)
+        self._link_scope.expire(now)
         self.routers.tick(now, self.members.paused)
         if now >= self._next_round:
             # On a port with no member yet, nothing else would make up for a lost report.
@@ -160,13 +226,12 @@ class Membership:
     def take_changed(self, now: float) -> set[VlanGroup]:
         """The groups whose filters changed since the last call."""
         changed, self._changed = self._changed | self.members.take_changed(), set()
-        self.routers.follow(sorted(changed), now)
+        self.routers.follow(sorted(changed | self._link_scope.take_changed()), now)
         return changed
 
-    def take_messages(self) -> list[tuple[Interface, Query | list[Record]]]:
-        messages: list[tuple[Interface, Query | list[Record]]] = [*self.querier.outbox, *self.routers.outbox]
-        self.querier.outbox, self.routers.outbox = [], []
-        return messages
+    def take_packets(self, now: float) -> list[PacketOut]:
+        packets, self._outbox = self._outbox, []
+        return packets + self._neighbours.take_packets(self.islands, self._counts, now)
 
     def _take_record(self, interface: Interface, sender: str, record: Record, now: float) -> None:
         port, group, version = interface.port, VlanGroup(record.group, interface.vlan), record.version
@@ -195,10 +260,30 @@ class Membership:
         denied = host and self._access.denies_receiving(port, group.vlan, host, group.group)
         return self._access.carries(port, group.vlan) and not denied
 
+    def _counts(self, port: Port) -> bool:
+        """Whether what a port wants is to be delivered.
+
+        What a paused port wants goes stale, so it gives way to another forwarder of its segment.
+        """
+        if self._ports.role(port) is Role.BLOCKED:
+            return False
+        paused = self.members.paused
+        return port not in paused or paused >= self.islands.segment(port) & self.islands.forwarders
+
+    def _stand_ins(self, configured: Port, vlan: int) -> list[Port]:
+        """A static entry for a port on a segment is one for the whole segment."""
+        ports = self.islands.segment(configured) & self._open
+        return sorted(port for port in ports if self._access.carries(port, vlan))
+
+    def _groups(self) -> set[VlanGroup]:
+        return {*self.members.filters, *self.static, *self._link_scope.listeners}
+
     def _merged(self, group: VlanGroup, router: Port) -> Filter:
-        return functools.reduce(
-            Filter.merged, (f for port, f in self.filters(group) if port != router), NOTHING
-        )
+        """What is wanted on our side of a port."""
+        listeners = ((port, _EVERYTHING) for port in self._link_scope.listeners.get(group, ()))
+        beside, exit_for = self.islands.segment(router), functools.partial(self.islands.exit, router.dpid)
+        filters = (f for port, f in (*self.filters(group), *listeners) if exit_for(port) not in beside)
+        return functools.reduce(Filter.merged, filters, NOTHING)
 
     def _solicit(self, port: Port, vlan: int, now: float) -> None:
         if self._access.carries(port, vlan):
@@ -212,10 +297,8 @@ class Membership:
             self._place_routers(now)
 
     def _place_routers(self, now: float) -> None:
-        listed = [router for router in self._config.static.routers if router.port in self._open]
-        self.routers.configure(
-            {Interface(r.port, r.vlan, ipv6) for r in listed for ipv6 in (False, True)}, now
-        )
+        places = [(p, r.vlan) for r in self._config.static.routers for p in self._stand_ins(r.port, r.vlan)]
+        self.routers.configure({Interface(*place, ipv6) for place in places for ipv6 in (False, True)}, now)
 
 
 def _static_filters(config: Config) -> dict[VlanGroup, dict[Port, Filter]]:

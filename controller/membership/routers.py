@@ -1,4 +1,4 @@
-"""Ports that lead to multicast routers. To a router, the whole fabric reports as one host (RFC 4605)."""
+"""Ports that lead to multicast routers or snooping switches. To them we report as one host (RFC 4605)."""
 
 import logging
 from collections.abc import Callable, Iterable, Iterator
@@ -19,13 +19,18 @@ _PACE = 1.0
 @dataclass
 class _Router:
     address: str | None = None
-    """None unless it has been heard."""
+    """None unless it has been heard. A switch that only snoops has the unspecified address."""
     configured: bool = False
     older: dict[int, float] = field(default_factory=dict)
     told: dict[VlanGroup, Filter] = field(default_factory=dict)
     repeats: dict[VlanGroup, int] = field(default_factory=dict)
     owed_everything: bool = False
     quiet_until: float = 0.0
+
+    @property
+    def is_router(self) -> bool:
+        """Whether it is owed every stream, and not only reports."""
+        return self.configured or not (self.address is None or ip.is_unspecified(self.address))
 
 
 class Routers:
@@ -51,10 +56,13 @@ class Routers:
 
     def learn(self, interface: Interface, address: str, until: float, now: float) -> None:
         router = self._add(interface, now)
-        if router.address is None:
+        if router.address is None or (ip.is_unspecified(router.address) and router.address != address):
             router.address = address
             self._changed.add(interface)
-        self._expiries.set(interface, max(until, self._expiries.get(interface, until)))
+            if not (router.configured or ip.is_unspecified(address)):
+                log.info("port %s leads to a multicast router", interface)
+        if router.address == address or not ip.is_unspecified(address):
+            self.prolong(interface, until)
 
     def configure(self, interfaces: set[Interface], now: float) -> None:
         for interface in interfaces:
@@ -67,12 +75,29 @@ class Routers:
 
     def unlearn(self, interface: Interface) -> None:
         self._expiries.cancel(interface)
-        self.by_vlan[interface.vlan][interface].address = None
+        router = self.by_vlan[interface.vlan][interface]
+        if router.is_router and not router.configured:
+            log.info("port %s no longer leads to a multicast router", interface)
+        router.address = None
         self._changed.add(interface)
         self._drop_if_gone(interface)
 
     def prolong(self, interface: Interface, until: float) -> None:
         self._expiries.set(interface, max(until, self._expiries.get(interface, until)))
+
+    def remind(self, interface: Interface, now: float, until: float | None = None) -> None:
+        """Report everything, as hosts do after a query. `until` keeps a router that has stopped querying."""
+        if router := self.by_vlan.get(interface.vlan, {}).get(interface):
+            router.owed_everything = True
+            self._turns.set(interface, max(now, router.quiet_until))
+            if until:
+                self.prolong(interface, until)
+                router.older = {version: until for version, end in router.older.items() if now < end}
+
+    def touch(self, interface: Interface, now: float) -> None:
+        """The port has begun or ceased to forward."""
+        self._changed.add(interface)
+        self.remind(interface, now)
 
     def answer(self, interface: Interface, query: Query, older_until: float, now: float) -> None:
         if not (router := self.by_vlan.get(interface.vlan, {}).get(interface)):
@@ -81,8 +106,7 @@ class Routers:
             # RFC 3376, section 7.2.1.
             if query.version < 3:
                 router.older[query.version] = older_until
-            router.owed_everything = True
-            self._turns.set(interface, max(now, router.quiet_until))
+            self.remind(interface, now)
         elif wanted := router.told.get(VlanGroup(query.group, interface.vlan)):
             # Section 5.2.
             asked = Filter(False, frozenset(filter(wanted.wants, query.sources))) if query.sources else wanted
@@ -121,7 +145,6 @@ class Routers:
     def _add(self, interface: Interface, now: float) -> _Router:
         routers = self.by_vlan.setdefault(interface.vlan, {})
         if interface not in routers:
-            log.info("port %s leads to a multicast router", interface)
             routers[interface] = _Router(owed_everything=True)
             for group in self._groups():
                 if group.vlan == interface.vlan:
@@ -132,7 +155,6 @@ class Routers:
     def _drop_if_gone(self, interface: Interface) -> None:
         routers = self.by_vlan[interface.vlan]
         if routers[interface].address is None and not routers[interface].configured:
-            log.info("port %s no longer leads to a multicast router", interface)
             self._turns.cancel(interface)
             self._expiries.cancel(interface)
             del routers[interface]

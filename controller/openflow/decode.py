@@ -7,6 +7,7 @@ from struct import unpack_from
 from typing import Any
 
 from controller import events, framework
+from controller.model import LOCAL
 from controller.openflow import wire
 from controller.openflow.wire import FIELDS, TLV, Act, Instruction, Part, Type
 from controller.rules import Action, Bucket, Flow, Group, GroupType, Meter
@@ -18,6 +19,7 @@ _FLOW = struct.Struct("!2xBxIIHHH2x4xQQQ")
 _PORT = struct.Struct("!I4x6s2x16sII16xI4x")
 _FOREIGN = Action("other")
 _MORE = 1
+_NO_ADDRESS = "00:00:00:00:00:00"
 _EXPERIMENTER = 0xFFFF
 
 
@@ -34,8 +36,15 @@ def decode(dpid: int, data: bytes) -> events.Event | None:
         raise GarbledError(f"a garbled message of type {data[1]}") from error
 
 
+def is_usable(number: int) -> bool:
+    """Of the reserved ports, only the local one can have a host behind it."""
+    return number <= wire.MAX_PORT or number == LOCAL
+
+
 def port_info(number: int, name: bytes, mac: str, config: int, state: int, kilobits: int) -> events.PortInfo:
-    up = not (config & 1 or state & 1)
+    # Open vSwitch cannot see an internal port that was moved to another namespace. It forwards on the port
+    # all the same, but calls it down and gives it no address.
+    up = not (config & 1 or state & 1) or (mac == _NO_ADDRESS and bool(config & 1))
     return events.PortInfo(number, name.rstrip(b"\0").decode(errors="replace"), mac, up, kilobits * 1e3)
 
 
@@ -44,10 +53,14 @@ def _packet_in(dpid: int, xid: int, body: bytes) -> events.Event:
     return events.PacketIn(dpid, dict(match)["in_port"], body[end + 2 :])
 
 
+def _port(fields: tuple[Any, ...]) -> events.PortInfo:
+    number, mac, name, config, state, kilobits = fields
+    return port_info(number, name, mac.hex(":"), config, state, kilobits)
+
+
 def _port_status(dpid: int, xid: int, body: bytes) -> events.Event | None:
-    number, mac, name, config, state, kilobits = _PORT.unpack_from(body, 8)
-    info = port_info(number, name, mac.hex(":"), config, state, kilobits)
-    return events.PortChanged(dpid, info, removed=body[0] == 1) if number <= wire.MAX_PORT else None
+    info = _port(_PORT.unpack_from(body, 8))
+    return events.PortChanged(dpid, info, removed=body[0] == 1) if is_usable(info.number) else None
 
 
 def _error(dpid: int, xid: int, body: bytes) -> events.Event:
@@ -84,12 +97,15 @@ def _listing(dpid: int, xid: int, body: bytes) -> events.Event | None:
             count, bands, flags = unpack_from("!III", body)
             count *= bool(bands & 2 and flags & 4)
             return events.MeterFeaturesRead(dpid, xid, count, bool(flags & 1), bool(flags & 2))
+        case Part.PORTS:
+            ports = tuple(_port(fields) for fields in _PORT.iter_unpack(body) if is_usable(fields[0]))
+            return events.PortsListed(dpid, xid, ports, more)
         case Part.PORT_COUNTERS:
             counters = struct.iter_unpack("!I28xQ72x", body)
             return events.PortsRead(
                 dpid,
                 xid,
-                tuple(entry for entry in counters if entry[1] != wire.ALL_BITS and entry[0] <= wire.MAX_PORT),
+                tuple(entry for entry in counters if entry[1] != wire.ALL_BITS and is_usable(entry[0])),
                 more,
             )
     return None
@@ -153,7 +169,11 @@ def _flow(entry: bytes) -> events.Counted | None:
         else:
             actions += (_FOREIGN,)
     flow = Flow(table, priority, match, actions, goto, metadata, meter)
-    return events.Counted(flow, packets, octets, seconds + nanoseconds / 1e9)
+    return events.Counted(flow, _counter(packets), _counter(octets), seconds + nanoseconds / 1e9)
+
+
+def _counter(value: int) -> int | None:
+    return None if value == wire.ALL_BITS else value
 
 
 def _group(entry: bytes) -> Group | None:
@@ -195,6 +215,8 @@ def _action(data: bytes) -> Action:
                     return Action("eth_dst", value)
                 case ("vlan_vid", value):
                     return Action("vlan_vid", value)
+                case ("vlan_pcp", value):
+                    return Action("vlan_pcp", value)
     return _FOREIGN
 
 

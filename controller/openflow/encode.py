@@ -133,5 +133,6 @@ _REQUESTS = {
     Request.FEATURES: _listing(Part.GROUP_FEATURES),
     Request.METERS: _listing(Part.METERS, pack("!I4x", ANY)),
     Request.METER_FEATURES: _listing(Part.METER_FEATURES),
+    Request.PORTS: _listing(Part.PORTS),
     Request.PORT_COUNTERS: _listing(Part.PORT_COUNTERS, pack("!I4x", ANY)),
 }

@@ -90,6 +90,7 @@ FIELDS = {
     "eth_src": _mac(4),
     "eth_type": _number(5, 2),
     "vlan_vid": _number(6, 2),
+    "vlan_pcp": _number(7, 1),
     "ip_proto": _number(10, 1),
     "ipv4_src": _address(11, socket.AF_INET),
     "ipv4_dst": _address(12, socket.AF_INET),

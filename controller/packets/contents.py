@@ -3,9 +3,9 @@
 from collections.abc import Iterator
 
 from controller.packets import ethernet, gmp, igmp, ip, ipv4, ipv6, mld
-from controller.packets.ethernet import Frame
+from controller.packets.ethernet import Frame, Tags
 
-_NEIGHBOUR_SOLICITATION = b"\x87"
+_ROUTER_SOLICITATION, _NEIGHBOUR_SOLICITATION = b"\x85", b"\x87"
 
 
 def is_membership(frame: Frame) -> bool:
@@ -29,6 +29,13 @@ def membership_in(datagram: ip.Datagram) -> gmp.Message | None:
     return igmp.parse(datagram) if datagram.protocol == ipv4.IGMP else None
 
 
+def is_autoconfiguration(datagram: ip.Datagram) -> bool:
+    """Whether it is what any interface with IPv6 sends by itself."""
+    return datagram.protocol == ipv6.ICMPV6 and (
+        datagram.source == "::" or datagram.payload[:1] == _ROUTER_SOLICITATION or mld.is_mld(datagram)
+    )
+
+
 def sender_address(frame: Frame, datagram: ip.Datagram | None) -> str | None:
     """The IP address that a frame shows its sender to have."""
     if datagram is None:
@@ -43,8 +50,9 @@ def sender_address(frame: Frame, datagram: ip.Datagram | None) -> str | None:
 
 
 def membership_frames(
-    mac: str, source: str, vlan: int, message: gmp.Query | list[gmp.Record]
+    mac: str, source: str, vlan: int, message: gmp.Outgoing, tags: Tags = (), to: str | None = None
 ) -> Iterator[bytes]:
+    """`to` is the MAC address of the one host that is to get them."""
     protocol, ethertype = (mld, ethernet.IPV6) if ip.is_ipv6(source) else (igmp, ethernet.IPV4)
     for destination, datagram in protocol.build(source, message):
-        yield ethernet.build(Frame(ip.group_mac(destination), mac, ethertype, datagram, vlan))
+        yield ethernet.build(Frame(to or ip.group_mac(destination), mac, ethertype, datagram, vlan, tags))

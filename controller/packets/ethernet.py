@@ -1,12 +1,17 @@
-"""Ethernet II frames, with or without an 802.1Q tag."""
+"""Ethernet II frames, with any stack of 802.1Q and 802.1ad tags."""
 
 import struct
 from typing import NamedTuple
 
-IPV4, ARP, IPV6, LLDP = 0x0800, 0x0806, 0x86DD, 0x88CC
+IPV4, ARP, RARP, IPV6, LLDP = 0x0800, 0x0806, 0x8035, 0x86DD, 0x88CC
+TAG_TYPES = DOT1Q, DOT1AD = 0x8100, 0x88A8
+BROADCAST = "ff:ff:ff:ff:ff:ff"
 
-_TAGS = _DOT1Q, _DOT1AD = 0x8100, 0x88A8
 _NETWORK_CONTROL = 7 << 13
+_MOST_TAGS = 8
+
+Tags = tuple[tuple[int, int], ...]
+"""The type and the VLAN id of each tag, outermost first."""
 
 
 class MalformedError(ValueError):
@@ -19,24 +24,46 @@ class Frame(NamedTuple):
     ethertype: int
     payload: bytes
     vlan: int = 0
+    """The id in the outermost tag."""
+    tags: Tags = ()
+    """If there are none, `build` gives a frame in a VLAN one 802.1Q tag."""
+
+    @property
+    def is_priority_tagged(self) -> bool:
+        return bool(self.tags) and not self.vlan
 
 
 def parse(data: bytes) -> Frame:
-    tagged = int.from_bytes(data[12:14]) in _TAGS
-    start, vlan = (18, int.from_bytes(data[14:16]) & 0xFFF) if tagged else (14, 0)
+    tags: Tags = ()
+    start = 14
+    while (ethertype := int.from_bytes(data[start - 2 : start])) in TAG_TYPES:
+        if len(tags) == _MOST_TAGS:
+            raise MalformedError("too many VLAN tags")
+        tags += ((ethertype, int.from_bytes(data[start : start + 2]) & 0xFFF),)
+        start += 4
     if len(data) < start:
         raise MalformedError("truncated frame")
+    vlan = tags[0][1] if tags else 0
     if vlan == 0xFFF:
         raise MalformedError("reserved VLAN id")
-    return Frame(
-        data[:6].hex(":"), data[6:12].hex(":"), int.from_bytes(data[start - 2 : start]), data[start:], vlan
-    )
+    return Frame(data[:6].hex(":"), data[6:12].hex(":"), ethertype, data[start:], vlan, tags)
 
 
 def build(frame: Frame) -> bytes:
-    addresses = bytes.fromhex((frame.destination + frame.source).replace(":", ""))
-    tag = struct.pack("!HH", _DOT1Q, _NETWORK_CONTROL | frame.vlan) if frame.vlan else b""
-    return (addresses + tag + frame.ethertype.to_bytes(2) + frame.payload).ljust(60, b"\0")
+    tags = b"".join(
+        struct.pack("!HH", kind, _NETWORK_CONTROL | vlan)
+        for kind, vlan in frame.tags or plain_tags(frame.vlan)
+    )
+    head = pack(frame.destination + frame.source) + tags + frame.ethertype.to_bytes(2)
+    return (head + frame.payload).ljust(60, b"\0")
+
+
+def plain_tags(vlan: int) -> Tags:
+    return ((DOT1Q, vlan),) if vlan else ()
+
+
+def pack(mac: str) -> bytes:
+    return bytes.fromhex(mac.replace(":", ""))
 
 
 def is_multicast(mac: str) -> bool:

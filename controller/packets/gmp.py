@@ -46,7 +46,17 @@ class Advertisement(NamedTuple):
     interval: float
 
 
-Message = list[Record] | Query | Advertisement
+class Solicitation(NamedTuple):
+    """A snooping switch asks for advertisements (RFC 4286)."""
+
+
+Outgoing = list[Record] | Query | Advertisement
+Message = Outgoing | Solicitation
+
+
+def write_advertisement(kind: int, advertisement: Advertisement) -> bytes:
+    """RFC 4286, section 3.2. The query interval and the robustness may be left at 0."""
+    return bytes([kind, min(max(round(advertisement.interval), 4), 180)]) + bytes(6)
 
 
 def read_records(data: bytes, width: int) -> list[Record]:

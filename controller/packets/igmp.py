@@ -4,20 +4,22 @@ from collections.abc import Iterator
 
 from controller.packets import gmp, ip, ipv4
 from controller.packets.ethernet import MalformedError
-from controller.packets.gmp import Advertisement, Kind, Query, Record
+from controller.packets.gmp import Advertisement, Kind, Query, Record, Solicitation
 
 _QUERY, _V1_REPORT, _V2_REPORT, _LEAVE, _V3_REPORT, _ADVERTISEMENT = 0x11, 0x12, 0x16, 0x17, 0x22, 0x30
+_SOLICITATION, _TERMINATION = 0x31, 0x32
+ALL_SNOOPERS = "224.0.0.106"
 V1_RESPONSE = 10.0
 """Version 1 has no field for the time to answer in (RFC 2236, section 4)."""
 
 
-def parse(datagram: ip.Datagram) -> gmp.Message:
-    """A message of an unknown type is a report with no records."""
+def parse(datagram: ip.Datagram) -> gmp.Message | None:
+    """None for a type that is not about membership, such as DVMRP's or mtrace's."""
     data = datagram.payload
     if datagram.is_fragment:
         raise MalformedError("fragmented IGMP")
     # RFC 4286 ends its solicitations and terminations after the checksum.
-    if len(data) < (4 if data[:1] in (b"\x31", b"\x32") else 8):
+    if len(data) < (4 if int.from_bytes(data[:1]) in (_SOLICITATION, _TERMINATION) else 8):
         raise MalformedError("truncated IGMP")
     if ip.checksum(data):
         raise MalformedError("wrong IGMP checksum")
@@ -28,15 +30,26 @@ def parse(datagram: ip.Datagram) -> gmp.Message:
         record = Kind.TO_INCLUDE if kind == _LEAVE else Kind.IS_EXCLUDE
         return [Record(record, ip.unpack(data[4:8]), version=1 if kind == _V1_REPORT else 2)]
     if kind != _QUERY:
-        return Advertisement(code) if kind == _ADVERTISEMENT else []
+        others: dict[int, gmp.Message] = {
+            _ADVERTISEMENT: Advertisement(code),
+            _SOLICITATION: Solicitation(),
+            _TERMINATION: [],
+        }
+        return others.get(kind)
     # RFC 3376, section 7.1.
     if len(data) == 8 and not code:
         return Query(V1_RESPONSE, version=1)
     return gmp.read_query((gmp.decode_time(code, 4) if data[8:] else code) / 10, data[4:8], data[8:], 2)
 
 
-def build(source: str, message: Query | list[Record]) -> Iterator[tuple[str, bytes]]:
+def build(source: str, message: gmp.Outgoing) -> Iterator[tuple[str, bytes]]:
     """Each datagram with its destination."""
+    if isinstance(message, Advertisement):
+        yield (
+            ALL_SNOOPERS,
+            ipv4.build_igmp(source, ALL_SNOOPERS, gmp.write_advertisement(_ADVERTISEMENT, message)),
+        )
+        return
     for destination, body in _query(message) if isinstance(message, Query) else _reports(message):
         yield destination, ipv4.build_igmp(source, destination, body)
 

@@ -40,6 +40,11 @@ def is_routed_group(address: str) -> bool:
     return data[0] >> 4 == 0xE and data[:3] != b"\xe0\0\0"
 
 
+def is_link_scope(address: str) -> bool:
+    """Whether an address is an IPv6 group of scope 2."""
+    return is_ipv6(address) and (data := pack(address))[0] == 0xFF and data[1] & 0xF == 2
+
+
 def is_unspecified(address: str) -> bool:
     return address in ("0.0.0.0", "::")
 

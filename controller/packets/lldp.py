@@ -25,12 +25,11 @@ class Probe(NamedTuple):
 
 
 def build(probe: Probe, key: bytes, mac: str, destination: str = NEAREST_BRIDGE) -> bytes:
-    claim = _CLAIM.pack(*probe.port, probe.sent)
     fields = (
         (_CHASSIS, _LOCALLY_ASSIGNED + b"fasterdsp:%016x" % probe.port.dpid),
         (_PORT, _LOCALLY_ASSIGNED + b"%d" % probe.port.number),
         (_TIME_TO_LIVE, (120).to_bytes(2)),
-        (_ORGANISATION, _OURS + claim + _digest(key, claim)),
+        (_ORGANISATION, _OURS + sign(probe, key)),
         (0, b""),
     )
     payload = b"".join((kind << 9 | len(value)).to_bytes(2) + value for kind, value in fields)
@@ -48,12 +47,22 @@ def parse(payload: bytes, key: bytes) -> Probe | None:
         if kind == 0:
             break
         if kind == _ORGANISATION and value.startswith(_OURS):
-            claim, digest = value[len(_OURS) : -_DIGEST_BYTES], value[-_DIGEST_BYTES:]
-            if not hmac.compare_digest(digest, _digest(key, claim)):
-                raise MalformedError("probe with a wrong signature")
-            dpid, number, sent = _CLAIM.unpack(claim)
-            return Probe(Port(dpid, number), sent)
+            return verify(value[len(_OURS) :], key)
     return None
+
+
+def sign(probe: Probe, key: bytes) -> bytes:
+    claim = _CLAIM.pack(*probe.port, probe.sent)
+    return claim + _digest(key, claim)
+
+
+def verify(data: bytes, key: bytes) -> Probe:
+    """The inverse of `sign`. Padding may follow."""
+    claim, digest = data[: _CLAIM.size], data[_CLAIM.size : _CLAIM.size + _DIGEST_BYTES]
+    if not hmac.compare_digest(digest, _digest(key, claim)):
+        raise MalformedError("probe with a wrong signature")
+    dpid, number, sent = _CLAIM.unpack(claim)
+    return Probe(Port(dpid, number), sent)
 
 
 def _digest(key: bytes, claim: bytes) -> bytes:

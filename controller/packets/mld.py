@@ -9,6 +9,7 @@ from controller.packets.gmp import Advertisement, Kind, Query, Record
 
 TYPES = _QUERY, _V1_REPORT, _DONE, _V2_REPORT, _ADVERTISEMENT = 130, 131, 132, 143, 151
 """ICMPv6 types."""
+ALL_SNOOPERS = "ff02::6a"
 
 
 def is_mld(datagram: ip.Datagram) -> bool:
@@ -40,8 +41,14 @@ def parse(datagram: ip.Datagram) -> gmp.Message:
     return [Record(Kind.TO_INCLUDE if kind == _DONE else Kind.IS_EXCLUDE, ip.unpack(data[8:24]), version=2)]
 
 
-def build(source: str, message: Query | list[Record]) -> Iterator[tuple[str, bytes]]:
+def build(source: str, message: gmp.Outgoing) -> Iterator[tuple[str, bytes]]:
     """Each datagram with its destination."""
+    if isinstance(message, Advertisement):
+        yield (
+            ALL_SNOOPERS,
+            ipv6.build_mld(source, ALL_SNOOPERS, gmp.write_advertisement(_ADVERTISEMENT, message)),
+        )
+        return
     for destination, body in _query(message) if isinstance(message, Query) else _reports(message):
         yield destination, ipv6.build_mld(source, destination, body)
 

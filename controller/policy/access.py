@@ -5,7 +5,7 @@ from collections.abc import Sequence
 from controller.config import Config
 from controller.config.hosts import PolicyRule
 from controller.config.values import includes
-from controller.model import Port, Stream
+from controller.model import Feed, Port, Stream
 from controller.packets import ip
 
 
@@ -14,11 +14,15 @@ class Access:
         self._policy = config.policy
         self.vlans = {vlan.id: vlan.ports for vlan in config.vlans}
         """The VLANs that are confined to some ports. Every port carries the others."""
+        rules = [*config.policy.send, *config.policy.receive]
+        self.has_policy = bool(rules)
+        self.separates_vlans = bool(self.vlans) or any(rule.vlans for rule in rules)
+        """Whether a frame could gain anything by passing for one of another VLAN."""
 
     def carries(self, port: Port, vlan: int) -> bool:
         return vlan not in self.vlans or includes(self.vlans[vlan], port)
 
-    def denies_sending(self, port: Port, stream: Stream) -> str | None:
+    def denies_sending(self, port: Port, stream: Stream | Feed) -> str | None:
         """The rule that denies it, if one does."""
         return _denial("send", self._policy.send, port, stream.vlan, stream.source, stream.group)
 

@@ -3,40 +3,40 @@
 from collections import OrderedDict
 from collections.abc import Callable, Iterable
 
-from controller.model import Stream
+from controller.model import Feed
 
 
 class Agenda:
     """The highest priority goes first; within one, repairs; within those, the longest waiting."""
 
-    def __init__(self, priority: Callable[[Stream], int]) -> None:
+    def __init__(self, priority: Callable[[Feed], int]) -> None:
         self._priority = priority
-        self._queues: dict[tuple[int, bool], OrderedDict[Stream, None]] = {}
-        self._ranks: dict[Stream, tuple[int, bool]] = {}
+        self._queues: dict[tuple[int, bool], OrderedDict[Feed, None]] = {}
+        self._ranks: dict[Feed, tuple[int, bool]] = {}
 
     def __len__(self) -> int:
         return len(self._ranks)
 
-    def __contains__(self, stream: object) -> bool:
-        return stream in self._ranks
+    def __contains__(self, feed: object) -> bool:
+        return feed in self._ranks
 
-    def add(self, streams: Iterable[Stream], repair: bool = False) -> None:
-        for stream in sorted(streams):
-            rank = self._priority(stream), repair
-            if stream in self._ranks:
-                if self._ranks[stream] >= rank:
+    def add(self, feeds: Iterable[Feed], repair: bool = False) -> None:
+        for feed in sorted(feeds):
+            rank = self._priority(feed), repair
+            if feed in self._ranks:
+                if self._ranks[feed] >= rank:
                     continue
-                self._remove(stream)
-            self._ranks[stream] = rank
-            self._queues.setdefault(rank, OrderedDict())[stream] = None
+                self._remove(feed)
+            self._ranks[feed] = rank
+            self._queues.setdefault(rank, OrderedDict())[feed] = None
 
-    def pop(self) -> Stream:
-        stream = next(iter(self._queues[max(self._queues)]))
-        self._remove(stream)
-        return stream
+    def pop(self) -> Feed:
+        feed = next(iter(self._queues[max(self._queues)]))
+        self._remove(feed)
+        return feed
 
-    def _remove(self, stream: Stream) -> None:
-        rank = self._ranks.pop(stream)
-        del self._queues[rank][stream]
+    def _remove(self, feed: Feed) -> None:
+        rank = self._ranks.pop(feed)
+        del self._queues[rank][feed]
         if not self._queues[rank]:
             del self._queues[rank]

@@ -4,7 +4,7 @@ from collections import OrderedDict
 from collections.abc import Callable, Iterable
 from enum import Enum, auto
 
-from controller.model import Stream
+from controller.model import Feed
 from controller.routing.solving import Job
 
 
@@ -17,8 +17,8 @@ class Cause(Enum):
 
 class Reviews:
     def __init__(self) -> None:
-        self._queues: dict[Cause, OrderedDict[Stream, None]] = {cause: OrderedDict() for cause in Cause}
-        self._current: dict[Stream, tuple[Job, Cause]] = {}
+        self._queues: dict[Cause, OrderedDict[Feed, None]] = {cause: OrderedDict() for cause in Cause}
+        self._current: dict[Feed, tuple[Job, Cause]] = {}
         self._out = 0
 
     def backlog(self) -> int:
@@ -27,26 +27,26 @@ class Reviews:
             cause is Cause.EVENT for _, cause in self._current.values()
         )
 
-    def add(self, streams: Iterable[Stream], cause: Cause) -> None:
-        self._queues[cause].update(dict.fromkeys(streams))
+    def add(self, feeds: Iterable[Feed], cause: Cause) -> None:
+        self._queues[cause].update(dict.fromkeys(feeds))
 
-    def outdate(self, stream: Stream) -> None:
+    def outdate(self, feed: Feed) -> None:
         """The stream's tree has changed, so a job that is out will answer the wrong question."""
-        self._current.pop(stream, None)
+        self._current.pop(feed, None)
 
-    def cancel(self, stream: Stream) -> None:
-        self.outdate(stream)
+    def cancel(self, feed: Feed) -> None:
+        self.outdate(feed)
         for queue in self._queues.values():
-            queue.pop(stream, None)
+            queue.pop(feed, None)
 
-    def take_jobs(self, pose: Callable[[Stream], Job | None], most: int) -> list[Job]:
+    def take_jobs(self, pose: Callable[[Feed], Job | None], most: int) -> list[Job]:
         """The next few, once the last have all come back."""
         jobs: list[Job] = []
         for cause, queue in self._queues.items():
             while queue and not self._out and len(jobs) < most:
-                stream, _ = queue.popitem(last=False)
-                if stream not in self._current and (job := pose(stream)):
-                    self._current[stream] = job, cause
+                feed, _ = queue.popitem(last=False)
+                if feed not in self._current and (job := pose(feed)):
+                    self._current[feed] = job, cause
                     jobs.append(job)
         self._out += len(jobs)
         return jobs
@@ -54,6 +54,6 @@ class Reviews:
     def finish(self, job: Job) -> Cause | None:
         """Why the job was done, or None if it is out of date."""
         self._out -= 1
-        if job.stream not in self._current or self._current[job.stream][0] is not job:
+        if job.feed not in self._current or self._current[job.feed][0] is not job:
             return None
-        return self._current.pop(job.stream)[1]
+        return self._current.pop(job.feed)[1]

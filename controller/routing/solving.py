@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import dsp
 from controller.config.routing import Routing
-from controller.model import Link, Stream
+from controller.model import Feed, Link
 from controller.routing.chart import Chart
 
 Parents = dict[int, Link]
@@ -48,7 +48,7 @@ def quick(settings: Routing) -> Routing:
 
 
 class Job(NamedTuple):
-    stream: Stream
+    feed: Feed
     chart: Chart
     settings: Routing
     root: int

@@ -8,6 +8,7 @@ from typing import NamedTuple
 import networkx as nx
 
 import dsp
+from controller.discovery import Islands
 from controller.model import Link, Port, Tree
 from controller.routing.chart import Chart
 
@@ -39,7 +40,9 @@ class Topology:
         frozen: Set[int],
         prices: Mapping[Link, Price],
         earlier: "Topology | None" = None,
+        islands: Islands | None = None,
     ) -> None:
+        self.islands = islands or Islands()
         self.open = frozenset(open_)
         self.frozen = frozenset(frozen)
         self.switches = switches = self.open | self.frozen

@@ -50,7 +50,7 @@ def plan_tree(topology: Topology, chart: Chart, method: Method, demand: Demand) 
     for port in demand.receivers:
         if port != demand.source:
             hosts[port.dpid].add(port.number)
-    installed = demand.installed if demand.installed and demand.installed.source == demand.source else None
+    installed = demand.installed
     links = topology.working_links(installed, demand.bypassed, demand.barred) if installed else []
     working, wanted = {link.head.dpid: link for link in links}, hosts.keys() - {root}
     chart = chart.changed(dict.fromkeys(demand.barred, math.inf))

@@ -17,8 +17,8 @@ Key = FlowKey | int | MeterKey
 
 
 class Action(NamedTuple):
-    kind: Literal["output", "group", "eth_dst", "vlan_vid", "push_vlan", "pop_vlan", "other"]
-    """`eth_dst` and `vlan_vid` set those fields. `other` is something that we never write."""
+    kind: Literal["output", "group", "eth_dst", "vlan_vid", "vlan_pcp", "push_vlan", "pop_vlan", "other"]
+    """`eth_dst`, `vlan_vid` and `vlan_pcp` set those fields. `other` is something that we never write."""
     value: Any = None
 
 
@@ -97,6 +97,21 @@ def match(**fields: Any) -> Match:
 
 def output(port: int) -> Action:
     return Action("output", port)
+
+
+def describe(rule: Rule) -> str:
+    """Enough to find a rule in a switch's own listing.
+
+    >>> describe(Flow(0, 7, match(eth_type=0x86DD, ipv6_dst=("ff08::", "fff8::"))))
+    'the flow table=0,priority=7,eth_type=0x86dd,ipv6_dst=ff08::/fff8::'
+    """
+    if not isinstance(rule, Flow):
+        return f"group entry {rule.id}" if isinstance(rule, Group) else f"meter {rule.id}"
+    fields = [f"table={rule.table}", f"priority={rule.priority}"]
+    for name, value in rule.match:
+        parts = value if isinstance(value, tuple) else (value,)
+        fields.append(f"{name}=" + "/".join(map(hex if name in ("eth_type", "metadata") else str, parts)))
+    return "the flow " + ",".join(fields)
 
 
 def flows_at(

@@ -13,6 +13,8 @@ FAILOVER_GROUPS = range(0xFE000000, 0xFF000000)
 METERS = range(20_000, 60_000)
 """Within what Open vSwitch's datapaths accept."""
 
+GROUP_BIT = "01:00:00:00:00:00"
+ANY_MULTICAST = GROUP_BIT, GROUP_BIT
 ANY_LABEL = "0f:fd:5d:00:00:00", "ff:ff:ff:00:00:00"
 PLAIN_LABEL = "0f:fd:5d:00:00:00", "ff:ff:ff:80:00:00"
 TAGGED_LABEL = "0f:fd:5d:80:00:00", "ff:ff:ff:80:00:00"
@@ -26,6 +28,8 @@ CARRIER = TAGGED | 4094
 class Table(IntEnum):
     CLASSIFY = 0
     """Shared with other applications."""
+    UNTAG = 8
+    RETAG = 9
     SOURCES = 10
     TREES = 11
     ADMIT = 12
@@ -42,14 +46,15 @@ class Priority(IntEnum):
     # In the shared table, above what other applications commonly use.
     MULTICAST = 64810
     LINK_LOCAL = 64820
+    STACKED = 64825
     MEMBERSHIP = 64830
     STRAY_LABEL = 64840
     LABEL = 64850
     PROBE = 64860
 
 
-def vid(vlan: int) -> int:
-    return TAGGED | vlan if vlan else UNTAGGED
+def vid(vlan: int, priority_tagged: bool = False) -> int:
+    return TAGGED | vlan if vlan or priority_tagged else UNTAGGED
 
 
 def own_meters(count: int) -> range:

@@ -2,16 +2,12 @@
 
 from collections.abc import Container, Iterable, Iterator
 
-from controller.model import Interface, Port
-from controller.packets import ethernet
+from controller.model import Port
 from controller.policy.punts import BURST, Punt
-from controller.rules.data import CONTROLLER, Flow, Match, Meter, Rule, flows_at, match, output
-from controller.rules.layout import TAGGED, Priority, Table, port_meters, vid
+from controller.rules.data import CONTROLLER, Flow, Match, Meter, Rule, match, output
+from controller.rules.layout import Priority, Table, port_meters
 
 _TO_CONTROLLER = (output(CONTROLLER),)
-_NOTE = 3
-"""No packet has this metadata. A flow that asks for it is a note to the next controller."""
-_FAMILIES = {False: (ethernet.IPV4, "ipv4_src"), True: (ethernet.IPV6, "ipv6_src")}
 
 UNLIMITED = Flow(Table.PUNT, Priority.MISS, (), _TO_CONTROLLER)
 
@@ -38,22 +34,3 @@ def limit_rules(
                 yield Flow(Table.PUNT, Priority.LOW, fields)
             elif meter:
                 yield Flow(Table.PUNT, Priority.LOW, fields, _TO_CONTROLLER, meter=meter)
-
-
-def router_note(interface: Interface, address: str) -> Flow:
-    """A router shows itself only every few minutes, which a restarted controller could not wait for."""
-    ethertype, name = _FAMILIES[interface.ipv6]
-    fields = {
-        "in_port": interface.port.number,
-        "vlan_vid": vid(interface.vlan),
-        "eth_type": ethertype,
-        name: address,
-    }
-    return Flow(Table.PUNT, Priority.NORMAL, match(metadata=_NOTE, **fields))
-
-
-def read_routers(dpid: int, rules: Iterable[Rule]) -> Iterator[tuple[Interface, str]]:
-    for ipv6, (_, name) in _FAMILIES.items():
-        names = "metadata", "in_port", "vlan_vid", "eth_type", name
-        for _, fields in flows_at(rules, Table.PUNT, Priority.NORMAL, *names):
-            yield Interface(Port(dpid, fields["in_port"]), fields["vlan_vid"] & ~TAGGED, ipv6), fields[name]

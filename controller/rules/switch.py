@@ -1,26 +1,35 @@
 """The rules that a switch needs before any stream: classification, and the role of each port."""
 
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Collection, Iterator, Mapping
 from ipaddress import IPv4Network
 
-from controller.model import Role
-from controller.packets import ethernet, ipv4, ipv6, lldp, mld
-from controller.policy import Punt
-from controller.rules.data import IN_PORT, Action, Flow, Rule, flows_at, match, output
-from controller.rules.layout import ANY_LABEL, CARRIER, TAGGED, UNTAGGED, Priority, Table
+from controller.model import LOCAL, Role
+from controller.packets import ethernet, ipv4, ipv6, lldp, mld, segment_probes
+from controller.policy import Access, Punt
+from controller.rules.data import IN_PORT, Action, Flow, Group, Rule, flows_at, match, output
+from controller.rules.layout import ANY_LABEL, CARRIER, UNTAGGED, Priority, Table
 from controller.rules.punts import UNLIMITED, punting
+from controller.rules.tags import entering, tag_rules
 
 _MULTICAST = IPv4Network("224.0.0.0/4")
 _LINK_LOCAL = IPv4Network("224.0.0.0/24")
-_ROUTED_SCOPES = ("ff03::", "ff0f::"), ("ff04::", "ff0c::"), ("ff08::", "ff08::")
+_ROUTED_SCOPES = [
+    (f"ff{flags:x}{scope}::", mask)
+    for flags in range(16)
+    for scope, mask in (("3", "ffff::"), ("4", "fffc::"), ("8", "fff8::"))
+]
+"""Scopes 3 to 15, as prefixes: some switches take no other mask."""
 
 
-def fixed_rules(bridging: bool) -> Iterator[Flow]:
+def fixed_rules(bridging: bool, access: Access) -> Iterator[Flow]:
     table = Table.CLASSIFY
     yield UNLIMITED
     yield punting(
         table, Priority.PROBE, match(eth_type=ethernet.LLDP, eth_dst=lldp.NEAREST_BRIDGE), Punt.CONTROL
     )
+    for address in segment_probes.SENDERS, segment_probes.FLOODED:
+        fields = match(eth_type=segment_probes.ETHERTYPE, eth_dst=address)
+        yield punting(table, Priority.PROBE, fields, Punt.CONTROL)
     reflect = Action("eth_dst", lldp.NEAREST_BRIDGE), output(IN_PORT)
     yield Flow(table, Priority.PROBE, match(eth_type=ethernet.LLDP, eth_dst=lldp.ECHO), reflect)
     yield Flow(table, Priority.STRAY_LABEL, match(eth_dst=ANY_LABEL))
@@ -28,25 +37,24 @@ def fixed_rules(bridging: bool) -> Iterator[Flow]:
     for kind in mld.TYPES:
         fields = match(eth_type=ethernet.IPV6, ip_proto=ipv6.ICMPV6, icmpv6_type=kind)
         yield punting(table, Priority.MEMBERSHIP, fields, Punt.CONTROL)
+    yield from tag_rules(access)
     for scopes in _ROUTED_SCOPES:
-        yield from entering(Priority.MULTICAST, Table.SOURCES, eth_type=ethernet.IPV6, ipv6_dst=scopes)
+        yield from entering(
+            Priority.MULTICAST, Table.SOURCES, access, eth_type=ethernet.IPV6, ipv6_dst=scopes
+        )
     if bridging:
-        yield from _by_destination(Priority.LINK_LOCAL, _LINK_LOCAL, Table.ADMIT)
+        yield from _by_destination(Priority.LINK_LOCAL, _LINK_LOCAL, Table.ADMIT, access)
     # A flow cannot hand a packet on to another application's, so without bridging link-local must not match.
     for network in [_MULTICAST] if bridging else _MULTICAST.address_exclude(_LINK_LOCAL):
-        yield from _by_destination(Priority.MULTICAST, network, Table.SOURCES)
+        yield from _by_destination(Priority.MULTICAST, network, Table.SOURCES, access)
     yield Flow(Table.SOURCES, Priority.MISS, ())
     yield Flow(Table.TREES, Priority.MISS, ())
 
 
-def entering(priority: Priority, goto: Table, **fields: object) -> Iterator[Flow]:
-    """From the shared table into ours. A tag with VLAN id 0 only gives a priority, and counts as none."""
-    yield Flow(Table.CLASSIFY, priority, match(**fields), goto=goto)
-    yield Flow(Table.CLASSIFY, priority + 1, match(vlan_vid=TAGGED, **fields), (Action("pop_vlan"),), goto)
-
-
 def port_rules(roles: Mapping[int, Role]) -> Iterator[Flow]:
     for number, role in roles.items():
+        if number == LOCAL and role is Role.DOWN:
+            continue
         # Whatever the role: a failover group goes back to a link as soon as its carrier returns.
         for tag in (UNTAGGED, CARRIER):
             labelled = match(in_port=number, vlan_vid=tag, eth_dst=ANY_LABEL)
@@ -55,16 +63,33 @@ def port_rules(roles: Mapping[int, Role]) -> Iterator[Flow]:
             yield punting(Table.SOURCES, Priority.LOW, match(in_port=number), Punt.DATA)
         elif role is Role.TRUNK:
             yield Flow(Table.SOURCES, Priority.LOW, match(in_port=number))
+        elif role is Role.BLOCKED:
+            yield Flow(Table.SOURCES, Priority.HIGH, match(in_port=number))
 
 
-def read_roles(rules: Iterable[Rule]) -> dict[int, Role]:
+def read_roles(rules: Collection[Rule]) -> dict[int, Role]:
     """The inverse of `port_rules`."""
-    return {
+    roles = {
         fields["in_port"]: Role.EDGE if flow.goto else Role.TRUNK
         for flow, fields in flows_at(rules, Table.SOURCES, Priority.LOW, "in_port")
     }
+    blocked = flows_at(rules, Table.SOURCES, Priority.HIGH, "in_port")
+    return roles | {fields["in_port"]: Role.BLOCKED for _, fields in blocked}
 
 
-def _by_destination(priority: Priority, network: IPv4Network, goto: Table) -> Iterator[Flow]:
+def uses_port(rule: Rule, number: int) -> bool:
+    """Whether a rule sends anything out of a port, or lets in a stream or a flood from it."""
+    if isinstance(rule, Group):
+        return any(output(number) in bucket.actions for bucket in rule.buckets)
+    if not isinstance(rule, Flow):
+        return False
+    fields = dict(rule.match)
+    if rule.table == Table.TREES:
+        return fields.get("metadata") == number
+    lets_in = bool(rule.groups()) or (rule.goto == Table.FORWARD and "eth_dst" not in fields)
+    return output(number) in rule.actions or (lets_in and fields.get("in_port") == number)
+
+
+def _by_destination(priority: Priority, network: IPv4Network, goto: Table, access: Access) -> Iterator[Flow]:
     destination = str(network.network_address), str(network.netmask)
-    return entering(priority, goto, eth_type=ethernet.IPV4, ipv4_dst=destination)
+    return entering(priority, goto, access, eth_type=ethernet.IPV4, ipv4_dst=destination)

@@ -1,11 +1,12 @@
 """The rules of a stream: one flow that labels it, then a flow and a group entry on each switch."""
 
 from collections import defaultdict
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from functools import lru_cache
+from itertools import groupby
 from typing import Literal, NamedTuple
 
-from controller.model import Bypass, Hop, Port, Stream, Tree, shared_hop
+from controller.model import Bypass, Feed, Hop, Port, Tree, shared_hop
 from controller.packets import ethernet, ip
 from controller.rules.bypasses import failover_id, protected_port
 from controller.rules.data import (
@@ -43,57 +44,61 @@ class Bypasses(NamedTuple):
 
 
 class Entry(NamedTuple):
-    stream: Stream
-    source: Port
+    feed: Feed
     label: int | None
     meter: int | None
 
 
 _FAMILIES = {False: (ethernet.IPV4, "ipv4_src", "ipv4_dst"), True: (ethernet.IPV6, "ipv6_src", "ipv6_dst")}
+_MOST_BUCKETS = 900
+"""A group entry must fit in one message of 64 KiB, and a host's bucket takes up to 64 bytes."""
+_CHAINED_PORTS = 512
+"""Past that, each range of so many port numbers gets an entry of its own. A port never changes entry."""
 
 
-def entry_key(stream: Stream, source: Port) -> FlowKey:
-    ethertype, sender, group = _FAMILIES[ip.is_ipv6(stream.group)]
-    addresses = {sender: stream.source, group: stream.group}
-    fields = match(in_port=source.number, vlan_vid=vid(stream.vlan), eth_type=ethertype, **addresses)
+def entry_key(feed: Feed) -> FlowKey:
+    ethertype, sender, group = _FAMILIES[ip.is_ipv6(feed.group)]
+    addresses = {sender: feed.source, group: feed.group}
+    fields = match(in_port=feed.port.number, vlan_vid=_vid(feed), eth_type=ethertype, **addresses)
     return Table.SOURCES, Priority.NORMAL, fields
 
 
-def entry_flow(stream: Stream, source: Port, label: int | None, meter: int | None = None) -> Flow:
-    """Puts a stream on one version of its tree. With no label, it drops the stream."""
+def entry_flow(feed: Feed, label: int | None, meter: int | None = None) -> Flow:
+    """Puts a feed on one version of its tree. With no label, it drops the feed."""
     if label is None:
-        return Flow(*entry_key(stream, source))
-    retag = [Action("vlan_vid", CARRIER)] if stream.vlan else []
+        return Flow(*entry_key(feed))
+    retag = [Action("vlan_vid", CARRIER)] if feed.is_tagged else []
     return Flow(
-        *entry_key(stream, source),
-        (Action("eth_dst", label_mac(label)), *retag, _to_group(label)),
-        meter=meter,
+        *entry_key(feed), (Action("eth_dst", label_mac(label)), *retag, _to_group(label)), meter=meter
     )
 
 
 def hop_rules(
-    stream: Stream, label: int, dpid: int, hop: Hop, is_root: bool, bypasses: Bypasses
+    feed: Feed, label: int, dpid: int, hop: Hop, bypasses: Bypasses, chain_label: Callable[[int], int]
 ) -> tuple[Rule, ...]:
-    by_tail, by_head = bypasses
-    buckets = [
-        _to_link(number, hop, by_tail.get(Port(dpid, number)), bool(stream.vlan))
-        for number in sorted(hop.links)
-    ]
+    """`chain_label` gives an unused label for the chained entry of a range of ports."""
+    (by_tail, by_head), tagged = bypasses, feed.is_tagged
+    buckets = [_to_link(number, hop, by_tail.get(Port(dpid, number)), tagged) for number in sorted(hop.links)]
+    chained: list[Rule] = []
     if hop.hosts:
-        restore = Action("eth_dst", ip.group_mac(stream.group)), Action("vlan_vid", vid(stream.vlan))
-        buckets += [
-            Bucket((*restore[: 1 + bool(stream.vlan)], output(number))) for number in sorted(hop.hosts)
-        ]
-    entry = Group(TREE_GROUPS[label], GroupType.ALL, tuple(buckets))
-    if is_root:
-        return (entry,)
+        restore = (Action("eth_dst", ip.group_mac(feed.group)), Action("vlan_vid", _vid(feed)))[: 1 + tagged]
+        deliveries = [Bucket((*restore, output(number))) for number in sorted(hop.hosts)]
+        if len(buckets) + len(deliveries) <= _MOST_BUCKETS:
+            buckets += deliveries
+        else:
+            for part, some in groupby(deliveries, _range_of):
+                chained.append(Group(group_id := TREE_GROUPS[chain_label(part)], GroupType.ALL, tuple(some)))
+                buckets.append(_bucket("group", group_id))
+    entries = *chained, Group(TREE_GROUPS[label], GroupType.ALL, tuple(buckets))
+    if dpid == feed.port.dpid:
+        return entries
     flow = _accepting(label, hop.in_port)
     bypass = by_head.get(Port(dpid, hop.in_port)) if by_head else None
     if bypass and (arrival := bypass.path[-1].head.number) in hop.links:
         # The bypass arrives through a child, and OpenFlow sends a packet back only when told so by name.
         fields = match(in_port=arrival, **dict(flow.match))
-        return entry, flow, Flow(Table.TREES, Priority.HIGH, fields, (output(IN_PORT), *flow.actions))
-    return entry, flow
+        return *entries, flow, Flow(Table.TREES, Priority.HIGH, fields, (output(IN_PORT), *flow.actions))
+    return *entries, flow
 
 
 def read_entry(dpid: int, flow: Flow) -> Entry | None:
@@ -101,13 +106,14 @@ def read_entry(dpid: int, flow: Flow) -> Entry | None:
     for _, sender, group in _FAMILIES.values():
         names = "in_port", "vlan_vid", "eth_type", sender, group
         for _, fields in flows_at([flow], Table.SOURCES, Priority.NORMAL, *names):
-            stream = Stream(fields[sender], fields[group], fields["vlan_vid"] & ~TAGGED)
-            return Entry(stream, Port(dpid, fields["in_port"]), _label_of(flow), flow.meter)
+            tag, port = fields["vlan_vid"], Port(dpid, fields["in_port"])
+            feed = Feed(fields[sender], fields[group], tag & ~TAGGED, port, tag == TAGGED)
+            return Entry(feed, _label_of(flow), flow.meter)
     return None
 
 
 def read_trees(held: Mapping[int, Mapping[Key, Rule]]) -> Iterator[tuple[Entry, Tree]]:
-    """Each stream that switches hold, with as much of its live tree as is whole."""
+    """Each feed that switches hold, with as much of its live tree as is whole."""
     in_ports: defaultdict[int | None, dict[int, int]] = defaultdict(dict)
     entries = []
     for dpid, rules in held.items():
@@ -119,7 +125,7 @@ def read_trees(held: Mapping[int, Mapping[Key, Rule]]) -> Iterator[tuple[Entry, 
             elif flow.table == Table.SOURCES and (entry := read_entry(dpid, flow)):
                 entries.append(entry)
     for entry in entries:
-        _, source, label, _ = entry
+        source, label = entry.feed.port, entry.label
         hops = {}
         for dpid, in_port in (in_ports[label] | {source.dpid: source.number}).items():
             if label is not None and (hop := read_hop(held[dpid], label, in_port, dpid == source.dpid)):
@@ -146,7 +152,35 @@ def read_hop(rules: Mapping[Key, Rule], label: int, in_port: int, is_root: bool)
             links.add(value)
         elif kind == "group" and len(actions) == 1 and value in FAILOVER_GROUPS:
             links.add(protected_port(value))
+        elif kind == "group" and isinstance(part := rules.get(value), Group):
+            hosts.update(bucket.actions[-1].value for bucket in part.buckets if _delivers(bucket))
     return shared_hop(in_port, frozenset(links), frozenset(hosts))
+
+
+def read_chain(rules: Mapping[Key, Rule], label: int) -> dict[int, int]:
+    """The label of each range's chained entry."""
+    entry = rules.get(TREE_GROUPS[label])
+    parts = [rules.get(key) for key in entry.needs()] if entry else []
+    return {
+        _range_of(part.buckets[0]): part.id - TREE_GROUPS.start
+        for part in parts
+        if isinstance(part, Group) and part.id in TREE_GROUPS and part.buckets and _delivers(part.buckets[0])
+    }
+
+
+def _delivers(bucket: Bucket) -> bool:
+    return len(bucket.actions) > 1 and (bucket.actions[0].kind, bucket.actions[-1].kind) == (
+        "eth_dst",
+        "output",
+    )
+
+
+def _range_of(delivery: Bucket) -> int:
+    return int(delivery.actions[-1].value) // _CHAINED_PORTS
+
+
+def _vid(feed: Feed) -> int:
+    return vid(feed.vlan, feed.priority_tagged)
 
 
 def _to_group(label: int) -> Action:

@@ -57,6 +57,8 @@ def _build(datapath, body):
         case Count(table, fields):
             ours = {"cookie": COOKIE, "cookie_mask": COOKIE_MASK, "match": parser.OFPMatch(**dict(fields))}
             return parser.OFPFlowStatsRequest(datapath, table_id=table, **ours)
+        case Request.PORTS:
+            return parser.OFPPortDescStatsRequest(datapath)
         case Request.GROUPS:
             return parser.OFPGroupDescStatsRequest(datapath)
         case Request.FEATURES:

@@ -12,8 +12,17 @@ let chosen = location.hash.slice(1);
 let timer;
 let round = 0;
 
-const keyOf = ({ source, group, vlan }) => new URLSearchParams({ source, group, vlan }).toString();
-const nameOf = ({ source, group, vlan }) => `${group} from ${source}${vlan ? ` in VLAN ${vlan}` : ""}`;
+const queryOf = ({ source, group, vlan }) => new URLSearchParams({ source, group, vlan }).toString();
+const keyOf = (stream) => queryOf(stream) + (stream.at ? `&at=${stream.at}` : "");
+const nameOf = ({ source, group, vlan, at }) => `${group} from ${source}${vlan ? ` in VLAN ${vlan}` : ""}${at ? ` at ${at}` : ""}`;
+const entryOf = (stream) => portName(stream.root, stream.root_port);
+
+// A stream that comes in at several ports has a row and a tree for each, told apart by `at`.
+function markEntries(listed) {
+  const counts = new Map();
+  for (const stream of listed) counts.set(queryOf(stream), (counts.get(queryOf(stream)) ?? 0) + 1);
+  for (const stream of listed) if (counts.get(queryOf(stream)) > 1) stream.at = entryOf(stream);
+}
 
 async function get(path) {
   const token = sessionStorage.getItem("token");
@@ -72,8 +81,9 @@ function listEvents(events) {
 async function refresh(isLatest) {
   const views = ["status", "switches", "links", "failed-links", "streams", "events?limit=100"];
   const [status, switches, links, failed, listed, events] = await Promise.all(views.map(get));
+  markEntries(listed);
   const stream = listed.find((s) => keyOf(s) === chosen) ?? listed.find((s) => s.served + s.missed) ?? listed[0];
-  const [tree] = stream ? await get(`trees?${keyOf(stream)}`) : [];
+  const tree = (stream ? await get(`trees?${queryOf(stream)}`) : []).find((t) => entryOf(t) === entryOf(stream));
   if (!isLatest()) return;
   [streams, chosen] = [listed, stream ? keyOf(stream) : chosen];
   const totals = [counted(status.switches, "switch", "switches"), counted(status.links, "link"), counted(status.streams, "stream")];

@@ -1,0 +1,63 @@
+"""Flows that match no packet. They tell the next controller what it could not find out in time."""
+
+from collections.abc import Iterable, Iterator
+
+from controller.model import Interface, Port
+from controller.packets import ethernet
+from controller.packets.ethernet import Tags
+from controller.rules.data import Flow, Rule, flows_at, match
+from controller.rules.layout import TAGGED, Priority, Table, vid
+
+_ROUTER, _CROSSING, _TAGS = 3, 4, 5
+"""The low byte of the metadata. No packet in the table has any of these."""
+_FAMILIES = {False: (ethernet.IPV4, "ipv4_src"), True: (ethernet.IPV6, "ipv6_src")}
+_TAG_BITS = 14
+MOST_NOTED_TAGS = 4
+
+
+def router_note(interface: Interface, address: str) -> Flow:
+    """A router shows itself only every few minutes."""
+    ethertype, name = _FAMILIES[interface.ipv6]
+    fields = {
+        "in_port": interface.port.number,
+        "vlan_vid": vid(interface.vlan),
+        "eth_type": ethertype,
+        name: address,
+    }
+    return Flow(Table.PUNT, Priority.NORMAL, match(metadata=_ROUTER, **fields))
+
+
+def read_routers(dpid: int, rules: Iterable[Rule]) -> Iterator[tuple[Interface, str]]:
+    for ipv6, (_, name) in _FAMILIES.items():
+        names = "metadata", "in_port", "vlan_vid", "eth_type", name
+        for _, fields in flows_at(rules, Table.PUNT, Priority.NORMAL, *names):
+            yield Interface(Port(dpid, fields["in_port"]), fields["vlan_vid"] & ~TAGGED, ipv6), fields[name]
+
+
+def crossing_note(number: int) -> Flow:
+    """More of our switches lie beyond this edge port, and they may connect later than this one."""
+    return Flow(Table.PUNT, Priority.NORMAL, match(metadata=_CROSSING, in_port=number))
+
+
+def read_crossings(rules: Iterable[Rule]) -> list[int]:
+    return [number for number, metadata in _port_notes(rules) if metadata == _CROSSING]
+
+
+def tags_note(number: int, tags: Tags) -> Flow:
+    """Hosts behind the port answer only queries that have these tags."""
+    packed = 0
+    for kind, vlan in reversed(tags):
+        packed = packed << _TAG_BITS | (ethernet.TAG_TYPES.index(kind) + 1) << 12 | vlan
+    return Flow(Table.PUNT, Priority.NORMAL, match(metadata=packed << 8 | _TAGS, in_port=number))
+
+
+def read_tags(rules: Iterable[Rule]) -> Iterator[tuple[int, Tags]]:
+    for number, metadata in _port_notes(rules):
+        if metadata & 0xFF == _TAGS:
+            parts = [metadata >> 8 + _TAG_BITS * at & (1 << _TAG_BITS) - 1 for at in range(MOST_NOTED_TAGS)]
+            yield number, tuple((ethernet.TAG_TYPES[part >> 13], part & 0xFFF) for part in parts if part)
+
+
+def _port_notes(rules: Iterable[Rule]) -> Iterator[tuple[int, int]]:
+    for _, fields in flows_at(rules, Table.PUNT, Priority.NORMAL, "metadata", "in_port"):
+        yield fields["in_port"], fields["metadata"]

@@ -108,7 +108,7 @@ class Arrivals:
                 self._bridging.carry(port, frame, data)
             return
         if role is not Role.BLOCKED:
-            self._note_sender(port, frame, datagram, is_report=message is not None)
+            self._note_sender(port, frame, datagram, message is not None, now)
         if datagram and message is not None:
             self._multicast.membership.hear(port, frame.vlan, datagram.source, message, now, frame.tags)
         if role is not Role.EDGE:
@@ -128,20 +128,24 @@ class Arrivals:
         is_a_ports = frame.source in self._ports.macs and frame.source != self._ports[port].info.mac
         return is_a_ports and datagram is not None and contents.is_autoconfiguration(datagram)
 
-    def _note_sender(self, port: Port, frame: Frame, datagram: ip.Datagram | None, is_report: bool) -> None:
+    def _note_sender(
+        self, port: Port, frame: Frame, datagram: ip.Datagram | None, is_report: bool, now: float
+    ) -> None:
         membership, address = self._multicast.membership, contents.sender_address(frame, datagram)
+        islands, host = membership.islands, Host(frame.source, frame.vlan)
         if address:
             membership.speaker.note_address(port, frame.vlan, address)
         for name in filter(None, (frame.source, address)):
             known = self.addresses.entries.get(name)
-            # What has come from another island, over a segment, does not show where its sender is.
-            if (
-                is_report
-                or not known
-                or known.port == port
-                or membership.islands.exit(port.dpid, known.port) != port
-            ):
-                self.addresses.note(name, Whereabouts(port, frame.vlan, frame.source))
+            if known and known.port not in islands.segment(port) and not is_report:
+                if islands.exit(port.dpid, known.port) == port:
+                    # It has come from another island, which does not show where its sender is.
+                    continue
+                if name == host.mac:
+                    membership.question(
+                        known.port, host.vlan, self.addresses.addresses_of(host, known.port), now
+                    )
+            self.addresses.note(name, Whereabouts(port, frame.vlan, frame.source))
 
     def _take_multicast(
         self, port: Port, frame: Frame, datagram: ip.Datagram, data: bytes, now: float
@@ -204,7 +208,6 @@ class Arrivals:
     def _look_back(self, old: Port, new: Port, host: Host, frame: Frame, now: float) -> None:
         """If the frame was a stray one, the host answers at its old port and so moves back."""
         addresses = [name for port in (old, new) for name in self.addresses.addresses_of(host, port)]
-        self._multicast.membership.question(old, host.vlan, addresses, now)
         if not host.mac.startswith(_VIRTUAL_ROUTERS):
             self._multicast.membership.ask_host(old, host, frame.tags, now)
             for address in [name for name in addresses if not ip.is_ipv6(name)][:_MOST_ARP_PROBES]:

@@ -67,9 +67,10 @@ class Bridging:
             self.hosts.forget_port(port)
 
     def follow(self, islands: Islands, changed: Iterable[Port]) -> None:
-        """What was learnt behind the ports of a segment that has changed may lie another way now."""
-        for port in changed:
-            self.hosts.forget_port(port)
+        """A host that was heard through a segment that has changed, and is not on it, may lie another way."""
+        places = (place for port in changed for place in self.hosts.sightings.at(port))
+        for place in [p for p in places if not islands.segment(p.port).issuperset(self.hosts.ports(p.host))]:
+            self.hosts.forget(place)
         self.hosts.follow(islands)
 
     def announce(self, port: Port) -> list[PacketOut]:

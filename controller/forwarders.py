@@ -2,19 +2,22 @@
 
 import logging
 import math
-from collections.abc import Container, Iterable, Set
+from collections.abc import Callable, Container, Iterable, Set
 
 from networkx.utils import UnionFind
 
 from controller.discovery import Discovery, Islands
 from controller.discovery.islands import cables, joined_by
+from controller.discovery.links import PROBING_TIME
 from controller.discovery.segments import Trouble
 from controller.install import Installer
 from controller.model import Link, Port, Role
-from controller.rules import Key
-from controller.rules.switch import uses_port
+from controller.rules import Key, Rule
+from controller.rules.switch import lets_in, sends_to
 
 log = logging.getLogger(__name__)
+
+_Use = Callable[[Rule, int], bool]
 
 
 class Forwarders:
@@ -31,9 +34,10 @@ class Forwarders:
         self._closing: set[Port] = set()
         self._leaving: set[Link] = set()
         """The links that are out of use, but may still carry traffic if they work."""
-        self._rule_in_use: dict[Port, Key] = {}
-        self._strays: dict[Port, float] = {}
-        """Blocked ports that are in no segment, each with the time at which it opens."""
+        self._rule_in_use: dict[tuple[Port, _Use], Key] = {}
+        self._blocked: set[Port] = set()
+        self._resting: dict[Port, float] = {}
+        """Until when each port that was found blocked stays so, while probes find the rest of its segment."""
         self._disturbed: dict[Port, float] = {}
         self._described: dict[frozenset[Port], str] = {}
         self._changed: set[Port] = set()
@@ -43,14 +47,17 @@ class Forwarders:
         self.islands = Islands()
 
     def is_idle(self) -> bool:
-        waited_for = self._closing.union(*self._leaving, self._strays)
+        waited_for = self._closing.union(*self._leaving, self._resting)
         return not (waited_for and all(port.dpid not in self._discovery.absent for port in waited_for))
+
+    def to_vacate(self) -> set[Port]:
+        """The ports out of which nothing may be sent before the next step can be taken."""
+        return self._closing | {link.tail for link in self._leaving}
 
     def follow_port(self, port: Port) -> bool:
         """A port has changed its role. Returns whether `update` is needed."""
-        if self._ports.role(port) is Role.BLOCKED:
-            self._strays.setdefault(port, math.inf)
-        return port in self._strays or len(self.islands.segment(port)) > 1
+        (self._blocked.add if self._ports.role(port) is Role.BLOCKED else self._blocked.discard)(port)
+        return port in self._blocked or len(self.islands.segment(port)) > 1
 
     def may_have_looped(self, port: Port, since: float) -> bool:
         """Whether a frame that came in at a port since then may be a copy of one that we sent."""
@@ -58,24 +65,34 @@ class Forwarders:
 
     def poll(self, now: float) -> bool:
         """Returns whether `update` is needed, because something that it waited for has happened."""
-        if not (self._closing or self._leaving or self._strays):
+        if not (self._closing or self._leaving or self._resting):
             return False
-        closed = {port for port in self._closing if self._is_unused(port)}
-        left = {link for link in self._leaving if any(map(self._is_unused, link))}
+        closed = {
+            port for port in self._closing if not (self._may(sends_to, port) or self._may(lets_in, port))
+        }
+        left = {
+            link
+            for link in self._leaving
+            if not (self._may(sends_to, link.tail) and self._may(lets_in, link.head))
+        }
         self._opened -= closed
         self._leaving -= left
         self._moved.update(*map(self.islands.segment, closed))
-        return bool(closed or left) or any(now >= due for due in self._strays.values())
+        return bool(closed or left) or any(now >= due for due in self._resting.values())
 
     def update(self, held: Container[int], now: float) -> None:
         """Give the segments' ports their roles. Those of `held` switches keep the ones that they have."""
-        links = set(self._discovery.leaving.values())
+        links, absent = set(self._discovery.leaving.values()), self._discovery.absent
         segments = self._discovery.segments.groups(self._discovery.is_live)
         members: set[Port] = set().union(*segments)
-        self._release_strays(members, held, now)
+        fixed = {port for port in members | self._blocked if port.dpid in held or port.dpid in absent}
+        self._rest(fixed, members, now)
+        fixed |= self._resting.keys()
+        for port in sorted(self._blocked - members - fixed):
+            self._ports.assign(port, Role.EDGE, now)
+            self._moved.add(port)
         self._opened = {p for p in members if p in self._opened or self._ports.role(p) is Role.EDGE}
         if segments:
-            fixed = {port for port in members if port.dpid in held or port.dpid in self._discovery.absent}
             wanted = self._elect(links, segments, fixed)
             # A link that works one way only would be a second way between two islands.
             plan = Islands(links, segments, wanted)
@@ -106,20 +123,15 @@ class Forwarders:
         moved, self._moved = self._moved, set()
         return sorted(port for port in moved if self._ports.role(port) is Role.EDGE)
 
-    def _release_strays(self, members: Set[Port], held: Container[int], now: float) -> None:
-        """A port that has lost its segment opens at once. One found blocked gets time to find its own."""
-        strays = self._strays | {port: now for segment in self.islands.segments for port in segment}
-        self._strays = {}
-        for port, due in sorted(strays.items()):
-            if port in members or self._ports.role(port) is not Role.BLOCKED:
-                continue
-            if port.dpid in held or port.dpid in self._discovery.absent:
-                self._strays[port] = math.inf
-            elif due > now:
-                self._strays[port] = min(due, now + self._discovery.patience)
-            else:
-                self._ports.assign(port, Role.EDGE, now)
-                self._moved.add(port)
+    def _rest(self, fixed: Set[Port], members: Set[Port], now: float) -> None:
+        resting = self._resting | dict.fromkeys(fixed, math.inf)
+        self._resting = {}
+        for port in self._blocked & resting.keys():
+            wait = (
+                math.inf if port in fixed else PROBING_TIME if port in members else self._discovery.patience
+            )
+            if (until := min(resting[port], now + wait)) > now:
+                self._resting[port] = until
 
     def _elect(self, links: Set[Link], segments: list[frozenset[Port]], fixed: Set[Port]) -> set[Port]:
         """Those that cannot be stopped come first, then the healthy, then those that forward now."""
@@ -157,17 +169,21 @@ class Forwarders:
                 self._moved.add(port)
         return usable
 
-    def _is_unused(self, port: Port) -> bool:
-        """Whether a port's switch is known to forward nothing from it or to it."""
+    def _may(self, use: _Use, port: Port) -> bool:
+        """Whether a switch may hold a rule that so uses a port. The last one found is tried first."""
         if not (switch := self._installer.switches.get(port.dpid)):
-            return True
-        mirror, last = switch.mirror, self._rule_in_use.pop(port, None)
-        for keys in (lambda: [] if last is None else [last]), mirror.possible_keys:
-            for key in keys():
-                if any(uses_port(rule, port.number) for rule in mirror.possible(key)):
-                    self._rule_in_use[port] = key
-                    return False
-        return True
+            return False
+        mirror = switch.mirror
+
+        def is_found(key: Key) -> bool:
+            return any(use(rule, port.number) for rule in mirror.possible(key))
+
+        key = self._rule_in_use.pop((port, use), None)
+        if key is None or not is_found(key):
+            key = next(filter(is_found, mirror.possible_keys()), None)
+        if key is not None:
+            self._rule_in_use[port, use] = key
+        return key is not None
 
     def _note_changes(self, now: float) -> None:
         old, self._described = self._described, {s: self._describe(s) for s in self.islands.segments}

@@ -121,6 +121,7 @@ class Multicast:
         role = self._ports.role(port)
         if role in (Role.EDGE, Role.BLOCKED):
             self.membership.open(port, now)
+            self.membership.reconsider(port, now)
         elif role is not Role.PROBING:
             self.membership.close(port, now)
         if role is Role.EDGE:

@@ -165,6 +165,8 @@ class Pipeline:
         packets: list[PacketOut] = []
         with self._faults.guard(now, "updating the streams"):
             packets += self.multicast.update(self.topology, now)
+            for port in self.forwarders.to_vacate():
+                self.multicast.rollout.vacate(port)
         packets += self.discovery.take_packets() + self.arrivals.take_packets(self.topology)
         moved = self.forwarders.take_moved()
         if self.bridging:

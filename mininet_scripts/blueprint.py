@@ -10,7 +10,7 @@ import networkx as nx
 
 from mininet_scripts.errors import LabError
 from topologies.document import quoted
-from topologies.mapfile import check_name
+from topologies.mapfile import Bridge, check_name
 
 MAX_SWITCHES = 250
 MAX_HOSTS = 500
@@ -19,6 +19,7 @@ MAX_PORTS = 99
 
 class End(NamedTuple):
     switch: str
+    """Or a bridge, or a host."""
     port: int
 
     @property
@@ -50,6 +51,7 @@ class Blueprint:
     """Hosts take a switch's first ports, and cables the rest. The nth host is 10.0.0.n and fd00::n.
 
     A graph without the attributes that `topologies` sets gets datapath ids in order, and a host a switch.
+    The cables of bridges, and hosts' further cables, come last.
     """
 
     def __init__(self, graph: nx.Graph) -> None:
@@ -60,18 +62,53 @@ class Blueprint:
         self.hosts: dict[str, Host] = {}
         self.links: dict[Link, dict[str, Any]] = {}
         """Each with its edge's attributes. The two links of a cable are neighbours."""
+        self.bridges: dict[str, Bridge] = {}
+        self.bridge_links: list[Link] = []
+        """Those with a bridge at one end at least, and no host."""
+        self.host_cables: dict[str, list[End]] = {}
+        """The far end of each of a host's cables. The nth is on its interface `HOST-eth(n-1)`."""
+        self._moved: dict[End, str] = {}
         for number, (switch, data) in enumerate(graph.nodes(data=True), 1):
             self.dpids[self._new_name(switch)] = data.get("dpid", number)
             for host in data.get("hosts", [f"h{number}"]):
                 self._add_host(self._new_name(host), switch)
+        for bridge in map(Bridge.model_validate, graph.graph.get("bridges", ())):
+            self.bridges[self._new_name(bridge.name)] = bridge
+            for host in bridge.hosts:
+                self._add_host(self._new_name(host), bridge.name)
         if len(set(self.dpids.values())) < len(self.dpids):
             raise LabError("two switches have the same datapath id")
         for tail, head, forth, back in _cables(graph):
             link = Link(self._new_end(tail), self._new_end(head))
             self.links |= {link: forth, link.reverse(): back}
+        for ends in graph.graph.get("other_cables", ()):
+            other, end = sorted(ends, key=lambda name: name not in self.hosts)
+            if other in self.hosts:
+                self.host_cables[other].append(self._new_end(self._place(end)))
+            else:
+                link = Link(self._new_end(self._place(other)), self._new_end(self._place(end)))
+                self.bridge_links += link, link.reverse()
 
     def cables(self) -> list[Link]:
-        return list(self.links)[::2]
+        """Those between switches and bridges."""
+        return [*self.links, *self.bridge_links][::2]
+
+    def interface(self, end: End) -> str:
+        """The cable of a host that has moved keeps the name that it had."""
+        return self._moved.get(end, end.interface)
+
+    def move(self, host: str, to: str) -> End:
+        """Plug a host's first cable into a new port of a switch or bridge. Returns its old end."""
+        old, new = self.host(host).end, self._new_end(self._place(to))
+        self._moved[new] = self.interface(old)
+        self.hosts[host], self.host_cables[host][0] = self.hosts[host]._replace(end=new), new
+        return old
+
+    def host_cable(self, host: str, cable: int) -> End:
+        self.host(host)
+        if not 1 <= cable <= len(self.host_cables[host]):
+            raise LabError(f"there is no cable {cable} on {host}; it has {len(self.host_cables[host])}")
+        return self.host_cables[host][cable - 1]
 
     def host(self, name: str) -> Host:
         if name not in self.hosts:
@@ -84,14 +121,24 @@ class Blueprint:
         return self.dpids[switch]
 
     def between(self, tail: str, head: str, cable: int | None = None) -> list[Link]:
-        """The links from one switch to another: all of them, or that of the nth cable."""
-        self.dpid(tail), self.dpid(head)
-        links = [link for link in self.links if (link.tail.switch, link.head.switch) == (tail, head)]
+        """The links from one switch, bridge or host to another: all of them, or that of the nth cable."""
+        known = [*self.links, *self.bridge_links]
+        for name in tail, head:
+            if name not in self.hosts:
+                self._place(name)
+            for number, end in enumerate(self.host_cables.get(name, ())):
+                known += Link(End(name, number), end), Link(end, End(name, number))
+        links = [link for link in known if (link.tail.switch, link.head.switch) == (tail, head)]
         if not links:
             raise LabError(f"there is no link from {tail} to {head}")
         if cable is not None and not 1 <= cable <= len(links):
             raise LabError(f"there is no cable {cable} between {tail} and {head}; they have {len(links)}")
         return links if cable is None else [links[cable - 1]]
+
+    def trunks(self, tail: str, head: str, cable: int | None = None) -> list[Link]:
+        """As `between`, for two switches."""
+        self.dpid(tail), self.dpid(head)
+        return self.between(tail, head, cable)
 
     def label(self, link: Link) -> str:
         """A link as "s1>s2", or as "s1>s2/2" for the second of parallel cables."""
@@ -104,19 +151,27 @@ class Blueprint:
         found = re.fullmatch(r"\s*(\w+)\s*-?>\s*(\w+)\s*(?:/\s*([0-9]{1,3})\s*)?", label)
         if not found:
             raise LabError(f"expected a link such as s1>s2, got {quoted(label)}")
-        links = self.between(found[1], found[2], int(found[3]) if found[3] else None)
+        links = self.between(
+            self._place(found[1]), self._place(found[2]), int(found[3]) if found[3] else None
+        )
         if len(links) > 1:
             raise LabError(
                 f"several cables join {found[1]} and {found[2]}; name one, as in {self.label(links[0])}"
             )
         return links[0]
 
+    def _place(self, name: str) -> str:
+        """Checks that a cable can be plugged into it."""
+        if name not in self.bridges:
+            self.dpid(name)
+        return name
+
     def _new_name(self, name: Any) -> str:
         try:
             checked = check_name(name if isinstance(name, str) else repr(name))
         except ValueError as error:
             raise LabError(str(error)) from None
-        if checked in self.dpids or checked in self.hosts:
+        if checked in self.dpids or checked in self.hosts or checked in self.bridges:
             raise LabError(f"the name {checked} is used twice")
         return checked
 
@@ -128,6 +183,7 @@ class Blueprint:
         self.hosts[name] = Host(
             self._new_end(switch), str(IPv4Address("10.0.0.0") + number), mac, f"fd00::{number}"
         )
+        self.host_cables[name] = [self.hosts[name].end]
 
     def _new_end(self, switch: str) -> End:
         self._ports[switch] += 1

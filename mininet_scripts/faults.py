@@ -2,7 +2,7 @@
 
 from collections.abc import Iterable
 
-from mininet_scripts.blueprint import Blueprint, End, Link
+from mininet_scripts.blueprint import Blueprint, Link
 from mininet_scripts.errors import LabError
 from mininet_scripts.sandbox import Sandbox
 
@@ -23,7 +23,7 @@ class Faults:
         self._stopped: dict[str, bool] = {}
         """Each stopped switch, and whether it keeps its carrier."""
         self._disconnected: set[str] = set()
-        self._down: set[End] = set()
+        self._down: set[str] = set()
 
     def is_connected(self, switch: str) -> bool:
         return switch not in self._stopped and switch not in self._disconnected
@@ -47,6 +47,8 @@ class Faults:
             self._pulled.update(affected)
             self._set_carriers()
             return
+        if any(end.switch in self._blueprint.hosts for link in links for end in link):
+            raise LabError("a host's cable can be pulled, but not cut silently or one way")
         self._muted.update(affected)
         self.shape(affected)
 
@@ -76,7 +78,17 @@ class Faults:
         self._disconnected.discard(switch)
         self._set_carriers()
         self._sandbox.call("restart_switch", switch)
-        self.shape(link for link in self._blueprint.links if link.tail.switch == switch)
+        links = [*self._blueprint.links, *self._blueprint.bridge_links]
+        self.shape(link for link in links if link.tail.switch == switch)
+
+    def move_host(self, host: str, to: str) -> None:
+        blueprint = self._blueprint
+        for switch in {blueprint.host(host).end.switch, to} & self._stopped.keys():
+            raise LabError(f"{switch} is stopped")
+        old, new = blueprint.move(host, to), blueprint.hosts[host].end
+        self._pulled = {link for link in self._pulled if old not in link}
+        self._sandbox.call("move_port", blueprint.interface(new), old.switch, new)
+        self._set_carriers()
 
     def set_connected(self, switch: str, connected: bool) -> None:
         self._blueprint.dpid(switch)
@@ -89,19 +101,22 @@ class Faults:
     def _queue(self, link: Link) -> str | None:
         if link in self._muted:
             return "pfifo limit 0"
-        if (rate := self._blueprint.links[link].get("bandwidth", 2 * _FASTEST_SHAPED)) > _FASTEST_SHAPED:
+        if (
+            rate := self._blueprint.links.get(link, {}).get("bandwidth", 2 * _FASTEST_SHAPED)
+        ) > _FASTEST_SHAPED:
             return None
         burst = max(rate * _BURST / 8, 16_000)
         return f"tbf rate {max(rate, 8):.0f}bit burst {burst:.0f} limit {2 * burst:.0f}"
 
     def _set_carriers(self) -> None:
         dark = {switch for switch, silent in self._stopped.items() if not silent}
-        ends = [link.tail for link in self._blueprint.links] + [
-            host.end for host in self._blueprint.hosts.values()
-        ]
-        down = {link.tail for link in self._pulled} | {end for end in ends if end.switch in dark}
+        blueprint = self._blueprint
+        ends = [link.tail for link in (*blueprint.links, *blueprint.bridge_links)]
+        ends += [end for cables in blueprint.host_cables.values() for end in cables]
+        pulled = {link.tail for link in self._pulled}
+        down = {blueprint.interface(end) for end in ends if end in pulled or end.switch in dark}
         changes = [
-            f"link set {end.interface} {'down' if end in down else 'up'}" for end in sorted(down ^ self._down)
+            f"link set {name} {'down' if name in down else 'up'}" for name in sorted(down ^ self._down)
         ]
         self._batch("ip", changes)
         self._down = down

@@ -16,6 +16,7 @@ from mininet_scripts.errors import ExpectationError, LabError
 from mininet_scripts.faults import Faults
 from mininet_scripts.measurement import Expectation, Measurement, Reception
 from mininet_scripts.program import Program
+from mininet_scripts.rest import stp_unrest, unrest
 from mininet_scripts.sandbox import Sandbox
 from mininet_scripts.settings import Settings
 from mininet_scripts.streams import Streams
@@ -108,10 +109,26 @@ class Lab:
         for host in _names(hosts):
             self._streams.leave(host, group)
 
+    def move_host(self, host: str, to: str, announce: bool = True) -> None:
+        """Plug a host into a new port of a switch or bridge, as a migration does: its carrier stays up.
+
+        To `announce` it, five RARP frames are sent from its address within 0.8 s.
+        """
+        self._faults.move_host(host, to)
+        if announce:
+            self._sandbox.call("announce", host)
+
+    def use_cables(self, host: str, cables: int | Iterable[int]) -> None:
+        """Have a host send its streams on these of its cables in turn, as a bond does. The first is 1."""
+        self._streams.use_cables(host, [cables] if isinstance(cables, int) else list(cables))
+
     def cut(
         self, tail: str, head: str, one_way: bool = False, silent: bool = False, cable: int | None = None
     ) -> None:
-        """Pull two switches' cables, or the nth. A `silent` or `one_way` cut leaves the carrier up."""
+        """Pull the cables between two switches, bridges or hosts, or the nth.
+
+        A `silent` or `one_way` cut leaves the carrier up.
+        """
         self._faults.cut(self.blueprint.between(tail, head, cable), one_way, silent)
 
     def restore(self, tail: str, head: str, one_way: bool = False, cable: int | None = None) -> None:
@@ -121,16 +138,16 @@ class Lab:
         """Change one direction's cost in the configuration, and send the controller SIGHUP."""
         if not 0 <= cost <= MAX_COST:
             raise LabError(f"expected a cost from 0 to {MAX_COST:g}, got {cost!r}")
-        self._settings.costs |= dict.fromkeys(self.blueprint.between(tail, head, cable), cost)
+        self._settings.costs |= dict.fromkeys(self.blueprint.trunks(tail, head, cable), cost)
         self._configure()
 
     def drain_link(self, tail: str, head: str, cable: int | None = None) -> None:
         """Have streams leave two switches' cables, or the nth."""
-        self._settings.drained_links.update(self.blueprint.between(tail, head, cable))
+        self._settings.drained_links.update(self.blueprint.trunks(tail, head, cable))
         self._configure()
 
     def undrain_link(self, tail: str, head: str, cable: int | None = None) -> None:
-        for link in self.blueprint.between(tail, head, cable):
+        for link in self.blueprint.trunks(tail, head, cable):
             self._settings.drained_links -= {link, link.reverse()}
         self._configure()
 
@@ -230,8 +247,8 @@ class Lab:
         expected = Expectation(hosts, labels, max_loss, max_duplicates, max_silence)
         deadline = time.monotonic() + within
         while True:
-            unrest, seen = self._unrest(), self.measure(group, source)
-            faults = expected.route_faults(seen) or ([f"expected rest, saw that {unrest}"] if unrest else [])
+            busy, seen = self._unrest(), self.measure(group, source)
+            faults = expected.route_faults(seen) or ([f"expected rest, saw that {busy}"] if busy else [])
             if not faults or time.monotonic() > deadline:
                 break
         receptions = {
@@ -259,8 +276,8 @@ class Lab:
         try:
             wait_for(lambda: not self._unrest(), "the network to come to rest", timeout)
         except LabError as error:
-            if unrest := self._unrest():
-                raise LabError(f"{error}: {unrest}") from None
+            if busy := self._unrest():
+                raise LabError(f"{error}: {busy}") from None
 
     def api(self, view: str, method: str = "GET", fields: Mapping[str, Any] | None = None) -> Any:
         """The controller's answer at /api/v1/`view`. Raises LabError if it is a refusal."""
@@ -305,17 +322,11 @@ class Lab:
         """How the controller still differs from the network, if it does."""
         if not self._controller_runs:
             return None
-        dpids, faults = self.blueprint.dpids, self._faults
-        answering = {switch["dpid"] for switch in self.api("switches") if switch["in_touch"]}
-        for name, dpid in dpids.items():
-            if (dpid in answering) != faults.is_connected(name):
-                return f"the controller takes {name} to be {'present' if dpid in answering else 'absent'}"
-        known = {(link["from"], link["from_port"]) for link in self.api("links")}
-        for link in self.blueprint.links:
-            works = faults.carries(link)
-            if faults.is_observable(link) and works != ((dpids[link.tail.switch], link.tail.port) in known):
-                return f"the controller takes {self.blueprint.label(link)} to be {'down' if works else 'up'}"
-        return None if self.api("status")["settled"] else "the controller is still changing rules"
+        if any(bridge.stp for bridge in self.blueprint.bridges.values()) and (
+            waiting := stp_unrest(self.run(None, "bridge", "-json", "link"))
+        ):
+            return waiting
+        return unrest(self.blueprint, self._faults, self.api)
 
 
 def _names(names: Names) -> list[str]:

@@ -29,11 +29,24 @@ class Streams:
         self._blueprint = blueprint
         self._senders: dict[tuple[str, str], tuple[Program, float]] = {}
         self._receivers: dict[tuple[str, str], _Receiver] = {}
+        self._cables: dict[str, list[int]] = {}
+        """Those on which each host sends, where it is not the first alone."""
 
     def send(self, host: str, group: str, rate: float, options: list[str]) -> None:
         if (host, group) in self._senders:
             raise LabError(f"{host} is already sending to {group}")
-        self._senders[host, group] = self._start(host, "send", group, [f"--rate={rate}", *options]), rate
+        options = [f"--rate={rate}", *options, *(f"--interface={name}" for name in self._interfaces(host))]
+        self._senders[host, group] = self._start(host, "send", group, options), rate
+
+    def use_cables(self, host: str, cables: list[int]) -> None:
+        if not cables:
+            raise LabError("expected at least one cable")
+        for cable in cables:
+            self._blueprint.host_cable(host, cable)
+        self._cables[host] = cables
+        for (sender, _), (program, _) in self._senders.items():
+            if sender == host:
+                program.ask(" ".join(["use", *self._interfaces(host)]))
 
     def stop_sending(self, host: str, group: str) -> None:
         if (host, group) not in self._senders:
@@ -79,7 +92,10 @@ class Streams:
         blueprint, senders = self._blueprint, self.senders(group, source)
         before = {host: json.loads(self._senders[host, group][0].ask("")) for host in senders}
         places = {
-            blueprint.hosts[host].address_for(group): blueprint.hosts[host].end.interface for host in senders
+            blueprint.hosts[host].address_for(group): blueprint.interface(
+                blueprint.host_cable(host, self._cables.get(host, [1])[0])
+            )
+            for host in senders
         }
         slowest = min((self._senders[host, group][1] for host in senders), default=traffic.MAX_RATE)
         entered, left = self._sandbox.call("watch", group, places, 1 + 5 / slowest)
@@ -90,12 +106,24 @@ class Streams:
             tallies = json.loads(self._receivers[host, group].program.ask(""))
             if any(t["run"] in sent and t["run"] != own and t["last"] >= sent[t["run"]] for t in tallies):
                 receiving.append(host)
+        links = [*blueprint.links, *blueprint.bridge_links]
+        # What a bridge floods to hosts that have not joined is not the controller's doing.
+        reached = (
+            host
+            for host, ends in blueprint.host_cables.items()
+            for end in ends
+            if blueprint.interface(end) in left
+            and (end.switch in blueprint.dpids or (host, group) in self._receivers)
+        )
         return Measurement(
-            frozenset(blueprint.label(link) for link in blueprint.links if link.head.interface in entered),
-            frozenset(name for name, host in blueprint.hosts.items() if host.end.interface in left),
+            frozenset(blueprint.label(link) for link in links if link.head.interface in entered),
+            frozenset(reached),
             frozenset(receiving),
             {host: self.reception(host, group, source) for host in self.members(group)},
         )
+
+    def _interfaces(self, host: str) -> list[str]:
+        return [f"{host}-eth{cable - 1}" for cable in self._cables.get(host, ())]
 
     def _receiver(self, host: str, group: str) -> _Receiver:
         if (host, group) not in self._receivers:

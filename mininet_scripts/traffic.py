@@ -28,7 +28,7 @@ _MARK = b"FDSP"
 _MAX_GAP = 1_000_000
 # Linux's values, which Python names only from 3.12 or not at all.
 _JOIN_GROUP, _BLOCK_SOURCE, _JOIN_SOURCE_GROUP = 42, 43, 46
-_IP_MULTICAST_ALL, _IPV6_MULTICAST_ALL, _SO_TIMESTAMPNS = 49, 29, 35
+_IP_MULTICAST_ALL, _IPV6_MULTICAST_ALL, _SO_TIMESTAMPNS, _IP_PKTINFO = 49, 29, 35, 8
 _TIMESPEC = struct.Struct("@ll")
 
 
@@ -72,6 +72,17 @@ class Sender:
         self._held_up = 0.0
         self._sent = 0
         self.sockets: list[socket.socket] = []
+        self.use(options.interface)
+
+    def use(self, interfaces: list[str]) -> None:
+        """Send by these interfaces in turn, from one address. With none, the routing table chooses."""
+        address = ipaddress.ip_address(self._socket.getsockname()[0].partition("%")[0])
+        self._ways: list[list[tuple[int, int, bytes]]] = [
+            [(socket.IPPROTO_IP, _IP_PKTINFO, struct.pack("@I4s4x", index, address.packed))]
+            if address.version == 4
+            else [(socket.IPPROTO_IPV6, socket.IPV6_PKTINFO, struct.pack("@16sI", address.packed, index))]
+            for index in map(socket.if_nametoindex, interfaces)
+        ] or [[]]
 
     def work(self) -> float | None:
         """Send what is due. Returns the seconds until the next packet, or None after the last."""
@@ -86,7 +97,8 @@ class Sender:
             self._due += late
         header = _HEADER.pack(_MARK, self._run, self._sent, self._held_up)
         with contextlib.suppress(OSError):
-            self._socket.send(header.ljust(self._options.size, b"\0"))
+            way = self._ways[self._sent % len(self._ways)]
+            self._socket.sendmsg([header.ljust(self._options.size, b"\0")], way)
         self._sent += 1
         self._due += 1 / self._options.rate
         return 0.0
@@ -174,6 +186,8 @@ def _serve(end: Sender | Receiver, duration: float, controlled: bool) -> None:
         if sys.stdin in select.select(inputs, [], [], left if wait is None else min(wait, left))[0]:
             if not (line := sys.stdin.readline()):
                 return
+            if isinstance(end, Sender) and line.startswith("use "):
+                end.use(line.split()[1:])
             end.work()
             print(json.dumps(end.report(mark=line.strip() == "mark")), flush=True)
 
@@ -207,6 +221,7 @@ def _parser() -> argparse.ArgumentParser:
     send.add_argument("--size", type=_between(int, MIN_SIZE, MAX_SIZE), default=200, help="bytes of payload")
     send.add_argument("--count", type=_between(int, 1, 10**9), help="stop after this many packets")
     send.add_argument("--ttl", type=_between(int, 1, 255), default=1)
+    send.add_argument("--interface", action="append", default=[], help="send by this one; by several in turn")
     send.set_defaults(end=Sender)
     receive = ends.add_parser("receive", parents=[common], help="join a group and report on what arrives")
     filters = receive.add_mutually_exclusive_group()

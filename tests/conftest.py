@@ -1,3 +1,4 @@
+import logging
 import os
 import subprocess
 from pathlib import Path
@@ -26,6 +27,15 @@ def _private_state(tmp_path, monkeypatch):
     monkeypatch.setenv("XDG_STATE_HOME", str(tmp_path / "state"))
     for name in "STATE_DIRECTORY", "FASTERDSP_TOKEN", "FASTERDSP_URL":
         monkeypatch.delenv(name, raising=False)
+
+
+@pytest.fixture(autouse=True)
+def _no_contained_error(request, caplog):
+    """The pipeline logs an error and goes on, which must not hide it from a test."""
+    yield
+    errors = [record for record in caplog.get_records("call") if record.name == "controller.faults"]
+    if errors and not request.node.get_closest_marker("provokes_errors"):
+        pytest.fail(logging.Formatter().format(errors[0]), pytrace=False)
 
 
 @pytest.fixture(scope="session")

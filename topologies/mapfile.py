@@ -26,15 +26,28 @@ def check_name(name: str) -> str:
 Name = Annotated[str, AfterValidator(check_name)]
 
 
-class Switch(Section):
+class _Named(Section):
     name: Name
-    dpid: Dpid | None = None
-    hosts: list[Name] | None = None
 
     @model_validator(mode="before")
     @classmethod
     def _from_bare_name(cls, value: Any) -> Any:
         return {"name": value} if isinstance(value, str) else value
+
+
+class Switch(_Named):
+    dpid: Dpid | None = None
+    hosts: list[Name] | None = None
+
+
+class Bridge(_Named):
+    """An ordinary switch, which the controller does not control."""
+
+    hosts: list[Name] = Field(default_factory=list)
+    stp: bool = False
+    passes_lldp: bool = False
+    snooping: bool = True
+    querier: bool = False
 
 
 class Cable(Section):
@@ -48,6 +61,7 @@ class Cable(Section):
 class Map(Defaulted):
     description: str = ""
     switches: list[Switch] = Field(min_length=1)
+    bridges: list[Bridge] = Field(default_factory=list)
     links: list[Cable] = Field(default_factory=list)
 
     @model_validator(mode="after")
@@ -61,13 +75,27 @@ class Map(Defaulted):
                     what = "datapath id" if isinstance(label, int) else "name"
                     raise MisplacedError(f"the {what} {label} is used twice", "switches", index)
                 taken.add(label)
-        names = {switch.name for switch in self.switches}
+        for index, bridge in enumerate(self.bridges):
+            for label in (bridge.name, *bridge.hosts):
+                if label in taken:
+                    raise MisplacedError(f"the name {label} is used twice", "bridges", index)
+                taken.add(label)
+        switches, bridges = (
+            {switch.name for switch in self.switches},
+            {bridge.name for bridge in self.bridges},
+        )
         for index, cable in enumerate(self.links):
+            ends = {cable.tail, cable.head}
             for key, end in (("from", cable.tail), ("to", cable.head)):
-                if end not in names:
-                    raise MisplacedError(f"{quoted(end)} is not one of the switches", "links", index, key)
-            if cable.tail == cable.head:
-                raise MisplacedError("expected two different switches", "links", index)
+                if end not in taken:
+                    why = f"{quoted(end)} is not one of the switches, bridges or hosts"
+                    raise MisplacedError(why, "links", index, key)
+            if len(ends) == 1 or ends.isdisjoint(switches | bridges):
+                raise MisplacedError(
+                    "expected two different ends, and a switch or bridge at one at least", "links", index
+                )
+            for key in sorted(cable.model_fields_set - {"tail", "head"}) if not ends <= switches else ():
+                raise MisplacedError("applies only to a cable between two switches", "links", index, key)
         return self
 
     def _nodes(self) -> list[tuple[str, dict[str, Any]]]:
@@ -83,11 +111,22 @@ class Map(Defaulted):
         ]
 
     def graph(self) -> nx.DiGraph:
-        pairs = Counter(frozenset((cable.tail, cable.head)) for cable in self.links)
+        """Its nodes are the switches. Any `bridges`, and their and hosts' `other_cables`, are attributes."""
+        switches = {switch.name for switch in self.switches}
+        cables = [cable for cable in self.links if {cable.tail, cable.head} <= switches]
+        others = [
+            (cable.tail, cable.head) for cable in self.links if not {cable.tail, cable.head} <= switches
+        ]
+        pairs = Counter(frozenset((cable.tail, cable.head)) for cable in cables)
         kind = nx.MultiDiGraph if max(pairs.values(), default=1) > 1 else nx.DiGraph
         graph = kind(description=self.description)
+        if self.bridges or others:
+            graph.graph |= {
+                "bridges": [bridge.model_dump() for bridge in self.bridges],
+                "other_cables": others,
+            }
         graph.add_nodes_from(self._nodes())
-        for cable in self.links:
+        for cable in cables:
             extra = {} if cable.bandwidth is None else {"bandwidth": cable.bandwidth}
             default = REFERENCE_BANDWIDTH / (cable.bandwidth or REFERENCE_BANDWIDTH)
             forth = default if cable.cost is None else cable.cost

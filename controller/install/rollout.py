@@ -128,6 +128,17 @@ class Rollout:
             self._publish(feed)
             self._advance(feed, now)
 
+    def vacate(self, port: Port) -> None:
+        """Old versions stop sending out of a port at once, without their time of grace."""
+        dpid, number = port
+        for feed in sorted(self.moving & self.on_switch(dpid)):
+            retiring = self.deployments[feed].retiring
+            for index, ((label, tree), end) in enumerate(retiring):
+                if (hop := tree.hops.get(dpid)) and number in hop.links | hop.hosts:
+                    hop = shared_hop(hop.in_port, hop.links - {number}, hop.hosts - {number})
+                    retiring[index] = Version(label, Tree(tree.source, {**tree.hops, dpid: hop})), end
+                    self._publish(feed)
+
     def redraw(self, feed: Feed, now: float) -> None:
         """The bypasses on a stream's links have changed."""
         deployment = self.deployments[feed]

@@ -30,7 +30,7 @@ _EVERYTHING = Filter(True, frozenset())
 class Membership:
     """Reports go to the controller and no further, so no host can suppress another's (RFC 4541, 2.1.1).
 
-    A blocked port keeps its members like any other, so that it is ready to take over, but gets no stream.
+    Only edge ports get streams. A blocked port keeps its members too, so that it is ready to take over.
     """
 
     def __init__(self, config: Config, ports: Ports, refusals: Refusals) -> None:
@@ -71,9 +71,8 @@ class Membership:
         return ports
 
     def filters(self, group: VlanGroup) -> Iterator[tuple[Port, Filter]]:
-        members = self.members.filters.get(group, {}).items()
         yield from (
-            (member for member in members if self._counts(member[0])) if self.islands.segments else members
+            member for member in self.members.filters.get(group, {}).items() if self._counts(member[0])
         )
         for configured, wanted in self.static.get(group, {}).items():
             yield from (
@@ -85,7 +84,8 @@ class Membership:
         old, self.islands = self.islands, islands
         if not changed and old.names == islands.names:
             return
-        self._changed |= {group for port in changed for group in self.members.at(port)}
+        for port in changed:
+            self.reconsider(port, now)
         self._changed |= {
             group for group, ports in self.static.items() if not ports.keys().isdisjoint(changed)
         }
@@ -93,8 +93,12 @@ class Membership:
         self.routers.follow(sorted(self._groups()), now)
         for port in sorted(self._open.intersection(changed) - self.members.paused):
             self.open(port, now)
+
+    def reconsider(self, port: Port, now: float) -> None:
+        """A port may have begun or ceased to forward."""
+        self._changed.update(self.members.at(port))
         for interface, _ in self.routers:
-            if interface.port in changed:
+            if interface.port == port:
                 self.routers.touch(interface, now)
 
     def configure(self, config: Config, now: float) -> None:
@@ -265,7 +269,7 @@ class Membership:
 
         What a paused port wants goes stale, so it gives way to another forwarder of its segment.
         """
-        if self._ports.role(port) is Role.BLOCKED:
+        if self._ports.role(port) is not Role.EDGE:
             return False
         paused = self.members.paused
         return port not in paused or paused >= self.islands.segment(port) & self.islands.forwarders

@@ -77,17 +77,21 @@ def read_roles(rules: Collection[Rule]) -> dict[int, Role]:
     return roles | {fields["in_port"]: Role.BLOCKED for _, fields in blocked}
 
 
-def uses_port(rule: Rule, number: int) -> bool:
-    """Whether a rule sends anything out of a port, or lets in a stream or a flood from it."""
+def sends_to(rule: Rule, number: int) -> bool:
     if isinstance(rule, Group):
         return any(output(number) in bucket.actions for bucket in rule.buckets)
+    return isinstance(rule, Flow) and output(number) in rule.actions
+
+
+def lets_in(rule: Rule, number: int) -> bool:
+    """Whether a rule forwards streams or floods that come in at a port."""
     if not isinstance(rule, Flow):
         return False
     fields = dict(rule.match)
     if rule.table == Table.TREES:
         return fields.get("metadata") == number
-    lets_in = bool(rule.groups()) or (rule.goto == Table.FORWARD and "eth_dst" not in fields)
-    return output(number) in rule.actions or (lets_in and fields.get("in_port") == number)
+    forwards = bool(rule.groups()) or (rule.goto == Table.FORWARD and "eth_dst" not in fields)
+    return forwards and fields.get("in_port") == number
 
 
 def _by_destination(priority: Priority, network: IPv4Network, goto: Table, access: Access) -> Iterator[Flow]:

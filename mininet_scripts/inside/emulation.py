@@ -2,6 +2,7 @@
 
 import contextlib
 import signal
+import sys
 from collections.abc import Mapping
 
 from mininet.cli import CLI
@@ -9,9 +10,10 @@ from mininet.log import setLogLevel
 from mininet.net import Mininet
 from mininet.node import OVSSwitch, RemoteController
 
-from mininet_scripts.blueprint import Blueprint
+from mininet_scripts.blueprint import Blueprint, End
 from mininet_scripts.errors import LabError
-from mininet_scripts.inside import tap
+from mininet_scripts.inside import announce, tap
+from mininet_scripts.inside.bridge import LinuxBridge
 from mininet_scripts.inside.commands import run
 from mininet_scripts.inside.controller_process import HOST, OPENFLOW_PORT, ControllerProcess
 from mininet_scripts.inside.ovs import start_open_vswitch
@@ -39,26 +41,38 @@ class Emulation:
         net.addController(_Remote("c0", ip=HOST, port=OPENFLOW_PORT))
         for name, dpid in blueprint.dpids.items():
             net.addSwitch(name, OVSSwitch, dpid=f"{dpid:016x}", datapath=self.datapath, batch=True)
+        for name, settings in blueprint.bridges.items():
+            net.addSwitch(name, LinuxBridge, settings=settings)
         for name, host in blueprint.hosts.items():
             net.addHost(name, ip=f"{host.address}/8", mac=host.mac, defaultRoute=f"{name}-eth0")
-            net.addLink(name, host.end.switch, port2=host.end.port)
+            for end in blueprint.host_cables[name]:
+                net.addLink(name, end.switch, port2=end.port)
         for tail, head in blueprint.cables():
             net.addLink(tail.switch, head.switch, port1=tail.port, port2=head.port)
         net.build()
         for name, host in blueprint.hosts.items():
+            on, interfaces = self._on(name), net[name].intfNames()
             with contextlib.suppress(LabError):  # The kernel may have no IPv6.
+                run(*on, "ip", "address", "add", f"{host.address6}/64", "dev", interfaces[0], "nodad")
+            for interface in interfaces[1:]:
+                # As in a bond, a further cable has the first one's MAC address, and says nothing by itself.
                 run(
-                    *self._on(name),
+                    *on,
                     "ip",
+                    "link",
+                    "set",
+                    interface,
                     "address",
-                    "add",
-                    f"{host.address6}/64",
-                    "dev",
-                    f"{name}-eth0",
-                    "nodad",
+                    host.mac,
+                    "arp",
+                    "off",
+                    "addrgenmode",
+                    "none",
                 )
+                run(*on, "ip", "address", "flush", "dev", interface)
             # The userspace datapath forwards frames whose checksums were left for the hardware to fill in.
-            run(*self._on(name), "ethtool", "-K", f"{name}-eth0", "tx", "off")
+            for interface in interfaces if self.datapath == "user" else ():
+                run(*on, "ethtool", "-K", interface, "tx", "off")
         return self.datapath
 
     def start_switches(self) -> None:
@@ -66,6 +80,35 @@ class Emulation:
 
     def restart_switch(self, name: str) -> None:
         self._net[name].start(self._net.controllers)
+
+    def move_port(self, name: str, origin: str, end: End) -> None:
+        """Hand an interface to another switch or bridge, with no loss of carrier."""
+        old, new = self._net[origin], self._net[end.switch]
+        interface = old.intf(name)
+        if isinstance(old, LinuxBridge):
+            old.detach(name)
+        else:
+            run("ovs-vsctl", "del-port", origin, name)
+        old.delIntf(interface)
+        new.addIntf(interface, end.port)
+        interface.node = new
+        if isinstance(new, LinuxBridge):
+            new.attach(name)
+        else:
+            run(
+                "ovs-vsctl",
+                "add-port",
+                end.switch,
+                name,
+                "--",
+                "set",
+                "Interface",
+                name,
+                f"ofport_request={end.port}",
+            )
+
+    def announce(self, host: str) -> None:
+        run(*self._on(host), sys.executable, "-I", "-S", announce.__file__, f"{host}-eth0")
 
     def start_program(self, host: str | None, command: list[str]) -> int:
         return self.programs.start([*self._on(host), *command] if host else command)

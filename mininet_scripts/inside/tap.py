@@ -29,7 +29,7 @@ def watch(group: str, senders: Mapping[str, str], longest: float) -> tuple[set[s
             if elapsed > _SHORTEST and all(entered[interface] >= _ENOUGH for interface in senders.values()):
                 break
             try:
-                frame, (interface, _, kind, *_) = tap.recvfrom(64)
+                frame, (interface, _, kind, *_) = tap.recvfrom(80)
             except TimeoutError:
                 continue
             if (
@@ -45,7 +45,9 @@ def watch(group: str, senders: Mapping[str, str], longest: float) -> tuple[set[s
 
 
 def _udp_addresses(frame: bytes) -> tuple[bytes, bytes] | None:
-    rest = frame[16:] if frame[12:14] == b"\x81\x00" else frame[12:]
+    rest = frame[12:]
+    while rest[:2] in (b"\x81\x00", b"\x88\xa8"):
+        rest = rest[4:]
     ethertype, ip = rest[:2], rest[2:]
     if ethertype == b"\x08\x00" and int.from_bytes(ip[9:10]) == socket.IPPROTO_UDP:
         return ip[12:16], ip[16:20]

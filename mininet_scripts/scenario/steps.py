@@ -9,8 +9,13 @@ from mininet_scripts.blueprint import Blueprint
 from topologies.document import MisplacedError, Section
 from topologies.values import Cost, Duration
 
+
+def _listed(value: Any) -> Any:
+    return [value] if isinstance(value, str | int) else value
+
+
 Group = Annotated[str, AfterValidator(traffic.check_group)]
-Names = Annotated[list[str], BeforeValidator(lambda value: [value] if isinstance(value, str) else value)]
+Names = Annotated[list[str], BeforeValidator(_listed)]
 
 
 class Arguments(Section):
@@ -33,8 +38,6 @@ class Arguments(Section):
             blueprint.link(label)
         if "switch" in values:
             blueprint.dpid(values["switch"])
-        if "tail" in values:
-            blueprint.between(values["tail"], values["head"], values["cable"])
 
 
 class Sending(Arguments):
@@ -65,14 +68,39 @@ class Join(Leave):
         return self
 
 
+class MoveHost(Arguments):
+    host: str
+    to: str
+    announce: bool = True
+
+    def check(self, blueprint: Blueprint) -> None:
+        """The steps that follow are checked against the host's new place."""
+        blueprint.move(self.host, self.to)
+
+
+class UseCables(Arguments):
+    host: str
+    cables: Annotated[list[int], BeforeValidator(_listed)] = Field(min_length=1)
+
+    def check(self, blueprint: Blueprint) -> None:
+        for cable in self.cables:
+            blueprint.host_cable(self.host, cable)
+
+
 class OnLink(Arguments):
     tail: str = Field(alias="from")
     head: str = Field(alias="to")
     cable: int | None = None
 
+    def check(self, blueprint: Blueprint) -> None:
+        blueprint.trunks(self.tail, self.head, self.cable)
+
 
 class Restore(OnLink):
     one_way: bool = False
+
+    def check(self, blueprint: Blueprint) -> None:
+        blueprint.between(self.tail, self.head, self.cable)
 
 
 class Cut(Restore):
@@ -120,6 +148,8 @@ class Step(Section):
     stop_sending: Sending | None = None
     join: Join | None = None
     leave: Leave | None = None
+    move_host: MoveHost | None = None
+    use_cables: UseCables | None = None
     cut: Cut | None = None
     restore: Restore | None = None
     set_cost: SetCost | None = None
@@ -166,7 +196,7 @@ class Step(Section):
 
 def _word(value: Any) -> str:
     if isinstance(value, list):
-        return ",".join(value) or "none"
+        return ",".join(map(str, value)) or "none"
     return (
         f"{value:g}"
         if isinstance(value, float)

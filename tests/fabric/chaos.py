@@ -223,9 +223,12 @@ class Chaos:
         assert not faults, faults
         self.shaken = {port for port in self.network.peer if not self.network.works(port)}
         self.unheard.clear()
-        world.changes.clear()
-        world.run(1)
-        assert not world.changes or world.settings["discovery"]["flap_half_life"], "rules change at rest"
+        assert self._is_quiet() or world.settings["discovery"]["flap_half_life"], "rules change at rest"
+
+    def _is_quiet(self):
+        self.world.changes.clear()
+        self.world.run(1)
+        return not self.world.changes
 
     def _faults_at_rest(self):
         world, graph = self.world, nx.DiGraph()
@@ -244,10 +247,14 @@ class Chaos:
             if {head for _, head in trace.arcs()} - {tail for tail, _ in trace.arcs()} - set(members):
                 yield f"{stream} has a branch to nobody"
             entries += len(trace.links) + bool(trace.deliveries)
-        if any(deployment.shunned for deployment in world.pipeline.multicast.rollout.deployments.values()):
-            yield "a refused tree has yet to be tried again"
         if entries != sum(n in TREE_GROUPS for switch in world.switches.values() for n in switch.groups):
             yield "group entries are left over"
+        yield from self._faults_in_switches()
+
+    def _faults_in_switches(self):
+        world = self.world
+        if any(deployment.shunned for deployment in world.pipeline.multicast.rollout.deployments.values()):
+            yield "a refused tree has yet to be tried again"
         for dpid, switch in world.switches.items():
             if held_by(switch) != world.pipeline.installer.switches[dpid].mirror.wanted:
                 yield f"switch {dpid} does not hold the wanted rules"

@@ -13,6 +13,7 @@ class Host:
 
     number: int
     port: tuple
+    """A switch's port, or a segment."""
     groups: dict = field(default_factory=dict)
     """By (group, VLAN): whether the filter excludes, and its sources."""
     heard: list = field(default_factory=list)
@@ -45,6 +46,28 @@ class Host:
         return self.report(records, vlan) if records else None
 
 
+@dataclass(eq=False)
+class Segment:
+    """An ordinary switch that learns addresses unless it is a hub, and does not snoop."""
+
+    passes_lldp: bool = False
+    is_hub: bool = False
+    members: list = field(default_factory=list)
+    """Our switches' ports, and the numbers of hosts."""
+    learnt: dict = field(default_factory=dict)
+
+    def onward(self, origin, frame, learn):
+        learnt = self.learnt if learn else dict(self.learnt)
+        learnt[frame[6:12]] = origin
+        if frame[:5] == b"\x01\x80\xc2\0\0" and not self.passes_lldp:
+            return []
+        known = not self.is_hub and learnt.get(frame[:6])
+        return [member for member in ([known] if known in self.members else self.members) if member != origin]
+
+    def forget(self, member):
+        self.learnt = {mac: at for mac, at in self.learnt.items() if at != member}
+
+
 @dataclass
 class Trace:
     deliveries: list = field(default_factory=list)
@@ -65,6 +88,7 @@ class Network:
     def __init__(self, size, cables):
         self.switches = {dpid: Switch(dpid) for dpid in range(1, size + 1)}
         self.hosts, self.host_at, self.peer = {}, {}, {}
+        self.segment_at = {}
         self.muted = set()
         """Ports whose frames vanish, though they have carrier."""
         for dpid in self.switches:
@@ -72,13 +96,35 @@ class Network:
         for one, other in cables:
             self.add_cable(one, other)
 
-    def add_host(self, dpid):
-        host = Host(len(self.hosts) + 1, self._new_port(dpid))
-        self.hosts[host.number] = self.host_at[host.port] = host
+    def add_host(self, place):
+        """On a switch or a segment."""
+        host = self.hosts[len(self.hosts) + 1] = Host(len(self.hosts) + 1, None)
+        self.move(host, self.add_port(place) if isinstance(place, int) else place)
         return host
 
+    def move(self, host, place):
+        """To a segment, or to a port that is free."""
+        if isinstance(host.port, Segment):
+            host.port.members.remove(host.number)
+        self.host_at.pop(host.port, None)
+        host.port = place
+        if isinstance(place, Segment):
+            place.members.append(host.number)
+        else:
+            self.host_at[place] = host
+
+    def add_segment(self, switches, **options):
+        segment = Segment(**options)
+        for dpid in switches:
+            self.attach(self.add_port(dpid), segment)
+        return segment
+
+    def attach(self, port, segment):
+        segment.members.append(port)
+        self.segment_at[port] = segment
+
     def add_cable(self, one, other):
-        tail, head = self._new_port(one), self._new_port(other)
+        tail, head = self.add_port(one), self.add_port(other)
         self.peer |= {tail: head, head: tail}
         return tail
 
@@ -91,34 +137,51 @@ class Network:
     def works(self, port):
         return self.has_carrier(port) and port not in self.muted
 
-    def trace(self, host, frame, count=False, ignore_faults=False):
-        dpid, number = host.port
-        switch, live = self.switches[dpid], (lambda port: True) if ignore_faults else None
-        sent = list(switch.forward(number, frame, live, count)) if self.works(host.port) else []
-        return self.spread(dpid, number, sent, count, ignore_faults)
+    def trace(self, host, frame, count=False, ignore_faults=False, port=None):
+        """`port` is another of the host's cables."""
+        place = port or host.port
+        return self._follow([(place, host.number, frame, ())], count, ignore_faults, learn=count)
 
     def spread(self, dpid, in_port, sent, count=False, ignore_faults=False):
-        """Follow the frames that a switch sends. Fails the test if one comes round again."""
-        trace, live = Trace(), (lambda port: True) if ignore_faults else None
-        queue = deque((dpid, in_port, number, frame, ()) for number, frame in sent)
+        """Follow the frames that a switch sends."""
+        trace = Trace()
+        arriving = [self._leave(trace, (dpid, n), in_port, frame, (), ignore_faults) for n, frame in sent]
+        return self._follow(filter(None, arriving), count, ignore_faults, True, trace)
+
+    def _follow(self, arriving, count, ignore_faults, learn, trace=None):
+        """Each arrival is a port or a segment, where the frame came from, the frame, and its path."""
+        trace, queue, live = trace or Trace(), deque(arriving), (lambda port: True) if ignore_faults else None
         while queue:
-            dpid, in_port, number, frame, history = queue.popleft()
-            port = dpid, number
-            if number == CONTROLLER:
-                trace.punts.append((dpid, in_port, frame))
-            elif not (ignore_faults or self.works(port)):
-                continue
-            elif port in self.host_at:
-                trace.deliveries.append((self.host_at[port], frame, [step for step, _ in history]))
-            elif port in self.peer:
-                assert (port, frame) not in history, f"{frame[:6].hex()} loops: {[p for p, _ in history]}"
-                trace.links.append((port, self.peer[port]))
-                dpid, in_port = self.peer[port]
-                onward = self.switches[dpid].forward(in_port, frame, live, count)
-                queue.extend((dpid, in_port, n, changed, (*history, (port, frame))) for n, changed in onward)
+            place, origin, frame, history = queue.popleft()
+            if isinstance(place, Segment):
+                for member in place.onward(origin, frame, learn):
+                    if member in self.hosts:
+                        trace.deliveries.append((self.hosts[member], frame, [step for step, _ in history]))
+                    else:
+                        queue.append((member, place, frame, history))
+            elif origin in self.peer or self.works(place):
+                dpid, in_port = place
+                for number, changed in self.switches[dpid].forward(in_port, frame, live, count):
+                    if onward := self._leave(trace, (dpid, number), in_port, changed, history, ignore_faults):
+                        queue.append(onward)
         return trace
 
-    def _new_port(self, dpid):
+    def _leave(self, trace, port, in_port, frame, history, ignore_faults):
+        """Fails the test if a frame comes round again."""
+        if port[1] == CONTROLLER:
+            trace.punts.append((port[0], in_port, frame))
+        elif not (ignore_faults or self.works(port)):
+            return None
+        elif port in self.host_at:
+            trace.deliveries.append((self.host_at[port], frame, [step for step, _ in history]))
+        elif place := self.peer.get(port) or self.segment_at.get(port):
+            assert (port, frame) not in history, f"{frame[:6].hex()} loops: {[p for p, _ in history]}"
+            if port in self.peer:
+                trace.links.append((port, place))
+            return place, port, frame, (*history, (port, frame))
+        return None
+
+    def add_port(self, dpid):
         carrier = self.switches[dpid].carrier
         carrier[len(carrier) + 1] = True
         return dpid, len(carrier)

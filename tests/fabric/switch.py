@@ -107,6 +107,7 @@ class Switch:
         """How many flows and group entries it can hold."""
         self.group_types, self.has_meters = 0b1111, True
         self.meter_room = math.inf
+        self.counts, self.speed, self.names = True, 10**7, {}
         self.refusals = []
         self.now = 0.0
         self.erase()
@@ -119,12 +120,12 @@ class Switch:
         return sum(map(len, self.tables.values())) + len(self.groups)
 
     def mac(self, port):
-        return bytes([2, 0xEE]) + self.dpid.to_bytes(2) + port.to_bytes(2)
+        return bytes([2, 0xEE]) + self.dpid.to_bytes(2) + (port & 0xFFFF).to_bytes(2)
 
     def describe_port(self, port):
-        name = f"s{self.dpid}-eth{port}".encode()
+        name = self.names.get(port, f"s{self.dpid}-eth{port}").encode()
         return struct.pack(
-            "!I4x6s2x16sII16xI4x", port, self.mac(port), name, 0, not self.carrier[port], 10**7
+            "!I4x6s2x16sII16xI4x", port, self.mac(port), name, 0, not self.carrier[port], self.speed
         )
 
     def port_status(self, port):
@@ -281,8 +282,7 @@ class Switch:
                     int(self.now % 1 * 1e9),
                     f.priority,
                     f.cookie,
-                    f.packets,
-                    f.octets,
+                    *((f.packets, f.octets) if self.counts else (2**64 - 1,) * 2),
                 )
                 + f.raw
                 for table, flows in self.tables.items()
@@ -299,12 +299,17 @@ class Switch:
             entries = [struct.pack("!II32x", self.group_types, 0b0111)]
         elif part == 10 and self.has_meters:
             entries = [(2 + len(raw)).to_bytes(2) + raw for raw in self.meters.values()]
+        elif part == 13:
+            entries = [self.describe_port(port) for port in self.carrier]
         elif part == 11 and self.has_meters:
             entries = [struct.pack("!IIIBB2x", 65536, 2, 0b1111, 8, 0)]
         else:
             raise RefusedError(BAD_MULTIPART)
-        starts = range(0, len(entries) or 1, 40)
+        batch = 40 if max(map(len, entries), default=0) < 1000 else 1
+        starts = range(0, len(entries) or 1, batch)
         return [
-            message(19, xid, struct.pack("!HH4x", part, at != starts[-1]) + b"".join(entries[at : at + 40]))
+            message(
+                19, xid, struct.pack("!HH4x", part, at != starts[-1]) + b"".join(entries[at : at + batch])
+            )
             for at in starts
         ]

@@ -4,6 +4,7 @@ import os
 
 import pytest
 
+from tests.fabric.bridged import Bridged
 from tests.fabric.capacity import Crowded
 from tests.fabric.chaos import Chaos
 
@@ -13,7 +14,7 @@ EVENTS = int(os.environ.get("FASTERDSP_EVENTS", 6000))
 
 @pytest.mark.parametrize("seed", range(EVENTS // EVENTS_A_NETWORK))
 def test_no_loop_loss_or_duplicate_whatever_happens(seed):
-    chaos = (Crowded if seed % 3 == 2 else Chaos)(seed)
+    chaos = (Chaos, Bridged, Crowded)[seed % 3](seed)
     try:
         chaos.play(EVENTS_A_NETWORK)
     finally:

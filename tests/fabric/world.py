@@ -11,7 +11,7 @@ from controller.openflow.encode import encode
 from controller.pipeline import Pipeline
 from tests.fabric import frames
 from tests.fabric.network import Network
-from tests.fabric.switch import BARRIER, FLOW_MOD, GROUP_MOD, METER_MOD, MULTIPART, packet_in
+from tests.fabric.switch import BARRIER, FLOW_MOD, GROUP_MOD, METER_MOD, MULTIPART, PACKET_OUT, packet_in
 
 GROUP = "239.1.1.1"
 CHANGES = FLOW_MOD, GROUP_MOD, METER_MOD
@@ -39,6 +39,8 @@ class World:
         self.rates, self.cross = {}, {}
         """Bits a second, for the counters alone: by stream, and of other traffic by port."""
         self.changes = []
+        self.loses = lambda dpid, data: False
+        """Whether a message to a switch goes missing."""
         self.after_change = lambda: None
         for tail, head, *costs in cables:
             port = self.network.add_cable(tail, head)
@@ -91,6 +93,8 @@ class World:
         for dpid, number in filter(None, (port, self.network.peer.get(port))):
             self.switches[dpid].carrier[number] = up
             self.tell(dpid, self.switches[dpid].port_status(number))
+        if port in self.network.segment_at:
+            self.network.segment_at[port].forget(port)
 
     def cut(self, tail, head):
         self.set_carrier(self.network.port(tail, head), False)
@@ -110,9 +114,20 @@ class World:
         if dpid in self.up:
             self.up[dpid].append(data)
 
-    def emit(self, number, frame):
-        """A host sends a frame."""
-        return self._land(self.network.trace(self.hosts[number], frame, count=True))
+    def emit(self, number, frame, port=None):
+        """A host sends a frame, by its own cable or into another port."""
+        return self._land(self.network.trace(self.hosts[number], frame, count=True, port=port))
+
+    def announce(self, number):
+        self.emit(number, frames.ethernet(frames.BROADCAST, self.hosts[number].mac, 0x8035, bytes(46)))
+
+    def delivers(self, sender, receiver):
+        """Whether a unicast frame arrives exactly once, through the switches or the controller."""
+        one, other = self.hosts[sender], self.hosts[receiver]
+        frame = frames.ethernet(other.mac, one.mac, 0x1235, self.random.randbytes(46))
+        self.emit(sender, frame)
+        self.run(3 * STEP)
+        return other.heard.count(frame) == 1
 
     def join(self, number, group=GROUP, vlan=0, include=None, exclude=()):
         host, sources = self.hosts[number], tuple(exclude if include is None else include)
@@ -216,16 +231,20 @@ class World:
         ]
 
     def _next_for(self, dpid):
-        """A switch may reorder the changes between two barriers."""
+        """A switch may reorder the changes between two barriers. Packets leave in their order."""
         queue, free = self.down[dpid], 0
         while free < min(len(queue), 8) and queue[free][1] not in (BARRIER, MULTIPART):
             free += 1
         index = self.random.randrange(free or 1)
+        if queue[index][1] == PACKET_OUT:
+            index = next(at for at, data in enumerate(queue) if data[1] == PACKET_OUT)
         data = queue[index]
         del queue[index]
         return data
 
     def _apply(self, dpid, data):
+        if self.loses(dpid, data):
+            return
         self.switches[dpid].now = self.now
         replies, sent = self.switches[dpid].apply(data)
         self.up[dpid].extend(replies)
@@ -239,6 +258,6 @@ class World:
             self.tell(dpid, packet_in(in_port, frame))
         for host, frame, _ in trace.deliveries:
             host.heard = [*host.heard[-99:], frame]
-            if answer := host.answer(frame):
+            if (frame[0] & 1 or frame[:6] == host.mac) and (answer := host.answer(frame)):
                 self.emit(host.number, answer)
         return trace

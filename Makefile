@@ -35,7 +35,7 @@ system:
 	@scripts/install-packages
 
 system-dev: system
-	@scripts/install-packages openssl chromium-driver fonts-dejavu-core
+	@scripts/install-packages openssl keepalived chromium-driver fonts-dejavu-core
 
 $(VENV)/installed: pyproject.toml constraints.txt | system
 	$(PYTHON) -m venv $(VENV)

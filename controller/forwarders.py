@@ -56,8 +56,11 @@ class Forwarders:
 
     def follow_port(self, port: Port) -> bool:
         """A port has changed its role. Returns whether `update` is needed."""
-        (self._blocked.add if self._ports.role(port) is Role.BLOCKED else self._blocked.discard)(port)
-        return port in self._blocked or len(self.islands.segment(port)) > 1
+        is_blocked, is_shared = self._ports.role(port) is Role.BLOCKED, len(self.islands.segment(port)) > 1
+        (self._blocked.add if is_blocked else self._blocked.discard)(port)
+        if is_blocked and not is_shared:
+            self._resting[port] = math.inf
+        return is_blocked or is_shared
 
     def may_have_looped(self, port: Port, since: float) -> bool:
         """Whether a frame that came in at a port since then may be a copy of one that we sent."""
@@ -70,11 +73,7 @@ class Forwarders:
         closed = {
             port for port in self._closing if not (self._may(sends_to, port) or self._may(lets_in, port))
         }
-        left = {
-            link
-            for link in self._leaving
-            if not (self._may(sends_to, link.tail) and self._may(lets_in, link.head))
-        }
+        left = {link for link in self._leaving if not self._may_carry(link)}
         self._opened -= closed
         self._leaving -= left
         self._moved.update(*map(self.islands.segment, closed))
@@ -84,6 +83,7 @@ class Forwarders:
         """Give the segments' ports their roles. Those of `held` switches keep the ones that they have."""
         links, absent = set(self._discovery.leaving.values()), self._discovery.absent
         segments = self._discovery.segments.groups(self._discovery.is_live)
+        held_links = {link for link in links if link.tail.dpid in held or link.head.dpid in held}
         members: set[Port] = set().union(*segments)
         fixed = {port for port in members | self._blocked if port.dpid in held or port.dpid in absent}
         self._rest(fixed, members, now)
@@ -101,11 +101,12 @@ class Forwarders:
             for port in sorted(self._opened - wanted - fixed):
                 if self._ports.role(port) is Role.EDGE:
                     self._ports.assign(port, Role.BLOCKED, now)
-            links = self._open_what_is_safe(links, segments, wanted - fixed, now)
+            links = self._open_what_is_safe(links, held_links, segments, wanted - fixed, now)
         else:
             self._leaving.clear()
         old, edges = self.islands, {port for port in members if self._ports.role(port) is Role.EDGE}
-        self.links, self._closing, self.islands = links, self._opened - edges, Islands(links, segments, edges)
+        self.links, self._closing = links - held_links, self._opened - edges
+        self.islands = Islands(links, segments, edges)
         if old.names != self.islands.names:
             self._moved |= members
             self._changed |= members
@@ -148,10 +149,18 @@ class Forwarders:
         return {port for port in candidates if _join(forest, port, port.dpid)}
 
     def _open_what_is_safe(
-        self, links: Set[Link], segments: list[frozenset[Port]], wanted: Set[Port], now: float
+        self,
+        links: Set[Link],
+        held: Set[Link],
+        segments: list[frozenset[Port]],
+        wanted: Set[Port],
+        now: float,
     ) -> set[Link]:
         """Returns the links that can be used."""
-        usable = self.links & links
+        usable = set(links & (self.links | held))
+        if any(len(segment & self._opened) > 1 for segment in segments):
+            # After a restart, only the switches' rules tell the links in use from those that were waiting.
+            usable.update(filter(self._may_carry, links - usable))
         by_cables, forest = joined_by(usable | self._leaving), _forest(usable | self._leaving, segments)
         for port in self._opened:
             forest.union(port, port.dpid)
@@ -168,6 +177,9 @@ class Forwarders:
                 self._opened.add(port)
                 self._moved.add(port)
         return usable
+
+    def _may_carry(self, link: Link) -> bool:
+        return self._may(sends_to, link.tail) and self._may(lets_in, link.head)
 
     def _may(self, use: _Use, port: Port) -> bool:
         """Whether a switch may hold a rule that so uses a port. The last one found is tried first."""

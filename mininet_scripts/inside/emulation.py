@@ -54,6 +54,9 @@ class Emulation:
             on, interfaces = self._on(name), net[name].intfNames()
             with contextlib.suppress(LabError):  # The kernel may have no IPv6.
                 run(*on, "ip", "address", "add", f"{host.address6}/64", "dev", interfaces[0], "nodad")
+                if interfaces[1:]:
+                    route = "multicast ff00::/8 table local metric 1 dev"
+                    run(*on, "ip", "-6", "route", "add", *route.split(), interfaces[0])
             for interface in interfaces[1:]:
                 # As in a bond, a further cable has the first one's MAC address, and says nothing by itself.
                 run(

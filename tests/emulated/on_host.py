@@ -11,10 +11,10 @@ SOL_PACKET, PACKET_AUXDATA, VLAN_VALID, SO_RCVBUFFORCE = 263, 8, 0x10, 33
 def receive(raw):
     while select.select([raw], [], [], 0)[0]:
         frame, ancillary, _, address = raw.recvmsg(65535, 64)
-        status, tag = struct.unpack("I12xH2x", ancillary[0][2])
+        status, tag, kind = struct.unpack("I12xHH", ancillary[0][2])
         if address[2] != socket.PACKET_OUTGOING:
             # The kernel takes a VLAN tag out of the frame.
-            yield frame[:12] + struct.pack("!HH", 0x8100, tag) + frame[12:] if status & VLAN_VALID else frame
+            yield frame[:12] + struct.pack("!HH", kind, tag) + frame[12:] if status & VLAN_VALID else frame
 
 
 def main():

@@ -1,22 +1,67 @@
 """Looking into a running lab from the side of its hosts and switches."""
 
+import json
 import re
 import sys
 
 from mininet_scripts.waiting import wait_for
 from tests.emulated import on_host, relay
+from topologies.mapfile import Map
 
 GROUP = "239.1.1.1"
 HITLESS = {"max_loss": 0, "max_duplicates": 0}
 QUICK = {"igmp": {"last_member_interval": 0.2}, "rules": {"grace": 0.3}}
 
 
+def network(switches, cables, **bridges):
+    """A map. `cables` is like "s1-s2 s2-b1", and each keyword is a bridge with its settings."""
+    links = [dict(zip(("from", "to"), cable.split("-"), strict=True)) for cable in cables.split()]
+    return Map.model_validate(
+        {
+            "switches": [f"s{number}" for number in range(1, switches + 1)],
+            "bridges": [settings | {"name": name} for name, settings in bridges.items()],
+            "links": links,
+        }
+    ).graph()
+
+
+def shell(lab, host, script):
+    return lab.run(host, "sh", "-ec", script)
+
+
+def ping(lab, host, address):
+    """Waits for one answer."""
+    lab.run(host, "ping", "-c1", "-w15", address)
+
+
+def trace(lab, host, group=GROUP):
+    return lab.api(f"trace?host={host}&group={group}")
+
+
+def wait_for_verdict(lab, host, verdict, group=GROUP):
+    """Returns its reason."""
+
+    def reason():
+        found = trace(lab, host, group)
+        return found["verdict"] == verdict and found["reason"]
+
+    return wait_for(reason, f"the verdict {verdict}")
+
+
+def restart_with(lab, **sections):
+    """For the sections that the lab would leave out."""
+    lab.stop_controller()
+    lines = "".join(f"{name}: {json.dumps(section)}\n" for name, section in sections.items())
+    lab.run(None, "sh", "-c", 'printf %s "$0" >> /run/fasterdsp/config.yaml', lines)
+    lab.start_controller()
+
+
 class Wire:
     """A raw socket on a host."""
 
-    def __init__(self, lab, host):
+    def __init__(self, lab, host, interface=0):
         self.mac = bytes.fromhex(lab.blueprint.host(host).mac.replace(":", ""))
-        self._program = lab.spawn(host, sys.executable, "-IS", on_host.__file__, f"{host}-eth0")
+        self._program = lab.spawn(host, sys.executable, "-IS", on_host.__file__, f"{host}-eth{interface}")
         self._program.read_line()
         self._heard = []
 
@@ -66,7 +111,7 @@ def wait_for_log(lab, text):
 
 
 def relay_control(lab, switch):
-    """Returns a function that sets how late the switch gets the controller's messages."""
+    """Returns a function that takes the orders that relay.py describes."""
     program = lab.spawn(None, sys.executable, "-IS", relay.__file__)
     program.read_line()
     lab.run(None, "ovs-vsctl", "set", "controller", switch, f'target="tcp:127.0.0.1:{relay.PORT}"')
@@ -75,4 +120,4 @@ def relay_control(lab, switch):
         "the switch",
     )
     lab.settle()
-    return lambda seconds: program.ask(str(seconds))
+    return lambda order: program.ask(str(order))

@@ -1,4 +1,8 @@
-"""Run beside the switches: one switch's control connection, held up by as many seconds as each line says."""
+"""Run beside the switches: one switch's control connection, with faults.
+
+Each line is a number of seconds by which to hold up the controller's messages, or "lose N" to drop the next
+message of type N in either direction, or "lose N PART" for the next of that part of a multipart type.
+"""
 
 import socket
 import sys
@@ -8,29 +12,42 @@ import time
 PORT = 16653
 
 
-def carry(source, sink, delay):
+def carry(source, sink, delay, doomed):
+    rest = b""
     while data := source.recv(65536):
-        arrived = time.monotonic()
+        arrived, rest, passed = time.monotonic(), rest + data, b""
+        while len(rest) >= 8 and len(rest) >= (size := int.from_bytes(rest[2:4])):
+            message, rest = rest[:size], rest[size:]
+            found = [
+                kind
+                for kind in doomed
+                if kind in ((message[1],), (message[1], int.from_bytes(message[8:10])))
+            ]
+            if found:
+                doomed.remove(found[0])
+            else:
+                passed += message
         while time.monotonic() < arrived + delay[0]:
             time.sleep(0.005)
-        sink.sendall(data)
+        sink.sendall(passed)
 
 
-def accept(listener, delay):
+def accept(listener, delay, doomed):
     while True:
         switch, controller = listener.accept()[0], socket.create_connection(("127.0.0.1", 6653))
-        for arguments in (switch, controller, [0]), (controller, switch, delay):
+        for arguments in (switch, controller, [0], doomed), (controller, switch, delay, doomed):
             threading.Thread(target=carry, args=arguments, daemon=True).start()
 
 
 def main():
-    delay = [0.0]
-    threading.Thread(
-        target=accept, args=(socket.create_server(("127.0.0.1", PORT)), delay), daemon=True
-    ).start()
+    delay, doomed, listener = [0.0], [], socket.create_server(("127.0.0.1", PORT))
+    threading.Thread(target=accept, args=(listener, delay, doomed), daemon=True).start()
     print(flush=True)
     for line in sys.stdin:
-        delay[0] = float(line)
+        if line.startswith("lose"):
+            doomed.append(tuple(map(int, line.split()[1:])))
+        else:
+            delay[0] = float(line)
         print(flush=True)
 
 

@@ -7,17 +7,9 @@ import pytest
 
 from mininet_scripts.waiting import wait_for
 from tests.browser import texts
-from tests.emulated.probing import GROUP, HITLESS, QUICK, wait_for_log
+from tests.emulated.probing import GROUP, HITLESS, QUICK, restart_with, wait_for_log
 
-CONFIG = "/run/fasterdsp/config.yaml"
 UPPER, LOWER = ["s1>s2", "s2>s3"], ["s1>s4", "s4>s3"]
-
-
-def restart_with(lab, **sections):
-    lab.stop_controller()
-    lines = "".join(f"{name}: {json.dumps(section)}\n" for name, section in sections.items())
-    lab.run(None, "sh", "-c", f'printf %s "$0" >> {CONFIG}', lines)
-    lab.start_controller()
 
 
 @pytest.mark.parametrize("framework", ["os-ken", "ryu"])

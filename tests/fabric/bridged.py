@@ -36,6 +36,9 @@ class Bridged(Chaos):
     def _shake(self, *ports):
         self.is_calm = False
 
+    def _forgive(self, number, group):
+        self.owed = {stream: set(members) - {number} for stream, members in self.owed.items()}
+
     def join(self):
         number, (group, vlan) = self._host(), self.random.choice(GROUPS)
         if (group, vlan) not in self.world.hosts[number].groups:
@@ -79,7 +82,7 @@ class Bridged(Chaos):
             assert max(trace.copies().values(), default=0) <= 1, f"{stream} is delivered twice"
             assert all(frame == source.packet(group, vlan) for _, frame, _ in trace.deliveries)
             for member in self.owed.get(stream, ()) if self.is_calm else ():
-                assert member in trace.copies() or (member, group) in self.shaken, f"{member} misses {stream}"
+                assert member in trace.copies(), f"{member} misses {stream}"
         host = self.world.hosts[self.checks % len(self.world.hosts) + 1]
         other = self.world.hosts[self.checks // 16 % len(self.world.hosts) + 1]
         for destination in frames.BROADCAST, other.mac:

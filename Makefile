@@ -8,7 +8,7 @@ PYTHON_AS_ROOT := $(AS_ROOT) $(VENV)/bin/python -B
 PYTEST := -m pytest -p no:cacheprovider -n 3 $(ARGS)
 PIP := $(VENV)/bin/python -m pip install --quiet --constraint constraints.txt
 
-.PHONY: demo test lint soak bench system system-dev
+.PHONY: demo test test-routers lint soak bench system system-dev
 
 demo: $(VENV)/installed
 	@[ -z "$(AS_ROOT)" ] || echo "Mininet needs root, so the demo runs with sudo."
@@ -17,6 +17,10 @@ demo: $(VENV)/installed
 test: $(VENV)/installed-dev
 	@if [ -n "$(AS_ROOT)" ]; then echo "Mininet needs root, so the tests run with sudo if they may."; fi
 	@if $(AS_ROOT) true; then $(PYTHON_AS_ROOT) $(PYTEST); else $(VENV)/bin/python $(PYTEST); fi
+
+test-routers: $(VENV)/installed-dev
+	@scripts/install-packages frr igmpproxy
+	$(PYTHON_AS_ROOT) -m pytest -p no:cacheprovider tests/kernel $(ARGS)
 
 lint: $(VENV)/installed-dev
 	$(VENV)/bin/ruff check

@@ -67,10 +67,17 @@ class Bridging:
             self.hosts.forget_port(port)
 
     def follow(self, islands: Islands, changed: Iterable[Port]) -> None:
-        """A host that was heard through a segment that has changed, and is not on it, may lie another way."""
-        places = (place for port in changed for place in self.hosts.sightings.at(port))
-        for place in [p for p in places if not islands.segment(p.port).issuperset(self.hosts.ports(p.host))]:
-            self.hosts.forget(place)
+        """Behind a segment that has changed, only the hosts that are known to be on it stay known."""
+        places = [place for port in changed for place in self.hosts.sightings.at(port)]
+        segments = {place: islands.segment(place.port) for place in places}
+        kept = {
+            p
+            for p, ports in segments.items()
+            if len(ports) > 1 and ports.issuperset(self.hosts.ports(p.host))
+        }
+        for place in places:
+            if place not in kept:
+                self.hosts.forget(place)
         self.hosts.follow(islands)
 
     def announce(self, port: Port) -> list[PacketOut]:

@@ -42,17 +42,17 @@ class Forwarders:
         self._described: dict[frozenset[Port], str] = {}
         self._changed: set[Port] = set()
         self._moved: set[Port] = set()
+        self.to_vacate: set[Port] = set()
+        """The ports that must fall out of use before the next step can be taken."""
         self.links: set[Link] = set()
         """The links that routing may use."""
         self.islands = Islands()
+        self.crossings: set[Port] = set()
+        """The ports by which traffic crosses a segment, or may still."""
 
     def is_idle(self) -> bool:
         waited_for = self._closing.union(*self._leaving, self._resting)
         return not (waited_for and all(port.dpid not in self._discovery.absent for port in waited_for))
-
-    def to_vacate(self) -> set[Port]:
-        """The ports out of which nothing may be sent before the next step can be taken."""
-        return self._closing | {link.tail for link in self._leaving}
 
     def follow_port(self, port: Port) -> bool:
         """A port has changed its role. Returns whether `update` is needed."""
@@ -70,9 +70,7 @@ class Forwarders:
         """Returns whether `update` is needed, because something that it waited for has happened."""
         if not (self._closing or self._leaving or self._resting):
             return False
-        closed = {
-            port for port in self._closing if not (self._may(sends_to, port) or self._may(lets_in, port))
-        }
+        closed = {port for port in self._closing if not self._is_used(port)}
         left = {link for link in self._leaving if not self._may_carry(link)}
         self._opened -= closed
         self._leaving -= left
@@ -91,6 +89,8 @@ class Forwarders:
         for port in sorted(self._blocked - members - fixed):
             self._ports.assign(port, Role.EDGE, now)
             self._moved.add(port)
+        # A restart can find a port half closed, and then only its switch's rules show that.
+        self._opened.update(filter(self._is_used, members.difference(*self.islands.segments)))
         self._opened = {p for p in members if p in self._opened or self._ports.role(p) is Role.EDGE}
         if segments:
             wanted = self._elect(links, segments, fixed)
@@ -107,6 +107,10 @@ class Forwarders:
         old, edges = self.islands, {port for port in members if self._ports.role(port) is Role.EDGE}
         self.links, self._closing = links - held_links, self._opened - edges
         self.islands = Islands(links, segments, edges)
+        self.crossings = {p for p in self._opened if len(self.islands.segment(p) & self._opened) > 1}
+        joined = joined_by(links if self._leaving else ())
+        parting = (link for link in self._leaving if joined[link.tail.dpid] != joined[link.head.dpid])
+        self.to_vacate = self._closing.union(*parting)
         if old.names != self.islands.names:
             self._moved |= members
             self._changed |= members
@@ -178,6 +182,9 @@ class Forwarders:
                 self._moved.add(port)
         return usable
 
+    def _is_used(self, port: Port) -> bool:
+        return self._may(sends_to, port) or self._may(lets_in, port)
+
     def _may_carry(self, link: Link) -> bool:
         return self._may(sends_to, link.tail) and self._may(lets_in, link.head)
 
@@ -215,9 +222,9 @@ class Forwarders:
         self._rule_in_use.clear()
 
     def _describe(self, segment: frozenset[Port]) -> str:
-        return ", ".join(f"{port} ({self.state(port)})" for port in sorted(segment))
+        return ", ".join(f"{port} ({self._state(port)})" for port in sorted(segment))
 
-    def state(self, port: Port) -> str:
+    def _state(self, port: Port) -> str:
         role = self._ports.role(port)
         one_way = ", probes cross one way only" * (port in self._discovery.segments.trouble)
         return ("forwarding" if role is Role.EDGE else role.value) + one_way

@@ -81,8 +81,10 @@ class Multicast:
     def has_backlog(self) -> bool:
         return bool(self.agenda) or not self.protection.is_idle()
 
-    def is_idle(self) -> bool:
-        return not (self.has_backlog() or self.planning.reviews.backlog() or self.rollout.moving)
+    def is_idle(self, topology: Topology) -> bool:
+        """A move cannot end while its source's switch is out of touch, and is not waited for."""
+        moving = any(feed.port.dpid not in topology.frozen for feed in self.rollout.moving)
+        return not (self.has_backlog() or self.planning.reviews.backlog() or moving)
 
     def configure(self, config: Config, topology: Topology, now: float) -> None:
         old, self._config = self._config, config
@@ -143,6 +145,9 @@ class Multicast:
         self.membership.follow(islands, changed, now)
         self.sources.follow(islands)
         if changed:
+            # A port that has lost its segment may get it back unannounced. Its next frame is then checked.
+            for port in (port for port in changed if len(islands.segment(port)) == 1):
+                self.sources.forget_learnt(port)
             self.sources.place_static(now)
             self.agenda.add(feed for port in changed for feed in self.sources.sightings.at(port))
         if (old.names, old.crossings) != (islands.names, islands.crossings):

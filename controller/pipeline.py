@@ -165,7 +165,7 @@ class Pipeline:
         packets: list[PacketOut] = []
         with self._faults.guard(now, "updating the streams"):
             packets += self.multicast.update(self.topology, now)
-            for port in self.forwarders.to_vacate():
+            for port in self.forwarders.to_vacate:
                 self.multicast.rollout.vacate(port)
         packets += self.discovery.take_packets() + self.arrivals.take_packets(self.topology)
         moved = self.forwarders.take_moved()
@@ -185,7 +185,7 @@ class Pipeline:
         installing = any(switch.in_touch and not switch.mirror.is_idle() for switch in switches.values())
         return (
             not (probing or arriving or installing or self.recovery.held or self.has_backlog())
-            and self.multicast.is_idle()
+            and self.multicast.is_idle(self.topology)
             and self.forwarders.is_idle()
             and self.flush_due() == math.inf
         )
@@ -257,10 +257,10 @@ class Pipeline:
                     book.forget_port(port)
 
     def _choose_forwarders(self, now: float) -> None:
-        crossings = self.forwarders.islands.crossings
+        crossings = self.forwarders.crossings
         self.forwarders.update(self.recovery.held, now)
         islands, changed = self.forwarders.islands, self.forwarders.take_changed()
-        self._touched.update(port.dpid for port in crossings ^ islands.crossings)
+        self._touched.update(port.dpid for port in crossings ^ self.forwarders.crossings)
         self.multicast.follow_segments(islands, changed, now)
         if self.bridging:
             self.bridging.follow(islands, changed)
@@ -273,9 +273,7 @@ class Pipeline:
     def _publish_ports(self, dpid: int) -> None:
         switch, roles = self.installer.switches.get(dpid), self.discovery.ports.roles(dpid)
         rules: list[Rule] = list(port_rules(roles))
-        rules += [
-            crossing_note(port.number) for port in self.forwarders.islands.crossings if port.dpid == dpid
-        ]
+        rules += [crossing_note(port.number) for port in self.forwarders.crossings if port.dpid == dpid]
         if switch:
             ports, meters = (Port(dpid, number) for number in roles), switch.meter_ids(counting_packets=True)
             rules += limit_rules(

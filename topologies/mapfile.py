@@ -92,7 +92,7 @@ class Map(Defaulted):
                     raise MisplacedError(why, "links", index, key)
             if len(ends) == 1 or ends.isdisjoint(switches | bridges):
                 raise MisplacedError(
-                    "expected two different ends, and a switch or bridge at one at least", "links", index
+                    "expected two different switches or bridges, or one of them and a host", "links", index
                 )
             for key in sorted(cable.model_fields_set - {"tail", "head"}) if not ends <= switches else ():
                 raise MisplacedError("applies only to a cable between two switches", "links", index, key)

@@ -94,6 +94,11 @@ class Sources:
         for feed in self.sightings.at(port):
             self._forget(feed)
 
+    def forget_learnt(self, port: Port) -> None:
+        for feed in self.sightings.at(port):
+            if not self._is_static(feed):
+                self._forget(feed)
+
     def age(self, dpid: int, counters: Callable[[Feed], list[Counted]], now: float) -> None:
         for feed in self.sightings.idle(dpid, counters, now):
             if not self._is_static(feed):

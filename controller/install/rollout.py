@@ -129,14 +129,18 @@ class Rollout:
             self._advance(feed, now)
 
     def vacate(self, port: Port) -> None:
-        """Old versions stop sending out of a port at once, without their time of grace."""
+        """Old versions stop using a port at once, even if their source's switch has yet to leave them."""
         dpid, number = port
         for feed in sorted(self.moving & self.on_switch(dpid)):
             retiring = self.deployments[feed].retiring
-            for index, ((label, tree), end) in enumerate(retiring):
-                if (hop := tree.hops.get(dpid)) and number in hop.links | hop.hosts:
-                    hop = shared_hop(hop.in_port, hop.links - {number}, hop.hosts - {number})
-                    retiring[index] = Version(label, Tree(tree.source, {**tree.hops, dpid: hop})), end
+            for index, ((label, (source, hops)), end) in enumerate(retiring):
+                if (hop := hops.get(dpid)) and number in {hop.in_port, *hop.links, *hop.hosts}:
+                    hops = {**hops, dpid: shared_hop(hop.in_port, hop.links - {number}, hop.hosts - {number})}
+                    if hop.in_port == number:
+                        if dpid == source.dpid:
+                            continue
+                        del hops[dpid]
+                    retiring[index] = Version(label, Tree(source, hops)), end
                     self._publish(feed)
 
     def redraw(self, feed: Feed, now: float) -> None:

@@ -92,15 +92,18 @@ def test_a_router_that_never_queries_is_learnt_from_the_groups_that_it_joins(mul
 @pytest.mark.parametrize("querier", [False, True])
 def test_streams_and_link_scope_groups_pass_a_snooping_bridge_both_ways(multicast_lab, querier):
     lab = multicast_lab(network(2, "s1-s2 s2-b1", b1={"hosts": ["h3"], "querier": querier}), BRISK)
-    lab.run(None, "ip", "link", "set", "b1", "type", "bridge", "mcast_query_response_interval", "30")
+    timers = "mcast_query_response_interval 30 mcast_query_interval 100 mcast_startup_query_interval 100"
+    shell(lab, None, f"ip link set b1 type bridge {timers}")
     if querier:
+        # A Linux bridge leaves the querying to whoever began first.
+        lab.stop_controller()
+        shell(lab, None, "ip link set b1 type bridge mcast_querier 0; ip link set b1 down; ip link set b1 up")
+        wait_for(lambda: "fe80" in shell(lab, None, "ip address show b1 -tentative"), "its address")
+        shell(lab, None, "ip link set b1 type bridge mcast_querier 1")
+        lab.start_controller()
         wait_for_log(lab, "port 2:3 (IPv6) leads to a multicast router")
-    wait_for(
-        lambda: "ff02::1:ff00:1 " in lab.run(None, "bridge", "mdb") or not querier, "a link-scope report"
-    )
-    wait_for(
-        lambda: "router ports on b1" in lab.run(None, "bridge", "-d", "mdb"), "our port to be a router's"
-    )
+        wait_for(lambda: "ff02::1:ff00:1 " in lab.run(None, "bridge", "mdb"), "a link-scope report")
+    wait_for(lambda: "router ports on b1" in lab.run(None, "bridge", "-d", "mdb"), "a router's port")
     # A bridge floods until a querier has been there for as long as hosts may take to answer.
     lab.wait(2)
     ping(lab, "h3", "fd00::1")

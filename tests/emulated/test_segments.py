@@ -92,6 +92,13 @@ def test_the_other_uplink_takes_over_whatever_the_failure(multicast_lab, fault):
         )
     expect_both(lab, max_duplicates=0)
     ping(lab, "h4", "10.0.0.1")
+    if fault == "switch":
+        lab.start_switch(first)
+    else:
+        lab.restore(first, "b1")
+    # Nothing announces that a silent cable works again, so the first packets over it may come twice.
+    expect_both(lab, max_duplicates=None if fault == "silent" else 0)
+    expect_both(lab, **HITLESS)
 
 
 def test_a_bridge_that_has_learnt_our_hosts_at_the_old_uplink_is_told_of_the_new(multicast_lab):

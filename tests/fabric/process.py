@@ -20,6 +20,8 @@ def free_ports(count):
 
 
 class Controller:
+    program = "-m", "fasterdsp"
+
     def __init__(self, folder, config=None, *options):
         self.folder, self._options = folder, options
         self.port, self.api_port = free_ports(2)
@@ -45,7 +47,7 @@ class Controller:
         (self.folder / "config.yaml").write_text(yaml.safe_dump(merged))
 
     def start(self):
-        command = [sys.executable, "-m", "fasterdsp", "run"]
+        command = [sys.executable, *self.program, "run"]
         with (self.folder / "log").open("w") as log:
             self.process = subprocess.Popen(
                 [*command, "-c", self.folder / "config.yaml", *self._options], stderr=log

@@ -1,0 +1,52 @@
+"""A damaged or unwritable cache of compiled code costs a compilation, and nothing else."""
+
+import os
+import subprocess
+import sys
+
+import pytest
+
+PROGRAM = """
+import resource, sys
+from dsp.compiled import kernel
+
+@kernel
+def double(number):
+    return 2 * number
+
+if sys.argv[1:]:
+    resource.setrlimit(resource.RLIMIT_FSIZE, (int(sys.argv[1]),) * 2)
+print(double(21), sum(double.stats.cache_hits.values()))
+"""
+
+
+@pytest.fixture
+def run(tmp_path):
+    (tmp_path / "program.py").write_text(PROGRAM)
+
+    def start(*arguments):
+        environment = os.environ | {"NUMBA_CACHE_DIR": str(tmp_path / "cache")}
+        command = [sys.executable, "-B", tmp_path / "program.py", *arguments]
+        done = subprocess.run(command, env=environment, capture_output=True, text=True, check=True)
+        return done.stdout.split(), done.stderr
+
+    return start
+
+
+@pytest.mark.parametrize("suffix", ["nbi", "nbc"])
+def test_an_empty_file_is_compiled_afresh_and_replaced(run, tmp_path, suffix):
+    run()
+    (path,) = tmp_path.glob(f"cache/**/program*.{suffix}")
+    path.write_bytes(b"")
+    output, errors = run()
+    assert output == ["42", "0"]
+    assert "cannot be read, so the solver is compiled afresh" in errors
+    assert run() == (["42", "1"], "")
+
+
+@pytest.mark.parametrize("room", ["0", "2000"])
+def test_a_full_disk_is_reported_and_leaves_nothing_broken(run, room):
+    output, errors = run(room)
+    assert output == ["42", "0"]
+    assert "cannot be written" in errors
+    assert run() == (["42", "0"], "")

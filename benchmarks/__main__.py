@@ -7,7 +7,7 @@ import sys
 from mininet_scripts import why_unavailable
 
 SOLVER = "quality", "paper", "speed"
-EMULATED = "joins", "failover", "fidelity"
+EMULATED = "joins", "failover", "handover", "fidelity"
 SIMULATED = "churn", "scale", "endurance"
 ALL = *SOLVER, *EMULATED, *SIMULATED
 

@@ -146,10 +146,12 @@ class Pipeline:
         released = self.recovery.release(now)
         changed = any([self.discovery.take_changed(), self.forwarders.poll(now), self._stale, released])
         if changed:
-            self._choose_forwarders(now)
-            if released:
-                self._adopt(released, now)
-            self._refresh_topology()
+            self._stale = True
+            with self._faults.guard(now, "following a change of topology"):
+                self._choose_forwarders(now)
+                if released:
+                    self._adopt(released, now)
+                self._refresh_topology()
         for action in self._loop_check.take_cleared(now):
             with self._faults.guard(now, "taking in a frame"):
                 action(now)

@@ -15,7 +15,7 @@ from controller.packets.ethernet import Frame, Tags
 ETHERTYPE = 0x88B7
 """IEEE 802's OUI Extended EtherType. Some switches keep LLDP's type to themselves, whatever its address."""
 FLOODED = "0f:fd:5d:ff:ff:ff"
-"""It lies among the labels, so a switch that still has the rules of release 0.1 drops it."""
+"""It lies among the labels, so a switch that has no rule for it yet drops it, and does not flood it."""
 SENDERS = "0e:fd:5e:00:00:00", "ff:ff:ff:00:00:00"
 """The addresses from which the controller sends its own frames."""
 BRIDGE_GROUP = "01:80:c2:00:00:00"

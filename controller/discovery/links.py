@@ -155,6 +155,9 @@ class Discovery:
                     frames.append(
                         segment_probes.build(SegmentProbe(probe, is_direct), self._key, sender, stack)
                     )
+        elif port in self.ports.probing:
+            echo = SegmentProbe(probe, is_direct=False)
+            frames.append(segment_probes.build(echo, self._key, sender, to=segment_probes.ECHO))
         frames.append(lldp.build(probe, self._key, sender, destination))
         self._outbox += [PacketOut(port.dpid, (port.number,), frame) for frame in frames]
 
@@ -169,8 +172,7 @@ class Discovery:
             self._on_probe(link, now - probe.sent)
             self._unconfirmed.difference_update(link)
         elif probe.port == port:
-            if port in self.ports.probing and port not in self.segments:
-                self.ports.assign(port, Role.TRUNK, now)
+            self._hear_echo(port, now)
             for echoed in self.links_at(port):
                 if {echoed.tail.dpid, echoed.head.dpid} & self.absent:
                     self._misses[echoed] = 0
@@ -189,11 +191,10 @@ class Discovery:
         if now - heard.probe.sent > self.patience:
             raise MalformedError("replayed probe")
         roles = [self.ports.role(end) for end in pair]
-        if (
-            pair.tail == port
-            or Role.DOWN in roles
-            or any(includes(self._settings.cables, end) for end in pair)
-        ):
+        if pair.tail == port:
+            self._hear_echo(port, now)
+            return
+        if Role.DOWN in roles or any(includes(self._settings.cables, end) for end in pair):
             return
         if self.segments.hear(port, heard, pair in self._misses, Role.TRUNK in roles, now):
             self._share(pair, now, frame.tags[:1])
@@ -298,6 +299,11 @@ class Discovery:
         self.ports.assign(port, Role.PROBING, now)
         self.probe(port, now)
         self._reprobe[port] = now + PROBING_TIME / 4
+
+    def _hear_echo(self, port: Port, now: float) -> None:
+        """One of our switches is there. If it reported no probe, it is out of touch and may be flooding."""
+        if port in self.ports.probing and port not in self.segments:
+            self.ports.assign(port, Role.TRUNK, now)
 
     def _may_share(self, port: Port, now: float) -> bool:
         """Whether a port needs segment probes. The end of a proven cable does not."""

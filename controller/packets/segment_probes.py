@@ -16,6 +16,8 @@ ETHERTYPE = 0x88B7
 """IEEE 802's OUI Extended EtherType. Some switches keep LLDP's type to themselves, whatever its address."""
 FLOODED = "0f:fd:5d:ff:ff:ff"
 """It lies among the labels, so a switch that has no rule for it yet drops it, and does not flood it."""
+ECHO = "0f:fd:5d:ff:ff:fe"
+"""Our switches send a probe to this address back as a flooded one, with no help from the controller."""
 SENDERS = "0e:fd:5e:00:00:00", "ff:ff:ff:00:00:00"
 """The addresses from which the controller sends its own frames."""
 BRIDGE_GROUP = "01:80:c2:00:00:00"
@@ -42,11 +44,9 @@ def sender_for(port: Port, mac: str) -> str:
     return f"{SENDERS[0][:8]}:{hashlib.blake2s(f'{port} {mac}'.encode(), digest_size=3).digest().hex(':')}"
 
 
-def build(probe: SegmentProbe, key: bytes, sender: str, tags: Tags) -> bytes:
+def build(probe: SegmentProbe, key: bytes, sender: str, tags: Tags = (), to: str = FLOODED) -> bytes:
     payload = _PROTOCOL + lldp.sign(probe.probe, _key_for(probe.is_direct, key))
-    return ethernet.build(
-        Frame(sender if probe.is_direct else FLOODED, sender, ETHERTYPE, payload, tags=tags)
-    )
+    return ethernet.build(Frame(sender if probe.is_direct else to, sender, ETHERTYPE, payload, tags=tags))
 
 
 def is_probe(frame: Frame) -> bool:

@@ -32,6 +32,9 @@ def fixed_rules(bridging: bool, access: Access) -> Iterator[Flow]:
         yield punting(table, Priority.PROBE, fields, Punt.CONTROL)
     reflect = Action("eth_dst", lldp.NEAREST_BRIDGE), output(IN_PORT)
     yield Flow(table, Priority.PROBE, match(eth_type=ethernet.LLDP, eth_dst=lldp.ECHO), reflect)
+    reflect = Action("eth_dst", segment_probes.FLOODED), output(IN_PORT)
+    fields = match(eth_type=segment_probes.ETHERTYPE, eth_dst=segment_probes.ECHO)
+    yield Flow(table, Priority.PROBE, fields, reflect)
     yield Flow(table, Priority.STRAY_LABEL, match(eth_dst=ANY_LABEL))
     yield punting(table, Priority.MEMBERSHIP, match(eth_type=ethernet.IPV4, ip_proto=ipv4.IGMP), Punt.CONTROL)
     for kind in mld.TYPES:

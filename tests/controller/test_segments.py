@@ -115,6 +115,21 @@ def test_another_port_takes_over_however_far_a_dying_switch_gets(seed):
     assert (world.reached(), world.reached(5, "239.2.2.2"), world.delivers(1, 5)) == ([5], [1], True)
 
 
+def test_a_new_uplink_stays_shut_while_the_segments_forwarder_is_out_of_touch():
+    world, segment = with_segment(switches=[2])
+    world.stream([5])
+    world.disconnect(2)
+    world.network.attach(port := world.network.add_port(3), segment)
+    world.set_carrier(port, True)
+    for _ in range(70):
+        world.run(1)
+        world.announce(1)
+        assert world.reached() == [5]
+    world.connect(2)
+    world.settle(at_least=4)
+    assert roles(world) == [["edge", "blocked"]]
+
+
 def test_a_bpdu_holds_back_only_a_silent_port_and_only_for_two_forward_delays():
     world = World()
     world.announce(1)

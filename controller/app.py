@@ -3,10 +3,10 @@
 from typing import Any, ClassVar
 from weakref import WeakKeyDictionary
 
-from controller import framework
-from controller.events import Connected
+from controller.model.events import Connected
 from controller.openflow import decode, wire
-from controller.service import Service
+from controller.runtime import framework
+from controller.runtime.service import Service
 
 hub = framework.module("lib.hub")
 handler = framework.module("controller.handler")
@@ -39,4 +39,4 @@ class FasterDsp(framework.app_base()):  # type: ignore[misc]
             if decode.is_usable(port.port_no)
         )
         claim = Connected(datapath.id, ports, self._tables[datapath])
-        service.post(lambda: service.switchboard.claim(datapath, claim, service.clock()))
+        service.post(lambda: service.listener.claim(datapath, claim, service.clock()))

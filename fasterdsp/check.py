@@ -10,8 +10,8 @@ from fasterdsp.common import reported
 def check(file: Path) -> None:
     """Validate a configuration and the files that it names; exit 2 if it is wrong."""
     from controller import config
-    from controller.settings.store import read_token
-    from controller.transport.tls import server_context
+    from controller.config.store import read_token
+    from controller.config.tls import server_context
 
     with reported():
         settings = config.load(file)

@@ -9,7 +9,7 @@ from urllib.parse import urlencode, urlsplit
 
 import click
 
-from controller.logs import printable
+from controller.runtime.logs import printable
 
 _OPTIONS = [
     click.option(

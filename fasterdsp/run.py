@@ -12,8 +12,8 @@ from fasterdsp.common import config_option, framework_option, reported
 @click.option("--log-format", type=click.Choice(["text", "json"]), default="text", show_default=True)
 def run(path: Path | None, framework: str, verbose: bool, log_format: str) -> None:
     """Run the controller. SIGHUP rereads the configuration."""
-    from controller import process
-    from controller.framework import MissingFrameworkError, choose
+    from controller.runtime import process
+    from controller.runtime.framework import MissingFrameworkError, choose
 
     process.handle_signals()
 
@@ -22,7 +22,7 @@ def run(path: Path | None, framework: str, verbose: bool, log_format: str) -> No
     except MissingFrameworkError as error:
         raise click.ClickException(str(error)) from None
 
-    from controller import launch, logs
+    from controller.runtime import launch, logs
 
     with reported(launch.CannotListenError):
         launch.run(path, framework, logs.start_logging(log_format == "json", verbose))

@@ -3,8 +3,8 @@
 from collections.abc import Callable, Iterable, Sequence
 from typing import Any
 
-from controller.logs import printable
 from controller.model import Port, switch_name
+from controller.runtime.logs import printable
 
 Row = dict[str, Any]
 

@@ -5,8 +5,8 @@ from typing import Any
 
 import click
 
-from controller.logs import printable
 from controller.model import switch_name
+from controller.runtime.logs import printable
 from fasterdsp.client import Client, client_options
 from fasterdsp.common import FAILED
 from fasterdsp.tables import Row, port, table

@@ -33,7 +33,7 @@ def _private_state(tmp_path, monkeypatch):
 def _no_contained_error(request, caplog):
     """The pipeline logs an error and goes on, which must not hide it from a test."""
     yield
-    errors = [record for record in caplog.get_records("call") if record.name == "controller.faults"]
+    errors = [record for record in caplog.get_records("call") if record.name == "controller.model.guard"]
     if errors and not request.node.get_closest_marker("provokes_errors"):
         pytest.fail(logging.Formatter().format(errors[0]), pytrace=False)
 

@@ -7,9 +7,9 @@ from prometheus_client import CollectorRegistry, Histogram, ProcessCollector, ge
 from prometheus_client.core import CounterMetricFamily, GaugeMetricFamily, Metric
 from prometheus_client.registry import Collector
 
-from controller.inquiry import views
-from controller.policy import Reason
-from controller.service import Service
+from controller.api import views
+from controller.network.policy import Reason
+from controller.runtime.service import Service
 
 _BUCKETS = [0.0001, 0.00025, 0.0005, 0.001, 0.0025, 0.005, 0.01, 0.025, 0.05, 0.1, 0.25, 0.5, 1, 2.5, 10]
 _TIMINGS = {
@@ -45,20 +45,20 @@ class Metrics(Collector):
 
     def take_timings(self) -> None:
         """In the service's thread."""
-        timings = self._service.pipeline.multicast.figures.timings
+        timings = self._service.pipeline.multicast.stats.timings
         while timings:
             name, seconds = timings.popleft()
             self._histograms[name].observe(seconds)
 
     def collect(self) -> Iterator[Metric]:
         pipeline = self._service.pipeline
-        planning, figures = pipeline.multicast.planning, pipeline.multicast.figures
+        planning, stats = pipeline.multicast.planning, pipeline.multicast.stats
         status, routes, epoch, changes = self._service.ask(
             lambda: (
                 views.status(pipeline),
                 list(planning.routes.values()),
                 planning.epoch,
-                dict(figures.changes),
+                dict(stats.changes),
             )
         )
         for name, text in _GAUGES.items():
@@ -74,7 +74,7 @@ class Metrics(Collector):
         )
         yield _counter("refused_rules", "Rules that switches refused.", status["refused_rules"])
         yield _counter("repaired_rules", "Rules found changed, and put right.", status["repairs"])
-        yield _counter("refused_connections", "On the OpenFlow port.", self._service.switchboard.refused)
+        yield _counter("refused_connections", "On the OpenFlow port.", self._service.listener.refused)
         yield _by("reroutes", "Edits and moves of working trees.", "kind", changes, ["edit", "move"])
         yield _by("refusals", "What hosts were refused.", "reason", status["refusals"], map(str, Reason))
         yield _by("dropped_frames", "Malformed frames.", "reason", status["dropped_frames"], [])

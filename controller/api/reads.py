@@ -9,12 +9,12 @@ import flask
 from flask.typing import ResponseReturnValue
 from pydantic import Field
 
+from controller.api import views
+from controller.api.trace import Question, Trace
+from controller.config.running import Settings
 from controller.config.values import Group, Unicast, Vlan
-from controller.inquiry import views
-from controller.inquiry.trace import Question, Trace
-from controller.logs import Journal
-from controller.service import Service
-from controller.settings.running import Settings
+from controller.runtime.logs import LogBuffer
+from controller.runtime.service import Service
 from topologies.document import Section, check
 
 _SLICE = 0.001
@@ -42,7 +42,7 @@ class _Events(_Listing):
 _LISTINGS = {"groups": _GroupListing, "streams": _StreamListing, "trees": _StreamListing}
 
 
-def reads(service: Service, settings: Settings, journal: Journal) -> flask.Blueprint:
+def reads(service: Service, settings: Settings, journal: LogBuffer) -> flask.Blueprint:
     routes, pipeline = flask.Blueprint("reads", __name__), service.pipeline
 
     @routes.get("/status")

@@ -15,10 +15,10 @@ from controller.api.metrics import Metrics
 from controller.api.reads import reads
 from controller.api.server import MAX_REQUEST
 from controller.api.writes import writes
-from controller.logs import Journal
-from controller.service import Service
-from controller.settings.running import Settings
-from controller.settings.store import StoreError
+from controller.config.running import Settings
+from controller.config.store import StoreError
+from controller.runtime.logs import LogBuffer
+from controller.runtime.service import Service
 from topologies import InputError
 
 _OPEN = "health", "page", "static"
@@ -36,7 +36,7 @@ def openapi() -> Any:
 
 
 def create_app(
-    service: Service, settings: Settings, journal: Journal, metrics: Metrics, gate: Gate
+    service: Service, settings: Settings, journal: LogBuffer, metrics: Metrics, gate: Gate
 ) -> flask.Flask:
     app = flask.Flask(__name__, static_folder="page")
     app.config["MAX_CONTENT_LENGTH"] = MAX_REQUEST

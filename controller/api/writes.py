@@ -6,12 +6,12 @@ from typing import Any
 import flask
 from flask.typing import ResponseReturnValue
 
+from controller.config.overrides import KINDS, SwitchName
 from controller.config.routing import LinkName
+from controller.config.running import Settings
 from controller.model import Port, switch_name
 from controller.pipeline import Pipeline
-from controller.service import Service
-from controller.settings.overrides import KINDS, SwitchName
-from controller.settings.running import Settings
+from controller.runtime.service import Service
 from topologies import InputError
 from topologies.document import Section, check
 

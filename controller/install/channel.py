@@ -3,7 +3,7 @@
 from collections import Counter, deque
 from dataclasses import dataclass, field
 
-from controller.events import (
+from controller.model.events import (
     Counted,
     FeaturesRead,
     FlowsRead,
@@ -16,8 +16,8 @@ from controller.events import (
     Refused,
     RulesRead,
 )
-from controller.messages import Body, Count, Delete, Message, Put, Request
-from controller.rules import Key, Rule
+from controller.model.flows import Key, Rule
+from controller.model.messages import Body, Count, Delete, Message, Put, Request
 
 _MOST_QUESTIONS = 256
 
@@ -125,9 +125,9 @@ class Channel:
         """How long the switch has owed an answer without giving any, or None if it owes none."""
         return now - self._waiting_since if self._barriers else None
 
-    def is_due_a_heartbeat(self, now: float, patience: float) -> bool:
+    def is_due_a_heartbeat(self, now: float, silence_timeout: float) -> bool:
         """A barrier's reply can go missing too. The reply to a later one then stands for it."""
-        return not self._barriers or now - max(self._barriers[-1][2], self._waiting_since) > patience
+        return not self._barriers or now - max(self._barriers[-1][2], self._waiting_since) > silence_timeout
 
     def lag(self, now: float) -> float:
         """The age of the oldest barrier that has yet to be answered."""

@@ -8,7 +8,10 @@ from collections.abc import Callable, Hashable, Iterable, Mapping, Set
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
-from controller.events import (
+from controller.install.channel import Answer, Channel, Reading
+from controller.install.mirror import Mirror
+from controller.model import switch_name
+from controller.model.events import (
     BarrierReply,
     Counted,
     FlowRemoved,
@@ -20,15 +23,11 @@ from controller.events import (
     Refused,
     Reply,
 )
-from controller.install.channel import Answer, Channel, Reading
-from controller.install.mirror import Mirror
-from controller.messages import Count, Delete, Message, PacketOut, Put, Request
-from controller.model import switch_name
-from controller.rules import Flow, Group, GroupType, Key, Meter, Rule
-from controller.rules.data import describe
+from controller.model.flows import Flow, Group, GroupType, Key, Meter, Rule, describe
+from controller.model.messages import Count, Delete, Message, PacketOut, Put, Request
+from controller.model.throttle import Throttle
+from controller.model.timers import Timers
 from controller.rules.layout import own_meters
-from controller.throttle import Throttle
-from controller.timers import Timers
 
 log = logging.getLogger(__name__)
 
@@ -47,7 +46,7 @@ _RULES_NAMED = 3
 _NOUNS = {Flow: "flow", Group: "group entry", Meter: "meter"}
 
 
-class Surveyed(NamedTuple):
+class Audit(NamedTuple):
     """A switch's rules have been read."""
 
     dpid: int
@@ -88,10 +87,10 @@ class Installer:
     """Owners say what they want. The installer sends the differences, and tells owners when there is news."""
 
     def __init__(
-        self, audit_interval: float, patience: float, on_round_trip: Callable[[int, float], None]
+        self, audit_interval: float, silence_timeout: float, on_round_trip: Callable[[int, float], None]
     ) -> None:
         self._audit_interval = audit_interval
-        self._patience = patience
+        self._silence_timeout = silence_timeout
         self._owned: dict[Owner, list[tuple[int, Rule]]] = {}
         self._pending: dict[Owner, set[tuple[int, Key]]] = {}
         self._due_audits: deque[int] = deque()
@@ -203,11 +202,11 @@ class Installer:
 
     def heartbeat(self, now: float) -> None:
         for dpid, switch in self.switches.items():
-            if switch.channel and switch.channel.is_due_a_heartbeat(now, self._patience):
+            if switch.channel and switch.channel.is_due_a_heartbeat(now, self._silence_timeout):
                 switch.channel.send_heartbeat(now)
                 self._active.add(dpid)
 
-    def tick(self, now: float, busy: bool) -> list[Surveyed]:
+    def tick(self, now: float, busy: bool) -> list[Audit]:
         """Returns the readings that have been ended without waiting longer for an optional part."""
         surveys = []
         rate = _BUSY_AUDIT_RATE if busy else _AUDIT_RATE
@@ -217,7 +216,11 @@ class Installer:
                 self._audit_clock = max(self._audit_clock, now - _AUDIT_BURST) + len(self.held(dpid)) / rate
                 self.audit(dpid, now)
         for dpid, switch in self.switches.items():
-            if switch.channel and switch.in_touch and (switch.channel.waited(now) or 0) > self._patience:
+            if (
+                switch.channel
+                and switch.in_touch
+                and (switch.channel.waited(now) or 0) > self._silence_timeout
+            ):
                 log.warning("switch %s has stopped answering", switch_name(dpid))
                 switch.silent = True
             if switch.mirror.refused and switch.mirror.retry(now):
@@ -230,7 +233,7 @@ class Installer:
                 surveys.append(surveyed)
         return surveys
 
-    def handle(self, reply: Reply, now: float) -> Surveyed | None:
+    def handle(self, reply: Reply, now: float) -> Audit | None:
         switch = self.switches.get(reply.dpid)
         if not switch or not (channel := switch.channel):
             return None
@@ -326,7 +329,7 @@ class Installer:
             # The switch may not hold what we think it does.
             self.audit(reply.dpid, now)
 
-    def _time_out(self, channel: Channel, now: float) -> Surveyed | None:
+    def _time_out(self, channel: Channel, now: float) -> Audit | None:
         if not (channel.reading and (overdue := channel.overdue(now, _REQUEST_TIMEOUT))):
             return None
         channel.unanswered.update(overdue)
@@ -343,7 +346,7 @@ class Installer:
         self.audit(channel.dpid, now)
         return None
 
-    def _finish_reading(self, channel: Channel, now: float) -> Surveyed | None:
+    def _finish_reading(self, channel: Channel, now: float) -> Audit | None:
         dpid, reading, channel.reading = channel.dpid, channel.reading, None
         assert reading
         switch = self.switches[dpid]
@@ -367,7 +370,7 @@ class Installer:
         switch.surveyed = True
         if believed:
             self._report(dpid, {key: rules.get(key) for key in surprises}, believed)
-        return Surveyed(dpid, first, reading.counters, reading.ports())
+        return Audit(dpid, first, reading.counters, reading.ports())
 
     def _report(self, dpid: int, found: dict[Key, Rule | None], believed: Mapping[Key, Rule]) -> None:
         """A switch that never gives a rule back as it was written is reported once, not at every audit."""

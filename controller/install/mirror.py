@@ -2,8 +2,8 @@
 
 from collections.abc import Hashable, Iterable, Mapping
 
-from controller.messages import Delete, Put
-from controller.rules import Flow, Group, GroupType, Key, Rule
+from controller.model.flows import Flow, Group, GroupType, Key, Rule
+from controller.model.messages import Delete, Put
 from controller.rules.layout import TREE_GROUPS, Priority, Table
 
 FIRST_RETRY = 1.0

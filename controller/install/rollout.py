@@ -9,16 +9,16 @@ import math
 from collections.abc import Container, Iterator, Set
 from dataclasses import dataclass, field
 
-from controller.figures import Figures
 from controller.install.installer import Installer
 from controller.install.mirror import FIRST_RETRY, LAST_RETRY
-from controller.install.policers import Policers
-from controller.install.versions import KIND, Version, Versions
 from controller.model import Feed, Port, Tree, shared_hop
+from controller.model.stats import Stats
+from controller.model.timers import Timers
 from controller.routing import Plan
 from controller.rules.layout import TREE_GROUPS
+from controller.rules.meters import StreamMeters
 from controller.rules.trees import Bypasses, entry_key, read_hop
-from controller.timers import Timers
+from controller.rules.versions import KIND, Version, Versions
 
 
 @dataclass(slots=True)
@@ -27,8 +27,8 @@ class Deployment:
     staged: Version | None = None
     retiring: list[tuple[Version, float]] = field(default_factory=list)
     """Each with its time of removal: infinity until the source's switch confirms that it has moved on."""
-    shunned: frozenset[int] = frozenset()
-    patience: float = FIRST_RETRY
+    excluded: frozenset[int] = frozenset()
+    backoff: float = FIRST_RETRY
     changing_since: float | None = None
 
     def versions(self) -> list[Version]:
@@ -41,20 +41,20 @@ class Rollout:
         self,
         installer: Installer,
         bypasses: Bypasses,
-        policers: Policers,
+        meters: StreamMeters,
         outdated: Container[Feed],
-        figures: Figures,
+        stats: Stats,
         grace: float,
         first_label: int,
     ) -> None:
         """`outdated` streams are about to get a new plan, so what they have staged must not go live."""
         self._installer = installer
-        self._versions = Versions(installer, bypasses, policers, first_label)
+        self._versions = Versions(installer, bypasses, meters, first_label)
         self._outdated = outdated
-        self._figures = figures
+        self._stats = stats
         self._grace = grace
         self._removals: Timers[Feed] = Timers()
-        self._pardons: Timers[Feed] = Timers()
+        self._retry_timers: Timers[Feed] = Timers()
         self.deployments: dict[Feed, Deployment] = {}
         self.moving: set[Feed] = set()
 
@@ -65,8 +65,8 @@ class Rollout:
         """The streams with a version that leaves a switch by a link's port."""
         return iter(self._versions.through.get(port, ()))
 
-    def shunned(self, feed: Feed) -> Set[int]:
-        return self.deployments[feed].shunned if feed in self.deployments else frozenset()
+    def excluded(self, feed: Feed) -> Set[int]:
+        return self.deployments[feed].excluded if feed in self.deployments else frozenset()
 
     def installed(self, feed: Feed, frozen: Set[int]) -> Tree | None:
         """The live tree, less what the frozen and the refusing switches are not known to hold."""
@@ -75,7 +75,7 @@ class Rollout:
             return None
         label, (source, hops) = deployment.live.label, deployment.live.tree
         certain = dict(hops)
-        for dpid in (frozen | deployment.shunned) & hops.keys():
+        for dpid in (frozen | deployment.excluded) & hops.keys():
             hop = certain.pop(dpid)
             if held := read_hop(self._installer.held(dpid), label, hop.in_port, dpid == source.dpid):
                 certain[dpid] = hop._replace(links=hop.links & held.links)
@@ -100,7 +100,7 @@ class Rollout:
         deployment.staged = None
         if live and live.label is not None and tree.hops and _can_edit(live.tree, plan):
             deployment.live = Version(live.label, tree)
-            self._figures.changes["edit"] += tree != live.tree
+            self._stats.changes["edit"] += tree != live.tree
         elif not tree.hops or plan.pinned or (live and live.label is None):
             # A stream that is being dropped has nothing to lose, so its first receiver waits for no barrier.
             _repoint(deployment, Version(self._versions.new_label(feed, tree) if tree.hops else None, tree))
@@ -154,17 +154,17 @@ class Rollout:
         replan, news = set(), self._installer.take_news(KIND)
         for feed, refusers in news.items():
             deployment = self.deployments.get(feed)
-            if deployment and refusers - deployment.shunned:
-                deployment.shunned |= refusers
-                self._pardons.set(feed, now + deployment.patience)
-                deployment.patience = min(2 * deployment.patience, LAST_RETRY)
+            if deployment and refusers - deployment.excluded:
+                deployment.excluded |= refusers
+                self._retry_timers.set(feed, now + deployment.backoff)
+                deployment.backoff = min(2 * deployment.backoff, LAST_RETRY)
                 replan.add(feed)
             elif deployment:
                 self._advance(feed, now)
         for feed in self._removals.due(now):
             self._advance(feed, now)
-        for feed in self._pardons.due(now):
-            self.deployments[feed].shunned = frozenset()
+        for feed in self._retry_timers.due(now):
+            self.deployments[feed].excluded = frozenset()
             replan.add(feed)
         return replan, news.keys()
 
@@ -172,9 +172,9 @@ class Rollout:
         deployment = self.deployments[feed]
         staged = deployment.staged
         if staged and feed not in self._outdated and self._versions.is_in_place(feed, staged):
-            self._figures.changes["move"] += bool(deployment.live and deployment.live.tree.hops)
+            self._stats.changes["move"] += bool(deployment.live and deployment.live.tree.hops)
             _repoint(deployment, staged)
-            deployment.staged, deployment.patience = None, FIRST_RETRY
+            deployment.staged, deployment.backoff = None, FIRST_RETRY
             self._publish(feed)
         if deployment.retiring:
             before = len(deployment.retiring)
@@ -189,12 +189,12 @@ class Rollout:
         if deployment.changing_since is not None and not (
             deployment.staged or self._installer.pending((KIND, feed))
         ):
-            self._figures.timings.append(("install", now - deployment.changing_since))
+            self._stats.timings.append(("install", now - deployment.changing_since))
             deployment.changing_since = None
         if not (deployment.live or deployment.staged or deployment.retiring):
             del self.deployments[feed]
             self._removals.cancel(feed)
-            self._pardons.cancel(feed)
+            self._retry_timers.cancel(feed)
 
     def _publish(self, feed: Feed) -> None:
         deployment = self.deployments[feed]

@@ -6,13 +6,12 @@ from functools import lru_cache
 from struct import unpack_from
 from typing import Any
 
-from controller import events, framework
-from controller.model import LOCAL
+from controller.model import LOCAL, events
+from controller.model.flows import Action, Bucket, Flow, Group, GroupType, Match, Meter
 from controller.openflow import wire
 from controller.openflow.wire import FIELDS, TLV, Act, Instruction, Part, Type
-from controller.rules import Action, Bucket, Flow, Group, GroupType, Meter
-from controller.rules.data import Match
 from controller.rules.layout import COOKIE, COOKIE_MASK, owns_group
+from controller.runtime import framework
 
 _NAMES = {field.code: name for name, field in FIELDS.items()}
 _FLOW = struct.Struct("!2xBxIIHHH2x4xQQQ")

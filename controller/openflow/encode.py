@@ -4,11 +4,10 @@ from functools import lru_cache
 from struct import Struct, pack
 from typing import Any
 
-from controller.messages import Body, Count, Delete, Message, PacketOut, Put, Request
+from controller.model.flows import ANY, CONTROLLER, Action, Bucket, Flow, Group, Match, Meter
+from controller.model.messages import Body, Count, Delete, Message, PacketOut, Put, Request
 from controller.openflow import wire
 from controller.openflow.wire import FIELDS, TLV, Act, Instruction, Part, Type
-from controller.rules import ANY, CONTROLLER, Action, Bucket, Flow, Group, Meter
-from controller.rules.data import Match
 from controller.rules.layout import COOKIE, COOKIE_MASK
 
 _FLOW_MOD = Struct("!QQBB4xHIIIH2x")

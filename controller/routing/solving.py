@@ -6,7 +6,7 @@ from typing import NamedTuple
 import dsp
 from controller.config.routing import Routing
 from controller.model import Feed, Link
-from controller.routing.chart import Chart
+from controller.routing.graph import WeightedGraph
 
 Parents = dict[int, Link]
 """The link into each switch of a tree, the root apart."""
@@ -21,13 +21,13 @@ class Solution(NamedTuple):
     """For the metrics alone."""
 
 
-def solve(chart: Chart, settings: Routing, root: int, terminals: list[int]) -> Solution:
+def solve(graph: WeightedGraph, settings: Routing, root: int, terminals: list[int]) -> Solution:
     """A problem past the limits of the chosen algorithm gets the default one."""
-    start, posed = time.perf_counter(), (chart.network, root, terminals, "weight")
+    start, posed = time.perf_counter(), (graph.network, root, terminals, "weight")
     if len(terminals) == 1:
-        path = chart.path(root, terminals[0])
+        path = graph.path(root, terminals[0])
         return Solution(
-            {link.head.dpid: link for link in path}, chart.weigh(path), time.perf_counter() - start
+            {link.head.dpid: link for link in path}, graph.weigh(path), time.perf_counter() - start
         )
     try:
         tree = dsp.steiner_tree(
@@ -35,7 +35,7 @@ def solve(chart: Chart, settings: Routing, root: int, terminals: list[int]) -> S
         )
     except dsp.LimitError:
         tree = dsp.steiner_tree(*posed)
-    parents = {head: chart.link(tail, head) for tail, head in tree.arcs}
+    parents = {head: graph.link(tail, head) for tail, head in tree.arcs}
     return Solution(parents, tree.lower_bound, time.perf_counter() - start)
 
 
@@ -49,7 +49,7 @@ def quick(settings: Routing) -> Routing:
 
 class Job(NamedTuple):
     feed: Feed
-    chart: Chart
+    graph: WeightedGraph
     settings: Routing
     root: int
     terminals: list[int]

@@ -8,9 +8,9 @@ from typing import NamedTuple
 import networkx as nx
 
 import dsp
-from controller.discovery import Islands
 from controller.model import Link, Port, Tree
-from controller.routing.chart import Chart
+from controller.network.discovery import Islands
+from controller.routing.graph import WeightedGraph
 
 
 class Price(NamedTuple):
@@ -56,8 +56,10 @@ class Topology:
         self.last_resort = math.ldexp(1024, math.frexp(total)[1])
         """A surcharge that makes a link dearer than any path without it, whatever their loads."""
         weights = {link: self.weight(link) for link in self.prices if self.is_open(link)}
-        self.chart: Chart = Chart(self.open, weights, earlier.chart.latest_network if earlier else None)
-        self._reversed: Chart | None = None
+        self.graph: WeightedGraph = WeightedGraph(
+            self.open, weights, earlier.graph.latest_network if earlier else None
+        )
+        self._reversed: WeightedGraph | None = None
         self._reversed_network: dsp.Network | None = earlier._reversed_network if earlier else None
 
     def since(self, old: "Topology") -> Change:
@@ -101,7 +103,7 @@ class Topology:
             weights = {
                 link.reverse(): self.weight(link) for link in self.prices if link.tail.dpid in self.open
             }
-            self._reversed = Chart(self.switches, weights, self._reversed_network)
+            self._reversed = WeightedGraph(self.switches, weights, self._reversed_network)
             self._reversed_network = self._reversed.network
         if not self._reversed.reaches(goal, start):
             return None
@@ -110,15 +112,15 @@ class Topology:
     def detour(self, link: Link) -> tuple[Link, ...] | None:
         """A shortest path over open switches between a link's ends that avoids the link."""
         ends = link.tail.dpid, link.head.dpid
-        spare = min((k for k in self.chart.parallel[ends] if k != link), key=self.weight, default=None)
+        spare = min((k for k in self.graph.parallel[ends] if k != link), key=self.weight, default=None)
 
         def weight(tail: int, head: int, arc: Mapping[str, float]) -> float | None:
             return arc["weight"] if (tail, head) != ends else spare and self.weight(spare)
 
         try:
-            _, path = nx.bidirectional_dijkstra(self.chart.graph, *ends, weight=weight)
+            _, path = nx.bidirectional_dijkstra(self.graph.digraph, *ends, weight=weight)
         except nx.NetworkXNoPath:
             return None
         return (
-            (spare,) if spare and len(path) == 2 else tuple(self.chart.link(*arc) for arc in pairwise(path))
+            (spare,) if spare and len(path) == 2 else tuple(self.graph.link(*arc) for arc in pairwise(path))
         )

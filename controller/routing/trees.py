@@ -6,7 +6,7 @@ from collections.abc import Callable, Collection, Iterable, Mapping, Set
 from typing import NamedTuple
 
 from controller.model import Link, Port, Tree, shared_hop
-from controller.routing.chart import Chart
+from controller.routing.graph import WeightedGraph
 from controller.routing.solving import Parents, Solution
 from controller.routing.topology import Topology
 
@@ -17,7 +17,7 @@ class Demand(NamedTuple):
     source: Port
     receivers: Collection[Port]
     installed: Tree | None = None
-    shunned: Set[int] = _NONE
+    excluded: Set[int] = _NONE
     """Switches that have lately refused this stream's rules."""
     bypassed: Mapping[Port, Link] | None = None
     """Failed links that a bypass stands in for, by their tails."""
@@ -26,7 +26,7 @@ class Demand(NamedTuple):
 
 
 class Method(NamedTuple):
-    solve: Callable[[Chart, int, list[int]], Solution]
+    solve: Callable[[WeightedGraph, int, list[int]], Solution]
     margin: float = 0.0
     """The share by which a new tree must be cheaper to replace a working one."""
     by_paths: bool = False
@@ -43,7 +43,7 @@ class Plan(NamedTuple):
     """In weights, for the links that the stream may use."""
 
 
-def plan_tree(topology: Topology, chart: Chart, method: Method, demand: Demand) -> Plan:
+def plan_tree(topology: Topology, graph: WeightedGraph, method: Method, demand: Demand) -> Plan:
     """The tree to the receivers that can be reached. Of equally cheap trees, the installed one wins."""
     root = demand.source.dpid
     hosts: defaultdict[int, set[int]] = defaultdict(set)
@@ -53,61 +53,61 @@ def plan_tree(topology: Topology, chart: Chart, method: Method, demand: Demand) 
     installed = demand.installed
     links = topology.working_links(installed, demand.bypassed, demand.barred) if installed else []
     working, wanted = {link.head.dpid: link for link in links}, hosts.keys() - {root}
-    chart = chart.changed(dict.fromkeys(demand.barred, math.inf))
+    graph = graph.changed(dict.fromkeys(demand.barred, math.inf))
 
-    best = _best(topology, chart, method, root, wanted, working) if root in topology.open else None
-    is_usable = best is not None and not demand.shunned & {root, *best.parents}
+    best = _best(topology, graph, method, root, wanted, working) if root in topology.open else None
+    is_usable = best is not None and not demand.excluded & {root, *best.parents}
     hindered = topology.frozen & working.keys() or (topology.frozen and demand.bypassed)
     if best is None or not is_usable or (hindered and wanted - best.parents.keys()):
-        patched = _patched(topology, chart, method, demand, wanted, working)
+        patched = _patched(topology, graph, method, demand, wanted, working)
         if best is None or not is_usable or (patched.keys() - best.parents.keys()) & wanted:
             return Plan(_tree(demand.source, patched, hosts), pinned=True)
     return Plan(_tree(demand.source, best.parents, hosts), lower_bound=best.lower_bound)
 
 
-def saving(chart: Chart, old: Parents, new: Parents, terminals: list[int], by_paths: bool) -> float:
+def saving(graph: WeightedGraph, old: Parents, new: Parents, terminals: list[int], by_paths: bool) -> float:
     """The share of its cost that a move would save. Negative if it would save none."""
     parts = [[terminal] for terminal in terminals] if by_paths else [None]
     costs = (
-        [chart.weigh((_trimmed(tree, part) if part else tree).values()) for tree in (old, new)]
+        [graph.weigh((_trimmed(tree, part) if part else tree).values()) for tree in (old, new)]
         for part in parts
     )
     return max(1 - 1e-12 - after / before if before else -1.0 for before, after in costs)
 
 
 def _best(
-    topology: Topology, chart: Chart, method: Method, root: int, wanted: Set[int], working: Parents
+    topology: Topology, graph: WeightedGraph, method: Method, root: int, wanted: Set[int], working: Parents
 ) -> Solution:
-    terminals = _reachable(chart, root, wanted)
+    terminals = _reachable(graph, root, wanted)
     if not terminals:
         return Solution({}, 0.0)
     if method.margin and all(terminal in working for terminal in terminals):
         # A provisional tree that needs no new branch, and has no link to avoid, can wait for its review.
         kept = _trimmed(working, terminals)
-        if chart.weigh(kept.values()) < topology.last_resort:
+        if graph.weigh(kept.values()) < topology.last_resort:
             return Solution(kept, 0.0)
-    fresh = method.solve(chart, root, terminals)
+    fresh = method.solve(graph, root, terminals)
     if not working or fresh.parents == working:
         return fresh
-    kept = _adapted(chart, root, terminals, working)
-    moves = saving(chart, kept, fresh.parents, terminals, method.by_paths) > method.margin
+    kept = _adapted(graph, root, terminals, working)
+    moves = saving(graph, kept, fresh.parents, terminals, method.by_paths) > method.margin
     if moves and method.also_when_idle:
-        moves = saving(topology.chart, kept, fresh.parents, terminals, method.by_paths) > 0
+        moves = saving(topology.graph, kept, fresh.parents, terminals, method.by_paths) > 0
     return fresh if moves else fresh._replace(parents=kept)
 
 
-def _adapted(chart: Chart, root: int, terminals: list[int], working: Parents) -> Parents:
+def _adapted(graph: WeightedGraph, root: int, terminals: list[int], working: Parents) -> Parents:
     """The installed tree, pruned to the terminals, with a shortest branch to each that it lacks."""
     usable: Parents = {}
     for dpid, link in working.items():
-        if link in chart.weights and (link.tail.dpid == root or link.tail.dpid in usable):
+        if link in graph.weights and (link.tail.dpid == root or link.tail.dpid in usable):
             usable[dpid] = link
-    parents, network = _trimmed(usable, terminals), chart.network
+    parents, network = _trimmed(usable, terminals), graph.network
     for terminal in sorted(
         (t for t in terminals if t not in parents), key=lambda t: network.distance(root, t)
     ):
         if terminal not in parents:
-            for link in reversed(chart.path(network.nearest([root, *sorted(parents)], terminal), terminal)):
+            for link in reversed(graph.path(network.nearest([root, *sorted(parents)], terminal), terminal)):
                 if link.head.dpid == root or link.head.dpid in parents:
                     break
                 parents[link.head.dpid] = link
@@ -115,23 +115,28 @@ def _adapted(chart: Chart, root: int, terminals: list[int], working: Parents) ->
 
 
 def _patched(
-    topology: Topology, chart: Chart, method: Method, demand: Demand, wanted: Set[int], working: Parents
+    topology: Topology,
+    graph: WeightedGraph,
+    method: Method,
+    demand: Demand,
+    wanted: Set[int],
+    working: Parents,
 ) -> Parents:
     """The best tree in which every switch that gets the stream now keeps its parent."""
     root = demand.source.dpid
     if wanted <= working.keys():
         return _trimmed(working, wanted)
     weights = dict.fromkeys(working.values(), 0.0)
-    for link, weight in chart.weights.items():
+    for link, weight in graph.weights.items():
         if link.head.dpid not in working:
-            shunned = link.tail.dpid in demand.shunned or link.head.dpid in demand.shunned
-            weights[link] = weight + shunned * topology.last_resort
-    own = Chart(topology.switches, weights)
+            excluded = link.tail.dpid in demand.excluded or link.head.dpid in demand.excluded
+            weights[link] = weight + excluded * topology.last_resort
+    own = WeightedGraph(topology.switches, weights)
     return method.solve(own, root, _reachable(own, root, wanted)).parents
 
 
-def _reachable(chart: Chart, root: int, wanted: Set[int]) -> list[int]:
-    return sorted(dpid for dpid in wanted if chart.reaches(root, dpid))
+def _reachable(graph: WeightedGraph, root: int, wanted: Set[int]) -> list[int]:
+    return sorted(dpid for dpid in wanted if graph.reaches(root, dpid))
 
 
 def _trimmed(parents: Parents, terminals: Iterable[int]) -> Parents:

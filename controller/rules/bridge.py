@@ -3,9 +3,9 @@
 from collections.abc import Iterable, Iterator, Mapping, Set
 
 from controller.model import Host, Role
+from controller.model.flows import Action, Flow, Rule, flows_at, match, output
+from controller.network.policy import Access, Punt
 from controller.packets.segment_probes import BRIDGE_GROUP
-from controller.policy import Access, Punt
-from controller.rules.data import Action, Flow, Rule, flows_at, match, output
 from controller.rules.layout import ANY_MULTICAST, GROUP_BIT, TAGGED, Priority, Table, vid
 from controller.rules.punts import punting
 from controller.rules.tags import entering

@@ -4,7 +4,7 @@ from collections.abc import Iterator, Mapping
 from itertools import pairwise, product
 
 from controller.model import Bypass, Link, Port
-from controller.rules.data import (
+from controller.model.flows import (
     IN_PORT,
     Action,
     Bucket,

@@ -3,9 +3,9 @@
 from collections.abc import Iterable, Iterator
 
 from controller.model import Interface, Port
+from controller.model.flows import Flow, Rule, flows_at, match
 from controller.packets import ethernet
 from controller.packets.ethernet import Tags
-from controller.rules.data import Flow, Rule, flows_at, match
 from controller.rules.layout import TAGGED, Priority, Table, vid
 
 _ROUTER, _CROSSING, _TAGS = 3, 4, 5

@@ -3,8 +3,8 @@
 from collections.abc import Container, Iterable, Iterator
 
 from controller.model import Port
-from controller.policy.punts import BURST, Punt
-from controller.rules.data import CONTROLLER, Flow, Match, Meter, Rule, match, output
+from controller.model.flows import CONTROLLER, Flow, Match, Meter, Rule, match, output
+from controller.network.policy.punts import BURST, Punt
 from controller.rules.layout import Priority, Table, port_meters
 
 _TO_CONTROLLER = (output(CONTROLLER),)

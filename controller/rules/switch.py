@@ -4,9 +4,9 @@ from collections.abc import Collection, Iterator, Mapping
 from ipaddress import IPv4Network
 
 from controller.model import LOCAL, Role
+from controller.model.flows import IN_PORT, Action, Flow, Group, Rule, flows_at, match, output
+from controller.network.policy import Access, Punt
 from controller.packets import ethernet, ipv4, ipv6, lldp, mld, segment_probes
-from controller.policy import Access, Punt
-from controller.rules.data import IN_PORT, Action, Flow, Group, Rule, flows_at, match, output
 from controller.rules.layout import ANY_LABEL, CARRIER, UNTAGGED, Priority, Table
 from controller.rules.punts import UNLIMITED, punting
 from controller.rules.tags import entering, tag_rules

@@ -3,9 +3,9 @@
 from collections.abc import Iterator
 from itertools import product
 
+from controller.model.flows import Action, Flow, match
+from controller.network.policy import Access
 from controller.packets import ethernet
-from controller.policy import Access
-from controller.rules.data import Action, Flow, match
 from controller.rules.layout import ANY_MULTICAST, COOKIE, TAGGED, UNTAGGED, Priority, Table
 
 _IP_MULTICAST = ("01:00:5e:00:00:00", "ff:ff:ff:80:00:00"), ("33:33:00:00:00:00", "ff:ff:00:00:00:00")

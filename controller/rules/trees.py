@@ -7,9 +7,7 @@ from itertools import groupby
 from typing import Literal, NamedTuple
 
 from controller.model import Bypass, Feed, Hop, Port, Tree, shared_hop
-from controller.packets import ethernet, ip
-from controller.rules.bypasses import failover_id, protected_port
-from controller.rules.data import (
+from controller.model.flows import (
     IN_PORT,
     Action,
     Bucket,
@@ -24,6 +22,8 @@ from controller.rules.data import (
     match,
     output,
 )
+from controller.packets import ethernet, ip
+from controller.rules.bypasses import failover_id, protected_port
 from controller.rules.layout import (
     CARRIER,
     FAILOVER_GROUPS,

@@ -1,10 +1,10 @@
 """The controller, with a fault put into the first message, solve, review and frame of a chosen group."""
 
-from controller import service
-from controller.messages import Put
-from controller.multicast import Multicast
-from controller.planning import Planning
+from controller.model.messages import Put
+from controller.pipeline.multicast import Multicast
 from controller.routing import Job
+from controller.routing.planning import Planning
+from controller.runtime import service
 from fasterdsp.cli import main
 
 FAULTY = {"encode": "239.9.0.1", "route": "239.9.0.2", "run": "239.9.0.3", "see_packet": "239.9.0.4"}

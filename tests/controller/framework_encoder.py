@@ -1,7 +1,7 @@
 """Messages to bytes by way of the framework's classes, as a reference."""
 
-from controller.messages import Count, Delete, PacketOut, Put, Request
-from controller.rules import ANY, CONTROLLER, Flow, Group, Meter
+from controller.model.flows import ANY, CONTROLLER, Flow, Group, Meter
+from controller.model.messages import Count, Delete, PacketOut, Put, Request
 from controller.rules.layout import COOKIE, COOKIE_MASK
 
 ALL_BITS = 2**64 - 1

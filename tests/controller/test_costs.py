@@ -2,8 +2,8 @@
 
 import pytest
 
-from controller.gauges import Latency
 from controller.model import Link, Port
+from controller.network.telemetry import Latency
 from tests.fabric.world import GROUP, World
 
 UPPER, LOWER = [(1, 2), (2, 3)], [(1, 4), (4, 3)]

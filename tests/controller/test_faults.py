@@ -2,8 +2,8 @@
 
 import ipaddress
 
-from controller.inquiry.trace import Question, Trace
-from controller.rules import Flow
+from controller.api.trace import Question, Trace
+from controller.model.flows import Flow
 from mininet_scripts.waiting import wait_for
 from tests.controller import faulty
 from tests.controller.conftest import COSTS, RING

@@ -3,7 +3,7 @@
 from hypothesis import given
 from hypothesis import strategies as st
 
-from controller.membership.state import Filter, Interest
+from controller.network.membership.state import Filter, GroupState
 from controller.packets.gmp import Kind, Record
 
 NOW, SOURCE_TIMER, GROUP_TIMER, GMI = 0.0, 10.0, 20.0, 30.0
@@ -38,17 +38,17 @@ def exclude_row(kind, x, y, a):
 def test_every_row(excluding, x, y, named):
     y = y - x if excluding else NONE
     for kind in Kind:
-        interest = Interest(GROUP_TIMER if excluding else None, dict.fromkeys(x, SOURCE_TIMER), set(y))
+        interest = GroupState(GROUP_TIMER if excluding else None, dict.fromkeys(x, SOURCE_TIMER), set(y))
         doubt = interest.apply(Record(kind, "g", named), NOW, GMI)
         row = exclude_row(kind, x, y, named) if excluding else include_row(kind, x, named)
         requested, excluded, renewed, group_timer, *queries = row
         timers = {s: GMI if s in renewed else SOURCE_TIMER if s in x else GROUP_TIMER for s in requested}
-        assert interest == Interest(group_timer, timers, set(excluded))
+        assert interest == GroupState(group_timer, timers, set(excluded))
         assert [doubt.sources, doubt.group] == queries
 
 
 def test_timers_run_out_as_sections_6_3_and_6_5_say():
-    interest = Interest(20, {"a": 10, "b": 30}, {"c"})
+    interest = GroupState(20, {"a": 10, "b": 30}, {"c"})
     seen = []
     for now in 5, 10, 20, 30:
         interest.expire(now)
@@ -57,7 +57,7 @@ def test_timers_run_out_as_sections_6_3_and_6_5_say():
 
 
 def test_what_older_hosts_could_not_object_to_is_ignored_while_they_are_present():
-    interest = Interest()
+    interest = GroupState()
     interest.apply(Record(Kind.IS_EXCLUDE, "g", version=1), 0, 30)
     for kind in Kind.BLOCK, Kind.TO_INCLUDE, Kind.TO_EXCLUDE:
         assert not any(interest.apply(Record(kind, "g", frozenset("a")), 20, 50))

@@ -4,11 +4,10 @@ from hypothesis import given
 from hypothesis import strategies as st
 from os_ken.ofproto.ofproto_protocol import ProtocolDesc
 
-from controller.messages import Count, Delete, Message, PacketOut, Put, Request
+from controller.model.flows import Meter, match
+from controller.model.messages import Count, Delete, Message, PacketOut, Put, Request
 from controller.openflow.decode import DECODED, GarbledError, decode
 from controller.openflow.encode import encode
-from controller.rules import Meter
-from controller.rules.data import match
 from tests.controller import framework_encoder
 from tests.fabric.switch import message
 from tests.fabric.world import World

@@ -4,7 +4,7 @@ import random
 
 import pytest
 
-from controller.events import PacketIn
+from controller.model.events import PacketIn
 from tests.fabric import frames
 from tests.fabric.world import GROUP, World
 

@@ -2,8 +2,8 @@ import json
 import logging
 import time
 
-from controller.logs import Journal
-from controller.service import Clock
+from controller.runtime.logs import LogBuffer
+from controller.runtime.service import Clock
 
 
 def test_a_long_turn_counts_for_little_and_short_ones_in_full(monkeypatch):
@@ -18,7 +18,7 @@ def test_a_long_turn_counts_for_little_and_short_ones_in_full(monkeypatch):
 
 
 def test_the_log_keeps_its_order_and_lines_and_leaves_out_only_a_flood_of_routine(capsys):
-    log, journal = logging.Logger("test"), Journal(as_json=True)
+    log, journal = logging.Logger("test"), LogBuffer(as_json=True)
     log.addHandler(journal)
     journal.pace()
     for _ in range(50_000):

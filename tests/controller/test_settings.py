@@ -5,10 +5,10 @@ from pathlib import Path
 import pytest
 
 from controller import config
-from controller.discovery import CostTable
+from controller.config.store import Store, StoreError
+from controller.config.tls import server_context
 from controller.model import Link, Port
-from controller.settings.store import Store, StoreError
-from controller.transport.tls import server_context
+from controller.network.discovery import CostTable
 from topologies import InputError
 
 VERSION_1 = Path(__file__).with_name("state-1.json")

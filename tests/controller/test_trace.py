@@ -2,7 +2,7 @@
 
 import pytest
 
-from controller.inquiry.trace import Question, Trace
+from controller.api.trace import Question, Trace
 from tests.fabric.world import GROUP, World
 
 NARROW = {"streams": [{"groups": GROUP, "bandwidth": "20Gbps"}]}

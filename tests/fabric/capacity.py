@@ -33,7 +33,7 @@ class Crowded(Chaos):
         return load
 
     def _reserved(self):
-        reserved = self.world.pipeline.multicast.admission.ledger.reserved
+        reserved = self.world.pipeline.multicast.admission.reservations.reserved
         return {(*port, "in") if inbound else port: bits / 1e6 for (port, inbound), bits in reserved.items()}
 
     def check(self):

@@ -5,10 +5,10 @@ import random
 
 import networkx as nx
 
-from controller.messages import Message, Put, Request
+from controller.model.flows import Flow
+from controller.model.messages import Message, Put, Request
 from controller.openflow.decode import decode
 from controller.openflow.encode import encode
-from controller.rules import Flow
 from controller.rules.layout import TREE_GROUPS
 from tests.fabric import frames
 from tests.fabric.switch import BAD_MULTIPART, BAD_OUT_GROUP, OUT_OF_GROUPS, TABLE_FULL
@@ -253,7 +253,7 @@ class Chaos:
 
     def _faults_in_switches(self):
         world = self.world
-        if any(deployment.shunned for deployment in world.pipeline.multicast.rollout.deployments.values()):
+        if any(deployment.excluded for deployment in world.pipeline.multicast.rollout.deployments.values()):
             yield "a refused tree has yet to be tried again"
         for dpid, switch in world.switches.items():
             if held_by(switch) != world.pipeline.installer.switches[dpid].mirror.wanted:

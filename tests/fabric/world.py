@@ -3,9 +3,9 @@
 import random
 from collections import deque
 
+from controller.api import views
 from controller.config import Config
-from controller.events import Connected, Disconnected
-from controller.inquiry import views
+from controller.model.events import Connected, Disconnected
 from controller.openflow.decode import decode
 from controller.openflow.encode import encode
 from controller.pipeline import Pipeline

@@ -1,0 +1,98 @@
+"""Changing the settings of a running controller. Files are read and written outside its routing thread."""
+
+import json
+import logging
+import threading
+from collections.abc import Callable
+from pathlib import Path
+
+import pydantic
+
+from controller import config
+from controller.config import Config
+from controller.config.overrides import MAX_ENTRIES, Overrides
+from controller.config.store import Store, StoreError
+from controller.runtime import framework
+from topologies import InputError
+from topologies.document import Section
+
+log = logging.getLogger(__name__)
+
+
+class Settings:
+    """A change is checked, then stored, and only then applied. One that fails leaves everything as it was."""
+
+    def __init__(self, path: Path | None, base: Config, store: Store) -> None:
+        self._path, self._base, self._store = path, base, store
+        self._lock = threading.Lock()
+        self.overrides = Overrides(version=1)
+        self.fault: str | None = None
+        """Why nothing can be stored, if nothing can."""
+        self.apply: Callable[[Config], None] = lambda config: None
+        self.config = self._restore(base)
+
+    def reload(self) -> list[str]:
+        """Returns the changed sections that need a restart. Raises InputError if it is refused."""
+        with self._lock:
+            try:
+                base, waiting = config.reloaded(
+                    self._base, framework.in_parallel(lambda: config.load(self._path))
+                )
+                _merged(base, self.overrides)
+            except InputError as error:
+                log.error("reload refused, and the old settings stay: %s", "; ".join(str(error).splitlines()))
+                raise
+            self._base, self.config = base, self._restore(base)
+            self.apply(self.config)
+        if waiting:
+            log.warning("changes under %s need a restart", ", ".join(waiting))
+        log.info("reloaded %s", self._path or "the state; there is no configuration file")
+        return waiting
+
+    def add(self, kind: str, entry: Section) -> None:
+        """Raises InputError or StoreError."""
+        with self._lock:
+            if len(getattr(self.overrides.without(kind, entry), kind)) >= MAX_ENTRIES:
+                raise InputError(f"the API keeps at most {MAX_ENTRIES:,} {kind}; use the configuration file")
+            self._change(self.overrides.including(kind, entry))
+        log.info("the API added to %s: %s", kind, _shown(entry))
+
+    def remove(self, kind: str, name: Section) -> bool:
+        """Returns whether there was such an entry. Raises InputError or StoreError."""
+        with self._lock:
+            if (rest := self.overrides.without(kind, name)) == self.overrides and not self.fault:
+                return False
+            self._change(rest)
+        log.info("the API removed from %s: %s", kind, _shown(name))
+        return True
+
+    def _change(self, overrides: Overrides) -> None:
+        if self.fault:
+            raise StoreError(self.fault)
+        merged = _merged(self._base, overrides)
+        framework.in_parallel(lambda: self._store.save(overrides))
+        self.overrides, self.config = overrides, merged
+        self.apply(merged)
+
+    def _restore(self, base: Config) -> Config:
+        try:
+            stored = self._store.load()
+            merged = _merged(base, stored)
+        except (StoreError, InputError) as error:
+            self.fault = str(error)
+            log.error("%s. The state file is left as it is, and the API takes no changes.", error)
+            return _merged(base, self.overrides)
+        self.overrides, self.fault = stored, None
+        return merged
+
+
+def _merged(base: Config, overrides: Overrides) -> Config:
+    try:
+        return overrides.over(base)
+    except pydantic.ValidationError as error:
+        cause = error.errors()[0]["msg"].removeprefix("Value error, ")
+        raise InputError(f"the configuration and what is set through the API conflict: {cause}") from None
+
+
+def _shown(entry: Section) -> str:
+    return json.dumps(entry.model_dump(mode="json", by_alias=True, exclude_defaults=True))

@@ -1,0 +1,123 @@
+"""The state directory: the overrides, and the API's token."""
+
+import fcntl
+import json
+import os
+import re
+import secrets
+from pathlib import Path
+
+from controller.config.overrides import Overrides
+from topologies import InputError
+from topologies.document import check
+from topologies.text import read_text
+
+_MAX_BYTES = 16 * 2**20
+
+
+class StoreError(Exception):
+    """The overrides cannot be read or kept."""
+
+
+class Store:
+    def __init__(self, directory: Path) -> None:
+        self.path = directory / "state.json"
+        self._text: str | None = None
+        self._is_locked = False
+
+    def load(self) -> Overrides:
+        """Raises StoreError if the file is damaged or newer than we are, or is another controller's."""
+        self._lock()
+        if (text := self._read()) is not None:
+            try:
+                values = json.loads(text, object_pairs_hook=_without_repeats)
+            except (ValueError, RecursionError) as error:
+                raise StoreError(f"{self.path} is damaged: {error}") from None
+            if isinstance(values, dict) and type(version := values.get("version")) is int and version > 1:
+                raise StoreError(f"{self.path} is of version {version}, and needs a newer fasterdsp")
+        try:
+            overrides = check(Overrides, {"version": 1} if text is None else values)
+        except InputError as error:
+            raise StoreError(f"{self.path} is damaged: {error}") from None
+        self._text = text
+        return overrides
+
+    def save(self, overrides: Overrides) -> None:
+        if self._read() not in (self._text, None):
+            raise StoreError(f"{self.path} has been changed from outside; reload to read it")
+        text = json.dumps(overrides.model_dump(mode="json", by_alias=True), indent=1) + "\n"
+        if len(text) > _MAX_BYTES:
+            raise StoreError(f"{self.path} would pass its limit of {_MAX_BYTES // 2**20} MiB")
+        try:
+            _write(self.path, text)
+        except OSError as error:
+            raise StoreError(f"{self.path} cannot be written: {error.strerror}") from None
+        self._text = text
+
+    def _read(self) -> str | None:
+        try:
+            return read_text(self.path, _MAX_BYTES) if os.path.lexists(self.path) else None
+        except InputError as error:
+            raise StoreError(str(error)) from None
+
+    def _lock(self) -> None:
+        """Held until the process ends."""
+        if self._is_locked:
+            return
+        directory = self.path.parent
+        try:
+            directory.mkdir(0o700, parents=True, exist_ok=True)
+            descriptor = os.open(directory, os.O_RDONLY)
+        except OSError as error:
+            raise StoreError(f"{directory} cannot be used: {error.strerror}; set state.directory") from None
+        try:
+            fcntl.flock(descriptor, fcntl.LOCK_EX | fcntl.LOCK_NB)
+        except OSError:
+            os.close(descriptor)
+            raise StoreError(f"{directory} is in use by another controller; set state.directory") from None
+        self._is_locked = True
+
+
+def default_directory() -> Path:
+    """systemd's, or else the user's own."""
+    if given := os.environ.get("STATE_DIRECTORY"):
+        return Path(given.partition(":")[0])
+    return Path(os.environ.get("XDG_STATE_HOME") or os.path.expanduser("~/.local/state")) / "fasterdsp"  # noqa: PTH111
+
+
+def read_token(path: Path) -> str:
+    token = read_text(path, 2**20).strip()
+    if not re.fullmatch(r"[!-~]{16,512}", token):
+        raise InputError(f"{path}: expected one token of 16 to 512 letters, digits or signs")
+    return token
+
+
+def own_token(directory: Path) -> str:
+    """The directory's token, which is made if there is none. Raises InputError."""
+    if not os.path.lexists(path := directory / "token"):
+        try:
+            _write(path, secrets.token_urlsafe(32) + "\n")
+        except OSError as error:
+            raise InputError(f"{path}: cannot be written: {error.strerror}") from None
+    return read_token(path)
+
+
+def _write(path: Path, text: str) -> None:
+    """After a crash or a power cut, the file is whole: the old one or the new."""
+    draft = path.with_suffix(".new")
+    with open(draft, "w", opener=lambda name, flags: os.open(name, flags, 0o600)) as file:
+        file.write(text)
+        file.flush()
+        os.fsync(file.fileno())
+    draft.replace(path)
+    descriptor = os.open(path.parent, os.O_RDONLY)
+    try:
+        os.fsync(descriptor)
+    finally:
+        os.close(descriptor)
+
+
+def _without_repeats(pairs: list[tuple[str, object]]) -> dict[str, object]:
+    if len(values := dict(pairs)) < len(pairs):
+        raise ValueError("a key is repeated")
+    return values

@@ -1,0 +1,54 @@
+"""Waiting, after a restart, until the rules found in the switches can be understood."""
+
+import logging
+from collections.abc import Iterable
+
+from controller.config import Config
+from controller.model import Port, Role
+from controller.network.discovery import Discovery
+
+log = logging.getLogger(__name__)
+
+
+class Recovery:
+    """Switches that arrive with our rules are `held`: they forward as before, and nothing is changed.
+
+    Their rules say which ports lead to other switches, over a cable or a segment. When probes have crossed
+    all of those, no switch is missing.
+    """
+
+    def __init__(self, config: Config, discovery: Discovery) -> None:
+        self._config = config
+        self._discovery = discovery
+        self._last_arrival = 0.0
+        self._crossings: set[Port] = set()
+        self.held: set[int] = set()
+
+    def hold(self, dpid: int, now: float, crossings: Iterable[int] = ()) -> None:
+        self.held.add(dpid)
+        self._crossings.update(Port(dpid, number) for number in crossings)
+        self._last_arrival = now
+
+    def release(self, now: float) -> list[int]:
+        """The held switches, all at once, when the picture is whole or the wait is over."""
+        if not self.held:
+            return []
+        discovery, waited = self._discovery, now - self._last_arrival
+        trunks = [port for dpid in sorted(self.held) for port in discovery.ports.having(dpid, Role.TRUNK)]
+        # One direction shows that the neighbour is back. The other has two rounds to appear.
+        needed = 1 if waited >= 2 * self._config.discovery.interval else 2
+        missing = [port for port in trunks if len(discovery.links_at(port)) < needed]
+        missing += [
+            port
+            for port in sorted(self._crossings)
+            if discovery.ports.role(port) is Role.EDGE and port not in discovery.segments
+        ]
+        if missing and waited < self._config.rules.restart_hold:
+            return []
+        if missing:
+            log.warning(
+                "no switch has returned behind %s; going on without", ", ".join(map(str, missing[:10]))
+            )
+        log.info("taking over the rules found in %d switches", len(self.held))
+        released, self.held, self._crossings = sorted(self.held), set(), set()
+        return released

@@ -1,6 +1,0 @@
-"""Facts about receivers: which ports want which streams. One state machine serves IGMP and MLD."""
-
-from controller.membership.receivers import Membership
-from controller.membership.state import Filter
-
-__all__ = ["Filter", "Membership"]

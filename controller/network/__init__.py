@@ -1,0 +1,1 @@
+"""Stage 1, the facts: links, segments, members, hosts, sources and measurements."""

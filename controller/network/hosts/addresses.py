@@ -1,0 +1,39 @@
+"""Where each address was last heard. For the operator's questions, and for ours to a host that moved."""
+
+from collections import OrderedDict
+from typing import NamedTuple
+
+from controller.model import Host, Port
+
+_MOST_A_PORT = 1024
+
+
+class Location(NamedTuple):
+    port: Port
+    vlan: int
+    mac: str
+
+
+class AddressBook:
+    def __init__(self) -> None:
+        self._at: dict[Port, OrderedDict[str, None]] = {}
+        self.entries: dict[str, Location] = {}
+        """By IP address and by MAC address."""
+
+    def note(self, address: str, place: Location) -> None:
+        if (old := self.entries.get(address)) == place:
+            return
+        if old:
+            del self._at[old.port][address]
+        self.entries[address], listed = place, self._at.setdefault(place.port, OrderedDict())
+        listed[address] = None
+        if len(listed) > _MOST_A_PORT:
+            del self.entries[listed.popitem(last=False)[0]]
+
+    def addresses_of(self, host: Host, port: Port) -> list[str]:
+        place = Location(port, host.vlan, host.mac)
+        return sorted(a for a in self._at.get(port, ()) if a != host.mac and self.entries[a] == place)
+
+    def forget_port(self, port: Port) -> None:
+        for address in self._at.pop(port, ()):
+            del self.entries[address]

@@ -1,0 +1,104 @@
+"""Where each MAC address is, as a learning bridge would have it."""
+
+from collections.abc import Callable
+from typing import NamedTuple
+
+from controller.model import Host, Port
+from controller.model.events import Counted
+from controller.model.timers import Timers
+from controller.network.discovery import Islands
+from controller.network.hosts.locations import LocationTable
+
+_QUICK_MOVE = 0.25
+_QUICK_MOVES = 3
+"""A host that moves this often, each time this soon, is sending from two ports in turn."""
+_SECOND_PORT_TIME = 1.0
+
+
+class Place(NamedTuple):
+    host: Host
+    port: Port
+
+
+class HostTable:
+    """A host has one home in each island: the port at which it was last heard.
+
+    One that sends from two ports in turn, as a bond does, is let in at both for a while, so that its frames
+    do not all come to the controller.
+    """
+
+    def __init__(self, idle_timeout: float) -> None:
+        self.locations: LocationTable[Place] = LocationTable(idle_timeout)
+        self._islands = Islands()
+        self._ports: dict[Host, list[Port]] = {}
+        """Homes come before second ports."""
+        self._moves: dict[Host, tuple[int, float]] = {}
+        self._second_ports: Timers[Place] = Timers()
+
+    def names(self) -> list[Host]:
+        return list(self._ports)
+
+    def ports(self, host: Host) -> list[Port]:
+        return self._ports.get(host, [])
+
+    def home(self, host: Host, dpid: int) -> Port | None:
+        """Where a switch is to send frames for a host."""
+        return next((port for port in self.ports(host) if self._islands.together(port.dpid, dpid)), None)
+
+    def homes(self, host: Host) -> list[Port]:
+        return [port for port in self.ports(host) if port == self.home(host, port.dpid)]
+
+    def port(self, host: Host) -> Port | None:
+        """Where a host really is, rather than where other islands hear it."""
+        return min(self.homes(host), key=lambda port: port in self._islands.crossings, default=None)
+
+    def see(self, host: Host, port: Port, now: float) -> None:
+        place, home = Place(host, port), self.home(host, port.dpid)
+        if place not in self.locations:
+            count, last = self._moves.get(host, (0, now))
+            count = count + 1 if now - last <= _QUICK_MOVE else 1
+            if home and count >= _QUICK_MOVES:
+                self._second_ports.set(place, now + _SECOND_PORT_TIME)
+                self._ports[host].append(port)
+                del self._moves[host]
+            else:
+                others = [
+                    other for other in self.ports(host) if self._islands.together(other.dpid, port.dpid)
+                ]
+                self._ports[host] = [port, *self.ports(host)]
+                for other in others:
+                    self.forget(Place(host, other))
+                if home:
+                    self._moves[host] = count, now
+        self.locations.see(place, now)
+
+    def follow(self, islands: Islands) -> None:
+        """Where islands have become one, the later of a host's homes stays."""
+        old, self._islands = self._islands, islands
+        for host in self.names() if old.names != islands.names else ():
+            for port in set(self.ports(host)).difference(self.homes(host)):
+                self.forget(Place(host, port))
+
+    def forget(self, place: Place) -> None:
+        if place in self.locations:
+            self.locations.forget(place)
+            self._second_ports.cancel(place)
+            self._ports[place.host].remove(place.port)
+            if not self._ports[place.host]:
+                del self._ports[place.host]
+                self._moves.pop(place.host, None)
+
+    def forget_port(self, port: Port) -> None:
+        for place in self.locations.at(port):
+            self.forget(place)
+
+    def age(self, dpid: int, counters: Callable[[Place], list[Counted]], now: float) -> None:
+        for place in self.locations.idle(dpid, counters, now):
+            self.forget(place)
+
+    def take_changed(self, now: float) -> list[Host]:
+        """The hosts that appeared, moved or vanished since the last call."""
+        for place in self._second_ports.due(now):
+            if place.port != self.home(place.host, place.port.dpid):
+                self.forget(place)
+        return list(dict.fromkeys(place.host for place in self.locations.take_changed()))

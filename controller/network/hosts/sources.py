@@ -1,0 +1,162 @@
+"""Where each stream comes in: learnt from its packets, within policy and limits, or configured."""
+
+from collections.abc import Callable, Mapping, Sequence
+
+from controller.config import Config
+from controller.model import Feed, Port, Stream
+from controller.model.events import Counted
+from controller.network.discovery import Islands
+from controller.network.hosts.locations import LocationTable
+from controller.network.policy import Access, Reason, Refusals
+
+Denial = tuple[Reason, str]
+_SUPERSEDED_AFTER = 2.0
+"""A feed that is idle for this long, while its stream comes in elsewhere, has been left behind by a move."""
+
+
+class Sources:
+    """A stream has a feed for each port at which it comes in, and no feed ever displaces another."""
+
+    def __init__(self, config: Config, refusals: Refusals, is_edge: Callable[[Port], bool]) -> None:
+        self._refusals = refusals
+        self._is_edge = is_edge
+        self._islands = Islands()
+        self._static: dict[Stream, Port] = {}
+        self._feeds: dict[Stream, list[Feed]] = {}
+        self._with_several: set[Stream] = set()
+        self._siblings: set[Feed] = set()
+        self.locations: LocationTable[Feed] = LocationTable(config.sources.idle_timeout)
+        self.configure(config, 0.0)
+
+    def count(self) -> int:
+        """Of streams."""
+        return len(self._feeds)
+
+    def feeds(self, stream: Stream) -> Sequence[Feed]:
+        return self._feeds.get(stream, ())
+
+    def is_second_port(self, feed: Feed) -> bool:
+        """Whether a feed is new, and its stream already comes in at another port."""
+        return feed not in self.locations and any(
+            other.port != feed.port for other in self.feeds(feed.stream)
+        )
+
+    def configure(self, config: Config, now: float) -> None:
+        self._limits, self._access = config.limits, Access(config)
+        # One that is no longer configured stays for as long as it sends.
+        self._static = {Stream(s.address, s.group, s.vlan): s.port for s in config.static.sources}
+        self.place_static(now)
+
+    def follow(self, islands: Islands) -> None:
+        self._islands = islands
+
+    def place_static(self, now: float, only: Port | None = None) -> None:
+        """A static source on a segment comes in by whichever of its ports forwards."""
+        for stream, configured in self._static.items():
+            for port in sorted(self._islands.segment(configured)):
+                if only in (None, port) and self._is_edge(port) and Feed(*stream, port) not in self.locations:
+                    self._add(Feed(*stream, port), now)
+
+    def denial(self, feed: Feed) -> Denial | None:
+        """Why a feed may not go past its first switch, if it may not."""
+        if not self._access.carries(feed.port, feed.vlan):
+            return Reason.VLAN, f"it is not one of the ports of VLAN {feed.vlan}"
+        denial = self._own_denial(feed)
+        return None if denial and self.upstream(feed.stream, feed.port) else denial
+
+    def upstream(self, stream: Stream, port: Port) -> Feed | None:
+        """An allowed feed in another island whose packets come to this one through a port."""
+        for feed in self.feeds(stream) if port in self._islands.crossings else ():
+            is_beyond = feed.port not in self._islands.segment(port)
+            if is_beyond and self._islands.exit(port.dpid, feed.port) == port and not self._own_denial(feed):
+                return feed
+        return None
+
+    def see(self, feed: Feed, now: float) -> bool:
+        """Note a packet. Returns whether it belongs to a feed.
+
+        A denied feed is noted too, so that its switch can drop it, unless its stream is known elsewhere.
+        """
+        if feed in self.locations:
+            self.locations.see(feed, now)
+            return True
+        stream, denial, excess = feed.stream, self.denial(feed), self._excess(feed)
+        if refusal := denial or excess:
+            self._refusals.note(feed.port, stream, *refusal, now)
+        else:
+            self._refusals.lift(feed.port, stream)
+        if excess or (denial and (self.is_second_port(feed) or stream in self._static)):
+            return False
+        self._add(feed, now)
+        return True
+
+    def forget_port(self, port: Port) -> None:
+        for feed in self.locations.at(port):
+            self._forget(feed)
+
+    def forget_learnt(self, port: Port) -> None:
+        for feed in self.locations.at(port):
+            if not self._is_static(feed):
+                self._forget(feed)
+
+    def age(self, dpid: int, counters: Callable[[Feed], list[Counted]], now: float) -> None:
+        for feed in self.locations.idle(dpid, counters, now):
+            if not self._is_static(feed):
+                self._forget(feed)
+
+    def drop_superseded(self, activity: Callable[[Feed], tuple[float, float] | None]) -> None:
+        """`activity` gives when a feed's counter was last read, and when it was last seen to grow."""
+        for stream in sorted(self._with_several):
+            read: Mapping[Feed, tuple[float, float]] = {
+                feed: times for feed in self._feeds[stream] if (times := activity(feed))
+            }
+            latest = max((active for feed, (_, active) in read.items() if not self.denial(feed)), default=0.0)
+            for feed, (when, active) in read.items():
+                active = max(active, self.locations.last_active(feed))
+                if min(when, latest) >= active + _SUPERSEDED_AFTER and not self._is_static(feed):
+                    self._forget(feed)
+
+    def take_changed(self) -> list[Feed]:
+        """The feeds that appeared or vanished since the last call, and those that may depend on them."""
+        siblings, self._siblings = self._siblings, set()
+        return [*self.locations.take_changed(), *siblings]
+
+    def _add(self, feed: Feed, now: float) -> None:
+        self.locations.see(feed, now)
+        self._feeds.setdefault(feed.stream, []).append(feed)
+        self._count_feeds(feed.stream)
+        if not self.denial(feed):
+            for other in [other for other in self.feeds(feed.stream) if self.denial(other)]:
+                self._forget(other)
+
+    def _forget(self, feed: Feed) -> None:
+        self.locations.forget(feed)
+        self._feeds[feed.stream].remove(feed)
+        self._count_feeds(feed.stream)
+
+    def _count_feeds(self, stream: Stream) -> None:
+        feeds = self._feeds[stream]
+        (self._with_several.add if len(feeds) > 1 else self._with_several.discard)(stream)
+        self._siblings.update(feed for feed in feeds if feed.port in self._islands.crossings)
+        if not feeds:
+            del self._feeds[stream]
+
+    def _is_static(self, feed: Feed) -> bool:
+        configured = self._static.get(feed.stream)
+        return bool(configured and feed.port in self._islands.segment(configured))
+
+    def _own_denial(self, feed: Feed) -> Denial | None:
+        if (configured := self._static.get(feed.stream)) is not None:
+            why = f"the stream is configured at port {configured}"
+            return None if self._is_static(feed) else (Reason.POLICY, why)
+        rule = self._access.denies_sending(feed.port, feed)
+        return (Reason.POLICY, f"{rule} denies {feed.source}") if rule else None
+
+    def _excess(self, feed: Feed) -> Denial | None:
+        if feed.stream in self._static:
+            return None
+        if self.locations.count_at(feed.port) >= self._limits.sources_per_port:
+            return Reason.LIMIT, f"limits.sources_per_port is {self._limits.sources_per_port}"
+        if len(self._feeds) >= self._limits.streams and feed.stream not in self._feeds:
+            return Reason.LIMIT, f"limits.streams is {self._limits.streams}"
+        return None

@@ -1,0 +1,82 @@
+"""Every port's interests, and when they run out."""
+
+import contextlib
+import logging
+import math
+from collections import Counter
+from collections.abc import Iterator, Mapping
+
+from controller.model import Interface, Port, VlanGroup
+from controller.model.timers import Timers
+from controller.network.membership.state import NOTHING, Filter, GroupState
+from controller.packets import ip
+
+log = logging.getLogger(__name__)
+
+
+class Members:
+    def __init__(self) -> None:
+        self._interests: dict[Port, dict[VlanGroup, GroupState]] = {}
+        self._expiries: Timers[tuple[Port, VlanGroup]] = Timers()
+        self._changed: set[VlanGroup] = set()
+        self.filters: dict[VlanGroup, Mapping[Port, Filter]] = {}
+        """A group's mapping is replaced, never changed, so a shallow copy of this is a snapshot."""
+        self.named_sources: Counter[Port] = Counter()
+        self.groups_on: Counter[Interface] = Counter()
+        self.paused: set[Port] = set()
+        """Queries cannot reach these ports, so their members must not age."""
+
+    def at(self, port: Port) -> Mapping[VlanGroup, GroupState]:
+        return self._interests.get(port, {})
+
+    @contextlib.contextmanager
+    def editing(self, port: Port, group: VlanGroup) -> Iterator[GroupState]:
+        known = self.at(port).get(group)
+        interest = known or GroupState()
+        named = interest.size()
+        yield interest
+        self.named_sources[port] += interest.size() - named
+        deadline, interface = interest.deadline(), Interface(port, group.vlan, ip.is_ipv6(group.group))
+        if deadline < math.inf:
+            self._expiries.set((port, group), deadline)
+            if not known:
+                log.info("port %s joined %s", port, group)
+                self._interests.setdefault(port, {})[group] = interest
+                self.groups_on[interface] += 1
+        elif known:
+            log.info("port %s left %s", port, group)
+            self._expiries.cancel((port, group))
+            del self._interests[port][group]
+            self.groups_on[interface] -= 1
+            if not self.groups_on[interface]:
+                del self.groups_on[interface]
+        self._publish(port, group, interest.filter())
+
+    def drop(self, port: Port, group: VlanGroup) -> None:
+        with self.editing(port, group) as interest:
+            interest.expire(math.inf)
+
+    def prolong(self, port: Port, until: float) -> None:
+        for group, interest in self.at(port).items():
+            interest.prolong(until)
+            self._expiries.set((port, group), interest.deadline())
+
+    def expire(self, now: float) -> None:
+        for port, group in self._expiries.due(now):
+            if port not in self.paused:
+                with self.editing(port, group) as interest:
+                    interest.expire(now)
+
+    def take_changed(self) -> set[VlanGroup]:
+        changed, self._changed = self._changed, set()
+        return changed
+
+    def _publish(self, port: Port, group: VlanGroup, wanted: Filter) -> None:
+        if self.filters.get(group, {}).get(port, NOTHING) == wanted:
+            return
+        self._changed.add(group)
+        self.filters[group] = filters = {**self.filters.get(group, {}), port: wanted}
+        if wanted == NOTHING:
+            del filters[port]
+        if not filters:
+            del self.filters[group]

@@ -1,0 +1,314 @@
+"""Who gets a stream: members, static receivers and routers."""
+
+import functools
+from collections.abc import Collection, Iterable, Iterator
+
+from controller.config import Config
+from controller.model import Feed, Host, Interface, Port, Role, VlanGroup
+from controller.model.messages import PacketOut
+from controller.network.discovery import Islands, Ports
+from controller.network.membership.framing import Framer
+from controller.network.membership.link_scope import LinkScope
+from controller.network.membership.members import Members
+from controller.network.membership.neighbours import Neighbours
+from controller.network.membership.querier import Querier
+from controller.network.membership.routers import Routers
+from controller.network.membership.screening import RefusedError, is_leave, is_source_specific, screened
+from controller.network.membership.state import NOTHING, Filter, QueryScope
+from controller.network.policy import Access, Refusals
+from controller.packets import ip
+from controller.packets.ethernet import Tags
+from controller.packets.gmp import Kind, Message, Record
+
+_VLAN_PACE = 1.0
+"""VLANs are searched for members one at a time, since each takes a query on every port."""
+_HOST_RESPONSE = 0.1
+"""The time that a host has to answer a query that is for it alone."""
+_EVERYTHING = Filter(True, frozenset())
+
+
+class Membership:
+    """Reports go to the controller and no further, so no host can suppress another's (RFC 4541, 2.1.1).
+
+    Only edge ports get streams. A blocked port keeps its members too, so that it is ready to take over.
+    """
+
+    def __init__(self, config: Config, ports: Ports, refusals: Refusals) -> None:
+        self._ports = ports
+        self._refusals = refusals
+        self._open: set[Port] = set()
+        self._changed: set[VlanGroup] = set()
+        self._busy_vlans: set[int] = set()
+        self._unsearched: dict[int, None] = {}
+        self._next_search = self._next_round = 0.0
+        self.members = Members()
+        self.querier = Querier(config, self.members)
+        self.routers = Routers(self._merged, self._groups)
+        self.framer = Framer(ports)
+        self.islands = Islands()
+        self._link_scope = LinkScope()
+        self._neighbours = Neighbours(self.querier, self.routers, self.framer)
+        self._outbox: list[PacketOut] = []
+        self.static: dict[VlanGroup, dict[Port, Filter]] = {}
+        self._config, self._access = config, Access(config)
+        self.configure(config, 0.0)
+
+    def receivers(self, feed: Feed) -> list[Port]:
+        """The ports by which a feed is to leave its island."""
+        ports = self.wanting(feed)
+        if not self.islands.crossings:
+            return ports
+        exits = {self.islands.exit(feed.port.dpid, port) for port in ports}
+        return sorted(port for port in exits if self._access.carries(port, feed.vlan))
+
+    def wanting(self, feed: Feed) -> list[Port]:
+        group, ipv6 = VlanGroup(feed.group, feed.vlan), ip.is_ipv6(feed.group)
+        ports = [port for port, wanted in self.filters(group) if wanted.wants(feed.source)]
+        for interface, router in self.routers.by_vlan.get(feed.vlan, {}).items():
+            is_allowed = router.configured or self._allows(interface.port, group, router.address)
+            if interface.ipv6 == ipv6 and router.is_router and is_allowed and self._counts(interface.port):
+                ports.append(interface.port)
+        return ports
+
+    def filters(self, group: VlanGroup) -> Iterator[tuple[Port, Filter]]:
+        yield from (
+            member for member in self.members.filters.get(group, {}).items() if self._counts(member[0])
+        )
+        for configured, wanted in self.static.get(group, {}).items():
+            yield from (
+                (port, wanted) for port in self._stand_ins(configured, group.vlan) if self._counts(port)
+            )
+
+    def follow(self, islands: Islands, changed: Collection[Port], now: float) -> None:
+        """`changed` holds the ports of the segments that have changed."""
+        old, self.islands = self.islands, islands
+        if not changed and old.names == islands.names:
+            return
+        for port in changed:
+            self.reconsider(port, now)
+        self._changed |= {
+            group for group, ports in self.static.items() if not ports.keys().isdisjoint(changed)
+        }
+        self._place_routers(now)
+        self.routers.follow(sorted(self._groups()), now)
+        for port in sorted(self._open.intersection(changed) - self.members.paused):
+            self.open(port, now)
+
+    def reconsider(self, port: Port, now: float) -> None:
+        """A port may have begun or ceased to forward."""
+        self._changed.update(self.members.at(port))
+        for interface, _ in self.routers:
+            if interface.port == port:
+                self.routers.touch(interface, now)
+
+    def configure(self, config: Config, now: float) -> None:
+        old, self._config, self._access = self._config, config, Access(config)
+        self.querier.config, self.routers.robustness = config, config.igmp.robustness
+        static = _static_filters(config)
+        self._changed |= {
+            group for group in {*static, *self.static} if static.get(group) != self.static.get(group)
+        }
+        self.static = static
+        self._place_routers(now)
+        if all(
+            getattr(old, name) == getattr(config, name)
+            for name in ("igmp", "mld", "ssm", "policy", "vlans", "limits")
+        ):
+            return
+        for interface, router in self.routers:
+            if router.address and not (config.igmp.learn_routers and self._access.carries(*interface[:2])):
+                self.routers.unlearn(interface)
+        for port in sorted(self._open):
+            for group, interest in list(self.members.at(port).items()):
+                allowed = any(self._allows(port, group, host) for host in interest.reporters or [None])
+                if not allowed or (interest.filter().exclude and is_source_specific(config.ssm, group.group)):
+                    self.members.drop(port, group)
+            # Hosts that were refused may now be welcome.
+            if port not in self.members.paused:
+                self.open(port, now)
+
+    def open(self, port: Port, now: float) -> None:
+        """Start querying a port, or resume. What is known of it holds until its hosts can have answered."""
+        self.members.paused.discard(port)
+        self.members.prolong(port, now + self.querier.own_timing().relearnt_after)
+        for interface, router in self.routers:
+            if interface.port == port and router.address:
+                self.routers.prolong(interface, now + self.querier.own_timing().other_querier_present)
+        self._set_open(port, True, now)
+        self.querier.open(
+            port, {vlan for vlan in (0, *self._access.vlans) if self._access.carries(port, vlan)}, now
+        )
+        for vlan in sorted(self._busy_vlans):
+            self._solicit(port, vlan, now)
+
+    def pause(self, port: Port) -> None:
+        self.members.paused.add(port)
+
+    def close(self, port: Port, now: float) -> None:
+        """The port is down, or leads to a switch."""
+        self.members.paused.discard(port)
+        self.querier.close(port)
+        for group in sorted(self.members.at(port)):
+            self.members.drop(port, group)
+        self._link_scope.forget_port(port)
+        self.framer.forget_port(port)
+        for interface, router in self.routers:
+            if interface.port == port and router.address:
+                self.routers.unlearn(interface)
+        self._set_open(port, False, now)
+
+    def hear(self, port: Port, vlan: int, sender: str, message: Message, now: float, tags: Tags = ()) -> None:
+        interface, is_carried = Interface(port, vlan, ip.is_ipv6(sender)), self._access.carries(port, vlan)
+        if is_carried:
+            self.framer.note_tags(port, tags)
+        if not isinstance(message, list):
+            if is_carried:
+                self._neighbours.hear(interface, sender, message, now)
+            return
+        for record in message:
+            if ip.is_routed_group(record.group):
+                self._take_record(interface, sender, record, now)
+            elif is_carried and not is_leave(record):
+                self._neighbours.hear_join(interface, sender, record.group, now)
+                if ip.is_link_scope(record.group):
+                    until = now + self.querier.membership_interval(interface, record.version, now)
+                    most = self._config.limits.groups_per_port
+                    self._link_scope.hear(port, VlanGroup(record.group, vlan), until, most)
+
+    def learn_router(self, interface: Interface, address: str, seconds: float, now: float) -> None:
+        self._neighbours.learn(interface, address, seconds, now)
+
+    def ask_host(self, port: Port, host: Host, tags: Tags, now: float) -> None:
+        """Query one host, by its MAC address, so that the others behind its port need not answer."""
+        for interface in (Interface(port, host.vlan, ipv6) for ipv6 in (False, True)):
+            query = self.querier.general_query(interface, _HOST_RESPONSE, now)
+            self._outbox += self.framer.say(
+                interface, self.querier.address(interface), query, (host.mac, tags)
+            )
+
+    def question(self, port: Port, vlan: int, hosts: Iterable[str], now: float) -> None:
+        """Hosts seem to have left a port. Find out whether anyone there still wants what they asked for."""
+        names = set(hosts)
+        for group, interest in list(self.members.at(port).items()):
+            if group.vlan == vlan and names.intersection(interest.reporters):
+                interface = Interface(port, vlan, ip.is_ipv6(group.group))
+                self.querier.question(
+                    interface, group, QueryScope(True, set(interest.requested)), now, is_leave=False
+                )
+
+    def presume(self, port: Port, feed: Feed, now: float) -> None:
+        """A port is found receiving a feed. Keep that up until its hosts can have answered a query."""
+        group = VlanGroup(feed.group, feed.vlan)
+        if port not in self.wanting(feed) and self._allows(port, group, None):
+            with self.members.editing(port, group) as interest:
+                if interest.group_timer is None:
+                    record = Record(Kind.ALLOW, feed.group, frozenset([feed.source]))
+                    interest.apply(record, now, now + self.querier.own_timing().relearnt_after)
+            self.querier.attend(Interface(port, feed.vlan, ip.is_ipv6(feed.group)), now)
+
+    def search(self, vlans: set[int]) -> None:
+        """Name the VLANs that have streams. Hosts in them may have joined before we could hear it."""
+        busy = (vlans | self.routers.by_vlan.keys()) - {0}
+        self._unsearched |= dict.fromkeys(sorted(busy - self._busy_vlans))
+        self._busy_vlans = busy
+
+    def tick(self, now: float) -> None:
+        self.querier.tick(now)
+        self.members.expire(now)
+        self._link_scope.expire(now)
+        self.routers.tick(now, self.members.paused)
+        if now >= self._next_round:
+            # On a port with no member yet, nothing else would make up for a lost report.
+            self._next_round = now + self._config.igmp.query_interval
+            self._unsearched |= dict.fromkeys(sorted(self._busy_vlans))
+        if self._unsearched and now >= self._next_search:
+            del self._unsearched[vlan := next(iter(self._unsearched))]
+            self._next_search = now + _VLAN_PACE
+            for port in sorted(self._open) if vlan in self._busy_vlans else ():
+                self._solicit(port, vlan, now)
+
+    def take_changed(self, now: float) -> set[VlanGroup]:
+        """The groups whose filters changed since the last call."""
+        changed, self._changed = self._changed | self.members.take_changed(), set()
+        self.routers.follow(sorted(changed | self._link_scope.take_changed()), now)
+        return changed
+
+    def take_packets(self, now: float) -> list[PacketOut]:
+        packets, self._outbox = self._outbox, []
+        return packets + self._neighbours.take_packets(self.islands, self._counts, now)
+
+    def _take_record(self, interface: Interface, sender: str, record: Record, now: float) -> None:
+        port, group, version = interface.port, VlanGroup(record.group, interface.vlan), record.version
+        try:
+            record = screened(self._config, self._access, self.members, port, interface.vlan, sender, record)
+        except RefusedError as refused:
+            if is_leave(record):
+                self._refusals.lift(port, group)
+            else:
+                self._refusals.note(port, group, refused.reason, refused.why, now)
+            return
+        self._refusals.lift(port, group)
+        with self.members.editing(port, group) as interest:
+            lasting = self.querier.membership_interval(
+                interface, min(version, interest.oldest_version(now)), now
+            )
+            scope = interest.apply(record, now, now + lasting)
+            if not is_leave(record):
+                interest.note_reporter(sender)
+                self.querier.attend(interface, now)
+        if scope.group or scope.sources:
+            self.querier.question(interface, group, scope, now)
+
+    def _allows(self, port: Port, group: VlanGroup, host: str | None) -> bool:
+        """A host that has yet to report gets the benefit of the doubt."""
+        denied = host and self._access.denies_receiving(port, group.vlan, host, group.group)
+        return self._access.carries(port, group.vlan) and not denied
+
+    def _counts(self, port: Port) -> bool:
+        """Whether what a port wants is to be delivered.
+
+        What a paused port wants goes stale, so it gives way to another forwarder of its segment.
+        """
+        if self._ports.role(port) is not Role.EDGE:
+            return False
+        paused = self.members.paused
+        return port not in paused or paused >= self.islands.segment(port) & self.islands.forwarders
+
+    def _stand_ins(self, configured: Port, vlan: int) -> list[Port]:
+        """A static entry for a port on a segment is one for the whole segment."""
+        ports = self.islands.segment(configured) & self._open
+        return sorted(port for port in ports if self._access.carries(port, vlan))
+
+    def _groups(self) -> set[VlanGroup]:
+        return {*self.members.filters, *self.static, *self._link_scope.listeners}
+
+    def _merged(self, group: VlanGroup, router: Port) -> Filter:
+        """What is wanted on our side of a port."""
+        listeners = ((port, _EVERYTHING) for port in self._link_scope.listeners.get(group, ()))
+        beside, exit_for = self.islands.segment(router), functools.partial(self.islands.exit, router.dpid)
+        filters = (f for port, f in (*self.filters(group), *listeners) if exit_for(port) not in beside)
+        return functools.reduce(Filter.merged, filters, NOTHING)
+
+    def _solicit(self, port: Port, vlan: int, now: float) -> None:
+        if self._access.carries(port, vlan):
+            for ipv6 in (False, True):
+                self.querier.solicit(Interface(port, vlan, ipv6), now)
+
+    def _set_open(self, port: Port, is_open: bool, now: float) -> None:
+        if is_open != (port in self._open):
+            self._open ^= {port}
+            self._changed |= {group for group, ports in self.static.items() if port in ports}
+            self._place_routers(now)
+
+    def _place_routers(self, now: float) -> None:
+        places = [(p, r.vlan) for r in self._config.static.routers for p in self._stand_ins(r.port, r.vlan)]
+        self.routers.configure({Interface(*place, ipv6) for place in places for ipv6 in (False, True)}, now)
+
+
+def _static_filters(config: Config) -> dict[VlanGroup, dict[Port, Filter]]:
+    static: dict[VlanGroup, dict[Port, Filter]] = {}
+    for receiver in config.static.receivers:
+        ports = static.setdefault(VlanGroup(receiver.group, receiver.vlan), {})
+        wanted = Filter(not receiver.sources, frozenset(receiver.sources))
+        ports[receiver.port] = wanted.merged(ports.get(receiver.port, NOTHING))
+    return static

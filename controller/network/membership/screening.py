@@ -1,0 +1,71 @@
+"""Whether a record may be acted on: policy, source-specific ranges and limits."""
+
+from collections.abc import Iterable
+from ipaddress import IPv4Network, IPv6Network
+
+from controller.config import Config
+from controller.config.hosts import MAX_FILTER, Ssm
+from controller.model import Port, VlanGroup
+from controller.network.membership.members import Members
+from controller.network.policy import Access, Reason
+from controller.packets import ip
+from controller.packets.gmp import Kind, Record
+
+
+class RefusedError(Exception):
+    def __init__(self, reason: Reason, why: str) -> None:
+        self.reason, self.why = reason, why
+
+
+def is_source_specific(ssm: Ssm, group: str) -> bool:
+    address = ip.parsed(group)
+    kind = IPv4Network if address.version == 4 else IPv6Network
+    return any(address in groups for groups in ssm.ranges if type(groups) is kind)
+
+
+def screened(
+    config: Config, access: Access, members: Members, port: Port, vlan: int, host: str, record: Record
+) -> Record:
+    """The record to act on. Raises RefusedError if there is none."""
+    if not access.carries(port, vlan):
+        raise RefusedError(Reason.VLAN, f"it is not one of the ports of VLAN {vlan}")
+    if rule := access.denies_receiving(port, vlan, host, record.group):
+        raise RefusedError(Reason.POLICY, f"{rule} denies {host}")
+    if is_source_specific(config.ssm, record.group):
+        record = _source_specific(config.ssm, record)
+    interests, limits = members.at(port), config.limits
+    known = interests.get(VlanGroup(record.group, vlan))
+    if known is None and not is_leave(record) and len(interests) >= limits.groups_per_port:
+        raise RefusedError(Reason.LIMIT, f"limits.groups_per_port is {limits.groups_per_port}")
+    if added := known.growth(record) if known else len(record.sources) * (record.kind is not Kind.BLOCK):
+        if added + (known.size() if known else 0) > MAX_FILTER:
+            raise RefusedError(Reason.LIMIT, f"a port may name {MAX_FILTER} sources for a group")
+        if added + members.named_sources[port] > limits.filter_sources_per_port:
+            raise RefusedError(
+                Reason.LIMIT, f"limits.filter_sources_per_port is {limits.filter_sources_per_port}"
+            )
+    return record
+
+
+def is_leave(record: Record) -> bool:
+    """Whether a record asks for nothing."""
+    return record.kind is Kind.BLOCK or not (
+        record.sources or record.kind in (Kind.IS_EXCLUDE, Kind.TO_EXCLUDE)
+    )
+
+
+def _source_specific(ssm: Ssm, record: Record) -> Record:
+    """RFC 4604, section 3: only records that name the wanted sources count."""
+    if record.version < 3 and (sources := frozenset(_mapped(ssm, record.group))):
+        return Record(Kind.BLOCK if is_leave(record) else Kind.IS_INCLUDE, record.group, sources)
+    if record.version < 3 or record.kind in (Kind.IS_EXCLUDE, Kind.TO_EXCLUDE):
+        raise RefusedError(
+            Reason.SOURCE_SPECIFIC, "the group is source-specific, and the join names no source"
+        )
+    return record
+
+
+def _mapped(ssm: Ssm, group: str) -> Iterable[str]:
+    return (
+        source for mapping in ssm.mappings if ip.parsed(group) in mapping.groups for source in mapping.sources
+    )

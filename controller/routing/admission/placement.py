@@ -1,0 +1,207 @@
+"""Planning a tree within the room that there is, and making room for a higher priority."""
+
+import math
+from collections.abc import Callable, Iterable, Iterator, Mapping, Set
+from typing import TypeVar
+
+from controller.config import Config
+from controller.install import Rollout
+from controller.model import Feed, Link, Port, Stream, Tree
+from controller.network.policy import Reason, Refusals
+from controller.network.policy.declarations import Declarations, Requirement
+from controller.routing import Demand, Plan, Topology, WeightedGraph
+from controller.routing.admission.reservations import Lane, Reservations
+from topologies.values import format_bandwidth
+
+_Item = TypeVar("_Item")
+Planner = Callable[[WeightedGraph, Demand], Plan]
+
+
+class Admission:
+    """Room is taken before a rule is sent, and given back once the switch has confirmed that it is unused.
+
+    So a stream that displaces others waits for them to leave, and no lane is ever oversubscribed. The feeds
+    of a stream share its bandwidth, so it reserves a lane once however many of them use it.
+    """
+
+    def __init__(
+        self, config: Config, limit: Callable[[Port], int], rollout: Rollout, refusals: Refusals
+    ) -> None:
+        self.declarations = Declarations(config.admission)
+        self.reservations = Reservations(limit)
+        self._rollout = rollout
+        self._refusals = refusals
+        self._topology = Topology(set(), set(), {})
+        self._tight: set[Link] = set()
+        """The links that might lack room for some stream."""
+        self._overfull: set[Lane] = set()
+        self._uses: dict[Stream, dict[Feed, set[tuple[Lane, int]]]] = {}
+        """Each lane with the label of a version that uses it."""
+        self._claims: dict[Stream, dict[Feed, set[Lane]]] = {}
+        self._lingering: set[Feed] = set()
+        self._waiting: dict[Feed, Set[Lane]] = {}
+        self._limits: dict[Lane, int] = {}
+        self.shortages: dict[Feed, Mapping[Port, str]] = {}
+        """Why each refused receiver is refused."""
+
+    def configure(self, config: Config, feeds: Iterable[Feed]) -> None:
+        self.declarations = Declarations(config.admission)
+        for feed in feeds:
+            self.record(feed)
+
+    def follow(self, topology: Topology) -> None:
+        """Links or their capacities have changed."""
+        self._topology, self._tight, reservations = topology, set(), self.reservations
+        self.recheck(self._lingering)
+        if self.declarations.widest:
+            lanes = {*map(Lane, topology.leaving), *reservations.holders}.union(*self._waiting.values())
+            old, self._limits = self._limits, {lane: reservations.limit(lane.port) for lane in lanes}
+            reservations.touched |= lanes
+            reservations.freed |= {lane for lane, limit in self._limits.items() if limit > old.get(lane, -1)}
+
+    def reserved(self, tail: Port) -> int:
+        return self.reservations.reserved.get(Lane(tail), 0)
+
+    def barred(self, feed: Feed) -> set[Link]:
+        need = self.declarations.need(feed)
+        return self._lacking(feed, need, self.reservations.has_room) if need else set()
+
+    def place(self, feed: Feed, graph: WeightedGraph, demand: Demand, planner: Planner, now: float) -> Plan:
+        need, wanted = self.declarations.need(feed), set(demand.receivers) - {demand.source}
+        self._waiting.pop(feed, None)
+        if need is None:
+            refused = wanted if self.declarations.settings.undeclared == "refuse" else set()
+            self._claim(feed, None, set())
+            self._report(feed, dict.fromkeys(refused, "no entry of admission.streams covers its group"), now)
+            return planner(graph, demand._replace(receivers=wanted - refused))
+        fitted, full = self._within(feed, need, demand, wanted, self.reservations.has_room)
+        plan, claimed = planner(graph, fitted), set()
+        refused = wanted - plan.tree.receivers()
+        if refused and self.reservations.outranks_any(need, full):
+            wish, _ = self._within(feed, need, demand, wanted, self.reservations.could_take)
+            # Each link on which another stream must give way costs more than any detour.
+            contested = [link for link in fitted.barred - wish.barred if link in graph.weights]
+            dearer = graph.changed(
+                {link: graph.weights[link] + self._topology.last_resort for link in contested}
+            )
+            if (tree := planner(dearer, wish).tree).receivers() > plan.tree.receivers():
+                claimed = set(_lanes(tree))
+        self._claim(feed, need, claimed)
+        if full and wanted:
+            self._waiting[feed] = full
+        reasons = {port: why for port in refused if (why := self._why(need, graph, fitted, full, port))}
+        self._report(feed, reasons, now)
+        return plan
+
+    def record(self, feed: Feed) -> None:
+        """Make a stream's reservations match its versions, and what the switches have yet to stop."""
+        need, stream = self.declarations.need(feed), feed.stream
+        if need is None and stream not in self._uses:
+            return
+        aims = self._rollout.aims(feed) if need else []
+        uses = {(lane, label) for label, tree in aims for lane in _lanes(tree)}
+        stale = self._uses.get(stream, {}).get(feed, set()) - uses
+        lingering = {
+            use for use in stale if need and self._rollout.may_still_send(feed, use[1], use[0].port.dpid)
+        }
+        (self._lingering.add if lingering or len(aims) > 1 else self._lingering.discard)(feed)
+        self.reservations.hold(
+            stream, need, {lane for lane, _ in _merged(self._uses, feed, uses | lingering)}
+        )
+
+    def remove(self, feed: Feed) -> None:
+        self._claim(feed, None, set())
+        self._waiting.pop(feed, None)
+        self.shortages.pop(feed, None)
+        self.record(feed)
+
+    def recheck(self, feeds: Iterable[Feed]) -> None:
+        """Switches have answered for these streams."""
+        for feed in sorted(self._lingering.intersection(feeds)):
+            self.record(feed)
+
+    def take_affected(self) -> set[Feed]:
+        """The streams that must give way, and those for which there may be room now."""
+        self._review_touched()
+        overfull, self._overfull, freed = self._overfull, set(), self.reservations.freed
+        affected = {
+            feed for lane in overfull for s in self.reservations.evicted(lane) for feed in self._uses[s]
+        }
+        if freed:
+            affected |= {feed for feed, full in self._waiting.items() if not freed.isdisjoint(full)}
+            freed.clear()
+        return affected
+
+    def _claim(self, feed: Feed, need: Requirement | None, lanes: set[Lane]) -> None:
+        self.reservations.claim(feed.stream, need, _merged(self._claims, feed, lanes))
+
+    def _review_touched(self) -> None:
+        for lane in self.reservations.touched:
+            free = self.reservations.free(lane)
+            if free < 0:
+                self._overfull.add(lane)
+            if link := self._topology.leaving.get(lane.port):
+                (self._tight.add if free < self.declarations.widest else self._tight.discard)(link)
+        self.reservations.touched.clear()
+
+    def _lacking(
+        self, feed: Feed, need: Requirement, fits: Callable[[Stream, Requirement, Lane], bool]
+    ) -> set[Link]:
+        self._review_touched()
+        return {link for link in self._tight if not fits(feed.stream, need, Lane(link.tail))}
+
+    def _within(
+        self,
+        feed: Feed,
+        need: Requirement,
+        demand: Demand,
+        wanted: Set[Port],
+        fits: Callable[[Stream, Requirement, Lane], bool],
+    ) -> tuple[Demand, set[Lane]]:
+        """The demand as far as it fits, and the lanes where it does not."""
+        barred, way_in = self._lacking(feed, need, fits), Lane(demand.source, inbound=True)
+        full = {lane for lane in (way_in, *map(Lane, wanted)) if not fits(feed.stream, need, lane)}
+        receivers = [] if way_in in full else [port for port in wanted if Lane(port) not in full]
+        return demand._replace(receivers=receivers, barred=barred), full | {
+            Lane(link.tail) for link in barred
+        }
+
+    def _why(
+        self, need: Requirement, graph: WeightedGraph, demand: Demand, full: Set[Lane], port: Port
+    ) -> str | None:
+        """None if the port is cut off anyway."""
+        root, amount = demand.source.dpid, format_bandwidth(need.bandwidth)
+        if Lane(demand.source, inbound=True) in full:
+            return f"the source's port {demand.source} has no room for {amount}"
+        if Lane(port) in full:
+            return f"the receiver's port has no room for {amount}"
+        if not graph.reaches(root, port.dpid):
+            return None
+        left = graph.changed(dict.fromkeys(demand.barred, math.inf))
+        in_the_way = sorted(
+            k
+            for k in demand.barred
+            if left.reaches(root, k.tail.dpid) and not left.reaches(root, k.head.dpid)
+        )
+        return f"no path has room for {amount}; full: {', '.join(map(str, in_the_way[:4]))}"
+
+    def _report(self, feed: Feed, reasons: Mapping[Port, str], now: float) -> None:
+        for port in sorted(reasons.keys() - self.shortages.pop(feed, {}).keys()):
+            self._refusals.note(port, feed.stream, Reason.CAPACITY, reasons[port], now)
+        if reasons:
+            self.shortages[feed] = reasons
+
+
+def _merged(table: dict[Stream, dict[Feed, set[_Item]]], feed: Feed, items: set[_Item]) -> set[_Item]:
+    """Replace a feed's entry in a table. Returns the items of all its stream's feeds."""
+    feeds = {name: own for name, own in (table.pop(feed.stream, {}) | {feed: items}).items() if own}
+    if feeds:
+        table[feed.stream] = feeds
+    return set().union(*feeds.values())
+
+
+def _lanes(tree: Tree) -> Iterator[Lane]:
+    if tree.hops:
+        yield Lane(tree.source, inbound=True)
+    for dpid, hop in tree.hops.items():
+        yield from (Lane(Port(dpid, number)) for number in hop.links | hop.hosts)

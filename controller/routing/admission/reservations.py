@@ -1,0 +1,107 @@
+"""Who has reserved how much of each direction of each link."""
+
+from collections.abc import Callable, Iterable, Set
+from typing import NamedTuple
+
+from controller.model import Port, Stream
+from controller.network.policy.declarations import Requirement
+
+
+class Lane(NamedTuple):
+    """The direction out of a port, or from a host into one."""
+
+    port: Port
+    inbound: bool = False
+
+
+class Reservations:
+    """A stream `holds` the lanes that it may be sending on. It `claims` those that it waits to take over."""
+
+    def __init__(self, limit: Callable[[Port], int]) -> None:
+        self.limit = limit
+        self._claims: dict[Lane, dict[Stream, Requirement]] = {}
+        self._claimed: dict[Stream, Set[Lane]] = {}
+        self._held: dict[Stream, tuple[Requirement, Set[Lane]]] = {}
+        self.holders: dict[Lane, dict[Stream, Requirement]] = {}
+        """In the order in which they came."""
+        self.reserved: dict[Lane, int] = {}
+        self.touched: set[Lane] = set()
+        self.freed: set[Lane] = set()
+
+    def hold(self, stream: Stream, need: Requirement | None, lanes: Set[Lane]) -> None:
+        old_need, old = self._held.pop(stream, (None, frozenset()))
+        new = lanes if need else frozenset()
+        for lane in old | new if need != old_need else old ^ new:
+            holders = self.holders.setdefault(lane, {})
+            change = -holders[stream].bandwidth if stream in holders else 0
+            if need and lane in new:
+                holders[stream], change = need, change + need.bandwidth
+            else:
+                del holders[stream]
+            self.reserved[lane] = self.reserved.get(lane, 0) + change
+            self.touched.add(lane)
+            if change < 0:
+                self.freed.add(lane)
+            if not holders:
+                del self.holders[lane], self.reserved[lane]
+        if need and new:
+            self._held[stream] = need, new
+
+    def claim(self, stream: Stream, need: Requirement | None, lanes: Set[Lane]) -> None:
+        old = self._claimed.pop(stream, frozenset())
+        for lane in old - lanes:
+            del self._claims[lane][stream]
+            if not self._claims[lane]:
+                del self._claims[lane]
+        if need and lanes:
+            self._claimed[stream] = lanes
+            for lane in lanes:
+                self._claims.setdefault(lane, {})[stream] = need
+        self.touched |= old ^ lanes
+        self.freed |= old - lanes
+
+    def free(self, lane: Lane) -> int:
+        claimed = sum(need.bandwidth for need in self._waiting(lane).values()) if lane in self._claims else 0
+        return self.limit(lane.port) - self.reserved.get(lane, 0) - claimed
+
+    def has_room(self, stream: Stream, need: Requirement, lane: Lane) -> bool:
+        if stream in self.holders.get(lane, ()):
+            return stream not in self.evicted(lane)
+        claimed = _ranking_with(stream, need, self._waiting(lane).items())
+        return self.reserved.get(lane, 0) + claimed + need.bandwidth <= self.limit(lane.port)
+
+    def could_take(self, stream: Stream, need: Requirement, lane: Lane) -> bool:
+        """Whether there would be room if streams of lower priority gave way."""
+        if stream in self.holders.get(lane, ()):
+            return stream not in self.evicted(lane)
+        others = [*self.holders.get(lane, {}).items(), *self._waiting(lane).items()]
+        return _ranking_with(stream, need, others) + need.bandwidth <= self.limit(lane.port)
+
+    def evicted(self, lane: Lane) -> set[Stream]:
+        """The holders that must leave, for a claim or a lower limit: the lowest priority, then the newest."""
+        if self.free(lane) >= 0:
+            return set()
+        holders, left, evicted = self.holders.get(lane, {}), self.limit(lane.port), set()
+        for stream, need in sorted(
+            [*holders.items(), *self._waiting(lane).items()], key=lambda item: -item[1].priority
+        ):
+            if need.bandwidth <= left:
+                left -= need.bandwidth
+            elif stream in holders:
+                evicted.add(stream)
+        return evicted
+
+    def outranks_any(self, need: Requirement, lanes: Iterable[Lane]) -> bool:
+        return any(
+            other.priority < need.priority for lane in lanes for other in self.holders.get(lane, {}).values()
+        )
+
+    def _waiting(self, lane: Lane) -> dict[Stream, Requirement]:
+        holders = self.holders.get(lane, ())
+        return {stream: need for stream, need in self._claims.get(lane, {}).items() if stream not in holders}
+
+
+def _ranking_with(stream: Stream, need: Requirement, others: Iterable[tuple[Stream, Requirement]]) -> int:
+    return sum(
+        other.bandwidth for name, other in others if other.priority >= need.priority and name != stream
+    )

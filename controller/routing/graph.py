@@ -1,0 +1,84 @@
+"""The links that a tree may use, with their weights and their shortest paths."""
+
+import math
+from collections.abc import Iterable, Mapping
+from functools import cached_property
+from itertools import pairwise
+
+import networkx as nx
+
+import dsp
+from controller.model import Link
+
+_REMEMBERED = 4
+
+
+class WeightedGraph:
+    """It never changes, so another thread may solve on it."""
+
+    def __init__(
+        self, switches: Iterable[int], weights: Mapping[Link, float], earlier: dsp.Network | None = None
+    ) -> None:
+        """An `earlier` network saves computing the paths that have not changed."""
+        self.switches = sorted(switches)
+        self.weights = weights
+        self.latest_network = earlier
+        self.parallel: dict[tuple[int, int], list[Link]] = {}
+        for link in weights:
+            self.parallel.setdefault((link.tail.dpid, link.head.dpid), []).append(link)
+        self._variants: dict[frozenset[tuple[Link, float]], WeightedGraph] = {}
+
+    @cached_property
+    def network(self) -> dsp.Network:
+        self.latest_network = dsp.prepare(self.digraph, earlier=self.latest_network)
+        return self.latest_network
+
+    @cached_property
+    def digraph(self) -> nx.DiGraph:
+        digraph = nx.DiGraph()
+        digraph.add_nodes_from(self.switches)
+        lightest = ((*ends, self.weights.get(self.link(*ends))) for ends in self.parallel)
+        digraph.add_weighted_edges_from(arc for arc in lightest if arc[2] is not None)
+        return digraph
+
+    def prepared(self) -> "WeightedGraph":
+        """Compute the paths now, so that another thread has only to read them."""
+        self.latest_network = self.network
+        return self
+
+    def link(self, tail: int, head: int) -> Link:
+        """The lightest of the links from one switch to another."""
+        links = self.parallel[tail, head]
+        return links[0] if len(links) == 1 else min(links, key=lambda link: self.weights.get(link, math.inf))
+
+    def path(self, tail: int, head: int) -> list[Link]:
+        return [self.link(*ends) for ends in pairwise(self.network.path(tail, head))]
+
+    def reaches(self, tail: int, head: int) -> bool:
+        return tail in self.network and head in self.network and self.network.distance(tail, head) < math.inf
+
+    def weigh(self, links: Iterable[Link]) -> float:
+        return math.fsum([self.weights.get(link, math.inf) for link in links])
+
+    def changed(self, weights: Mapping[Link, float], remember: bool = True) -> "WeightedGraph":
+        """A chart with new weights on some links. An infinite one takes the link out."""
+        changes = {link: new for link, new in weights.items() if self.weights.get(link, new) != new}
+        if not changes:
+            return self
+        key = frozenset(changes.items())
+        graph = self._variants.pop(key, None) or self._derive(changes)
+        if remember:
+            self._variants[key] = graph
+            if len(self._variants) > _REMEMBERED:
+                del self._variants[next(iter(self._variants))]
+        return graph
+
+    def _derive(self, changes: Mapping[Link, float]) -> "WeightedGraph":
+        weights = {**self.weights, **changes}
+        for link in [link for link, weight in changes.items() if weight == math.inf]:
+            del weights[link]
+        graph = WeightedGraph((), {})
+        graph.switches, graph.weights, graph.parallel = self.switches, weights, self.parallel
+        pairs = {(link.tail.dpid, link.head.dpid) for link in changes}
+        graph.network = self.network.repriced({ends: graph.weigh([graph.link(*ends)]) for ends in pairs})
+        return graph

@@ -1,0 +1,206 @@
+"""Deciding each stream's tree, and how much effort it gets now and later.
+
+When there is time and the network is small, the first tree is the final one. Otherwise a stream gets an
+unrefined tree, or only a graft if that is nearly as cheap, and is reviewed later.
+"""
+
+import logging
+import math
+from collections.abc import Container, Iterable
+from typing import NamedTuple
+
+from controller.config import Config
+from controller.install import Rollout
+from controller.model import Feed, Link, Port, Tree
+from controller.model.stats import Stats
+from controller.routing import (
+    Demand,
+    Hysteresis,
+    Job,
+    Method,
+    Plan,
+    Solution,
+    Solved,
+    Topology,
+    WeightedGraph,
+    plan_tree,
+)
+from controller.routing.admission import Admission
+from controller.routing.costs import LinkCosts
+from controller.routing.reviews import Cause, Reviews
+from controller.routing.solving import quick, solve
+from controller.routing.trees import saving
+
+log = logging.getLogger(__name__)
+
+_SMALL_NETWORK = 256
+"""Links."""
+_PROVISIONAL_MARGIN = 0.1
+
+
+class Route(NamedTuple):
+    """The tree that a stream is on, or on its way to, with its figures from when it was last looked at."""
+
+    tree: Tree
+    links: tuple[Link, ...]
+    missed: frozenset[Port]
+    """The receivers that it does not serve."""
+    pinned: bool
+    costs: tuple[float, ...] = ()
+    lower_bound: float = 0.0
+    epoch: int = 0
+    """The bound holds for as long as this is the planner's."""
+
+    def terminals(self) -> list[int]:
+        return sorted(
+            dpid for dpid, hop in self.tree.hops.items() if hop.hosts and dpid != self.tree.source.dpid
+        )
+
+
+class Planning:
+    def __init__(
+        self, config: Config, costs: LinkCosts, admission: Admission, rollout: Rollout, stats: Stats
+    ) -> None:
+        self._costs = costs
+        self._admission = admission
+        self._rollout = rollout
+        self._stats = stats
+        self._hysteresis = Hysteresis(config.costs)
+        self._better: dict[Feed, Solved] = {}
+        self.reviews = Reviews()
+        self.epoch = 0
+        self.routes: dict[Feed, Route] = {}
+        self.degraded: set[Feed] = set()
+        """The streams that are pinned, or miss a receiver."""
+        self.configure(config)
+
+    def configure(self, config: Config) -> None:
+        self._settings, self._quick, self._hysteresis.settings = (
+            config.routing,
+            quick(config.routing),
+            config.costs,
+        )
+
+    def route(self, topology: Topology, feed: Feed, demand: Demand, hurried: bool, now: float) -> None:
+        better, old, settings = self._better.pop(feed, None), self.routes.get(feed), self._settings
+        is_easy = (
+            len(topology.prices) <= _SMALL_NETWORK
+            and settings.level <= 2
+            and settings.algorithm == self._quick.algorithm
+        )
+        is_final = not hurried and (is_easy or settings == self._quick)
+        needs_review = not (is_final or better)
+
+        def solved(graph: WeightedGraph, root: int, terminals: list[int]) -> Solution:
+            nonlocal needs_review
+            if (
+                better
+                and (root, terminals) == better.job[-2:]
+                and graph.weigh(better.solution.parents.values()) < math.inf
+            ):
+                return better.solution
+            needs_review = not is_final
+            solution = solve(graph, settings if is_final else self._quick, root, terminals)
+            self._stats.timings.append(("solve", solution.seconds))
+            return solution
+
+        margin = 0.0 if is_final or better else _PROVISIONAL_MARGIN
+        method = Method(solved, margin, settings.algorithm == "spt", self._costs.is_live and not better)
+        graph = self._costs.graph(topology, feed, old.links if old else ())
+        plan = self._admission.place(
+            feed, graph, demand, lambda on, posed: plan_tree(topology, on, method, posed), now
+        )
+        self._rollout.aim(feed, plan, now)
+        self._admission.record(feed)
+        self._note(topology, graph, feed, plan, set(demand.receivers) - {demand.source})
+        self.reviews.outdate(feed)
+        if needs_review:
+            self.reviews.add([feed], Cause.EVENT)
+        elif not better:
+            self.reviews.cancel(feed)
+
+    def remove(self, feed: Feed, now: float) -> None:
+        if self.routes.pop(feed, None):
+            log.info("stream %s has ended", feed)
+        self._better.pop(feed, None)
+        self.reviews.cancel(feed)
+        self.degraded.discard(feed)
+        self._hysteresis.forget(feed)
+        self._rollout.remove(feed, now)
+        self._admission.remove(feed)
+
+    def reconsider(self) -> None:
+        """Any tree may have a better shape now."""
+        self.epoch += 1
+        self.reviews.add(self.routes, Cause.EVENT)
+
+    def follow_drift(self, costs_changed: bool) -> None:
+        self._hysteresis.start_round()
+        self.reviews.add(self.routes if costs_changed else self._hysteresis.tempted, Cause.DRIFT)
+
+    def take_jobs(self, topology: Topology, waiting: Container[Feed], most: int) -> list[Job]:
+        def pose(feed: Feed) -> Job | None:
+            route = self.routes[feed]
+            if route.pinned or not route.links or feed in waiting:
+                return None
+            graph = self._costs.graph(topology, feed, route.links)
+            graph = graph.changed(dict.fromkeys(self._admission.barred(feed), math.inf))
+            job = Job(feed, graph.prepared(), self._settings, route.tree.source.dpid, route.terminals())
+            return job if graph.weigh(route.links) < math.inf else None
+
+        return self.reviews.take_jobs(pose, most)
+
+    def take_solved(self, topology: Topology, solved: Solved, now: float) -> bool:
+        """Returns whether the stream is to be routed again, onto this solution."""
+        (feed, graph, settings, _, terminals), solution = solved
+        self._stats.timings.append(("review", solution.seconds))
+        if not (cause := self.reviews.finish(solved.job)):
+            return False
+        route, is_live = self.routes[feed], self._costs.is_live
+        change = (
+            {link.head.dpid: link for link in route.links},
+            solution.parents,
+            terminals,
+            settings.algorithm == "spt",
+        )
+        gain = saving(graph, *change)
+        moves = cause is Cause.EVENT and gain > 0 and (not is_live or saving(topology.graph, *change) > 0)
+        if is_live and not moves:
+            moves = self._hysteresis.allows(feed, gain, self._share(feed, solution.parents.values()), now)
+        if moves:
+            self._better[feed] = solved
+        elif all(link in topology.prices for link in route.links):
+            self.routes[feed] = self._priced(topology, graph, route, solution.lower_bound)
+        return moves
+
+    def take_failed(self, job: Job) -> None:
+        """The tree stays as it is until something else calls for a review."""
+        self.reviews.finish(job)
+
+    def _share(self, feed: Feed, links: Iterable[Link]) -> float:
+        narrowest = min(self._costs.capacity(link.tail) for link in links)
+        return max(self._costs.rate(feed) / narrowest, 1 / len(self.routes))
+
+    def _note(
+        self, topology: Topology, graph: WeightedGraph, feed: Feed, plan: Plan, wanted: set[Port]
+    ) -> None:
+        old, missed = self.routes.get(feed), frozenset(wanted - plan.tree.receivers())
+        route = Route(plan.tree, tuple(topology.working_links(plan.tree)), missed, plan.pinned)
+        self.routes[feed] = route = self._priced(topology, graph, route, plan.lower_bound)
+        (self.degraded.add if missed or plan.pinned else self.degraded.discard)(feed)
+        if not old or old.tree != plan.tree:
+            message = "stream %s reaches %d of %d ports over %d links, at cost %g"
+            counts = len(wanted) - len(missed), len(wanted), len(route.links)
+            log.info(message, feed, *counts, math.fsum(route.costs))
+
+    def _priced(self, topology: Topology, graph: WeightedGraph, route: Route, lower_bound: float) -> Route:
+        """From weights back to costs. The bound is then among trees that use as many avoided links."""
+        weights, surcharge = graph.weights, topology.last_resort
+        costs = [weights[link] if link in weights else topology.weight(link) for link in route.links]
+        if avoided := [index for index, cost in enumerate(costs) if cost >= surcharge]:
+            for index in avoided:
+                costs[index] = self._costs.cost(route.links[index])
+            lower_bound = max(lower_bound - len(avoided) * surcharge, 0.0)
+        return route._replace(
+            costs=tuple(costs), lower_bound=min(lower_bound, math.fsum(costs)), epoch=self.epoch
+        )

@@ -1,0 +1,1 @@
+"""The process: start-up, the event loop, the framework and the log."""

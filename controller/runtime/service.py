@@ -1,0 +1,166 @@
+"""The thread that owns the pipeline: it reads the sockets, keeps time and sends what the pipeline decides."""
+
+import contextlib
+import functools
+import queue
+import selectors
+import socket
+import ssl
+import threading
+import time
+from collections import defaultdict, deque
+from collections.abc import Callable
+from concurrent.futures import Future
+from typing import TypeVar
+
+from controller.model import switch_name
+from controller.model.events import Event, Refused
+from controller.model.guard import Faults
+from controller.openflow.encode import encode
+from controller.openflow.listener import SwitchListener
+from controller.pipeline import TICK, Pipeline
+from controller.routing import Job, Solved
+from controller.runtime import framework
+
+_Result = TypeVar("_Result")
+_LONGEST_TURN = 0.25
+_PATIENCE = 10.0
+
+
+class Clock:
+    """It stands still for the rest of a long turn.
+
+    So each socket is read several times within any timeout, and no switch or link is blamed for our delay.
+    """
+
+    def __init__(self) -> None:
+        self._began = self._time = time.monotonic()
+
+    def __call__(self) -> float:
+        return self._time + min(time.monotonic() - self._began, _LONGEST_TURN)
+
+    def begin_turn(self) -> None:
+        began, self._began = self._began, time.monotonic()
+        self._time += min(self._began - began, _LONGEST_TURN)
+
+
+class Service:
+    """Only `post` and `ask` may be called from other threads."""
+
+    def __init__(self, pipeline: Pipeline, listener: socket.socket, tls: ssl.SSLContext | None) -> None:
+        self.pipeline, self.clock = pipeline, Clock()
+        self.on_tick: list[Callable[[], None]] = []
+        self._selector = framework.new_selector()
+        allowed = pipeline.config.openflow.allowed_switches
+        self.listener = SwitchListener(listener, tls, allowed, self._selector, self._handle)
+        pipeline.multicast.on_progress = self.listener.keep_alive
+        self._posted: deque[Callable[[], object]] = deque()
+        self._questions: deque[Callable[[], object]] = deque()
+        self._jobs: queue.Queue[list[Job]] = queue.Queue()
+        self._next_tick = self._answered = 0.0
+        self._faults = Faults()
+        self._wakeup_reader, self._wakeup_writer = socket.socketpair()
+        for end in self._wakeup_reader, self._wakeup_writer:
+            end.setblocking(False)
+        self._selector.register(
+            self._wakeup_reader, selectors.EVENT_READ, lambda events, now: self._wakeup_reader.recv(4096)
+        )
+
+    def post(self, function: Callable[[], object]) -> None:
+        self._posted.append(function)
+        self._wake()
+
+    def ask(self, question: Callable[[], _Result]) -> _Result:
+        """One question is answered in each turn, after the switches. Raises TimeoutError if turns stop."""
+        answer: Future[_Result] = Future()
+
+        def run() -> None:
+            try:
+                answer.set_result(question())
+            except Exception as error:
+                answer.set_exception(error)
+
+        self._questions.append(run)
+        self._wake()
+        return answer.result(_PATIENCE)
+
+    def run(self) -> None:
+        threading.Thread(target=self._solve_jobs, daemon=True).start()
+        while True:
+            with self._faults.guard(self.clock(), "serving the switches"):
+                self._turn()
+
+    def _turn(self) -> None:
+        self.clock.begin_turn()
+        is_busy = self._posted or self._questions or self.pipeline.has_backlog()
+        wait = 0 if is_busy else min(self._next_tick, self.pipeline.flush_due()) - self.clock()
+        for key, events in framework.select(self._selector, wait):
+            self._call(key.data, events, self.clock())
+            if time.monotonic() > self._answered + _LONGEST_TURN:
+                self._answer()
+        for _ in range(len(self._posted)):
+            self._call(self._posted.popleft())
+        if (now := self.clock()) >= self._next_tick:
+            self._next_tick = now + TICK
+            self._call(self.listener.tick, now)
+            self._call(self.pipeline.tick, now)
+            for function in self.on_tick:
+                self._call(function)
+        self._answer()
+
+    def _call(self, function: Callable[..., object], *arguments: object) -> None:
+        with self._faults.guard(self.clock(), "running %s", getattr(function, "__qualname__", function)):
+            function(*arguments)
+
+    def _answer(self) -> None:
+        self._call(self._flush)
+        if self._questions:
+            self._questions.popleft()()
+            self._call(self._flush)
+        self.listener.keep_alive()
+        self._answered = time.monotonic()
+
+    def _flush(self) -> None:
+        batches: defaultdict[int, list[bytes]] = defaultdict(list)
+        for message in self.pipeline.flush(self.clock()):
+            try:
+                batches[message.dpid].append(encode(message))
+            except Exception as error:
+                # The barrier that follows must not be taken to confirm a message that was never sent.
+                self._handle(Refused(message.dpid, message.xid, f"it cannot be put in a message ({error})"))
+        for dpid, batch in batches.items():
+            self.listener.send(dpid, b"".join(batch), self.clock())
+        if jobs := self.pipeline.take_jobs():
+            self._jobs.put(jobs)
+
+    def _handle(self, event: Event) -> None:
+        now, kind = self.clock(), type(event).__name__
+        with self._faults.guard(now, "handling %s from switch %s", kind, switch_name(event.dpid)):
+            self.pipeline.handle(event, now)
+
+    def _solve_jobs(self) -> None:
+        while True:
+            results = framework.in_parallel(functools.partial(_run, self._jobs.get()))
+            self.post(functools.partial(self._take_results, results))
+
+    def _take_results(self, results: list[tuple[Job, Solved | Exception]]) -> None:
+        for job, result in results:
+            with self._faults.guard(self.clock(), "reviewing the tree of stream %s", job.feed):
+                if isinstance(result, Exception):
+                    self.pipeline.take_failed(job)
+                    raise result
+                self.pipeline.take_solved(result, self.clock())
+
+    def _wake(self) -> None:
+        with contextlib.suppress(BlockingIOError):
+            self._wakeup_writer.send(b"!")
+
+
+def _run(jobs: list[Job]) -> list[tuple[Job, Solved | Exception]]:
+    results: list[tuple[Job, Solved | Exception]] = []
+    for job in jobs:
+        try:
+            results.append((job, job.run()))
+        except Exception as error:
+            results.append((job, error))
+    return results

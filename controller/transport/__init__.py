@@ -1,1 +1,0 @@
-"""The switches' sockets. One thread serves them all, and waits for none."""

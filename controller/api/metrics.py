@@ -8,8 +8,9 @@ from prometheus_client.core import CounterMetricFamily, GaugeMetricFamily, Metri
 from prometheus_client.registry import Collector
 
 from controller.api import views
+from controller.api.service import Service
 from controller.network.policy import Reason
-from controller.runtime.service import Service
+from controller.routing.view import proved_gap
 
 _BUCKETS = [0.0001, 0.00025, 0.0005, 0.001, 0.0025, 0.005, 0.01, 0.025, 0.05, 0.1, 0.25, 0.5, 1, 2.5, 10]
 _TIMINGS = {
@@ -45,25 +46,25 @@ class Metrics(Collector):
 
     def take_timings(self) -> None:
         """In the service's thread."""
-        timings = self._service.pipeline.multicast.stats.timings
+        timings = self._service.pipeline.stats.timings
         while timings:
             name, seconds = timings.popleft()
             self._histograms[name].observe(seconds)
 
     def collect(self) -> Iterator[Metric]:
         pipeline = self._service.pipeline
-        planning, stats = pipeline.multicast.planning, pipeline.multicast.stats
+        routing = pipeline.routing
         status, routes, epoch, changes = self._service.ask(
             lambda: (
                 views.status(pipeline),
-                list(planning.routes.values()),
-                planning.epoch,
-                dict(stats.changes),
+                list(routing.routes.values()),
+                routing.epoch,
+                dict(pipeline.stats.changes),
             )
         )
         for name, text in _GAUGES.items():
             yield _gauge(name, text, status[name])
-        gaps = [gap for route in routes if (gap := views.proved_gap(route, epoch)) is not None]
+        gaps = [gap for route in routes if (gap := proved_gap(route, epoch)) is not None]
         yield _gauge("tree_cost", "The sum over all trees.", math.fsum(sum(route.costs) for route in routes))
         yield _gauge(
             "tree_gap_max", "The most by which any tree can exceed its optimum.", max(gaps, default=0)
@@ -74,7 +75,7 @@ class Metrics(Collector):
         )
         yield _counter("refused_rules", "Rules that switches refused.", status["refused_rules"])
         yield _counter("repaired_rules", "Rules found changed, and put right.", status["repairs"])
-        yield _counter("refused_connections", "On the OpenFlow port.", self._service.listener.refused)
+        yield _counter("refused_connections", "On the OpenFlow port.", self._service.refused_connections)
         yield _by("reroutes", "Edits and moves of working trees.", "kind", changes, ["edit", "move"])
         yield _by("refusals", "What hosts were refused.", "reason", status["refusals"], map(str, Reason))
         yield _by("dropped_frames", "Malformed frames.", "reason", status["dropped_frames"], [])

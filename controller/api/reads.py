@@ -10,11 +10,11 @@ from flask.typing import ResponseReturnValue
 from pydantic import Field
 
 from controller.api import views
+from controller.api.service import EventLog, Service
 from controller.api.trace import Question, Trace
 from controller.config.running import Settings
 from controller.config.values import Group, Unicast, Vlan
-from controller.runtime.logs import LogBuffer
-from controller.runtime.service import Service
+from controller.network.view import Row
 from topologies.document import Section, check
 
 _SLICE = 0.001
@@ -42,7 +42,7 @@ class _Events(_Listing):
 _LISTINGS = {"groups": _GroupListing, "streams": _StreamListing, "trees": _StreamListing}
 
 
-def reads(service: Service, settings: Settings, journal: LogBuffer) -> flask.Blueprint:
+def reads(service: Service, settings: Settings, journal: EventLog) -> flask.Blueprint:
     routes, pipeline = flask.Blueprint("reads", __name__), service.pipeline
 
     @routes.get("/status")
@@ -83,7 +83,7 @@ def _rows(service: Service, view: views.View, keys: list[Any]) -> Iterator[str]:
     """A JSON list, made as the client takes it."""
     waiting, separator = keys[::-1], ""
 
-    def take_slice() -> list[views.Row]:
+    def take_slice() -> list[Row]:
         rows, end = [], time.perf_counter() + _SLICE
         while waiting and time.perf_counter() < end:
             if row := view.row(service.pipeline, waiting.pop()):

@@ -14,11 +14,10 @@ from controller.api.access import Gate
 from controller.api.metrics import Metrics
 from controller.api.reads import reads
 from controller.api.server import MAX_REQUEST
+from controller.api.service import EventLog, Service
 from controller.api.writes import writes
 from controller.config.running import Settings
 from controller.config.store import StoreError
-from controller.runtime.logs import LogBuffer
-from controller.runtime.service import Service
 from topologies import InputError
 
 _OPEN = "health", "page", "static"
@@ -36,7 +35,7 @@ def openapi() -> Any:
 
 
 def create_app(
-    service: Service, settings: Settings, journal: LogBuffer, metrics: Metrics, gate: Gate
+    service: Service, settings: Settings, journal: EventLog, metrics: Metrics, gate: Gate
 ) -> flask.Flask:
     app = flask.Flask(__name__, static_folder="page")
     app.config["MAX_CONTENT_LENGTH"] = MAX_REQUEST

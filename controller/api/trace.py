@@ -7,18 +7,13 @@ from typing import Annotated, Any, NamedTuple
 
 from pydantic import PlainValidator
 
-from controller.api.views import Row, port_row
 from controller.config.values import Group, Unicast, Vlan, parse_ip, parse_port
 from controller.install.channel import Answer
-from controller.model import Feed, Host, Port, Role, Stream, Tree, VlanGroup, switch_name
-from controller.model.flows import Key
-from controller.model.messages import Count
+from controller.model import Feed, Port, Role, Stream, Tree, VlanGroup, switch_name
 from controller.network.policy import Access, Reason
+from controller.network.view import Row, port_row
 from controller.packets import ip
 from controller.pipeline import Pipeline
-from controller.rules.layout import Table
-from controller.rules.trees import entry_key, transit_match
-from controller.rules.versions import KIND
 from topologies.document import Section, quoted
 
 _MOST_STREAMS = 32
@@ -105,8 +100,9 @@ class Trace:
     """Making one asks the switches on the path for their counters. `report` gives those that have come."""
 
     def __init__(self, pipeline: Pipeline, question: Question) -> None:
-        self._pipeline, self._multicast, self._question = pipeline, pipeline.multicast, question
-        self._islands = pipeline.forwarders.islands
+        self._network, self._routing, self._install = pipeline.network, pipeline.routing, pipeline.install
+        self._config, self._topology, self._question = pipeline.config, pipeline.topology, question
+        self._islands = self._network.islands
         self._port, vlan = self._locate()
         self._group = VlanGroup(question.group, vlan)
         if self._port:
@@ -140,34 +136,29 @@ class Trace:
 
     def _locate(self) -> tuple[Port | None, int]:
         host, group, _, vlan = dict(self._question).values()
-        heard, bridging = self._pipeline.classifier.addresses.entries.get(host), self._pipeline.bridging
-        port = host if isinstance(host, Port) else heard and heard.port
-        port = port or (bridging.hosts.port(Host(host, vlan or 0)) if bridging else None)
-        if port and self._pipeline.discovery.ports.role(port) is Role.BLOCKED:
+        heard = None if isinstance(host, Port) else self._network.locate(host, vlan or 0)
+        port = host if isinstance(host, Port) else heard.port if heard else None
+        if port and self._network.role(port) is Role.BLOCKED:
             port = min(self._islands.segment(port) & self._islands.forwarders, default=port)
         if vlan is None and port:
-            asked = [*self._multicast.membership.members.at(port), *self._pipeline.refusals.at(port)]
+            asked = self._network.asked_for(port)
             vlans = {key.vlan for key in asked if isinstance(key, VlanGroup) and key.group == group}
             usual = heard.vlan if heard else 0
             vlan = usual if usual in vlans else min(vlans, default=usual)
         return port, vlan or 0
 
     def _examine(self, port: Port) -> list[_Finding]:
-        if (role := self._pipeline.discovery.ports.role(port)) is not Role.EDGE:
+        if (role := self._network.role(port)) is not Role.EDGE:
             state = {
                 Role.DOWN: "is down, or unknown",
                 Role.PROBING: "has only just come up",
                 Role.BLOCKED: "is blocked",
             }
             return [_Finding(Verdict.UNREACHABLE, f"port {port} {state.get(role, 'leads to a switch')}")]
-        membership, source = self._multicast.membership, self._question.source
-        streams = list(
-            {f.stream for f in self._multicast.feeds_of(self._group) if source in (None, f.source)}
-        )
-        filters = [wanted for at, wanted in membership.filters(self._group) if at == port]
-        routers = membership.routers.by_vlan.get(self._group.vlan, {})
-        is_router = any(interface.port == port and router.is_router for interface, router in routers.items())
-        if not (filters or is_router):
+        source = self._question.source
+        streams = [stream for stream in self._network.streams(self._group) if source in (None, stream.source)]
+        filters = [wanted for at, wanted in self._network.filters(self._group) if at == port]
+        if not (filters or self._network.is_router(port, self._group.vlan)):
             return [self._without_join(port)]
         streams.sort(key=lambda stream: (not any(wanted.wants(stream.source) for wanted in filters), stream))
         findings = [self._follow(stream, port) for stream in streams[:_MOST_STREAMS]]
@@ -183,10 +174,10 @@ class Trace:
 
     def _without_join(self, port: Port) -> _Finding:
         (group, vlan), host = self._group, self._question.host
-        refusals = self._pipeline.refusals.at(port)
+        refusals = {subject: refusal for at, subject, refusal in self._network.refusals() if at == port}
         if refusal := refusals.get(self._group):
             return _Finding(Verdict.DENIED, f"the join at port {port} was refused: {refusal.why}")
-        address, access = parse_ip(host), Access(self._pipeline.config)
+        address, access = parse_ip(host), Access(self._config)
         if (
             address
             and not ip.is_ipv6(group)
@@ -196,12 +187,12 @@ class Trace:
         why = f"no join for {self._group} has been seen at port {port}"
         if any(refusal.reason is Reason.RATE for refusal in refusals.values()):
             why += ", which has at some time gone past limits.packets_per_port"
-        if not self._pipeline.installer.switches[port.dpid].in_touch:
+        if not self._install.in_touch(port.dpid):
             why += "; its switch is out of touch"
         return _Finding(Verdict.NO_JOIN, why)
 
     def _without_source(self, source: str | None) -> _Finding:
-        for port, stream, refusal in self._pipeline.refusals:
+        for port, stream, refusal in self._network.refusals():
             if not isinstance(stream, Stream) or refusal.reason is Reason.CAPACITY:
                 continue
             if stream[1:] == self._group and source in (None, stream.source):
@@ -216,15 +207,14 @@ class Trace:
 
     def _follow(self, stream: Stream, port: Port) -> _Finding:
         """Of a stream that comes in at several ports, the feed that fares worst while it is sending."""
-        sources, rates = self._multicast.sources, self._multicast.traffic.feeds
-        if not (feeds := sources.feeds(stream)):
+        if not (feeds := self._network.feeds(stream)):
             return self._without_source(stream.source)
-        if port not in self._multicast.membership.wanting(feeds[0]):
+        if port not in self._network.wanting(feeds[0]):
             return _Finding(
                 Verdict.FILTERED, f"the filter of port {port} leaves this source out", stream.source
             )
         near = [feed for feed in feeds if self._islands.together(feed.port.dpid, port.dpid)] or feeds
-        sending = [feed for feed in near if feed not in rates or rates[feed].latest] or near
+        sending = [feed for feed in near if self._network.idle_since(feed) is None] or near
         return max((self._follow_across(feed, port) for feed in sending[:_MOST_STREAMS]), key=_rank)
 
     def _follow_across(self, feed: Feed, port: Port) -> _Finding:
@@ -235,7 +225,7 @@ class Trace:
             why = f"it leaves by port {way_out}, but has not come out of the ordinary switches behind it"
             is_stuck = finding.verdict is Verdict.SERVED
             return finding._replace(verdict=Verdict.UNREACHABLE, why=why) if is_stuck else finding
-        if not (origin := self._multicast.sources.upstream(feed.stream, feed.port)):
+        if not (origin := self._network.upstream(feed.stream, feed.port)):
             return finding
         before = self._follow_feed(origin, self._islands.exit(origin.port.dpid, feed.port))
         if before.verdict is finding.verdict is Verdict.SERVED:
@@ -243,69 +233,55 @@ class Trace:
         return max(finding, before, key=_rank)._replace(steps=before.steps + finding.steps)
 
     def _follow_feed(self, feed: Feed, port: Port) -> _Finding:
-        multicast, source = self._multicast, feed.port
-        if denial := multicast.sources.denial(feed):
+        source = feed.port
+        if denial := self._network.denial(feed):
             return _Finding(
                 Verdict.DENIED, f"the source at port {source} is refused: {denial[1]}", feed.source
             )
         if source == port:
             return _Finding(Verdict.SERVED, "it comes from behind the same port", feed.source)
-        route, deployment = multicast.planning.routes.get(feed), multicast.rollout.deployments.get(feed)
-        is_routed, live = route is not None and port not in route.missed, deployment and deployment.live
-        steps = (
-            self._steps(feed, live.label, live.tree, port)
-            if is_routed and live and live.label is not None
-            else ()
-        )
-        pending = set(self._pipeline.installer.pending((KIND, feed)))
-        pending |= {(step.switch, key) for step in steps for key in self._pipeline.unconfirmed(step.switch)}
-        unsure = {dpid for dpid, _ in pending}.union(
-            step.switch for step in steps if not self._pipeline.installer.switches[step.switch].in_touch
-        )
-        if not steps or unsure & {step.switch for step in steps}:
-            return _Finding(*self._obstacle(feed, port, is_routed, pending, steps), feed.source, steps)
-        rate = multicast.traffic.feeds.get(feed)
-        if rate and not rate.latest and not multicast.is_relaying(feed, rate.when - multicast.traffic.period):
+        route, (label, tree) = self._routing.routes.get(feed), self._install.live(feed) or (None, None)
+        is_routed = route is not None and port not in route.missed
+        steps = self._steps(feed, label, tree, port) if is_routed and tree and label is not None else ()
+        path = [step.switch for step in steps]
+        unconfirmed = self._install.unconfirmed(feed, path)
+        if not path or any(dpid in unconfirmed or not self._install.in_touch(dpid) for dpid in path):
+            return _Finding(*self._obstacle(feed, port, is_routed, unconfirmed, path), feed.source, steps)
+        # What the controller carries itself is seen by no counter.
+        if (since := self._network.idle_since(feed)) and self._routing.last_relayed(feed) < since:
             why = f"the tree is in place, but nothing came in at port {source} in the last reading"
             return _Finding(Verdict.NO_SOURCE, why, feed.source, steps)
         return _Finding(Verdict.SERVED, f"it comes from port {source}", feed.source, steps)
 
     def _obstacle(
-        self, feed: Feed, port: Port, is_routed: bool, pending: set[tuple[int, Key]], steps: tuple[_Step, ...]
+        self, feed: Feed, port: Port, is_routed: bool, unconfirmed: dict[int, str | None], path: list[int]
     ) -> tuple[Verdict, str]:
-        switches, source = self._pipeline.installer.switches, feed.port
-        if why := self._multicast.admission.shortages.get(feed, {}).get(port):
+        if why := self._routing.shortages(feed).get(port):
             return Verdict.NO_CAPACITY, why
-        refusing = {dpid for dpid, key in pending if key in switches[dpid].mirror.refused}
-        if refusing := refusing | (switches.keys() & self._multicast.rollout.excluded(feed)):
-            name, why = switch_name(min(refusing)), switches[min(refusing)].last_refusal
-            return Verdict.RULE_REFUSED, f"switch {name} refused a rule: {why}"
-        for dpid in source.dpid, port.dpid, *(step.switch for step in steps):
-            if not switches[dpid].in_touch:
+        if refusals := sorted(item for item in unconfirmed.items() if item[1] is not None):
+            return (
+                Verdict.RULE_REFUSED,
+                f"switch {switch_name(refusals[0][0])} refused a rule: {refusals[0][1]}",
+            )
+        for dpid in feed.port.dpid, port.dpid, *path:
+            if not self._install.in_touch(dpid):
                 why = f"switch {switch_name(dpid)} is out of touch with the controller"
-                return Verdict.UNREACHABLE, why + ", though it may still be forwarding" * bool(steps)
-        if is_routed or feed in self._multicast.queue or self._pipeline.recovery.held:
+                return Verdict.UNREACHABLE, why + ", though it may still be forwarding" * bool(path)
+        if is_routed or self._routing.is_waiting(feed) or self._install.is_taking_over():
             return Verdict.INSTALLING, "the switches have yet to confirm its rules"
-        why = (
-            f"no working path leads from switch {switch_name(source.dpid)} to switch {switch_name(port.dpid)}"
-        )
-        failed = [str(link) for link, _ in self._pipeline.discovery.failed.values()]
+        why = f"no working path leads from switch {switch_name(feed.port.dpid)} "
+        why += f"to switch {switch_name(port.dpid)}"
+        failed = [str(link) for link, _ in self._network.failed_links()]
         return Verdict.UNREACHABLE, why + (f"; down: {', '.join(sorted(failed)[:6])}" if failed else "")
 
     def _steps(self, feed: Feed, label: int, tree: Tree, port: Port) -> tuple[_Step, ...]:
-        parents = {link.head.dpid: link.tail for link in self._pipeline.topology.working_links(tree)}
+        parents = {link.head.dpid: link.tail for link in self._topology.working_links(tree)}
         if port not in tree.receivers() or port.dpid not in {*parents, tree.source.dpid}:
             return ()
         exits = [port]
         while exits[0].dpid in parents:
             exits.insert(0, parents[exits[0].dpid])
-        entry, transit = Count(Table.SOURCES, entry_key(feed)[2]), Count(Table.TREES, transit_match(label))
+        ask = self._install.ask_counters
         return tuple(
-            _Step(
-                dpid,
-                tree.hops[dpid].in_port,
-                number,
-                self._pipeline.installer.ask(dpid, transit if at else entry),
-            )
-            for at, (dpid, number) in enumerate(exits)
+            _Step(dpid, tree.hops[dpid].in_port, number, ask(feed, label, dpid)) for dpid, number in exits
         )

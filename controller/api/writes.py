@@ -6,12 +6,12 @@ from typing import Any
 import flask
 from flask.typing import ResponseReturnValue
 
+from controller.api.service import Service
 from controller.config.overrides import KINDS, SwitchName
 from controller.config.routing import LinkName
 from controller.config.running import Settings
 from controller.model import Port, switch_name
 from controller.pipeline import Pipeline
-from controller.runtime.service import Service
 from topologies import InputError
 from topologies.document import Section, check
 
@@ -74,16 +74,15 @@ def _shown(entry: Section) -> dict[str, Any]:
 
 def _unknown(pipeline: Pipeline, entry: Section) -> str | None:
     """An entry may come before what it names, but that is more often a slip."""
-    ports = pipeline.discovery.ports.by_switch
+    network = pipeline.network
     if isinstance(entry, SwitchName):
-        return (
-            None if entry.switch in ports else f"switch {switch_name(entry.switch)} is not known at present"
-        )
+        is_known = network.ports(entry.switch) is not None
+        return None if is_known else f"switch {switch_name(entry.switch)} is not known at present"
     if isinstance(entry, LinkName):
-        links = (pipeline.discovery.leaving.get(Port(entry.tail, n)) for n in ports.get(entry.tail, ()))
-        found = any(
-            k and k.head.dpid == entry.head and entry.from_port in (None, k.tail.number) for k in links
-        )
-        return None if found else "no such link is up at present"
+        keys = {
+            (tail.dpid, head.dpid, number) for tail, head in network.links() for number in (None, tail.number)
+        }
+        return None if entry.key in keys else "no such link is up at present"
     port: Port = dict(entry)["port"]
-    return None if port.number in ports.get(port.dpid, ()) else f"port {port} is not known at present"
+    is_known = any(row["port"] == port.number for row in network.ports(port.dpid) or ())
+    return None if is_known else f"port {port} is not known at present"

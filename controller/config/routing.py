@@ -1,22 +1,29 @@
 """The sections about trees: the algorithm, costs, draining and admission."""
 
+from collections.abc import Sequence
 from typing import Annotated, Literal, Self
 
 from pydantic import AfterValidator, Field, model_validator
 
 import dsp
 from controller.config.values import GroupRange, PortName, PortNumber, Share
-from dsp.exact import require_highs
 from topologies.document import Defaulted, MisplacedError, Section, quoted
 from topologies.values import Bandwidth, Cost, Dpid, Duration
 
 
-def _algorithm(name: str) -> str:
-    if name not in dsp.ALGORITHMS:
-        raise ValueError(f"expected one of {', '.join(dsp.ALGORITHMS)}, got {quoted(name)}")
-    if name == "exact":
-        require_highs()
-    return name
+def _own_or(names: Sequence[str]) -> AfterValidator:
+    """Accepts one of the names, or the user's own module:function."""
+
+    def check(name: str) -> str:
+        if ":" in name:
+            dsp.load_function(name)
+        elif name not in names:
+            raise ValueError(f"expected one of {', '.join(names)}, or module:function, got {quoted(name)}")
+        elif name == "exact":
+            dsp.require_highs()
+        return name
+
+    return AfterValidator(check)
 
 
 def _check_repeats(name: str, keys: list[object]) -> None:
@@ -27,10 +34,14 @@ def _check_repeats(name: str, keys: list[object]) -> None:
 
 
 class Routing(Section):
-    algorithm: Annotated[str, AfterValidator(_algorithm)] = "fasterdsp"
+    algorithm: Annotated[str, _own_or(list(dsp.ALGORITHMS))] = "fasterdsp"
     level: int = Field(default=2, ge=1, le=3)
     refine: bool = True
     protection: Literal["none", "link"] = "none"
+
+    @property
+    def is_users_own(self) -> bool:
+        return ":" in self.algorithm
 
 
 class LinkName(Section):
@@ -61,7 +72,7 @@ class LinkCost(LinkName):
 
 
 class Costs(Defaulted):
-    metric: Literal["bandwidth", "hops", "latency", "load"] = "bandwidth"
+    metric: Annotated[str, _own_or(["bandwidth", "hops", "latency", "load"])] = "bandwidth"
     links: list[LinkCost] = Field(default_factory=list)
     interval: Duration = Field(default=1.0, ge=0.2, le=60)
     half_life: Duration = Field(default=3.0, ge=0.2, le=3600)

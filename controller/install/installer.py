@@ -4,7 +4,7 @@ import contextlib
 import logging
 import math
 from collections import deque
-from collections.abc import Callable, Hashable, Iterable, Mapping, Set
+from collections.abc import Hashable, Iterable, Mapping, Set
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
@@ -77,6 +77,13 @@ class Switch:
     def in_touch(self) -> bool:
         return self.surveyed and not self.silent
 
+    @property
+    def held(self) -> Mapping[Key, Rule]:
+        return self.mirror.held
+
+    def is_free(self, key: Key) -> bool:
+        return key not in self.mirror.wanted and self.mirror.in_sync(key)
+
     def meter_ids(self, counting_packets: bool) -> range:
         meters = self.meters
         able = meters and (meters.by_packets if counting_packets else meters.by_kilobits)
@@ -86,16 +93,14 @@ class Switch:
 class Installer:
     """Owners say what they want. The installer sends the differences, and tells owners when there is news."""
 
-    def __init__(
-        self, audit_interval: float, silence_timeout: float, on_round_trip: Callable[[int, float], None]
-    ) -> None:
+    def __init__(self, audit_interval: float, silence_timeout: float) -> None:
         self._audit_interval = audit_interval
         self._silence_timeout = silence_timeout
         self._owned: dict[Owner, list[tuple[int, Rule]]] = {}
         self._pending: dict[Owner, set[tuple[int, Key]]] = {}
         self._due_audits: deque[int] = deque()
         self._audit_clock = -math.inf
-        self._on_round_trip = on_round_trip
+        self._round_trips: list[tuple[int, float]] = []
         self._audits: Timers[int] = Timers()
         self._audit_again: set[int] = set()
         self._active: set[int] = set()
@@ -140,10 +145,20 @@ class Installer:
         self._active.add(dpid)
         return switch.channel.ask(question)
 
-    def lagging(self, now: float, seconds: float) -> set[int]:
-        """The switches that answer, but are this far behind."""
-        channels = (switch.channel for switch in self.switches.values() if switch.in_touch)
-        return {channel.dpid for channel in channels if channel and channel.lag(now) > seconds}
+    def lags(self, now: float) -> dict[int, float]:
+        """How far behind each switch is that answers at all."""
+        return {dpid: s.channel.lag(now) for dpid, s in self.switches.items() if s.channel and s.in_touch}
+
+    def take_round_trips(self) -> list[tuple[int, float]]:
+        """Each with its switch."""
+        trips, self._round_trips = self._round_trips, []
+        return trips
+
+    def is_idle(self) -> bool:
+        return all(switch.mirror.is_idle() for switch in self.switches.values() if switch.in_touch)
+
+    def keep_unwanted(self, dpid: int) -> None:
+        self.switches[dpid].mirror.keep_unwanted = True
 
     def in_sync(self, dpid: int, key: Key) -> bool:
         """Whether a switch is known to hold what is wanted under a key, or nothing if nothing is."""
@@ -242,7 +257,7 @@ class Installer:
         self._active.add(reply.dpid)
         if isinstance(reply, BarrierReply):
             if (seconds := channel.round_trip(reply.xid, now)) is not None:
-                self._on_round_trip(reply.dpid, seconds)
+                self._round_trips.append((reply.dpid, seconds))
             if channel.skips_a_barrier(reply.xid):
                 # Whatever lost the barrier may have lost the changes before it.
                 self.audit(reply.dpid, now)

@@ -29,7 +29,11 @@ class Recovery:
         self._crossings.update(Port(dpid, number) for number in crossings)
         self._last_arrival = now
 
-    def release(self, now: float) -> list[int]:
+    def release(self, switches: Iterable[int]) -> None:
+        self.held = self.held.difference(switches)
+        self._crossings = {port for port in self._crossings if port.dpid in self.held}
+
+    def ready(self, now: float) -> list[int]:
         """The held switches, all at once, when the picture is whole or the wait is over."""
         if not self.held:
             return []
@@ -50,5 +54,4 @@ class Recovery:
                 "no switch has returned behind %s; going on without", ", ".join(map(str, missing[:10]))
             )
         log.info("taking over the rules found in %d switches", len(self.held))
-        released, self.held, self._crossings = sorted(self.held), set(), set()
-        return released
+        return sorted(self.held)

@@ -12,13 +12,17 @@ from dataclasses import dataclass, field
 from controller.install.installer import Installer
 from controller.install.mirror import FIRST_RETRY, LAST_RETRY
 from controller.model import Feed, Port, Tree, shared_hop
+from controller.model.feedback import TreeUsage
 from controller.model.stats import Stats
 from controller.model.timers import Timers
+from controller.network.policy import Declarations
 from controller.routing import Plan
 from controller.rules.layout import TREE_GROUPS
 from controller.rules.meters import StreamMeters
 from controller.rules.trees import Bypasses, entry_key, read_hop
-from controller.rules.versions import KIND, Version, Versions
+from controller.rules.versions import Version, Versions
+
+KIND = "stream"
 
 
 @dataclass(slots=True)
@@ -41,7 +45,7 @@ class Rollout:
         self,
         installer: Installer,
         bypasses: Bypasses,
-        meters: StreamMeters,
+        declarations: Declarations,
         outdated: Container[Feed],
         stats: Stats,
         grace: float,
@@ -49,7 +53,8 @@ class Rollout:
     ) -> None:
         """`outdated` streams are about to get a new plan, so what they have staged must not go live."""
         self._installer = installer
-        self._versions = Versions(installer, bypasses, meters, first_label)
+        self._meters = StreamMeters(declarations)
+        self._versions = Versions(bypasses, self._meters, first_label)
         self._outdated = outdated
         self._stats = stats
         self._grace = grace
@@ -64,6 +69,10 @@ class Rollout:
     def through(self, port: Port) -> Iterator[Feed]:
         """The streams with a version that leaves a switch by a link's port."""
         return iter(self._versions.through.get(port, ()))
+
+    def is_idle(self, frozen: Set[int]) -> bool:
+        """A move cannot end while its source's switch is out of touch, and is not waited for."""
+        return all(feed.port.dpid in frozen for feed in self.moving)
 
     def excluded(self, feed: Feed) -> Set[int]:
         return self.deployments[feed].excluded if feed in self.deployments else frozenset()
@@ -81,17 +90,17 @@ class Rollout:
                 certain[dpid] = hop._replace(links=hop.links & held.links)
         return Tree(source, certain)
 
-    def aims(self, feed: Feed) -> list[tuple[int, Tree]]:
-        """The live and the staged version."""
-        deployment = self.deployments.get(feed, Deployment())
-        return [(v.label, v.tree) for v in (deployment.live, deployment.staged) if v and v.label is not None]
-
-    def may_still_send(self, feed: Feed, label: int, dpid: int) -> bool:
-        """Whether a switch has yet to confirm a change to a version, or the source's that it has left it."""
-        retiring = self.deployments[feed].retiring if feed in self.deployments else ()
-        switch = self._installer.switches.get(dpid)
-        is_changing = bool(switch and switch.in_touch and not switch.mirror.in_sync(TREE_GROUPS[label]))
-        return is_changing or any(old.label == label and end == math.inf for old, end in retiring)
+    def usage(self, feed: Feed) -> TreeUsage:
+        deployment, switches = self.deployments.get(feed, Deployment()), self._installer.switches
+        return TreeUsage(
+            [(v.label, v.tree) for v in (deployment.live, deployment.staged) if v and v.label is not None],
+            {old.label for old, end in deployment.retiring if old.label is not None and end == math.inf},
+            {
+                (key - TREE_GROUPS.start, dpid)
+                for dpid, key in self._installer.pending((KIND, feed))
+                if isinstance(key, int) and switches[dpid].in_touch
+            },
+        )
 
     def aim(self, feed: Feed, plan: Plan, now: float) -> None:
         """Start towards a tree, from wherever earlier changes have got to."""
@@ -103,11 +112,9 @@ class Rollout:
             self._stats.changes["edit"] += tree != live.tree
         elif not tree.hops or plan.pinned or (live and live.label is None):
             # A stream that is being dropped has nothing to lose, so its first receiver waits for no barrier.
-            _repoint(deployment, Version(self._versions.new_label(feed, tree) if tree.hops else None, tree))
+            _repoint(deployment, Version(self._new_label(feed, tree) if tree.hops else None, tree))
         else:
-            deployment.staged = Version(
-                staged.label if staged else self._versions.new_label(feed, tree), tree
-            )
+            deployment.staged = Version(staged.label if staged else self._new_label(feed, tree), tree)
             if live:
                 deployment.live = Version(live.label, _with_hosts_of(tree, live.tree))
         if deployment.changing_since is None and (deployment.staged or deployment.live != live):
@@ -115,9 +122,11 @@ class Rollout:
         self._publish(feed)
         self._advance(feed, now)
 
-    def adopt(self, feed: Feed, version: Version, now: float) -> None:
+    def adopt(self, feed: Feed, version: Version, meter_id: int | None) -> None:
         """Take over a version that is already in the switches."""
         self.deployments[feed] = Deployment(live=version)
+        if meter_id:
+            self._meters.adopt(feed, meter_id)
         self._publish(feed)
 
     def remove(self, feed: Feed, now: float) -> None:
@@ -145,8 +154,7 @@ class Rollout:
 
     def redraw(self, feed: Feed, now: float) -> None:
         """The bypasses on a stream's links have changed."""
-        deployment = self.deployments[feed]
-        self._versions.publish(feed, deployment.versions(), deployment.live, afresh=True)
+        self._publish(feed, afresh=True)
         self._advance(feed, now)
 
     def update(self, now: float) -> tuple[set[Feed], Set[Feed]]:
@@ -171,7 +179,11 @@ class Rollout:
     def _advance(self, feed: Feed, now: float) -> None:
         deployment = self.deployments[feed]
         staged = deployment.staged
-        if staged and feed not in self._outdated and self._versions.is_in_place(feed, staged):
+        if (
+            staged
+            and feed not in self._outdated
+            and self._versions.is_in_place(feed, staged, self._installer.pending((KIND, feed)))
+        ):
             self._stats.changes["move"] += bool(deployment.live and deployment.live.tree.hops)
             _repoint(deployment, staged)
             deployment.staged, deployment.backoff = None, FIRST_RETRY
@@ -196,10 +208,16 @@ class Rollout:
             self._removals.cancel(feed)
             self._retry_timers.cancel(feed)
 
-    def _publish(self, feed: Feed) -> None:
+    def _new_label(self, feed: Feed, tree: Tree) -> int:
+        return self._versions.new_label(feed, tree, self._installer.switches)
+
+    def _publish(self, feed: Feed, afresh: bool = False) -> None:
         deployment = self.deployments[feed]
         (self.moving.add if deployment.staged or deployment.retiring else self.moving.discard)(feed)
-        self._versions.publish(feed, deployment.versions(), deployment.live)
+        switches = self._installer.switches
+        gone, new = self._versions.publish(feed, deployment.versions(), deployment.live, switches, afresh)
+        if gone or new:
+            self._installer.amend((KIND, feed), gone, new)
 
 
 def _can_edit(live: Tree, plan: Plan) -> bool:

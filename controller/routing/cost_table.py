@@ -12,7 +12,7 @@ class CostTable:
     """An entry for a link's port beats one for its pair of switches."""
 
     def __init__(self, config: Config) -> None:
-        self._by_speed = config.costs.metric in ("bandwidth", "load")
+        self._by_speed = config.costs.metric not in ("hops", "latency")
         self._entries = {entry.key: entry for entry in config.costs.links}
         self._ports = {entry.port: entry for entry in config.admission.ports}
         self._share = config.admission.share

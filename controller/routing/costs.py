@@ -1,16 +1,18 @@
-"""From the configuration and the gauges to what each link costs."""
+"""From the configuration and the measurements to what each link costs."""
 
 import logging
 import math
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Iterable, Mapping
 
 from controller.config import Config
 from controller.model import Feed, Link, Port, Tree
-from controller.network.discovery import Discovery
-from controller.network.telemetry import Latency, Load, Traffic
+from controller.model.throttle import Throttle
+from controller.network import Network
+from controller.network.telemetry import Load
 from controller.network.telemetry.load import congestion
 from controller.routing import Price, Topology, WeightedGraph
 from controller.routing.cost_table import UNKNOWN_SPEED, CostTable
+from controller.routing.own_metric import LinkState, MetricJob, MetricResult
 from topologies.values import format_bandwidth
 
 log = logging.getLogger(__name__)
@@ -22,42 +24,39 @@ _NOTICEABLE = 0.03
 class LinkCosts:
     """Only trees follow live costs. Unicast that followed them would chase its own load."""
 
-    def __init__(
-        self,
-        config: Config,
-        discovery: Discovery,
-        traffic: Traffic,
-        latency: Latency,
-        ceiling: Callable[[Feed], float],
-    ) -> None:
-        self._discovery = discovery
-        self._latency = latency
-        self._load = Load(traffic, ceiling)
+    def __init__(self, config: Config, network: Network) -> None:
+        self._discovery, self._ports, self._latency = network.discovery, network.ports, network.latency
+        self._load = Load(network.traffic, network.declarations)
+        self._own_costs: dict[Link, float] = {}
+        """What the user's own metric gives each link when it is idle."""
+        self._throttle = Throttle(log, period=30)
         self._metric = config.costs.metric
         self._loads: dict[Link, float] = {}
         self._live: dict[Link, float] = {}
         self._graph: tuple[Topology, WeightedGraph] | None = None
-        self._guessed: set[Port] = set()
+        self._speed = self._ports.speed
+        self._guessed: dict[Port, str] = {}
+        """The ports that have been warned of, each with what tells it from a later one of its number."""
         self.configure(config)
 
     @property
     def is_live(self) -> bool:
-        return self._metric in ("load", "latency")
+        return self._metric not in ("bandwidth", "hops")
 
     def configure(self, config: Config) -> None:
         self.table, self._graph = CostTable(config), None
         if config.costs.metric != self._metric:
-            self._metric, self._loads, self._live = config.costs.metric, {}, {}
+            self._metric, self._loads, self._live, self._own_costs = config.costs.metric, {}, {}, {}
 
     def idle_price(self, link: Link) -> Price:
         if not self._speed(link.tail) and self.table.depends_on_speed(link):
             self._warn_of_guess(link.tail)
-        avoided = link in self._discovery.damping.damped or self.table.is_drained(link)
-        return Price(avoided, self.table.cost(link, self._speed(link.tail)))
+        avoided = self._discovery.is_damped(link) or self.table.is_drained(link)
+        return Price(avoided, self._idle_cost(link))
 
     def cost(self, link: Link) -> float:
         is_measured = link in self._live and self.table.fixed_cost(link) is None
-        return self._live[link] if is_measured else self.table.cost(link, self._speed(link.tail))
+        return self._live[link] if is_measured else self._idle_cost(link)
 
     def capacity(self, port: Port) -> float:
         return self.table.capacity(port, self._discovery.leaving.get(port), self._speed(port))
@@ -72,17 +71,48 @@ class LinkCosts:
 
     def update(self, topology: Topology, trees: Mapping[Feed, Tree]) -> bool:
         """Take in a round of measurements. Returns whether any cost changed."""
-        if not self.is_live:
-            return False
-        loads = self._load.update(topology.leaving, trees) if self._metric == "load" else {}
-        old, self._live, self._loads = self._live, {}, {}
-        for link, (_, idle) in topology.prices.items():
-            load = loads.get(link.tail, 0.0)
-            cost = idle * congestion(load, self.capacity(link.tail)) if loads else self._latency.cost(link)
+        loads = {} if self._metric == "latency" else self._load.update(topology.leaving, trees)
+        self._loads = {link: loads.get(link.tail, 0.0) for link in topology.prices}
+        if self._metric == "latency":
+            return self._set_live({link: self._latency.cost(link) for link in topology.prices})
+        return self._metric == "load" and self._set_live(
+            {
+                k: idle * congestion(self._loads[k], self.capacity(k.tail))
+                for k, (_, idle) in topology.prices.items()
+            }
+        )
+
+    def metric_job(self, topology: Topology) -> MetricJob | None:
+        """None unless the metric is the user's own."""
+        if ":" not in self._metric:
+            return None
+        loads, delay = self._loads, self._latency.delay
+        states = [
+            LinkState(*k, self.capacity(k.tail), loads.get(k, 0.0), delay(k) or 0.0) for k in topology.prices
+        ]
+        return MetricJob(self._metric, states)
+
+    def take_metric(self, result: MetricResult, now: float) -> tuple[bool, bool]:
+        """Returns whether any idle cost changed, and whether any live one did."""
+        if result.metric != self._metric:
+            return False, False
+        if result.fault:
+            message = "costs.metric %s failed %s; the bandwidth metric stands in"
+            self._throttle.warn(None, now, message, result.metric, result.fault)
+        old, self._own_costs = self._own_costs, result.idle
+        return old != result.idle, self._set_live(result.live)
+
+    def _idle_cost(self, link: Link) -> float:
+        is_own = link in self._own_costs and self.table.fixed_cost(link) is None
+        return self._own_costs[link] if is_own else self.table.cost(link, self._speed(link.tail))
+
+    def _set_live(self, costs: Mapping[Link, float]) -> bool:
+        old, self._live = self._live, {}
+        for link, cost in costs.items():
             if link in old and math.isclose(cost, old[link], rel_tol=_NOTICEABLE):
                 cost = old[link]
             if self.table.fixed_cost(link) is None:
-                self._live[link], self._loads[link] = cost, load
+                self._live[link] = cost
         changed = self._live != old
         self._graph = None if changed else self._graph
         return changed
@@ -96,7 +126,7 @@ class LinkCosts:
             self._graph = topology, topology.graph.changed(weights, remember=False)
         graph, own, relief = self._graph[1], self.rate(feed), {}
         for link in links if self._metric == "load" and own else ():
-            if link in graph.weights and link in self._loads:
+            if link in graph.weights and link in self._live:
                 cost = topology.prices[link].cost * congestion(
                     self._loads[link] - own, self.capacity(link.tail)
                 )
@@ -104,18 +134,13 @@ class LinkCosts:
                     relief[link] = topology.weight(link, cost)
         return graph.changed(relief, remember=False)
 
-    def forget_port(self, port: Port) -> None:
-        self._guessed.discard(port)
-
     def _warn_of_guess(self, port: Port) -> None:
         link = self._discovery.leaving.get(port)
-        if port in self._guessed or self.table.bandwidth(port, link) or not self._discovery.is_live(port):
+        if not self._discovery.is_live(port) or self.table.bandwidth(port, link):
             return
-        self._guessed.add(port)
+        if self._guessed.get(port) == self._ports[port].sender:
+            return
+        self._guessed[port] = self._ports[port].sender
         message = "port %s (%s) reports no speed, so it is taken as %s; set its bandwidth under %s"
-        name, key = self._discovery.ports[port].info.name, "costs.links" if link else "admission.ports"
+        name, key = self._ports[port].info.name, "costs.links" if link else "admission.ports"
         log.warning(message, port, name, format_bandwidth(UNKNOWN_SPEED), key)
-
-    def _speed(self, port: Port) -> float:
-        state = self._discovery.ports.by_switch.get(port.dpid, {}).get(port.number)
-        return state.info.speed if state else 0.0

@@ -10,9 +10,9 @@ from collections.abc import Container, Iterable
 from typing import NamedTuple
 
 from controller.config import Config
-from controller.install import Rollout
 from controller.model import Feed, Link, Port, Tree
 from controller.model.stats import Stats
+from controller.model.throttle import Throttle
 from controller.routing import (
     Demand,
     Hysteresis,
@@ -58,14 +58,12 @@ class Route(NamedTuple):
 
 
 class Planning:
-    def __init__(
-        self, config: Config, costs: LinkCosts, admission: Admission, rollout: Rollout, stats: Stats
-    ) -> None:
+    def __init__(self, config: Config, costs: LinkCosts, admission: Admission, stats: Stats) -> None:
         self._costs = costs
         self._admission = admission
-        self._rollout = rollout
         self._stats = stats
         self._hysteresis = Hysteresis(config.costs)
+        self._throttle = Throttle(log)
         self._better: dict[Feed, Solved] = {}
         self.reviews = Reviews()
         self.epoch = 0
@@ -81,7 +79,7 @@ class Planning:
             config.costs,
         )
 
-    def route(self, topology: Topology, feed: Feed, demand: Demand, hurried: bool, now: float) -> None:
+    def route(self, topology: Topology, feed: Feed, demand: Demand, hurried: bool, now: float) -> Plan:
         better, old, settings = self._better.pop(feed, None), self.routes.get(feed), self._settings
         is_easy = (
             len(topology.prices) <= _SMALL_NETWORK
@@ -105,28 +103,29 @@ class Planning:
             return solution
 
         margin = 0.0 if is_final or better else _PROVISIONAL_MARGIN
+        if settings.is_users_own:
+            # Its tree is taken whatever it costs, and until it has one the tree is only grafted or pruned.
+            margin = -math.inf if better else math.inf
         method = Method(solved, margin, settings.algorithm == "spt", self._costs.is_live and not better)
         graph = self._costs.graph(topology, feed, old.links if old else ())
         plan = self._admission.place(
             feed, graph, demand, lambda on, posed: plan_tree(topology, on, method, posed), now
         )
-        self._rollout.aim(feed, plan, now)
-        self._admission.record(feed)
         self._note(topology, graph, feed, plan, set(demand.receivers) - {demand.source})
         self.reviews.outdate(feed)
         if needs_review:
             self.reviews.add([feed], Cause.EVENT)
         elif not better:
             self.reviews.cancel(feed)
+        return plan
 
-    def remove(self, feed: Feed, now: float) -> None:
+    def remove(self, feed: Feed) -> None:
         if self.routes.pop(feed, None):
             log.info("stream %s has ended", feed)
         self._better.pop(feed, None)
         self.reviews.cancel(feed)
         self.degraded.discard(feed)
         self._hysteresis.forget(feed)
-        self._rollout.remove(feed, now)
         self._admission.remove(feed)
 
     def reconsider(self) -> None:
@@ -154,6 +153,8 @@ class Planning:
         """Returns whether the stream is to be routed again, onto this solution."""
         (feed, graph, settings, _, terminals), solution = solved
         self._stats.timings.append(("review", solution.seconds))
+        if solution.fault:
+            self._throttle.warn(None, now, "stream %s gets a FasterDSP tree: %s", feed, solution.fault)
         if not (cause := self.reviews.finish(solved.job)):
             return False
         route, is_live = self.routes[feed], self._costs.is_live
@@ -165,7 +166,9 @@ class Planning:
         )
         gain = saving(graph, *change)
         moves = cause is Cause.EVENT and gain > 0 and (not is_live or saving(topology.graph, *change) > 0)
-        if is_live and not moves:
+        if settings.is_users_own and cause is Cause.EVENT:
+            moves = change[0] != solution.parents
+        elif is_live and not moves:
             moves = self._hysteresis.allows(feed, gain, self._share(feed, solution.parents.values()), now)
         if moves:
             self._better[feed] = solved

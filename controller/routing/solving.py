@@ -1,6 +1,7 @@
 """Calling the solver, at once or as a job for another thread."""
 
 import time
+from collections.abc import Iterable
 from typing import NamedTuple
 
 import dsp
@@ -19,24 +20,40 @@ class Solution(NamedTuple):
     lower_bound: float
     seconds: float = 0.0
     """For the metrics alone."""
+    fault: str | None = None
+    """Why the user's own algorithm was not used."""
 
 
 def solve(graph: WeightedGraph, settings: Routing, root: int, terminals: list[int]) -> Solution:
-    """A problem past the limits of the chosen algorithm gets the default one."""
+    """A problem past the limits of the chosen algorithm, or that a user's own fails on, gets the default."""
     start, posed = time.perf_counter(), (graph.network, root, terminals, "weight")
-    if len(terminals) == 1:
+    if len(terminals) == 1 and not settings.is_users_own:
         path = graph.path(root, terminals[0])
         return Solution(
             {link.head.dpid: link for link in path}, graph.weigh(path), time.perf_counter() - start
         )
+    fault = None
     try:
-        tree = dsp.steiner_tree(
-            *posed, settings.algorithm, settings.level, settings.refine, time_limit=_EXACT_SECONDS
-        )
-    except dsp.LimitError:
+        algorithm = dsp.load_function(settings.algorithm) if settings.is_users_own else settings.algorithm
+        tree = dsp.steiner_tree(*posed, algorithm, settings.level, settings.refine, time_limit=_EXACT_SECONDS)
+    except dsp.SteinerError as error:
+        if not (settings.is_users_own or isinstance(error, dsp.LimitError)):
+            raise
+        fault = str(error) if settings.is_users_own else None
         tree = dsp.steiner_tree(*posed)
     parents = {head: graph.link(tail, head) for tail, head in tree.arcs}
-    return Solution(parents, tree.lower_bound, time.perf_counter() - start)
+    parents = trimmed(parents, terminals) if settings.is_users_own else parents
+    return Solution(parents, tree.lower_bound, time.perf_counter() - start, fault)
+
+
+def trimmed(parents: Parents, terminals: Iterable[int]) -> Parents:
+    """Without the branches that lead to no terminal."""
+    kept: Parents = {}
+    for dpid in terminals:
+        while dpid in parents and dpid not in kept:
+            kept[dpid] = parents[dpid]
+            dpid = parents[dpid].tail.dpid
+    return kept
 
 
 def quick(settings: Routing) -> Routing:

@@ -1,18 +1,12 @@
 """The spanning tree that carries broadcasts."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping, Set
 
 from networkx.utils import UnionFind
 
-from controller.install.installer import Installer
-from controller.model import Link, Port
-from controller.model.flows import Flow
-from controller.network.discovery import Ports
-from controller.network.policy import Access
-from controller.routing import Topology
-from controller.rules.bridge import bridge_rules, flood_ports
-
-KIND = "bridging on switch"
+from controller.model import Link, Role
+from controller.network.discovery.islands import join_sets
+from controller.routing.topology import Topology
 
 
 class SpanningTree:
@@ -22,46 +16,32 @@ class SpanningTree:
     lesser of its two links.
     """
 
-    def __init__(self, installer: Installer, ports: Ports, access: Access) -> None:
-        self._installer = installer
-        self._ports = ports
+    def __init__(self) -> None:
         self._cables: set[Link] = set()
-        self._leaving: set[Link] = set()
-        self._spanning: dict[int, set[int]] = {}
-        self.access = access
+        self._ports: dict[int, set[int]] = {}
+        self.leaving: set[Link] = set()
+        """The cables that have failed, and that neither end is known to have blocked."""
 
-    def ports_of(self, dpid: int, vlan: int) -> tuple[int, ...]:
-        """Where a switch sends a broadcast."""
-        return flood_ports(
-            self._ports.roles(dpid), self._spanning.get(dpid, set()), self._members(dpid, vlan)
-        )
+    def ports(self, dpid: int) -> Set[int]:
+        return self._ports.get(dpid, frozenset())
 
     def adopt(self, links: Iterable[Link]) -> None:
         """Take over cables that both of their switches already flood on."""
         self._cables.update(min(link, link.reverse()) for link in links)
 
-    def update(self, topology: Topology, changed: set[int], topology_changed: bool) -> None:
-        """`changed` holds the switches whose ports have changed role."""
-        news = self._installer.take_news(KIND)
-        if topology_changed:
-            self._drop_failed(topology)
-            changed = changed | self._respan()
-        self._publish(topology, changed)
-        if topology_changed or (news and self._leaving):
-            self._leaving = {cable for cable in self._leaving if not any(map(self._blocks, cable))}
-            self._grow(topology)
-            self._publish(topology, self._respan())
-
-    def _drop_failed(self, topology: Topology) -> None:
+    def prune(self, topology: Topology) -> set[int]:
+        """Drop the cables that have failed. Returns the switches whose ports on the tree changed."""
         forest = UnionFind()
         for cable in sorted(self._cables):
             if not (_is_whole(topology, cable) and _join(forest, cable)):
                 self._cables.remove(cable)
-                self._leaving.add(cable)
+                self.leaving.add(cable)
+        return self._update_ports()
 
-    def _grow(self, topology: Topology) -> None:
-        forest = UnionFind()
-        for cable in self._cables | self._leaving:
+    def grow(self, topology: Topology, blocked: Set[Link]) -> set[int]:
+        """Add cables, now that some of those leaving are `blocked`. Returns what `prune` does."""
+        self.leaving, forest = self.leaving - blocked, UnionFind()
+        for cable in self._cables | self.leaving:
             _join(forest, cable)
         usable = [
             k for k in topology.prices if k < k.reverse() and topology.is_open(k) and _is_whole(topology, k)
@@ -69,33 +49,22 @@ class SpanningTree:
         for cable in sorted(usable, key=lambda k: topology.weight(k) + topology.weight(k.reverse())):
             if _join(forest, cable):
                 self._cables.add(cable)
+        return self._update_ports()
 
-    def _blocks(self, port: Port) -> bool:
-        rules = self._rules(port.dpid)
-        admit_all = bridge_rules({port.number: self._ports.role(port)}, {port.number}, {}, self.access)
-        return all(self._installer.in_sync(port.dpid, rule.key) for rule in (*rules, *admit_all))
-
-    def _respan(self) -> set[int]:
-        """Work out each switch's ports on the tree. Returns the switches for which they changed."""
-        old, self._spanning = self._spanning, {}
+    def _update_ports(self) -> set[int]:
+        old, self._ports = self._ports, {}
         for cable in self._cables:
             for dpid, number in cable:
-                self._spanning.setdefault(dpid, set()).add(number)
-        return {
-            dpid for dpid in old.keys() | self._spanning.keys() if old.get(dpid) != self._spanning.get(dpid)
-        }
+                self._ports.setdefault(dpid, set()).add(number)
+        return {dpid for dpid in old.keys() | self._ports.keys() if old.get(dpid) != self._ports.get(dpid)}
 
-    def _publish(self, topology: Topology, switches: set[int]) -> None:
-        for dpid in sorted(switches):
-            rules = self._rules(dpid) if dpid in topology.switches else ()
-            self._installer.want((KIND, dpid), ((dpid, rule) for rule in rules))
 
-    def _rules(self, dpid: int) -> Iterable[Flow]:
-        vlans = {vlan: self._members(dpid, vlan) for vlan in self.access.vlans}
-        return bridge_rules(self._ports.roles(dpid), self._spanning.get(dpid, set()), vlans, self.access)
-
-    def _members(self, dpid: int, vlan: int) -> set[int]:
-        return {number for number in self._ports.roles(dpid) if self.access.carries(Port(dpid, number), vlan)}
+def flood_ports(
+    roles: Mapping[int, Role], spanning: Set[int], members: Set[int] | None = None
+) -> tuple[int, ...]:
+    """Where a switch sends a broadcast. `members` confines it to some of the edge ports."""
+    edges = {n for n, role in roles.items() if role is Role.EDGE and (members is None or n in members)}
+    return tuple(sorted(edges | {n for n in spanning if roles.get(n, Role.BLOCKED) is not Role.BLOCKED}))
 
 
 def _is_whole(topology: Topology, cable: Link) -> bool:
@@ -103,8 +72,4 @@ def _is_whole(topology: Topology, cable: Link) -> bool:
 
 
 def _join(forest: UnionFind, cable: Link) -> bool:
-    """Add a cable to a forest, unless it would close a loop."""
-    if forest[cable.tail.dpid] == forest[cable.head.dpid]:
-        return False
-    forest.union(cable.tail.dpid, cable.head.dpid)
-    return True
+    return join_sets(forest, cable.tail.dpid, cable.head.dpid)

@@ -1,16 +1,17 @@
 """The streams that wait to be routed."""
 
 from collections import OrderedDict
-from collections.abc import Callable, Iterable
+from collections.abc import Iterable
 
 from controller.model import Feed
+from controller.network.policy import Declarations
 
 
 class StreamQueue:
     """The highest priority goes first; within one, repairs; within those, the longest waiting."""
 
-    def __init__(self, priority: Callable[[Feed], int]) -> None:
-        self._priority = priority
+    def __init__(self, declarations: Declarations) -> None:
+        self._priority = declarations.priority
         self._queues: dict[tuple[int, bool], OrderedDict[Feed, None]] = {}
         self._ranks: dict[Feed, tuple[int, bool]] = {}
 

@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 from controller.model import Link, Port, Tree, shared_hop
 from controller.routing.graph import WeightedGraph
-from controller.routing.solving import Parents, Solution
+from controller.routing.solving import Parents, Solution, trimmed
 from controller.routing.topology import Topology
 
 _NONE: frozenset[int] = frozenset()
@@ -69,7 +69,7 @@ def saving(graph: WeightedGraph, old: Parents, new: Parents, terminals: list[int
     """The share of its cost that a move would save. Negative if it would save none."""
     parts = [[terminal] for terminal in terminals] if by_paths else [None]
     costs = (
-        [graph.weigh((_trimmed(tree, part) if part else tree).values()) for tree in (old, new)]
+        [graph.weigh((trimmed(tree, part) if part else tree).values()) for tree in (old, new)]
         for part in parts
     )
     return max(1 - 1e-12 - after / before if before else -1.0 for before, after in costs)
@@ -81,9 +81,9 @@ def _best(
     terminals = _reachable(graph, root, wanted)
     if not terminals:
         return Solution({}, 0.0)
-    if method.margin and all(terminal in working for terminal in terminals):
+    if method.margin > 0 and all(terminal in working for terminal in terminals):
         # A provisional tree that needs no new branch, and has no link to avoid, can wait for its review.
-        kept = _trimmed(working, terminals)
+        kept = trimmed(working, terminals)
         if graph.weigh(kept.values()) < topology.last_resort:
             return Solution(kept, 0.0)
     fresh = method.solve(graph, root, terminals)
@@ -102,7 +102,7 @@ def _adapted(graph: WeightedGraph, root: int, terminals: list[int], working: Par
     for dpid, link in working.items():
         if link in graph.weights and (link.tail.dpid == root or link.tail.dpid in usable):
             usable[dpid] = link
-    parents, network = _trimmed(usable, terminals), graph.network
+    parents, network = trimmed(usable, terminals), graph.network
     for terminal in sorted(
         (t for t in terminals if t not in parents), key=lambda t: network.distance(root, t)
     ):
@@ -125,7 +125,7 @@ def _patched(
     """The best tree in which every switch that gets the stream now keeps its parent."""
     root = demand.source.dpid
     if wanted <= working.keys():
-        return _trimmed(working, wanted)
+        return trimmed(working, wanted)
     weights = dict.fromkeys(working.values(), 0.0)
     for link, weight in graph.weights.items():
         if link.head.dpid not in working:
@@ -137,15 +137,6 @@ def _patched(
 
 def _reachable(graph: WeightedGraph, root: int, wanted: Set[int]) -> list[int]:
     return sorted(dpid for dpid in wanted if graph.reaches(root, dpid))
-
-
-def _trimmed(parents: Parents, terminals: Iterable[int]) -> Parents:
-    kept: Parents = {}
-    for dpid in terminals:
-        while dpid in parents and dpid not in kept:
-            kept[dpid] = parents[dpid]
-            dpid = parents[dpid].tail.dpid
-    return kept
 
 
 def _tree(source: Port, parents: Parents, hosts: Mapping[int, Set[int]]) -> Tree:

@@ -1,36 +1,33 @@
-"""Shortest paths to hosts, installed where they are asked for."""
+"""Shortest paths to hosts, from the switches that have had a frame for them."""
 
-from collections.abc import Iterable
+from collections.abc import Container, Iterable
 from dataclasses import dataclass, field
 from itertools import islice
 
-from controller.install.installer import Installer
 from controller.model import Host, Link, Port
 from controller.network.hosts import HostTable
-from controller.routing import Topology
-from controller.rules.bridge import admit_flow, forward_flow
+from controller.routing.topology import Topology
 
-KIND = "host"
 _HOSTS_A_TURN = 32
 
 
 @dataclass
-class _Route:
+class HostRoute:
     ports: dict[int, int | None] = field(default_factory=dict)
     """The port that each switch is told to use. None drops."""
     possible: dict[int, set[int]] = field(default_factory=dict)
     """Every switch that each switch may be sending to, counting changes that are not confirmed yet."""
-    tags: tuple[bool, ...] = (False,)
-    """Each rule has a twin for frames with a priority tag, once such a frame has been seen."""
+    admitted: list[Port] = field(default_factory=list)
+    """Where the host's own frames are let in."""
+    priority_tagged: bool = False
 
 
 class Unicast:
     """Frames have no hop limit, so a switch is repointed only if no mix of rules can then form a loop."""
 
-    def __init__(self, installer: Installer, hosts: HostTable) -> None:
-        self._installer = installer
+    def __init__(self, hosts: HostTable) -> None:
         self._hosts = hosts
-        self._routes: dict[Host, _Route] = {}
+        self._routes: dict[Host, HostRoute] = {}
         self._dirty: dict[Host, set[int]] = {}
         self._stale: dict[Host, None] = {}
 
@@ -44,29 +41,32 @@ class Unicast:
     def allow_priority_tags(self, host: Host) -> None:
         if self._hosts.ports(host):
             self._dirty.setdefault(host, set())
-            self._routes.setdefault(host, _Route()).tags = False, True
+            self._routes.setdefault(host, HostRoute()).priority_tagged = True
 
     def adopt(self, host: Host, port: Port, onward: int | None) -> None:
         self._dirty.setdefault(host, set())
-        route = self._routes.setdefault(host, _Route())
+        route = self._routes.setdefault(host, HostRoute())
         route.ports[port.dpid] = port.number
         route.possible[port.dpid] = set() if onward is None else {onward}
 
-    def update(self, topology: Topology, moved: Iterable[Host], topology_changed: bool) -> None:
+    def take_turn(self, changed: Iterable[Host], topology_changed: bool) -> list[Host]:
+        """The hosts to be routed now. `changed` holds those that have moved, or had rules confirmed."""
         if topology_changed:
             self._stale |= dict.fromkeys([*self._routes, *self._hosts.names()])
-        some = list(islice(self._stale, _HOSTS_A_TURN))
-        for host in (*moved, *self._installer.take_news(KIND), *some):
+        for host in (*changed, *islice(self._stale, _HOSTS_A_TURN)):
             self._dirty.setdefault(host, set())
-        dirty, self._dirty = self._dirty, {}
-        for host, askers in dirty.items():
-            self._stale.pop(host, None)
-            self._advance(topology, host, askers)
+        return list(self._dirty)
 
-    def _advance(self, topology: Topology, host: Host, askers: set[int]) -> None:
-        route, islands = self._routes.setdefault(host, _Route()), topology.islands
+    def route(self, topology: Topology, host: Host, unconfirmed: Container[int]) -> HostRoute:
+        """`unconfirmed` holds the switches that have yet to confirm where they send the host's frames."""
+        self._stale.pop(host, None)
+        route, islands, askers = (
+            self._routes.setdefault(host, HostRoute()),
+            topology.islands,
+            self._dirty.pop(host),
+        )
         homes = [home for home in self._hosts.homes(host) if home.dpid in topology.switches]
-        self._narrow(topology, host, route)
+        self._narrow(topology, host, route, unconfirmed)
         route.ports = {
             dpid: number
             for dpid, number in route.ports.items()
@@ -75,22 +75,14 @@ class Unicast:
         for home in homes:
             senders = {dpid for dpid in askers | route.ports.keys() if islands.together(dpid, home.dpid)}
             self._repoint(topology, route, home, senders)
-        rules = []
-        for tag in route.tags:
-            rules += [(dpid, forward_flow(host, number, tag)) for dpid, number in route.ports.items()]
-            rules += [
-                (dpid, admit_flow(host, number, tag))
-                for dpid, number in self._hosts.ports(host)
-                if dpid in topology.switches
-            ]
-        self._installer.want((KIND, host), rules)
+        route.admitted = [port for port in self._hosts.ports(host) if port.dpid in topology.switches]
         if not (route.ports or route.possible or self._hosts.ports(host)):
             del self._routes[host]
+        return route
 
-    def _narrow(self, topology: Topology, host: Host, route: _Route) -> None:
+    def _narrow(self, topology: Topology, host: Host, route: HostRoute, unconfirmed: Container[int]) -> None:
         """Forget the old next switches of each switch that has confirmed its rule."""
-        keys = [forward_flow(host, None, tag).key for tag in route.tags]
-        for dpid in [dpid for dpid in route.possible if all(self._installer.in_sync(dpid, k) for k in keys)]:
+        for dpid in [dpid for dpid in route.possible if dpid not in unconfirmed]:
             number = route.ports.get(dpid)
             if dpid not in topology.switches or dpid not in route.ports:
                 route.ports.pop(dpid, None)
@@ -102,7 +94,7 @@ class Unicast:
             elif Port(dpid, number) in self._hosts.ports(host):
                 route.possible[dpid] = set()
 
-    def _repoint(self, topology: Topology, route: _Route, home: Port, senders: set[int]) -> None:
+    def _repoint(self, topology: Topology, route: HostRoute, home: Port, senders: set[int]) -> None:
         route.ports[home.dpid] = home.number
         route.possible.setdefault(home.dpid, set())
         needed: dict[Link, None] = {}
@@ -119,7 +111,7 @@ class Unicast:
                 route.possible.setdefault(dpid, set()).add(head.dpid)
 
 
-def _may_reach(route: _Route, start: int, goal: int) -> bool:
+def _may_reach(route: HostRoute, start: int, goal: int) -> bool:
     seen, frontier = {start}, [start]
     while frontier:
         fresh = route.possible.get(frontier.pop(), set()) - seen

@@ -6,6 +6,8 @@ from controller.model import Host, Role
 from controller.model.flows import Action, Flow, Rule, flows_at, match, output
 from controller.network.policy import Access, Punt
 from controller.packets.segment_probes import BRIDGE_GROUP
+from controller.routing.spanning_tree import flood_ports
+from controller.routing.unicast import HostRoute
 from controller.rules.layout import ANY_MULTICAST, GROUP_BIT, TAGGED, Priority, Table, vid
 from controller.rules.punts import punting
 from controller.rules.tags import entering
@@ -13,20 +15,6 @@ from controller.rules.tags import entering
 _UNICAST = "00:00:00:00:00:00", GROUP_BIT
 _RESERVED = "01:80:c2:00:00:00", "ff:ff:ff:ff:ff:f0"
 """No bridge forwards these (IEEE 802.1D)."""
-
-
-def flood_ports(
-    roles: Mapping[int, Role], spanning: Set[int], members: Set[int] | None = None
-) -> tuple[int, ...]:
-    """`members` confines it to some of the edge ports."""
-    edges = {
-        number
-        for number, role in roles.items()
-        if role is Role.EDGE and (members is None or number in members)
-    }
-    return tuple(
-        sorted(edges | {number for number in spanning if roles.get(number, Role.BLOCKED) is not Role.BLOCKED})
-    )
 
 
 def bridge_rules(
@@ -73,6 +61,13 @@ def forward_flow(host: Host, number: int | None, priority_tagged: bool = False) 
         match(eth_dst=host.mac, vlan_vid=vid(host.vlan, priority_tagged)),
         () if number is None else (output(number),),
     )
+
+
+def host_rules(host: Host, route: HostRoute) -> Iterator[tuple[int, Flow]]:
+    """Each rule with its switch. It has a twin for frames with a priority tag, once one has been seen."""
+    for tag in (False, True)[: 1 + route.priority_tagged]:
+        yield from ((dpid, forward_flow(host, number, tag)) for dpid, number in route.ports.items())
+        yield from ((dpid, admit_flow(host, number, tag)) for dpid, number in route.admitted)
 
 
 def read_spanning(rules: Iterable[Rule]) -> set[int]:

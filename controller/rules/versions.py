@@ -1,19 +1,21 @@
 """From the versions of each stream's tree to wanted rules. Only the hops that change are worked out."""
 
 from collections import defaultdict
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping, Set
 from dataclasses import dataclass, field
 from functools import partial
 from typing import NamedTuple
 
-from controller.install.installer import Installer
 from controller.model import Feed, Hop, Tree
-from controller.model.flows import Rule
+from controller.model.feedback import SwitchRules
+from controller.model.flows import Key, Rule
 from controller.rules.layout import TAGGED_LABELS, TREE_GROUPS
 from controller.rules.meters import StreamMeters
 from controller.rules.trees import Bypasses, entry_flow, hop_rules, read_chain
 
-KIND = "stream"
+Switches = Mapping[int, SwitchRules]
+Placed = list[tuple[int, Rule]]
+"""Rules, each with its switch."""
 
 
 class Version(NamedTuple):
@@ -27,14 +29,13 @@ class _Published:
     trees: dict[int, Tree] = field(default_factory=dict)
     rules: dict[int, dict[int, tuple[Rule, ...]]] = field(default_factory=dict)
     """By label and switch."""
-    entry: list[tuple[int, Rule]] = field(default_factory=list)
+    entry: Placed = field(default_factory=list)
 
 
 class Versions:
-    def __init__(
-        self, installer: Installer, bypasses: Bypasses, meters: StreamMeters, first_label: int
-    ) -> None:
-        self._installer = installer
+    """Each method that needs it is handed `switches`: the rules that each switch is known to hold."""
+
+    def __init__(self, bypasses: Bypasses, meters: StreamMeters, first_label: int) -> None:
         self._bypasses = bypasses
         self._meters = meters
         self._last_label = first_label
@@ -45,50 +46,50 @@ class Versions:
         self.on_switch: defaultdict[int, set[Feed]] = defaultdict(set)
         self.through: defaultdict[tuple[int, int], set[Feed]] = defaultdict(set)
 
-    def new_label(self, feed: Feed, tree: Tree) -> int:
+    def new_label(self, feed: Feed, tree: Tree, switches: Switches) -> int:
         """Labels are used in turn, so that rules left on a switch that is out of touch stay unused."""
         while True:
             self._last_label = (self._last_label + 1) % TAGGED_LABELS
             label = self._last_label + TAGGED_LABELS * feed.is_tagged
-            lingers = any(TREE_GROUPS[label] in self._installer.held(dpid) for dpid in tree.hops)
+            lingers = any(TREE_GROUPS[label] in switches[dpid].held for dpid in tree.hops if dpid in switches)
             if label not in self._labels and not lingers:
                 return label
 
-    def is_in_place(self, feed: Feed, version: Version) -> bool:
+    def is_in_place(self, feed: Feed, version: Version, pending: Set[tuple[int, Key]]) -> bool:
         rules = {} if version.label is None else self._published[feed].rules[version.label]
-        pending = self._installer.pending((KIND, feed))
         return not any(rule.key == key for dpid, key in pending for rule in rules.get(dpid, ()))
 
     def publish(
-        self, feed: Feed, versions: Iterable[Version], live: Version | None, afresh: bool = False
-    ) -> None:
+        self, feed: Feed, versions: Iterable[Version], live: Version | None, switches: Switches, afresh: bool
+    ) -> tuple[Placed, Placed]:
+        """Returns the rules that are no longer wanted, and those that now are."""
         published = self._published.pop(feed, None) or _Published()
         old, published.trees = published.trees, {label: tree for label, tree in versions if label is not None}
-        gone: list[tuple[int, Rule]] = []
-        new: list[tuple[int, Rule]] = []
+        gone: Placed = []
+        new: Placed = []
         for label in {**old, **published.trees}:
             before, after = old.get(label), published.trees.get(label)
             if afresh or before is not after:
-                self._redo(feed, label, before, after, afresh, published, gone, new)
-        entry = self._entry(feed, live)
+                self._redo(feed, label, before, afresh, published, switches, gone, new)
+        entry = self._entry(feed, live, switches)
         if entry != published.entry:
             gone, new, published.entry = gone + published.entry, new + entry, entry
-        if gone or new:
-            self._installer.amend((KIND, feed), gone, new)
         if published.trees or entry:
             self._published[feed] = published
+        return gone, new
 
     def _redo(
         self,
         feed: Feed,
         label: int,
         before: Tree | None,
-        after: Tree | None,
         afresh: bool,
         published: _Published,
-        gone: list[tuple[int, Rule]],
-        new: list[tuple[int, Rule]],
+        switches: Switches,
+        gone: Placed,
+        new: Placed,
     ) -> None:
+        after = published.trees.get(label)
         old_hops, hops = before.hops if before else {}, after.hops if after else {}
         rules = published.rules.setdefault(label, {})
         for dpid in {**old_hops, **hops}:
@@ -96,7 +97,7 @@ class Versions:
             if afresh or old_hop != hop:
                 gone += [(dpid, rule) for rule in rules.pop(dpid, ())]
                 if hop and after:
-                    chain_label = partial(self._chain_label, feed, label, after, dpid)
+                    chain_label = partial(self._chain_label, feed, label, after, switches, dpid)
                     rules[dpid] = hop_rules(feed, label, dpid, hop, self._bypasses, chain_label)
                     new += [(dpid, rule) for rule in rules[dpid]]
                 self._index(feed, dpid, old_hop, published.trees.values())
@@ -106,11 +107,13 @@ class Versions:
             self._labels -= {label, *self._chains.pop(label, {}).values()}
             del published.rules[label]
 
-    def _chain_label(self, feed: Feed, label: int, tree: Tree, dpid: int, part: int) -> int:
+    def _chain_label(
+        self, feed: Feed, label: int, tree: Tree, switches: Switches, dpid: int, part: int
+    ) -> int:
         chain = self._chains.setdefault(label, {})
         if (dpid, part) not in chain:
-            found = read_chain(self._installer.held(dpid), label).get(part)
-            chain[dpid, part] = self.new_label(feed, tree) if found is None else found
+            found = read_chain(switches[dpid].held if dpid in switches else {}, label).get(part)
+            chain[dpid, part] = self.new_label(feed, tree, switches) if found is None else found
             self._labels.add(chain[dpid, part])
         return chain[dpid, part]
 
@@ -123,12 +126,12 @@ class Versions:
             for number in hop.links:
                 self.through[dpid, number].add(feed)
 
-    def _entry(self, feed: Feed, live: Version | None) -> list[tuple[int, Rule]]:
+    def _entry(self, feed: Feed, live: Version | None, switches: Switches) -> Placed:
         if live is None or live.label is None:
-            self._meters.ids.pop(feed, None)
+            self._meters.release(feed)
         if live is None:
             return []
         source = feed.port
-        meter = None if live.label is None else self._meters.meter(feed, source.dpid)
+        meter = None if live.label is None else self._meters.meter(feed, switches.get(source.dpid))
         flow = entry_flow(feed, live.label, meter.id if meter else None)
         return [(source.dpid, rule) for rule in (meter, flow) if rule]

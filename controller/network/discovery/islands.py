@@ -72,3 +72,11 @@ def joined_by(links: Iterable[Link]) -> UnionFind:
     for tail, head in links:
         sets.union(tail.dpid, head.dpid)
     return sets
+
+
+def join_sets(forest: UnionFind, one: object, other: object) -> bool:
+    """Join two sets, unless that would close a loop."""
+    if forest[one] == forest[other]:
+        return False
+    forest.union(one, other)
+    return True

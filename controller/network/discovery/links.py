@@ -11,7 +11,8 @@ from controller.model.events import PortInfo
 from controller.model.messages import PacketOut
 from controller.network.discovery.damping import Damping
 from controller.network.discovery.ports import Ports
-from controller.network.discovery.segments import Segments
+from controller.network.discovery.segments import Segments, Trouble
+from controller.network.telemetry import Latency
 from controller.packets import lldp, segment_probes
 from controller.packets.ethernet import Frame, MalformedError, Tags
 from controller.packets.segment_probes import Bpdu, SegmentProbe
@@ -35,17 +36,10 @@ class Discovery:
     so its neighbours test the cables to it with echoes.
     """
 
-    def __init__(
-        self,
-        settings: config.Discovery,
-        key: bytes,
-        has_hosts: Callable[[Port], bool],
-        on_probe: Callable[[Link, float], None],
-    ) -> None:
+    def __init__(self, settings: config.Discovery, key: bytes, latency: Latency) -> None:
         self._settings = settings
         self._key = key
-        self._has_hosts = has_hosts
-        self._on_probe = on_probe
+        self._latency = latency
         self._misses: dict[Link, int] = {}
         self._next_round = -math.inf
         self._verdict_at = self._retry_at = math.inf
@@ -139,6 +133,15 @@ class Discovery:
     def links_at(self, port: Port) -> list[Link]:
         return [link for link in (self.leaving.get(port), self.entering.get(port)) if link]
 
+    def segment_ports(self) -> list[frozenset[Port]]:
+        return self.segments.groups(self.is_live)
+
+    def trouble(self, port: Port) -> Trouble:
+        return self.segments.trouble.get(port, Trouble.NONE)
+
+    def is_damped(self, link: Link) -> bool:
+        return link in self.damping.damped
+
     def is_live(self, port: Port) -> bool:
         """Whether a port can send probes and report them."""
         return port.dpid not in self.absent and self.ports.role(port) is not Role.DOWN
@@ -161,7 +164,7 @@ class Discovery:
         frames.append(lldp.build(probe, self._key, sender, destination))
         self._outbox += [PacketOut(port.dpid, (port.number,), frame) for frame in frames]
 
-    def hear(self, port: Port, payload: bytes, now: float) -> None:
+    def hear(self, port: Port, payload: bytes, has_hosts: Callable[[Port], bool], now: float) -> None:
         """Take in an LLDP payload that arrived at a port."""
         probe = lldp.parse(payload, self._key)
         if probe is None or Role.DOWN in (self.ports.role(port), self.ports.role(probe.port)):
@@ -169,7 +172,7 @@ class Discovery:
         link = Link(probe.port, port)
         if link in self._misses:
             self._misses[link] = 0
-            self._on_probe(link, now - probe.sent)
+            self._latency.note_probe(link, now - probe.sent)
             self._unconfirmed.difference_update(link)
         elif probe.port == port:
             self._hear_echo(port, now)
@@ -178,7 +181,7 @@ class Discovery:
                     self._misses[echoed] = 0
         elif self.segments.is_bridged(link):
             return
-        elif not self._is_credible(link, now - probe.sent):
+        elif not self._is_credible(link, now - probe.sent, has_hosts):
             if not self.segments.has_crossed(link, probe.sent) or now - probe.sent > FRESH:
                 raise MalformedError("replayed probe")
             self._share(link, now)
@@ -199,11 +202,11 @@ class Discovery:
         if self.segments.hear(port, heard, pair in self._misses, Role.TRUNK in roles, now):
             self._share(pair, now, frame.tags[:1])
 
-    def hear_bpdu(self, port: Port, bpdu: Bpdu, now: float) -> None:
+    def hear_bpdu(self, port: Port, bpdu: Bpdu, has_hosts: bool) -> None:
         """STP keeps a port silent for two forward delays. Its loop is best known before they are over."""
         if self.ports.role(port) is Role.TRUNK:
             return
-        for other in self.segments.hear_bpdu(port, bpdu, is_silent=not self._has_hosts(port)):
+        for other in self.segments.hear_bpdu(port, bpdu, is_silent=not has_hosts):
             for pair in (
                 (Link(port, other), Link(other, port)) if self.ports.role(other) is not Role.TRUNK else ()
             ):
@@ -218,8 +221,8 @@ class Discovery:
         if self.ports.role(port) is Role.TRUNK and not links:
             self._start_probing(port, now)
 
-    def tick(self, now: float, lagging: Callable[[float, float], Set[int]]) -> bool:
-        """Returns whether a round of probes went out."""
+    def tick(self, now: float, lags: Mapping[int, float]) -> bool:
+        """Returns whether a round of probes went out. `lags` says how late each switch's answers are."""
         for port in sorted(self.ports.probing):
             if port.dpid in self.absent:
                 self.ports[port].since = now
@@ -259,7 +262,7 @@ class Discovery:
         self._next_round = max(self._next_round + interval, now + 0.9 * interval)
         self._verdict_at = now + min(interval / 2, 0.25)
         self._retry_at = now + interval / 2
-        self._round(now, lagging(now, interval / 2))
+        self._round(now, {dpid for dpid, lag in lags.items() if lag > interval / 2})
         return True
 
     def suspects(self) -> set[int]:
@@ -323,13 +326,13 @@ class Discovery:
         if self.segments.share(pair, tags) and pair.reverse() not in self.segments.shared:
             self.probe(pair.head, now)
 
-    def _is_credible(self, link: Link, age: float) -> bool:
+    def _is_credible(self, link: Link, age: float, has_hosts: Callable[[Port], bool]) -> bool:
         """Whether a signed probe came over a cable rather than through hosts."""
         edges = [port for port in link if self.ports.role(port) in _HOST_ROLES]
         if not edges:
             return age <= self.timeout
         # A new cable comes with a new carrier or a new switch at one end at least.
-        return age <= FRESH and not (len(edges) == 2 and any(map(self._has_hosts, edges)))
+        return age <= FRESH and not (len(edges) == 2 and any(map(has_hosts, edges)))
 
     def _add(self, link: Link, now: float) -> None:
         log.info("link %s is up", link)

@@ -35,6 +35,11 @@ class Ports:
         state = self.by_switch.get(port.dpid, {}).get(port.number)
         return state.role if state else Role.DOWN
 
+    def speed(self, port: Port) -> float:
+        """Bits a second, or 0 if it is not known."""
+        state = self.by_switch.get(port.dpid, {}).get(port.number)
+        return state.info.speed if state else 0.0
+
     def roles(self, dpid: int) -> dict[int, Role]:
         return {number: state.role for number, state in self.by_switch.get(dpid, {}).items()}
 

@@ -1,13 +1,15 @@
 """Where each MAC address is, as a learning bridge would have it."""
 
-from collections.abc import Callable
+from collections.abc import Iterable, Mapping
 from typing import NamedTuple
 
+from controller.config import Config
 from controller.model import Host, Port
 from controller.model.events import Counted
 from controller.model.timers import Timers
 from controller.network.discovery import Islands
 from controller.network.hosts.locations import LocationTable
+from controller.network.policy import Access, Reason, Refusals
 
 _QUICK_MOVE = 0.25
 _QUICK_MOVES = 3
@@ -27,13 +29,22 @@ class HostTable:
     do not all come to the controller.
     """
 
-    def __init__(self, idle_timeout: float) -> None:
-        self.locations: LocationTable[Place] = LocationTable(idle_timeout)
+    def __init__(self, config: Config, refusals: Refusals) -> None:
+        self._refusals = refusals
+        self.enabled = config.unicast.enabled
+        self.locations: LocationTable[Place] = LocationTable(config.unicast.idle_timeout)
         self._islands = Islands()
         self._ports: dict[Host, list[Port]] = {}
         """Homes come before second ports."""
         self._moves: dict[Host, tuple[int, float]] = {}
         self._second_ports: Timers[Place] = Timers()
+        self.configure(config)
+
+    def configure(self, config: Config) -> None:
+        self._access, self._most = Access(config), config.limits.hosts_per_port
+        for place in list(self.locations):
+            if not self._access.carries(place.port, place.host.vlan):
+                self.forget(place)
 
     def names(self) -> list[Host]:
         return list(self._ports)
@@ -52,7 +63,20 @@ class HostTable:
         """Where a host really is, rather than where other islands hear it."""
         return min(self.homes(host), key=lambda port: port in self._islands.crossings, default=None)
 
-    def see(self, host: Host, port: Port, now: float) -> None:
+    def learn(self, host: Host, port: Port, now: float) -> bool:
+        """Returns whether the host is let in at the port."""
+        if not self._access.carries(port, host.vlan):
+            self._refusals.note(
+                port, host, Reason.VLAN, f"it is not one of the ports of VLAN {host.vlan}", now
+            )
+        elif Place(host, port) not in self.locations and self.locations.count_at(port) >= self._most:
+            self._refusals.note(port, host, Reason.LIMIT, f"limits.hosts_per_port is {self._most}", now)
+        else:
+            self._see(host, port, now)
+            return True
+        return False
+
+    def _see(self, host: Host, port: Port, now: float) -> None:
         place, home = Place(host, port), self.home(host, port.dpid)
         if place not in self.locations:
             count, last = self._moves.get(host, (0, now))
@@ -72,8 +96,16 @@ class HostTable:
                     self._moves[host] = count, now
         self.locations.see(place, now)
 
-    def follow(self, islands: Islands) -> None:
-        """Where islands have become one, the later of a host's homes stays."""
+    def follow(self, islands: Islands, changed: Iterable[Port]) -> None:
+        """Behind a segment that has changed, only the hosts that are known to be on it stay known.
+
+        Where islands have become one, the later of a host's homes stays.
+        """
+        segments = {place: islands.segment(port) for port in changed for place in self.locations.at(port)}
+        for place in [
+            p for p, ports in segments.items() if len(ports) < 2 or set(self.ports(p.host)) - ports
+        ]:
+            self.forget(place)
         old, self._islands = self._islands, islands
         for host in self.names() if old.names != islands.names else ():
             for port in set(self.ports(host)).difference(self.homes(host)):
@@ -92,7 +124,7 @@ class HostTable:
         for place in self.locations.at(port):
             self.forget(place)
 
-    def age(self, dpid: int, counters: Callable[[Place], list[Counted]], now: float) -> None:
+    def age(self, dpid: int, counters: Mapping[Place, list[Counted]], now: float) -> None:
         for place in self.locations.idle(dpid, counters, now):
             self.forget(place)
 

@@ -1,6 +1,6 @@
 """Where things were seen sending, and whether they still do."""
 
-from collections.abc import Callable, Hashable, Iterator
+from collections.abc import Hashable, Iterator, Mapping
 from dataclasses import dataclass
 from typing import Generic, Protocol, TypeVar
 
@@ -71,7 +71,7 @@ class LocationTable(Generic[_Name]):
                 del ports[name.port.number]
             self._changed[name] = None
 
-    def idle(self, dpid: int, counters: Callable[[_Name], list[Counted]], now: float) -> list[_Name]:
+    def idle(self, dpid: int, counters: Mapping[_Name, list[Counted]], now: float) -> list[_Name]:
         """Take in a switch's fresh counters. Returns what has been idle for too long.
 
         Nothing is idle on a switch that counts neither packets nor bytes.
@@ -79,7 +79,7 @@ class LocationTable(Generic[_Name]):
         found = []
         for name in self.on_switch(dpid):
             entry = self._entries[name]
-            counts = [flow.octets if flow.packets is None else flow.packets for flow in counters(name)]
+            counts = [flow.octets if flow.packets is None else flow.packets for flow in counters[name]]
             count = sum(filter(None, counts)) if counts else None
             if None in counts or count != entry.count:
                 entry.count, entry.active = count, now

@@ -1,13 +1,14 @@
 """Where each stream comes in: learnt from its packets, within policy and limits, or configured."""
 
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence, Set
 
 from controller.config import Config
-from controller.model import Feed, Port, Stream
+from controller.model import Feed, Port, Role, Stream, VlanGroup
 from controller.model.events import Counted
-from controller.network.discovery import Islands
+from controller.network.discovery import Islands, Ports
 from controller.network.hosts.locations import LocationTable
 from controller.network.policy import Access, Reason, Refusals
+from controller.network.telemetry.traffic import Rate
 
 Denial = tuple[Reason, str]
 _SUPERSEDED_AFTER = 2.0
@@ -17,14 +18,16 @@ _SUPERSEDED_AFTER = 2.0
 class Sources:
     """A stream has a feed for each port at which it comes in, and no feed ever displaces another."""
 
-    def __init__(self, config: Config, refusals: Refusals, is_edge: Callable[[Port], bool]) -> None:
+    def __init__(self, config: Config, refusals: Refusals, ports: Ports) -> None:
         self._refusals = refusals
-        self._is_edge = is_edge
+        self._ports = ports
         self._islands = Islands()
         self._static: dict[Stream, Port] = {}
         self._feeds: dict[Stream, list[Feed]] = {}
+        self._by_group: dict[int, dict[str, set[Feed]]] = {}
+        """By VLAN and group."""
         self._with_several: set[Stream] = set()
-        self._siblings: set[Feed] = set()
+        self._affected: set[Feed] = set()
         self.locations: LocationTable[Feed] = LocationTable(config.sources.idle_timeout)
         self.configure(config, 0.0)
 
@@ -34,6 +37,15 @@ class Sources:
 
     def feeds(self, stream: Stream) -> Sequence[Feed]:
         return self._feeds.get(stream, ())
+
+    def of_group(self, group: VlanGroup) -> Set[Feed]:
+        return self._by_group.get(group.vlan, {}).get(group.group, frozenset())
+
+    def in_vlan(self, vlan: int) -> set[Feed]:
+        return set().union(*self._by_group.get(vlan, {}).values())
+
+    def vlans(self) -> set[int]:
+        return set(self._by_group)
 
     def is_second_port(self, feed: Feed) -> bool:
         """Whether a feed is new, and its stream already comes in at another port."""
@@ -47,14 +59,26 @@ class Sources:
         self._static = {Stream(s.address, s.group, s.vlan): s.port for s in config.static.sources}
         self.place_static(now)
 
-    def follow(self, islands: Islands) -> None:
+    def follow(self, islands: Islands, changed: Collection[Port], now: float) -> None:
+        """`changed` holds the ports of the segments that have changed."""
         self._islands = islands
+        for feed in [feed for port in changed for feed in self.locations.at(port)]:
+            self._affected.add(feed)
+            # A port that has lost its segment may get it back unannounced. Its next frame is then checked.
+            if len(islands.segment(feed.port)) == 1 and not self._is_static(feed):
+                self._forget(feed)
+        if changed:
+            self.place_static(now)
 
     def place_static(self, now: float, only: Port | None = None) -> None:
         """A static source on a segment comes in by whichever of its ports forwards."""
         for stream, configured in self._static.items():
             for port in sorted(self._islands.segment(configured)):
-                if only in (None, port) and self._is_edge(port) and Feed(*stream, port) not in self.locations:
+                if (
+                    only in (None, port)
+                    and self._ports.role(port) is Role.EDGE
+                    and Feed(*stream, port) not in self.locations
+                ):
                     self._add(Feed(*stream, port), now)
 
     def denial(self, feed: Feed) -> Denial | None:
@@ -94,36 +118,29 @@ class Sources:
         for feed in self.locations.at(port):
             self._forget(feed)
 
-    def forget_learnt(self, port: Port) -> None:
-        for feed in self.locations.at(port):
-            if not self._is_static(feed):
-                self._forget(feed)
-
-    def age(self, dpid: int, counters: Callable[[Feed], list[Counted]], now: float) -> None:
+    def age(self, dpid: int, counters: Mapping[Feed, list[Counted]], now: float) -> None:
         for feed in self.locations.idle(dpid, counters, now):
             if not self._is_static(feed):
                 self._forget(feed)
 
-    def drop_superseded(self, activity: Callable[[Feed], tuple[float, float] | None]) -> None:
-        """`activity` gives when a feed's counter was last read, and when it was last seen to grow."""
+    def drop_superseded(self, rates: Mapping[Feed, Rate]) -> None:
         for stream in sorted(self._with_several):
-            read: Mapping[Feed, tuple[float, float]] = {
-                feed: times for feed in self._feeds[stream] if (times := activity(feed))
-            }
-            latest = max((active for feed, (_, active) in read.items() if not self.denial(feed)), default=0.0)
-            for feed, (when, active) in read.items():
-                active = max(active, self.locations.last_active(feed))
-                if min(when, latest) >= active + _SUPERSEDED_AFTER and not self._is_static(feed):
+            read = {feed: rates[feed] for feed in self._feeds[stream] if feed in rates}
+            latest = max((rate.active for feed, rate in read.items() if not self.denial(feed)), default=0.0)
+            for feed, rate in read.items():
+                active = max(rate.active, self.locations.last_active(feed))
+                if min(rate.when, latest) >= active + _SUPERSEDED_AFTER and not self._is_static(feed):
                     self._forget(feed)
 
     def take_changed(self) -> list[Feed]:
         """The feeds that appeared or vanished since the last call, and those that may depend on them."""
-        siblings, self._siblings = self._siblings, set()
-        return [*self.locations.take_changed(), *siblings]
+        affected, self._affected = self._affected, set()
+        return [*self.locations.take_changed(), *affected]
 
     def _add(self, feed: Feed, now: float) -> None:
         self.locations.see(feed, now)
         self._feeds.setdefault(feed.stream, []).append(feed)
+        self._by_group.setdefault(feed.vlan, {}).setdefault(feed.group, set()).add(feed)
         self._count_feeds(feed.stream)
         if not self.denial(feed):
             for other in [other for other in self.feeds(feed.stream) if self.denial(other)]:
@@ -132,12 +149,18 @@ class Sources:
     def _forget(self, feed: Feed) -> None:
         self.locations.forget(feed)
         self._feeds[feed.stream].remove(feed)
+        groups = self._by_group[feed.vlan]
+        groups[feed.group].remove(feed)
+        if not groups[feed.group]:
+            del groups[feed.group]
+        if not groups:
+            del self._by_group[feed.vlan]
         self._count_feeds(feed.stream)
 
     def _count_feeds(self, stream: Stream) -> None:
         feeds = self._feeds[stream]
         (self._with_several.add if len(feeds) > 1 else self._with_several.discard)(stream)
-        self._siblings.update(feed for feed in feeds if feed.port in self._islands.crossings)
+        self._affected.update(feed for feed in feeds if feed.port in self._islands.crossings)
         if not feeds:
             del self._feeds[stream]
 

@@ -44,10 +44,12 @@ class Membership:
         self.members = Members()
         self.querier = Querier(config, self.members)
         self.routers = Routers(self._merged, self._groups)
-        self.framer = Framer(ports)
+        self._framer = framer = Framer(ports)
+        self.note_tags, self.note_stream = framer.note_tags, framer.note_stream
+        self.note_address, self.take_unusual_tags = framer.note_address, framer.take_unusual_tags
         self.islands = Islands()
         self._link_scope = LinkScope()
-        self._neighbours = Neighbours(self.querier, self.routers, self.framer)
+        self._neighbours = Neighbours(self.querier, self.routers, self._framer)
         self._outbox: list[PacketOut] = []
         self.static: dict[VlanGroup, dict[Port, Filter]] = {}
         self._config, self._access = config, Access(config)
@@ -151,7 +153,7 @@ class Membership:
         for group in sorted(self.members.at(port)):
             self.members.drop(port, group)
         self._link_scope.forget_port(port)
-        self.framer.forget_port(port)
+        self._framer.forget_port(port)
         for interface, router in self.routers:
             if interface.port == port and router.address:
                 self.routers.unlearn(interface)
@@ -160,7 +162,7 @@ class Membership:
     def hear(self, port: Port, vlan: int, sender: str, message: Message, now: float, tags: Tags = ()) -> None:
         interface, is_carried = Interface(port, vlan, ip.is_ipv6(sender)), self._access.carries(port, vlan)
         if is_carried:
-            self.framer.note_tags(port, tags)
+            self._framer.note_tags(port, tags)
         if not isinstance(message, list):
             if is_carried:
                 self._neighbours.hear(interface, sender, message, now)
@@ -175,14 +177,24 @@ class Membership:
                     most = self._config.limits.groups_per_port
                     self._link_scope.hear(port, VlanGroup(record.group, vlan), until, most)
 
-    def learn_router(self, interface: Interface, address: str, seconds: float, now: float) -> None:
-        self._neighbours.learn(interface, address, seconds, now)
+    def presume_router(self, interface: Interface, address: str, now: float) -> None:
+        """A router that an earlier controller knew of is kept until it can have spoken."""
+        self._neighbours.learn(interface, address, self.querier.own_timing().other_querier_present, now)
+
+    def take_routers(self) -> dict[Interface, str | None]:
+        """The interfaces whose router changed since the last call, each with its address if it was heard."""
+        return {
+            interface: self.routers.address(interface) for interface in sorted(self.routers.take_changed())
+        }
+
+    def has_members(self, port: Port) -> bool:
+        return bool(self.members.at(port))
 
     def ask_host(self, port: Port, host: Host, tags: Tags, now: float) -> None:
         """Query one host, by its MAC address, so that the others behind its port need not answer."""
         for interface in (Interface(port, host.vlan, ipv6) for ipv6 in (False, True)):
             query = self.querier.general_query(interface, _HOST_RESPONSE, now)
-            self._outbox += self.framer.say(
+            self._outbox += self._framer.say(
                 interface, self.querier.address(interface), query, (host.mac, tags)
             )
 

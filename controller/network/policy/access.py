@@ -1,6 +1,6 @@
 """Who may send to and receive from which groups, and which ports carry which VLANs."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 
 from controller.config import Config
 from controller.config.hosts import PolicyRule
@@ -21,6 +21,10 @@ class Access:
 
     def carries(self, port: Port, vlan: int) -> bool:
         return vlan not in self.vlans or includes(self.vlans[vlan], port)
+
+    def members(self, dpid: int, numbers: Iterable[int], vlan: int) -> set[int]:
+        """Those of a switch's ports that carry a VLAN."""
+        return {number for number in numbers if self.carries(Port(dpid, number), vlan)}
 
     def denies_sending(self, port: Port, stream: Stream | Feed) -> str | None:
         """The rule that denies it, if one does."""

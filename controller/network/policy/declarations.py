@@ -17,6 +17,9 @@ class Requirement(NamedTuple):
 
 class Declarations:
     def __init__(self, settings: Admission) -> None:
+        self.configure(settings)
+
+    def configure(self, settings: Admission) -> None:
         self.settings = settings
         self._ranges = sorted(settings.streams, key=lambda entry: -entry.groups.prefixlen)
         self._of_group = lru_cache(maxsize=2**17)(self._look_up)

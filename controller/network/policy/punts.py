@@ -4,6 +4,7 @@ from enum import IntEnum
 
 from controller.model import Port
 from controller.model.timers import Timers
+from controller.network.policy.refusals import Reason, Refusals
 
 BURST = 2.0
 """The seconds' worth that may come at once."""
@@ -25,14 +26,21 @@ class Punts:
     Dropping its packets here would not do: they would still crowd probes out of the control connection.
     """
 
-    def __init__(self, rate: float) -> None:
-        self.rate = rate
+    def __init__(self, rate: float, refusals: Refusals) -> None:
+        self.rate, self._refusals = rate, refusals
         self._buckets: dict[tuple[Port, Punt], tuple[float, float]] = {}
         self._releases: Timers[tuple[Port, Punt]] = Timers()
         self._changed: set[int] = set()
         self.blocked: set[tuple[Port, Punt]] = set()
 
     def admit(self, port: Port, kind: Punt, cost: float, now: float) -> bool:
+        if self._take_tokens(port, kind, cost, now):
+            return True
+        why = f"limits.packets_per_port is {self.rate:g} a second"
+        self._refusals.note(port, "the controller's time", Reason.RATE, why, now)
+        return False
+
+    def _take_tokens(self, port: Port, kind: Punt, cost: float, now: float) -> bool:
         key, rate = (port, kind), self.rate * _LEEWAY
         if key in self.blocked:
             return False

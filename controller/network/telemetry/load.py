@@ -1,9 +1,10 @@
 """The load of each link, split into our streams and everything else."""
 
 from collections import defaultdict
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Iterable, Mapping
 
 from controller.model import Feed, Port, Tree
+from controller.network.policy import Declarations
 from controller.network.telemetry.traffic import Traffic
 
 _FULL = 0.95
@@ -21,9 +22,9 @@ def congestion(bits: float, capacity: float) -> float:
 class Load:
     """A stream counts on the links of its present tree, so a move shows at once and leaves no trail."""
 
-    def __init__(self, traffic: Traffic, ceiling: Callable[[Feed], float]) -> None:
+    def __init__(self, traffic: Traffic, declarations: Declarations) -> None:
         self._traffic = traffic
-        self._ceiling = ceiling
+        self._ceiling = declarations.ceiling
         self._background: dict[Port, float] = {}
 
     def of_feed(self, feed: Feed) -> float:

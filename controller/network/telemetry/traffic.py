@@ -5,17 +5,11 @@ from collections.abc import Collection, Container
 from typing import NamedTuple
 
 from controller.config.routing import Costs
-from controller.install import Installer
-from controller.install.channel import Answer
 from controller.model import Feed, Port
-from controller.model.messages import Count, Request
-from controller.rules.layout import Table
-from controller.rules.trees import read_entry
+from controller.model.feedback import CounterReading
 
 _STREAMS_AN_INTERVAL = 2000
 """With more streams than this, the counters are read less often."""
-_COUNTERS_A_TICK = 1000
-_QUESTIONS: list[Request | Count] = [Request.PORT_COUNTERS, Count(Table.SOURCES)]
 
 
 class Rate(NamedTuple):
@@ -30,12 +24,10 @@ class Rate(NamedTuple):
 
 
 class Traffic:
-    def __init__(self, settings: Costs, installer: Installer) -> None:
+    def __init__(self, settings: Costs) -> None:
         self.settings = settings
-        self._installer = installer
-        self._awaited: list[tuple[int, Answer]] = []
-        self._started = self._next_round = -math.inf
         self.period = settings.interval
+        """The seconds between two readings."""
         self.ports: dict[Port, Rate] = {}
         self.feeds: dict[Feed, Rate] = {}
         """As they come in, before any meter."""
@@ -44,44 +36,23 @@ class Traffic:
         """How much a sample counts that covers this much time."""
         return 1 - math.pow(0.5, seconds / self.settings.half_life)
 
-    def tick(self, now: float, roots: Container[int], feeds: Collection[Feed]) -> bool:
-        """Returns whether a round of readings has just ended."""
-        if self._awaited:
-            self._collect(now, feeds)
-            return not self._awaited
-        if now >= self._next_round:
-            self.period = self.settings.interval * max(1, len(feeds) / _STREAMS_AN_INTERVAL)
-            self._started, self._next_round = (
-                now,
-                max(self._next_round + self.period, now + 0.9 * self.period),
-            )
-            for dpid in self._installer.switches:
-                for question in _QUESTIONS[: 1 + (dpid in roots)]:
-                    if answer := self._installer.ask(dpid, question):
-                        self._awaited.append((dpid, answer))
-        return False
+    def pace(self, feeds: Collection[Feed]) -> None:
+        self.period = self.settings.interval * max(1, len(feeds) / _STREAMS_AN_INTERVAL)
 
-    def _collect(self, now: float, feeds: Container[Feed]) -> None:
-        awaited, self._awaited, budget = self._awaited, [], _COUNTERS_A_TICK
-        for dpid, answer in awaited:
-            if answer.when is not None and budget > 0:
-                budget -= len(answer.sent) + len(answer.flows)
-                self._read(dpid, answer, answer.when, feeds)
-            elif answer.when is not None or now < self._started + self.period / 2:
-                self._awaited.append((dpid, answer))
-
-    def _read(self, dpid: int, answer: Answer, when: float, feeds: Container[Feed]) -> None:
-        for number, sent in answer.sent:
-            port = Port(dpid, number)
-            self.ports[port] = self._next(self.ports.get(port), sent, when) or Rate(
-                0.0, 0.0, sent, when, when
+    def take(self, reading: CounterReading, feeds: Container[Feed]) -> None:
+        when = reading.when
+        for port, octets in reading.ports.items():
+            self.ports[port] = self._next(self.ports.get(port), octets, when) or Rate(
+                0.0, 0.0, octets, when, when
             )
-        for flow, _, octets, age in answer.flows:
-            if octets is not None and (entry := read_entry(dpid, flow)) and entry.feed in feeds:
+        for feed, (octets, age) in reading.feeds.items():
+            if feed in feeds:
                 # A new flow counts from nothing, so its first reading is already a rate.
-                first = 8 * octets / max(age, self.period)
-                rate = self._next(self.feeds.get(entry.feed), octets, when)
-                self.feeds[entry.feed] = rate or Rate(first, first, octets, when, when)
+                first, rate = (
+                    8 * octets / max(age, self.period),
+                    self._next(self.feeds.get(feed), octets, when),
+                )
+                self.feeds[feed] = rate or Rate(first, first, octets, when, when)
 
     def _next(self, last: Rate | None, octets: int, when: float) -> Rate | None:
         if last is None or octets < last.octets or when <= last.when:

@@ -1,16 +1,16 @@
 """Planning a tree within the room that there is, and making room for a higher priority."""
 
 import math
-from collections.abc import Callable, Iterable, Iterator, Mapping, Set
+from collections.abc import Callable, Iterator, Mapping, Set
 from typing import TypeVar
 
-from controller.config import Config
-from controller.install import Rollout
 from controller.model import Feed, Link, Port, Stream, Tree
+from controller.model.feedback import TreeUsage
 from controller.network.policy import Reason, Refusals
 from controller.network.policy.declarations import Declarations, Requirement
 from controller.routing import Demand, Plan, Topology, WeightedGraph
 from controller.routing.admission.reservations import Lane, Reservations
+from controller.routing.costs import LinkCosts
 from topologies.values import format_bandwidth
 
 _Item = TypeVar("_Item")
@@ -24,12 +24,9 @@ class Admission:
     of a stream share its bandwidth, so it reserves a lane once however many of them use it.
     """
 
-    def __init__(
-        self, config: Config, limit: Callable[[Port], int], rollout: Rollout, refusals: Refusals
-    ) -> None:
-        self.declarations = Declarations(config.admission)
-        self.reservations = Reservations(limit)
-        self._rollout = rollout
+    def __init__(self, declarations: Declarations, costs: LinkCosts, refusals: Refusals) -> None:
+        self.declarations = declarations
+        self.reservations = Reservations(costs)
         self._refusals = refusals
         self._topology = Topology(set(), set(), {})
         self._tight: set[Link] = set()
@@ -38,21 +35,16 @@ class Admission:
         self._uses: dict[Stream, dict[Feed, set[tuple[Lane, int]]]] = {}
         """Each lane with the label of a version that uses it."""
         self._claims: dict[Stream, dict[Feed, set[Lane]]] = {}
-        self._lingering: set[Feed] = set()
+        self.lingering: set[Feed] = set()
+        """The feeds that hold room which a confirmation from a switch will free."""
         self._waiting: dict[Feed, Set[Lane]] = {}
         self._limits: dict[Lane, int] = {}
         self.shortages: dict[Feed, Mapping[Port, str]] = {}
         """Why each refused receiver is refused."""
 
-    def configure(self, config: Config, feeds: Iterable[Feed]) -> None:
-        self.declarations = Declarations(config.admission)
-        for feed in feeds:
-            self.record(feed)
-
     def follow(self, topology: Topology) -> None:
         """Links or their capacities have changed."""
         self._topology, self._tight, reservations = topology, set(), self.reservations
-        self.recheck(self._lingering)
         if self.declarations.widest:
             lanes = {*map(Lane, topology.leaving), *reservations.holders}.union(*self._waiting.values())
             old, self._limits = self._limits, {lane: reservations.limit(lane.port) for lane in lanes}
@@ -93,18 +85,20 @@ class Admission:
         self._report(feed, reasons, now)
         return plan
 
-    def record(self, feed: Feed) -> None:
-        """Make a stream's reservations match its versions, and what the switches have yet to stop."""
+    def concerns(self, feed: Feed) -> bool:
+        """Whether a feed has a reservation, or needs one."""
+        return bool(self.declarations.need(feed)) or (bool(self._uses) and feed.stream in self._uses)
+
+    def record(self, feed: Feed, usage: TreeUsage) -> None:
+        """Make a feed's reservations match its versions, and what the switches have yet to stop."""
         need, stream = self.declarations.need(feed), feed.stream
-        if need is None and stream not in self._uses:
-            return
-        aims = self._rollout.aims(feed) if need else []
-        uses = {(lane, label) for label, tree in aims for lane in _lanes(tree)}
-        stale = self._uses.get(stream, {}).get(feed, set()) - uses
+        uses = {(lane, label) for label, tree in usage.versions if need for lane in _lanes(tree)}
         lingering = {
-            use for use in stale if need and self._rollout.may_still_send(feed, use[1], use[0].port.dpid)
+            (lane, label)
+            for lane, label in self._uses.get(stream, {}).get(feed, set()) - uses
+            if need and (label in usage.leaving or (label, lane.port.dpid) in usage.changing)
         }
-        (self._lingering.add if lingering or len(aims) > 1 else self._lingering.discard)(feed)
+        (self.lingering.add if lingering or len(usage.versions) > 1 else self.lingering.discard)(feed)
         self.reservations.hold(
             stream, need, {lane for lane, _ in _merged(self._uses, feed, uses | lingering)}
         )
@@ -113,12 +107,6 @@ class Admission:
         self._claim(feed, None, set())
         self._waiting.pop(feed, None)
         self.shortages.pop(feed, None)
-        self.record(feed)
-
-    def recheck(self, feeds: Iterable[Feed]) -> None:
-        """Switches have answered for these streams."""
-        for feed in sorted(self._lingering.intersection(feeds)):
-            self.record(feed)
 
     def take_affected(self) -> set[Feed]:
         """The streams that must give way, and those for which there may be room now."""

@@ -1,10 +1,11 @@
 """Who has reserved how much of each direction of each link."""
 
-from collections.abc import Callable, Iterable, Set
+from collections.abc import Iterable, Set
 from typing import NamedTuple
 
 from controller.model import Port, Stream
 from controller.network.policy.declarations import Requirement
+from controller.routing.costs import LinkCosts
 
 
 class Lane(NamedTuple):
@@ -17,8 +18,8 @@ class Lane(NamedTuple):
 class Reservations:
     """A stream `holds` the lanes that it may be sending on. It `claims` those that it waits to take over."""
 
-    def __init__(self, limit: Callable[[Port], int]) -> None:
-        self.limit = limit
+    def __init__(self, costs: LinkCosts) -> None:
+        self.limit = costs.multicast_limit
         self._claims: dict[Lane, dict[Stream, Requirement]] = {}
         self._claimed: dict[Stream, Set[Lane]] = {}
         self._held: dict[Stream, tuple[Requirement, Set[Lane]]] = {}

@@ -1,0 +1,24 @@
+"""What the API needs of the process that it runs in."""
+
+from collections import deque
+from collections.abc import Callable
+from typing import Any, Protocol, TypeVar
+
+from controller.pipeline import Pipeline
+
+_Result = TypeVar("_Result")
+
+
+class Service(Protocol):
+    pipeline: Pipeline
+    """Only a function that is given to `ask` may use it."""
+
+    @property
+    def refused_connections(self) -> int: ...
+
+    def ask(self, question: Callable[[], _Result]) -> _Result:
+        """Run a function in the pipeline's thread. Raises TimeoutError if that has stopped."""
+
+
+class EventLog(Protocol):
+    events: deque[dict[str, Any]]

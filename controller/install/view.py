@@ -1,0 +1,76 @@
+"""What the switches hold and have confirmed, for reading only."""
+
+from collections.abc import Iterable
+
+from controller.install.channel import Answer
+from controller.install.installer import Installer
+from controller.install.protection import Protection
+from controller.install.recovery import Recovery
+from controller.install.rollout import KIND, Rollout
+from controller.model import Feed, Link
+from controller.model.messages import Count
+from controller.network.view import Row
+from controller.rules.layout import Table
+from controller.rules.trees import entry_key, transit_match
+from controller.rules.versions import Version
+
+
+class InstallView:
+    def __init__(
+        self,
+        installer: Installer,
+        rollout: Rollout,
+        protection: Protection,
+        recovery: Recovery,
+        shared: Iterable[str],
+    ) -> None:
+        """`shared` holds the kinds of rules that all of a switch's streams depend on."""
+        self._installer, self._switches, self._rollout = installer, installer.switches, rollout
+        self._bypasses, self._recovery, self._shared = protection.ready, recovery, shared
+
+    def totals(self) -> Row:
+        return {
+            "switches": sum(switch.in_touch for switch in self._switches.values()),
+            "rules": sum(len(switch.held) for switch in self._switches.values()),
+            "refused_rules": self._installer.refusals,
+            "repairs": self._installer.repairs,
+        }
+
+    def switches(self) -> list[int]:
+        return list(self._switches)
+
+    def switch(self, dpid: int) -> Row | None:
+        if not (switch := self._switches.get(dpid)):
+            return None
+        counts = {"rules": len(switch.held), "refused_rules": len(switch.mirror.refused)}
+        return {"dpid": dpid, "in_touch": switch.in_touch, "lacks": switch.lacks} | counts
+
+    def in_touch(self, dpid: int) -> bool:
+        return self._switches[dpid].in_touch
+
+    def is_taking_over(self) -> bool:
+        return bool(self._recovery.held)
+
+    def is_protected(self, link: Link) -> bool:
+        return link.tail in self._bypasses.by_tail
+
+    def live(self, feed: Feed) -> Version | None:
+        deployment = self._rollout.deployments.get(feed)
+        return deployment.live if deployment else None
+
+    def unconfirmed(self, feed: Feed, path: list[int]) -> dict[int, str | None]:
+        """The switches that are not known to hold the rules that a feed needs, each with any refusal."""
+        owners = [(KIND, feed), *((kind, dpid) for kind in self._shared for dpid in path)]
+        pending = [entry for owner in owners for entry in self._installer.pending(owner)]
+        refusing = {dpid for dpid, key in pending if key in self._switches[dpid].mirror.refused}
+        if not path:
+            refusing |= self._switches.keys() & self._rollout.excluded(feed)
+        return {dpid: None for dpid, _ in pending} | {d: self._switches[d].last_refusal for d in refusing}
+
+    def ask_counters(self, feed: Feed, label: int, dpid: int) -> Answer | None:
+        """Of the flow that carries a version of a feed through a switch. The answer is filled in later."""
+        is_root = dpid == feed.port.dpid
+        count = (
+            Count(Table.SOURCES, entry_key(feed)[2]) if is_root else Count(Table.TREES, transit_match(label))
+        )
+        return self._installer.ask(dpid, count)

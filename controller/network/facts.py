@@ -1,0 +1,207 @@
+"""All the facts, and how a change to one affects the others."""
+
+import logging
+from collections import Counter
+from collections.abc import Collection, Iterable, Mapping
+
+from controller.config import Config
+from controller.model import Feed, Interface, Port, Role, Tree, VlanGroup
+from controller.model.events import PortInfo
+from controller.model.feedback import CounterReading
+from controller.model.messages import PacketOut
+from controller.model.throttle import Throttle
+from controller.network.classifier import Kind, Packet, PacketClassifier
+from controller.network.discovery import Discovery, Islands
+from controller.network.hosts import HostTable, Sources
+from controller.network.learning import Learning
+from controller.network.membership import Membership
+from controller.network.policy import Access, Declarations, Punts, Refusals
+from controller.network.telemetry import Latency, Traffic
+from controller.packets import ethernet, segment_probes
+from controller.packets.ethernet import Tags
+
+log = logging.getLogger(__name__)
+
+_HOST_ROLES = Role.EDGE, Role.BLOCKED
+
+
+class Network:
+    """Frames, ports and counters go in. Later stages read its tables, and take what has changed."""
+
+    def __init__(self, config: Config, key: bytes) -> None:
+        self.access, self.declarations = Access(config), Declarations(config.admission)
+        self.refusals, self.latency, self.traffic = Refusals(), Latency(), Traffic(config.costs)
+        self.punts = Punts(config.limits.packets_per_port, self.refusals)
+        self.discovery = Discovery(config.discovery, key, self.latency)
+        self.ports = self.discovery.ports
+        self.membership = Membership(config, self.ports, self.refusals)
+        self.sources = Sources(config, self.refusals, self.ports)
+        self.hosts = HostTable(config, self.refusals)
+        self.learning = Learning(self.discovery, self.latency, self.membership, self.sources, self.hosts)
+        self.dropped: Counter[str] = Counter()
+        self._classifier = PacketClassifier(self.ports, self.punts)
+        self._throttle = Throttle(log, period=30)
+
+    def configure(self, config: Config, now: float) -> None:
+        self.access, self.traffic.settings, self.punts.rate = (
+            Access(config),
+            config.costs,
+            config.limits.packets_per_port,
+        )
+        self.declarations.configure(config.admission)
+        self.membership.configure(config, now)
+        self.sources.configure(config, now)
+        self.hosts.configure(config)
+
+    def take_frame(self, port: Port, data: bytes, now: float) -> list[Packet]:
+        """Returns the packet if the controller is to carry it."""
+        if self.ports.role(port) is Role.DOWN:
+            return []
+        try:
+            packet = self._classifier.classify(port, data, self.access, now)
+            return self._take_packet(packet, now) if packet else []
+        except ethernet.MalformedError as error:
+            reason = str(error)
+            self.dropped[reason] += 1
+            self._throttle.warn(reason, now, "dropped a frame from port %s: %s", port, reason)
+            return []
+
+    def tick(self, now: float, lags: Mapping[int, float], round_trips: Iterable[tuple[int, float]]) -> bool:
+        """Returns whether a round of probes went out. `lags` says how late each switch's answers are."""
+        for dpid, seconds in round_trips:
+            self.latency.note_round_trip(dpid, seconds)
+        self.membership.tick(now)
+        if is_round := self.discovery.tick(now, lags):
+            self.latency.keep_only(set(self.discovery.leaving.values()), self.ports.by_switch)
+        return is_round
+
+    def counters_wanted(self) -> tuple[float, set[int]]:
+        """How often counters are to be read, and the switches that have sources."""
+        self.traffic.pace(self.sources.locations)
+        return self.traffic.period, self.sources.locations.switches()
+
+    def take_readings(self, readings: Iterable[CounterReading], is_last: bool) -> None:
+        """`is_last` says that they end a round."""
+        for reading in readings:
+            self.traffic.take(reading, self.sources.locations)
+        if is_last:
+            self.sources.drop_superseded(self.traffic.feeds)
+
+    def add_switch(self, dpid: int, ports: Iterable[PortInfo], roles: Mapping[int, Role], now: float) -> None:
+        self.discovery.add_switch(dpid, ports, roles, now)
+        self._resume(dpid, now)
+
+    def set_absent(self, dpid: int, absent: bool, now: float) -> bool:
+        """Returns whether this is news."""
+        if dpid not in self.ports.by_switch or absent == (dpid in self.discovery.absent):
+            return False
+        self.discovery.set_absent(dpid, absent)
+        for port in self.ports.having(dpid, *_HOST_ROLES) if absent else ():
+            self.membership.pause(port)
+        if not absent:
+            self._resume(dpid, now)
+        return True
+
+    def follow_ports(self, now: float) -> list[Port]:
+        """Update what is known behind the ports that have changed since the last call, and return those."""
+        for port in self.ports.take_removed():
+            self._follow_role(port, Role.DOWN, now)
+        changed = self.ports.take_changed()
+        for port in changed:
+            self._follow_role(port, self.ports.role(port), now)
+        return changed
+
+    def follow_segments(
+        self, roles: Mapping[Port, Role], islands: Islands, changed: Collection[Port], now: float
+    ) -> None:
+        """Take in the chosen forwarders. `changed` holds the ports of the segments that have changed."""
+        for port, role in roles.items():
+            self.ports.assign(port, role, now)
+        self.membership.follow(islands, changed, now)
+        self.sources.follow(islands, changed, now)
+        self.hosts.follow(islands, changed)
+
+    def presume_notes(
+        self, routers: Iterable[tuple[Interface, str]], stacks: Iterable[tuple[Port, Tags]], now: float
+    ) -> None:
+        """Take in what an earlier controller had learnt."""
+        for interface, address in routers:
+            if self.ports.role(interface.port) in _HOST_ROLES:
+                self.membership.presume_router(interface, address, now)
+        for port, tags in stacks:
+            if self.ports.role(port) in _HOST_ROLES:
+                self.membership.note_tags(port, tags)
+
+    def presume_feed(self, feed: Feed, tree: Tree, now: float) -> bool:
+        """Take in a tree that is found in the switches. Returns whether its feed is accepted."""
+        if self.ports.role(feed.port) is not Role.EDGE or not self.sources.see(feed, now):
+            return False
+        for port in sorted(tree.receivers()):
+            if self.ports.role(port) is Role.EDGE:
+                self.membership.presume(port, feed, now)
+        return True
+
+    def take_changed(self, now: float) -> tuple[list[Feed], set[VlanGroup], dict[Interface, str | None]]:
+        """The feeds whose trees may have to change, and the groups and routers that are the cause."""
+        feeds, groups = self.sources.take_changed(), self.membership.take_changed(now)
+        for feed in feeds:
+            if feed not in self.sources.locations:
+                self.traffic.feeds.pop(feed, None)
+        routers = self.membership.take_routers()
+        feeds += [feed for group in groups for feed in self.sources.of_group(group)]
+        feeds += [feed for vlan in {i.vlan for i in routers} for feed in self.sources.in_vlan(vlan)]
+        self.membership.search(self.sources.vlans())
+        return feeds, groups, routers
+
+    def take_packets(self, now: float) -> list[PacketOut]:
+        """Probes, queries and reports."""
+        return (
+            self.discovery.take_packets() + self.membership.take_packets(now) + self.learning.take_packets()
+        )
+
+    def _take_packet(self, packet: Packet, now: float) -> list[Packet]:
+        kind, port, frame, _, datagram, message = packet
+        if kind is Kind.LLDP:
+            self.discovery.hear(port, frame.payload, self._has_hosts, now)
+        elif kind is Kind.SEGMENT_PROBE:
+            self.discovery.hear_segment_probe(port, frame, now)
+        elif kind is Kind.BPDU:
+            if bpdu := segment_probes.parse_bpdu(frame.payload):
+                self.discovery.hear_bpdu(port, bpdu, self._has_hosts(port))
+        elif datagram and message is not None:
+            # Our switches pass on no report, unless it is hidden by a unicast address or a second tag.
+            is_plain = ethernet.is_multicast(frame.destination) and len(frame.tags) < 2
+            if is_plain and frame.source not in self.ports.macs:
+                self.discovery.hear_host(port, now)
+            if (role := self.ports.role(port)) is not Role.TRUNK:
+                self.membership.hear(port, frame.vlan, datagram.source, message, now, frame.tags)
+            return [] if role in (Role.TRUNK, Role.BLOCKED) else self.learning.take(packet, now)
+        elif (role := self.ports.role(port)) is Role.TRUNK:
+            return [] if ethernet.is_multicast(frame.destination) else [packet._replace(kind=Kind.OTHER)]
+        elif role is not Role.BLOCKED:
+            return self.learning.take(packet, now)
+        return []
+
+    def _follow_role(self, port: Port, role: Role, now: float) -> None:
+        if role in _HOST_ROLES:
+            self.membership.open(port, now)
+            self.membership.reconsider(port, now)
+        elif role is not Role.PROBING:
+            self.membership.close(port, now)
+        if role is Role.EDGE:
+            self.sources.place_static(now, port)
+            return
+        self.sources.forget_port(port)
+        self.hosts.forget_port(port)
+        for table in (self.learning, self.refusals, self.punts) if role is not Role.PROBING else ():
+            table.forget_port(port)
+        if role is Role.DOWN:
+            self.traffic.ports.pop(port, None)
+
+    def _resume(self, dpid: int, now: float) -> None:
+        for port in self.ports.having(dpid, *_HOST_ROLES):
+            self.membership.open(port, now)
+
+    def _has_hosts(self, port: Port) -> bool:
+        tables = self.sources.locations, self.hosts.locations
+        return any(table.count_at(port) for table in tables) or self.membership.has_members(port)

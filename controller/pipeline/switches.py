@@ -1,0 +1,133 @@
+"""The way of a switch through the stages: from its connection and ports, to their roles, to its own rules."""
+
+import logging
+from collections.abc import Iterable, Set
+
+from controller.install import Installer
+from controller.install.installer import Audit
+from controller.install.recovery import Recovery
+from controller.model import Port, Role, switch_name
+from controller.model.events import Connected, Disconnected, PortChanged, PortInfo
+from controller.model.flows import Rule
+from controller.network import Network
+from controller.rules.bridge import admit_flow
+from controller.rules.layout import Table
+from controller.rules.notes import crossing_note, read_crossings
+from controller.rules.punts import limit_rules
+from controller.rules.switch import fixed_rules, port_rules, read_roles
+from controller.rules.trees import entry_key
+
+log = logging.getLogger(__name__)
+
+FORGET_AFTER = 300.0
+"""How long a switch is remembered once it has neither a connection nor a link to a switch that has one."""
+KINDS = _FIXED, _PORTS = "switch", "the ports of switch"
+"""Of the rules that all of a switch's streams depend on."""
+
+
+class Switches:
+    def __init__(self, network: Network, installer: Installer, recovery: Recovery) -> None:
+        self._network, self._installer, self._recovery = network, installer, recovery
+        self._discovery, self._ports, self._punts = network.discovery, network.ports, network.punts
+        self._sources, self._hosts = network.sources, network.hosts
+        self._arriving: dict[int, dict[int, PortInfo]] = {}
+        self._last_sign: dict[int, float] = {}
+        self.touched: set[int] = set()
+        """Those whose ports' rules are to be worked out again."""
+
+    def is_idle(self) -> bool:
+        probing = any(port.dpid not in self._discovery.absent for port in self._ports.probing)
+        return not probing and all(self._installer.switches[dpid].lacks for dpid in self._arriving)
+
+    def connect(self, event: Connected, now: float) -> None:
+        name = switch_name(event.dpid)
+        if event.tables <= max(Table):
+            message = "switch %s is left out: it has %d flow tables, and tables up to %d are needed"
+            log.error(message, name, event.tables, max(Table))
+            return
+        log.info("switch %s connected with %d ports", name, len(event.ports))
+        self._arriving[event.dpid] = {port.number: port for port in event.ports}
+        self._last_sign[event.dpid] = now
+        self._installer.connect(event.dpid, now)
+
+    def disconnect(self, event: Disconnected) -> None:
+        log.warning("switch %s disconnected%s", switch_name(event.dpid), event.why and f": {event.why}")
+        self._arriving.pop(event.dpid, None)
+        self._installer.disconnect(event.dpid)
+
+    def change_port(self, event: PortChanged, now: float) -> None:
+        self._installer.note_port(event)
+        if event.dpid in self._arriving:
+            self._arriving[event.dpid][event.port.number] = event.port
+            if event.removed:
+                del self._arriving[event.dpid][event.port.number]
+        elif event.dpid in self._ports.by_switch:
+            self._discovery.update_port(event.dpid, event.port, now, event.removed)
+
+    def take_audit(self, audit: Audit, now: float) -> None:
+        dpid, first, counters, ports = audit
+        if first:
+            held, announced = self._installer.held(dpid).values(), self._arriving.pop(dpid).values()
+            if held and dpid not in self._ports.by_switch:
+                self._installer.keep_unwanted(dpid)
+                self._recovery.hold(dpid, now, read_crossings(held))
+            self._network.add_switch(dpid, announced if ports is None else ports, read_roles(held), now)
+            self.renew([dpid])
+        elif ports is not None:
+            self._discovery.audit_ports(dpid, ports, now)
+        entries = {feed: [entry_key(feed)] for feed in self._sources.locations.on_switch(dpid)}
+        self._sources.age(
+            dpid, {f: [counters[k] for k in keys if k in counters] for f, keys in entries.items()}, now
+        )
+        admits = {
+            place: {admit_flow(place.host, place.port.number, tag).key for tag in (False, True)}
+            for place in self._hosts.locations.on_switch(dpid)
+        }
+        self._hosts.age(
+            dpid, {p: [counters[k] for k in keys if k in counters] for p, keys in admits.items()}, now
+        )
+
+    def renew(self, switches: Iterable[int]) -> None:
+        """Work out all of these switches' own rules again."""
+        rules = list(fixed_rules(self._hosts.enabled, self._network.access))
+        for dpid in switches:
+            self._installer.want((_FIXED, dpid), ((dpid, rule) for rule in rules))
+            self.touched.add(dpid)
+
+    def update(self, crossings: Set[Port], now: float) -> set[int]:
+        """Work out the rules of ports. Returns the switches that were touched."""
+        held, switches = self._recovery.held, self._installer.switches
+        touched, self.touched = self.touched - held, set()
+        refusing = {dpid for dpid, refusers in self._installer.take_news(_PORTS).items() if refusers}
+        unmetered = {dpid for dpid in refusing & switches.keys() if switches[dpid].refused_meters}
+        for dpid in sorted(touched | (self._punts.take_changed(now) | unmetered) - held):
+            roles = self._ports.roles(dpid)
+            rules: list[Rule] = [*port_rules(roles), *(crossing_note(n) for at, n in crossings if at == dpid)]
+            if switch := switches.get(dpid):
+                ports, ids = (Port(dpid, number) for number in roles), switch.meter_ids(counting_packets=True)
+                rules += limit_rules(
+                    ports, self._punts.blocked, ids, switch.refused_meters, round(self._punts.rate)
+                )
+            self._installer.want((_PORTS, dpid), ((dpid, rule) for rule in rules))
+        return touched
+
+    def forget_the_lost(self, now: float) -> bool:
+        """Returns whether there were any."""
+        alive = [dpid for dpid, switch in self._installer.switches.items() if switch.channel]
+        seen = set(alive)
+        for dpid in alive:
+            self._last_sign[dpid] = now
+            for port in self._ports.having(dpid, Role.TRUNK):
+                if (link := self._discovery.leaving.get(port)) and link.head.dpid not in seen:
+                    seen.add(link.head.dpid)
+                    alive.append(link.head.dpid)
+        lost = [dpid for dpid, when in self._last_sign.items() if now - when > FORGET_AFTER]
+        for dpid in lost:
+            log.warning("switch %s is forgotten", switch_name(dpid))
+            if dpid in self._ports.by_switch:
+                self._discovery.remove_switch(dpid, now)
+            self._installer.forget(dpid)
+            self._installer.want((_FIXED, dpid), ())
+            self._recovery.release([dpid])
+            del self._last_sign[dpid]
+        return bool(lost)

@@ -1,0 +1,78 @@
+"""Choosing the path of each link's bypass."""
+
+import logging
+import math
+from collections.abc import Mapping
+from itertools import islice
+
+from controller.model import Bypass, Link, Port
+from controller.routing.topology import Change, Topology
+
+log = logging.getLogger(__name__)
+
+_DETOURS_A_TURN = 32
+"""Detours are sought a few at a time, so that repairs and probes never wait for all of them."""
+_REPORT_AFTER = 1.0
+"""A link has no detour for a moment while its neighbours are still being discovered."""
+
+
+class Detours:
+    def __init__(self, enabled: bool) -> None:
+        self._enabled = enabled
+        self._queue: dict[Link, None] = {}
+        self._unreported: dict[Link, float] = {}
+        self.unprotected: dict[Link, str] = {}
+        """Why each link that should have a bypass has none."""
+
+    def enable(self, enabled: bool, topology: Topology) -> None:
+        if enabled != self._enabled:
+            self._enabled = enabled
+            self._queue |= dict.fromkeys(topology.prices)
+            self.unprotected.clear()
+
+    def is_idle(self) -> bool:
+        return not self._queue
+
+    def follow(self, topology: Topology, change: Change, bypasses: Mapping[Port, Bypass]) -> None:
+        """Note which bypasses a change of topology calls into question."""
+        worse = set(change.worse_links)
+        self.unprotected = {link: why for link, why in self.unprotected.items() if link in topology.prices}
+        for link in topology.prices:
+            bypass = bypasses.get(link.tail)
+            if (bypass or self._enabled) and (
+                change.improved or (bypass and worse.intersection(bypass.path))
+            ):
+                self._queue[link] = None
+
+    def take_turn(self, topology: Topology, now: float) -> list[Link]:
+        """Some of the links whose bypasses are to be chosen."""
+        for link in [link for link, when in self._unreported.items() if when <= now]:
+            del self._unreported[link]
+            if link in self.unprotected:
+                log.warning("link %s is not protected: %s", link, self.unprotected[link])
+        links = list(islice(self._queue, _DETOURS_A_TURN))
+        for link in links:
+            del self._queue[link]
+        return [link for link in links if link in topology.prices]
+
+    def choose(
+        self, topology: Topology, link: Link, old: Bypass | None, obstacle: str | None, now: float
+    ) -> tuple[Link, ...] | None:
+        """The old path stays unless another is cheaper. `obstacle` is why the switch can take no new one."""
+        if not self._enabled:
+            return None
+        is_whole = old and old.link == link and all(step in topology.prices for step in old.path)
+        obstacle = obstacle if topology.is_open(link) else "one of its switches is out of touch"
+        paths = filter(
+            None, (old.path if old and is_whole else None, None if obstacle else topology.detour(link))
+        )
+        if path := min(paths, key=lambda steps: math.fsum(map(topology.weight, steps)), default=None):
+            self.unprotected.pop(link, None)
+        else:
+            self.give_up(link, obstacle or "it has no detour", now)
+        return path
+
+    def give_up(self, link: Link, why: str, now: float) -> None:
+        if link not in self.unprotected:
+            self._unreported[link] = now + _REPORT_AFTER
+        self.unprotected[link] = why

@@ -1,0 +1,51 @@
+"""A user's own cost metric. It runs in the solver's thread, so a slow one holds up nothing else."""
+
+import math
+from typing import NamedTuple
+
+import dsp
+from controller.model import Link, Port
+from dsp.loading import describe
+from topologies.values import MAX_COST
+
+
+class LinkState(NamedTuple):
+    """What a metric is told of one direction of a cable."""
+
+    tail: Port
+    head: Port
+    capacity: float
+    load: float = 0.0
+    """Both in bits a second."""
+    delay: float = 0.0
+    """In seconds."""
+
+
+class MetricResult(NamedTuple):
+    metric: str
+    idle: dict[Link, float]
+    live: dict[Link, float]
+    fault: str | None
+    """Why some links have no cost here."""
+
+
+class MetricJob(NamedTuple):
+    metric: str
+    links: list[LinkState]
+
+    def run(self) -> MetricResult:
+        idle, live, fault = {}, {}, None
+        for state in self.links:
+            link = Link(state.tail, state.head)
+            try:
+                function = dsp.load_function(self.metric)
+                idle[link], live[link] = (_checked(function(s)) for s in (LinkState(*state[:3]), state))
+            except Exception as error:
+                fault = f"for link {link}, {describe(error)}"
+        return MetricResult(self.metric, idle, live, fault)
+
+
+def _checked(cost: float) -> float:
+    if not (math.isfinite(cost) and 0 <= cost <= MAX_COST):
+        raise ValueError(f"expected a cost from 0 to {MAX_COST:g}, got {cost!r}")
+    return float(cost)

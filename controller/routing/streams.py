@@ -1,0 +1,131 @@
+"""Which feeds are routed when, and how the solver's thread is kept busy."""
+
+from collections.abc import Iterator, Mapping, Set
+
+from controller.config import Config
+from controller.model import Feed, Link, Port, Tree
+from controller.model.stats import Stats
+from controller.model.timers import Timers
+from controller.network import Network
+from controller.routing.admission import Admission
+from controller.routing.costs import LinkCosts
+from controller.routing.own_metric import MetricJob, MetricResult
+from controller.routing.planning import Planning
+from controller.routing.solving import Job, Solved
+from controller.routing.stream_queue import StreamQueue
+from controller.routing.topology import Change, Topology
+from controller.routing.trees import Demand, Plan
+
+_FEWEST_A_TURN, _MOST_A_TURN = 16, 64
+"""Routing pauses so that probes never wait long. A long queue gets long turns, whose rules share barriers."""
+_CALM = 8
+"""With more feeds waiting than this, speed comes before cost."""
+_JOBS_AT_ONCE = 8
+_HURRIED_ROUTES_A_JOB = 64
+_RETRY_AFTER = 1.0
+
+
+class StreamRouting:
+    def __init__(self, config: Config, network: Network, costs: LinkCosts, stats: Stats) -> None:
+        self._config, self._costs = config, costs
+        self._sources, self._membership = network.sources, network.membership
+        self._retries: Timers[Feed] = Timers()
+        self._is_hurried, self._hurried_routes = False, 0
+        self._is_metric_due = self._is_metric_out = False
+        self.queue = StreamQueue(network.declarations)
+        self.admission = Admission(network.declarations, costs, network.refusals)
+        self.planning = Planning(config, costs, self.admission, stats)
+        self.routes = self.planning.routes
+
+    def is_idle(self) -> bool:
+        return not (self.queue or self.planning.reviews.backlog())
+
+    def configure(self, config: Config) -> None:
+        old, self._config = self._config, config
+        self.planning.configure(config)
+        if (config.routing, config.costs.metric) != (old.routing, old.costs.metric):
+            self.planning.reconsider()
+        before, after = ((c.admission, c.policy, c.vlans, c.static.sources) for c in (old, config))
+        if before != after:
+            self.queue.add(self.routes)
+
+    def follow(self, old: Topology, topology: Topology, change: Change) -> None:
+        self.admission.follow(topology)
+        self._is_metric_due |= change.improved
+        if change.improved:
+            self.planning.reconsider()
+            self.queue.add(self.planning.degraded, repair=True)
+        if (old.islands.names, old.islands.crossings) != (topology.islands.names, topology.islands.crossings):
+            self.queue.add(self.routes, repair=True)
+        for dpid in change.new_switches:
+            self.queue.add(self._sources.locations.on_switch(dpid))
+
+    def follow_measurements(self, topology: Topology) -> None:
+        """A round of counters has been read."""
+        if self._costs.is_live:
+            self._is_metric_due = True
+            trees = {feed: route.tree for feed, route in self.routes.items()}
+            self.planning.follow_drift(self._costs.update(topology, trees))
+
+    def take_turn(self, now: float) -> Iterator[Feed]:
+        """Some of the feeds that wait. What is reserved for one may bring others into the queue."""
+        queue = self.queue
+        queue.add([*self._retries.due(now), *self.admission.take_affected()])
+        self._is_hurried = len(queue) > _CALM
+        for _ in range(min(len(queue), max(len(queue) // 16, _FEWEST_A_TURN), _MOST_A_TURN)):
+            yield queue.pop()
+            queue.add(self.admission.take_affected())
+
+    def route(
+        self,
+        topology: Topology,
+        feed: Feed,
+        installed: Tree | None,
+        excluded: Set[int],
+        bypassed: Mapping[Port, Link],
+        now: float,
+    ) -> Plan | None:
+        """None if the feed has ended. The other arguments are those of a `Demand`."""
+        if feed not in self._sources.locations:
+            self.planning.remove(feed)
+            return None
+        receivers = [] if self._sources.denial(feed) else self._membership.receivers(feed)
+        self._hurried_routes += self._is_hurried
+        demand = Demand(feed.port, receivers, installed, excluded, bypassed)
+        return self.planning.route(topology, feed, demand, self._is_hurried, now)
+
+    def must_wait(self, topology: Topology, feed: Feed) -> bool:
+        """A feed on a switch whose rules have yet to be taken over is queued again once they are."""
+        return feed.port.dpid not in topology.switches and feed in self._sources.locations
+
+    def retry(self, feed: Feed, now: float) -> None:
+        self._retries.set(feed, now + _RETRY_AFTER)
+
+    def take_jobs(self, topology: Topology) -> list[Job | MetricJob]:
+        """Under overload, reviews get a small share of the time, so that no tree stays poor for ever."""
+        jobs: list[Job | MetricJob] = []
+        if self._is_metric_due and not self._is_metric_out:
+            self._is_metric_due, job = False, self._costs.metric_job(topology)
+            self._is_metric_out, jobs = bool(job), [job] if job else []
+        if self._hurried_routes >= _HURRIED_ROUTES_A_JOB:
+            self._hurried_routes = 0
+            return [*jobs, *self.planning.take_jobs(topology, self.queue, 1)]
+        return jobs if self.queue else [*jobs, *self.planning.take_jobs(topology, self.queue, _JOBS_AT_ONCE)]
+
+    def take_result(self, topology: Topology, result: Solved | MetricResult, now: float) -> bool:
+        """Returns whether the topology's costs have changed."""
+        if isinstance(result, Solved):
+            if self.planning.take_solved(topology, result, now):
+                self.queue.add([result.job.feed])
+            return False
+        self._is_metric_out = False
+        is_repriced, has_drifted = self._costs.take_metric(result, now)
+        if has_drifted:
+            self.planning.follow_drift(True)
+        return is_repriced
+
+    def take_failed(self, job: Job | MetricJob) -> None:
+        if isinstance(job, MetricJob):
+            self._is_metric_out = False
+        else:
+            self.planning.take_failed(job)

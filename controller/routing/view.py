@@ -1,0 +1,69 @@
+"""The trees and costs, for reading only."""
+
+import math
+from collections.abc import Mapping
+
+import dsp
+from controller.config.routing import Routing
+from controller.model import Feed, Link, Port
+from controller.network.view import Row
+from controller.routing.costs import LinkCosts
+from controller.routing.detours import Detours
+from controller.routing.planning import Route
+from controller.routing.relay import Relay
+from controller.routing.solving import solve
+from controller.routing.streams import StreamRouting
+from controller.routing.topology import Topology
+
+_SHORTEST_PATHS = Routing(algorithm="spt", refine=False)
+
+
+def proved_gap(route: Route, epoch: int) -> float | None:
+    """None until a bound has been proved at the present costs."""
+    found = dsp.gap(math.fsum(route.costs), route.lower_bound if route.epoch == epoch else 0.0)
+    return found if found < math.inf else None
+
+
+class RoutingView:
+    def __init__(self, costs: LinkCosts, streams: StreamRouting, detours: Detours, relay: Relay) -> None:
+        self._costs, self._detours, self._queue = costs, detours, streams.queue
+        self._planning, self._admission = streams.planning, streams.admission
+        self.routes: Mapping[Feed, Route] = streams.routes
+        self.cost, self.last_relayed = costs.cost, relay.latest
+
+    @property
+    def epoch(self) -> int:
+        """A route's bound holds if it is of this epoch."""
+        return self._planning.epoch
+
+    def waiting(self) -> int:
+        return len(self._queue)
+
+    def is_waiting(self, feed: Feed) -> bool:
+        return feed in self._queue
+
+    def shortages(self, feed: Feed) -> Mapping[Port, str]:
+        """Why each receiver that has no room is refused."""
+        return self._admission.shortages.get(feed, {})
+
+    def link(self, link: Link) -> Row:
+        return {
+            "cost": self._costs.cost(link),
+            "capacity": self._costs.capacity(link.tail),
+            "reserved": self._admission.reserved(link.tail),
+            "drained": self._costs.table.is_drained(link),
+            "unprotected_because": self._detours.unprotected.get(link),
+        }
+
+    def saving(self, topology: Topology, feed: Feed) -> float | None:
+        """The share of the shortest-path tree's cost that is saved. None while a link is in doubt."""
+        route = self.routes[feed]
+        graph = self._costs.graph(topology, feed, route.links)
+        if not route.links or graph.weigh(route.links) == math.inf:
+            return None if route.links else 0.0
+        shortest = solve(graph, _SHORTEST_PATHS, feed.port.dpid, route.terminals()).parents.values()
+        ours, theirs = (
+            math.fsum(self.cost(k) if topology.prices[k].avoided else graph.weights[k] for k in links)
+            for links in (route.links, shortest)
+        )
+        return 1 - ours / theirs if theirs else 0.0

@@ -1,9 +1,11 @@
 """Directed Steiner trees: graphs in, trees out."""
 
+from dsp.algorithms.exact import require_highs
 from dsp.errors import InvalidCostError, LimitError, SteinerError, UnknownNodeError, UnreachableError
 from dsp.network import Network, prepare
 from dsp.solve import ALGORITHMS, steiner_tree, warm_up
 from dsp.tree import Tree, gap
+from fasterdsp import moved as _moved
 
 __all__ = [
     "ALGORITHMS",
@@ -16,6 +18,9 @@ __all__ = [
     "UnreachableError",
     "gap",
     "prepare",
+    "require_highs",
     "steiner_tree",
     "warm_up",
 ]
+
+_moved.install()

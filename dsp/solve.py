@@ -7,13 +7,14 @@ from numbers import Integral
 import networkx as nx
 import numpy as np
 
-from dsp import exact, refinement
-from dsp.algorithms import CONTENDERS
+from dsp import refinement
+from dsp.algorithms import exact
+from dsp.algorithms.modified_roos import modified_roos
+from dsp.algorithms.state import Problem, initial
+from dsp.algorithms.table import CONTENDERS
 from dsp.compiled import Costs, Flags, Indices, kernel
 from dsp.errors import SteinerError, UnreachableError
-from dsp.modified_roos import modified_roos
 from dsp.network import Network, prepare
-from dsp.state import Problem, initial
 from dsp.tree import Tree, gap, named, pruned
 
 ALGORITHMS = tuple(CONTENDERS)

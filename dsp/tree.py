@@ -7,10 +7,10 @@ from typing import Any, NamedTuple
 import networkx as nx
 import numpy as np
 
+from dsp.algorithms.state import Problem
 from dsp.arcs import Arcs, find_arc
 from dsp.compiled import Indices, kernel
 from dsp.network import Network
-from dsp.state import Problem
 
 
 @dataclass(frozen=True)

@@ -57,7 +57,8 @@ def solve(
     """
     import dsp
     import topologies
-    from dsp import comparison, outline
+    from dsp.display import outline
+    from dsp.study import comparison
     from fasterdsp.progress import progress
 
     algorithm = options["algorithm"] = options["algorithm"].lower()
@@ -95,6 +96,6 @@ def solve(
             click.echo(f"\n{len(tree.arcs):,} arcs from {start} to {reach}, among {len(graph):,} nodes")
             click.echo(outline.verdict(tree))
         if plot:
-            from dsp.drawing import draw
+            from dsp.display.drawing import draw
 
             draw(graph, tree, set(wanted), plot)

@@ -1,1 +1,1 @@
-"""The experiment: what Steiner trees gain and lose against the usual trees, as groups grow."""
+"""Measuring algorithms against one another: on one problem, and on whole maps as groups grow."""

@@ -1,9 +1,9 @@
 """Charikar et al.'s algorithm (section 2.3). Unlike FasterDSP, it builds each count's subtree afresh."""
 
-from dsp.forest import Forest, candidates, through
-from dsp.levels import Progress
-from dsp.state import Problem, State, copy
-from dsp.tm import tm
+from dsp.algorithms.forest import Forest, candidates, through
+from dsp.algorithms.levels import Progress
+from dsp.algorithms.state import Problem, State, copy
+from dsp.algorithms.tm import tm
 
 
 def charikar(

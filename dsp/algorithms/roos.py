@@ -2,8 +2,8 @@
 
 import numpy as np
 
+from dsp.algorithms.state import Problem, State, select
 from dsp.compiled import NONE, kernel, step
-from dsp.state import Problem, State, select
 
 
 @kernel

@@ -16,6 +16,7 @@ MAX_FLOWS = 1_000_000
 
 
 def require_highs() -> Any:
+    """The highspy module. Raises a SteinerError that says how to install it, if it is missing."""
     try:
         return importlib.import_module("highspy")
     except ImportError:

@@ -2,10 +2,10 @@
 
 from collections.abc import Callable
 
-from dsp.forest import Forest, candidates, through
-from dsp.modified_roos import modified_roos
-from dsp.state import Problem, State, initial
-from dsp.tm import tm
+from dsp.algorithms.forest import Forest, candidates, through
+from dsp.algorithms.modified_roos import modified_roos
+from dsp.algorithms.state import Problem, State, initial
+from dsp.algorithms.tm import tm
 
 Progress = Callable[[float], None]
 """Is told the share of the work that is done."""

@@ -1,7 +1,7 @@
 """Level 1: Takahashi and Matsuyama's heuristic (section 2.1)."""
 
+from dsp.algorithms.state import Problem, State, nearest_terminal, select
 from dsp.compiled import kernel
-from dsp.state import Problem, State, nearest_terminal, select
 
 
 @kernel

@@ -10,8 +10,8 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from dsp.algorithms.state import Problem, State, attach, nearest_terminal
 from dsp.compiled import NONE, Costs, Flags, Indices, kernel, step
-from dsp.state import Problem, State, attach, nearest_terminal
 
 _HORIZON = 2.0
 """A bound is sought this far above the density to beat, so that it lasts for some rounds."""

@@ -4,8 +4,8 @@ from collections.abc import Callable
 
 import numpy as np
 
+from dsp.algorithms.state import Problem, State, attach_all, copy, select_vertex
 from dsp.compiled import Costs, Indices, kernel
-from dsp.state import Problem, State, attach_all, copy, select_vertex
 
 Greedy = Callable[[Problem, State, int], None]
 """Grows a state until it has a number of terminals."""

@@ -3,15 +3,15 @@
 import math
 from collections.abc import Callable
 
-from dsp.charikar import charikar
+from dsp.algorithms.charikar import charikar
+from dsp.algorithms.forest import Greedy
+from dsp.algorithms.levels import Progress, fasterdsp_tree
+from dsp.algorithms.modified_roos import modified_roos
+from dsp.algorithms.roos import roos
+from dsp.algorithms.state import Problem, initial
+from dsp.algorithms.tm import tm
 from dsp.compiled import Indices, kernel
 from dsp.errors import LimitError
-from dsp.forest import Greedy
-from dsp.levels import Progress, fasterdsp_tree
-from dsp.modified_roos import modified_roos
-from dsp.roos import roos
-from dsp.state import Problem, initial
-from dsp.tm import tm
 
 MAX_STEPS = 1e12
 """Level l takes about (nk)^(l-1) steps for n nodes and k terminals; Charikar et al.'s takes (nk^2)^(l-1)."""

@@ -12,7 +12,7 @@ from matplotlib.axes import Axes
 from matplotlib.collections import LineCollection
 from matplotlib.figure import Figure
 
-from dsp.outline import caption, verdict
+from dsp.display.outline import caption, verdict
 from dsp.tree import Tree
 
 _Positions = dict[Any, tuple[float, float]]

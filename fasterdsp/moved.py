@@ -1,0 +1,208 @@
+"""Keeps the module paths and names of earlier releases importable.
+
+A row of `MOVED` has one of three forms:
+
+    "old.module": "new.module"              The module moved. A package takes its modules along.
+    "old.module:A B": "other.module"        These names are now in another module.
+    "old.module:Old": "other.module:New"    This name changed.
+
+A module that was split has a row of the first form for its main part, and rows of the second for the rest.
+A module that is still at its path has no row of the first form. An old path gives the very same object as
+the new one, and a name's new home is imported only when the old name is used.
+
+`controller` and `dsp` import this file, so it uses only the standard library.
+"""
+
+import importlib
+import importlib.util
+import sys
+from collections.abc import Callable, Mapping, Sequence
+from importlib.machinery import ModuleSpec
+from types import ModuleType
+from typing import Any
+
+MOVED = {
+    "controller.admission": "controller.routing.admission",
+    "controller.admission:Ledger": "controller.routing.admission.reservations:Reservations",
+    "controller.admission:Need": "controller.network.policy.declarations:Requirement",
+    "controller.admission.declarations": "controller.network.policy.declarations",
+    "controller.admission.declarations:Need": "controller.network.policy.declarations:Requirement",
+    "controller.admission.ledger": "controller.routing.admission.reservations",
+    "controller.admission.ledger:Ledger": "controller.routing.admission.reservations:Reservations",
+    "controller.arrivals": "controller.network.classifier",
+    "controller.arrivals:Arrivals": "controller.network.classifier:PacketClassifier",
+    "controller.bridging": "controller.pipeline.bridging",
+    "controller.discovery": "controller.network.discovery",
+    "controller.discovery:CostTable": "controller.routing.cost_table",
+    "controller.discovery.costs": "controller.routing.cost_table",
+    "controller.events": "controller.model.events",
+    "controller.figures": "controller.model.stats",
+    "controller.figures:Figures": "controller.model.stats:Stats",
+    "controller.framework": "controller.runtime.framework",
+    "controller.gauges": "controller.network.telemetry",
+    "controller.hosts": "controller.network.hosts",
+    "controller.hosts:Sightings": "controller.network.hosts.locations:LocationTable",
+    "controller.hosts.addresses:Whereabouts": "controller.network.hosts.addresses:Location",
+    "controller.hosts.sightings": "controller.network.hosts.locations",
+    "controller.hosts.sightings:Sightings": "controller.network.hosts.locations:LocationTable",
+    "controller.inquiry": "controller.api",
+    "controller.install:Flooding": "controller.routing.spanning_tree:SpanningTree",
+    "controller.install:Policers": "controller.rules.meters:StreamMeters",
+    "controller.install:Unicast": "controller.routing.unicast",
+    "controller.install.flooding": "controller.routing.spanning_tree",
+    "controller.install.flooding:Flooding": "controller.routing.spanning_tree:SpanningTree",
+    "controller.install.installer:Surveyed": "controller.install.installer:Audit",
+    "controller.install.policers": "controller.rules.meters",
+    "controller.install.policers:Policers": "controller.rules.meters:StreamMeters",
+    "controller.install.unicast": "controller.routing.unicast",
+    "controller.install.versions": "controller.rules.versions",
+    "controller.launch": "controller.runtime.launch",
+    "controller.logs": "controller.runtime.logs",
+    "controller.logs:Journal": "controller.runtime.logs:LogBuffer",
+    "controller.membership": "controller.network.membership",
+    "controller.membership.state:Doubt": "controller.network.membership.state:QueryScope",
+    "controller.membership.state:Interest": "controller.network.membership.state:GroupState",
+    "controller.messages": "controller.model.messages",
+    "controller.multicast": "controller.pipeline.multicast",
+    "controller.pipeline:FORGET_AFTER log": "controller.pipeline.core",
+    "controller.planning": "controller.routing.planning",
+    "controller.policy": "controller.network.policy",
+    "controller.pricing": "controller.routing.costs",
+    "controller.pricing:Pricing": "controller.routing.costs:LinkCosts",
+    "controller.process": "controller.runtime.process",
+    "controller.recovery": "controller.install.recovery",
+    "controller.relay": "controller.pipeline.relay",
+    "controller.routing:Agenda": "controller.routing.stream_queue:StreamQueue",
+    "controller.routing:Chart": "controller.routing.graph:WeightedGraph",
+    "controller.routing:Drift": "controller.routing.hysteresis:Hysteresis",
+    "controller.routing.agenda": "controller.routing.stream_queue",
+    "controller.routing.agenda:Agenda": "controller.routing.stream_queue:StreamQueue",
+    "controller.routing.chart": "controller.routing.graph",
+    "controller.routing.chart:Chart": "controller.routing.graph:WeightedGraph",
+    "controller.routing.drift": "controller.routing.hysteresis",
+    "controller.routing.drift:Drift": "controller.routing.hysteresis:Hysteresis",
+    "controller.rules:ANY CONTROLLER IN_PORT Action Bucket": "controller.model.flows",
+    "controller.rules:Flow FlowKey Group GroupType Key Meter Rule": "controller.model.flows",
+    "controller.rules.data": "controller.model.flows",
+    "controller.rules.punts:read_routers router_note": "controller.rules.notes",
+    "controller.service": "controller.runtime.service",
+    "controller.settings": "controller.config",
+    "controller.throttle": "controller.model.throttle",
+    "controller.timers": "controller.model.timers",
+    "controller.transport": "controller.openflow",
+    "controller.transport.switchboard": "controller.openflow.listener",
+    "controller.transport.switchboard:Switchboard": "controller.openflow.listener:SwitchListener",
+    "controller.transport.tls": "controller.config.tls",
+    "dsp.algorithms:CONTENDERS MAX_STEPS": "dsp.algorithms.table",
+    "dsp.charikar": "dsp.algorithms.charikar",
+    "dsp.comparison": "dsp.study.comparison",
+    "dsp.drawing": "dsp.display.drawing",
+    "dsp.exact": "dsp.algorithms.exact",
+    "dsp.forest": "dsp.algorithms.forest",
+    "dsp.levels": "dsp.algorithms.levels",
+    "dsp.modified_roos": "dsp.algorithms.modified_roos",
+    "dsp.outline": "dsp.display.outline",
+    "dsp.roos": "dsp.algorithms.roos",
+    "dsp.state": "dsp.algorithms.state",
+    "dsp.tm": "dsp.algorithms.tm",
+}
+
+
+class Finder:
+    """An entry of `sys.meta_path` that answers for old paths, and gives modules their old names back."""
+
+    def __init__(self, table: Mapping[str, str]) -> None:
+        self._paths = {old: new for old, new in table.items() if ":" not in old}
+        self._names: dict[str, dict[str, tuple[str, str]]] = {}
+        """By a module's present path: the module and the name that each of its old names now has."""
+        self._submodules: dict[str, dict[str, str]] = {}
+        """By a package's present path: the present path of each module that has left it."""
+        for old, new in table.items():
+            (path, _, names), (home, _, renamed) = old.partition(":"), new.partition(":")
+            for name in names.split():
+                self._names.setdefault(self._present(path), {})[name] = home, renamed or name
+            if not names:
+                package, _, name = path.rpartition(".")
+                self._submodules.setdefault(self._present(package), {})[name] = home
+        self._changed = self._names.keys() | self._submodules.keys()
+
+    def install(self) -> None:
+        if self not in sys.meta_path:
+            sys.meta_path.insert(0, self)
+            for path in self._changed & sys.modules.keys():
+                self._restore_names(sys.modules[path])
+
+    def find_spec(
+        self, name: str, path: Sequence[str] | None, target: ModuleType | None = None
+    ) -> ModuleSpec | None:
+        if (present := self._present(name)) != name:
+            found = importlib.util.find_spec(present)
+            alias: Any = _Alias(present)
+            return found and ModuleSpec(name, alias, origin=found.origin)
+        if name in self._changed:
+            for finder in sys.meta_path:
+                if finder is not self and (spec := finder.find_spec(name, path, target)):
+                    loader: Any = _LoadThen(spec, self._restore_names)
+                    spec.loader = loader
+                    return spec
+        return None
+
+    def _present(self, path: str) -> str:
+        """Where a module is now, by its own row or that of the nearest package above it."""
+        package = path
+        while package and package not in self._paths:
+            package = package.rpartition(".")[0]
+        return self._paths[package] + path.removeprefix(package) if package else path
+
+    def _restore_names(self, module: ModuleType) -> None:
+        namespace, path = vars(module), module.__name__
+        names, submodules = self._names.get(path, {}), self._submodules.get(path, {})
+        own_lookup = namespace.get("__getattr__")
+
+        def look_up(name: str) -> Any:
+            if name in names:
+                home, present = names[name]
+                return getattr(importlib.import_module(home), present)
+            if name in submodules:
+                return importlib.import_module(submodules[name])
+            if name == "__all__" and names:
+                return [*(public for public in namespace if not public.startswith("_")), *names]
+            if own_lookup:
+                return own_lookup(name)
+            raise AttributeError(f"module {path!r} has no attribute {name!r}")
+
+        namespace["__getattr__"] = look_up
+        if names and "__all__" in namespace:
+            namespace["__all__"] = list(dict.fromkeys([*namespace["__all__"], *names]))
+
+
+class _Alias:
+    """Loads an old path, by putting the module from the present path in its place."""
+
+    def __init__(self, present: str) -> None:
+        self._present = present
+
+    def create_module(self, spec: ModuleSpec) -> None:
+        """Python's default will do, since the module is replaced."""
+
+    def exec_module(self, module: ModuleType) -> None:
+        sys.modules[module.__name__] = importlib.import_module(self._present)
+
+
+class _LoadThen:
+    """Stands in for a module's own loader, to call a function once the module has run."""
+
+    def __init__(self, spec: ModuleSpec, then: Callable[[ModuleType], None]) -> None:
+        self._spec, self._then = spec, then
+        self._loader: Any = spec.loader
+
+    def __getattr__(self, name: str) -> Any:
+        return getattr(self._loader, name)
+
+    def exec_module(self, module: ModuleType) -> None:
+        module.__loader__ = self._spec.loader = self._loader
+        self._loader.exec_module(module)
+        self._then(module)
+
+
+install = Finder(MOVED).install

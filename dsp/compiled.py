@@ -1,6 +1,7 @@
 """How the hot loops are compiled, and the arrays that they pass around."""
 
 import contextlib
+import hashlib
 import logging
 import os
 from collections.abc import Callable
@@ -9,7 +10,7 @@ from typing import Any, ClassVar, TypeVar, cast
 
 import numba
 import numpy as np
-from numba.core.caching import FunctionCache
+from numba.core.caching import FunctionCache, IndexDataCacheFile
 from numpy.typing import NDArray
 
 log = logging.getLogger(__name__)
@@ -24,10 +25,32 @@ NONE = -1
 _Function = TypeVar("_Function", bound=Callable[..., Any])
 
 
+def _digest_of_sources() -> str:
+    package, digest = Path(__file__).parent, hashlib.sha256()
+    for path in sorted(package.rglob("*.py")):
+        # An editor's lock file may be a link to nowhere.
+        with contextlib.suppress(OSError):
+            digest.update(path.read_bytes() + b"\0" + bytes(path.relative_to(package)) + b"\0")
+    return digest.hexdigest()[:16]
+
+
+_SOURCES = _digest_of_sources()
+
+
 class _Cache(FunctionCache):
-    """Numba's cache on disk, except that a damaged file or a full disk costs only a compilation."""
+    """Numba's cache on disk, with two changes.
+
+    Numba checks only a kernel's own file, though its machine code includes steps and constants from others.
+    So the cache's file names carry a digest of all of `dsp`. And a damaged file or a full disk costs only a
+    compilation.
+    """
 
     _reported: ClassVar[set[str]] = set()
+
+    def __init__(self, function: Callable[..., Any]) -> None:
+        FunctionCache.__init__(self, function)
+        name, stamp = f"{self._impl.filename_base}.{_SOURCES}", self._impl.locator.get_source_stamp()
+        self._cache_file = IndexDataCacheFile(self.cache_path, name, stamp)
 
     def load_overload(self, sig: Any, target_context: Any) -> Any:
         try:
@@ -46,6 +69,15 @@ class _Cache(FunctionCache):
             # The index is written first, and may now name an old file of machine code.
             with contextlib.suppress(OSError):
                 Path(self._cache_file._index_path).unlink()
+        self._remove_outdated()
+
+    def _remove_outdated(self) -> None:
+        """Delete this kernel's files from other versions of the sources, whatever line it was on."""
+        kernel_name = self._impl.filename_base.rpartition("-")[0]
+        with contextlib.suppress(OSError):
+            for path in Path(self.cache_path).glob(f"{kernel_name}-*.nb[ic]"):
+                if _SOURCES not in path.name:
+                    path.unlink()
 
     def _report(self, trouble: str, error: Exception) -> None:
         if trouble not in self._reported:

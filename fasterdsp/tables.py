@@ -5,6 +5,7 @@ from typing import Any
 
 from controller.model import Port, switch_name
 from controller.runtime.logs import printable
+from topologies.values import format_bandwidth
 
 Row = dict[str, Any]
 
@@ -20,12 +21,7 @@ def port(row: Row, switch: str = "switch", number: str = "port") -> str:
 
 
 def _rate(bits: float | None) -> str:
-    if bits is None:
-        return "-"
-    size, prefix = next(
-        pair for pair in ((1e9, "G"), (1e6, "M"), (1e3, "k"), (1, "")) if bits >= pair[0] or not pair[1]
-    )
-    return f"{bits / size:.4g} {prefix}b/s"
+    return "-" if bits is None else format_bandwidth(bits, "b/s", " ", largest="G")
 
 
 def _share(value: float | None) -> str:

@@ -58,15 +58,19 @@ def parse_bandwidth(value: Any) -> float:
     raise ValueError(f"expected a bandwidth with its unit, such as 100Mbps or 10Gbps, got {quoted(value)}")
 
 
-def format_bandwidth(rate: float) -> str:
-    """
+def format_bandwidth(rate: float, unit: str = "bps", separator: str = "", largest: str = "T") -> str:
+    """Write a rate to four digits, with a prefix no larger than `largest`.
+
     >>> format_bandwidth(2.5e6), format_bandwidth(0)
     ('2.5Mbps', '0bps')
+    >>> format_bandwidth(2e12, "b/s", " ", largest="G")
+    '2000 Gb/s'
     """
+    most = min(rate, _PREFIXES[largest.lower()])
     prefix = max(
-        (prefix for prefix, size in _PREFIXES.items() if size <= rate), key=_PREFIXES.__getitem__, default=""
+        (prefix for prefix, size in _PREFIXES.items() if size <= most), key=_PREFIXES.__getitem__, default=""
     )
-    return f"{rate / _PREFIXES[prefix]:.4g}{prefix if prefix == 'k' else prefix.upper()}bps"
+    return f"{rate / _PREFIXES[prefix]:.4g}{separator}{prefix if prefix == 'k' else prefix.upper()}{unit}"
 
 
 def parse_duration(value: Any) -> float:

@@ -1,9 +1,17 @@
-"""The lab: Mininet on a private Open vSwitch, with the controller running as a process beside it."""
+"""The lab: Mininet on a private Open vSwitch, with the controller running as a process beside it.
 
-from mininet_scripts.errors import ExpectationError, LabError, UnavailableError
-from mininet_scripts.lab import Lab
-from mininet_scripts.measurement import Measurement, Reception
-from mininet_scripts.sandbox import why_unavailable
+pytest imports this package into every run, for the plugin. So its names are imported at first use: the lab
+needs `topologies`, which would otherwise shadow a module of that name in someone else's project.
+"""
+
+import importlib
+from typing import TYPE_CHECKING, Any
+
+if TYPE_CHECKING:
+    from mininet_scripts.errors import ExpectationError, LabError, UnavailableError
+    from mininet_scripts.lab import Lab
+    from mininet_scripts.measurement import Measurement, Reception
+    from mininet_scripts.sandbox import why_unavailable
 
 __all__ = [
     "ExpectationError",
@@ -14,3 +22,24 @@ __all__ = [
     "UnavailableError",
     "why_unavailable",
 ]
+
+_MODULES = {
+    "errors": ("ExpectationError", "LabError", "UnavailableError"),
+    "lab": ("Lab",),
+    "measurement": ("Measurement", "Reception"),
+    "sandbox": ("why_unavailable",),
+}
+
+
+def __dir__() -> list[str]:
+    return sorted({*globals(), *__all__})
+
+
+if not TYPE_CHECKING:  # A type checker would take any misspelt name for valid.
+
+    def __getattr__(name: str) -> Any:
+        for module, names in _MODULES.items():
+            if name == module or name in names:
+                found = importlib.import_module(f"{__name__}.{module}")
+                return found if name == module else getattr(found, name)
+        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")

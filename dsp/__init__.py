@@ -1,7 +1,16 @@
 """Directed Steiner trees: graphs in, trees out."""
 
 from dsp.algorithms.exact import require_highs
-from dsp.errors import InvalidCostError, LimitError, SteinerError, UnknownNodeError, UnreachableError
+from dsp.custom import Algorithm
+from dsp.errors import (
+    AlgorithmError,
+    InvalidCostError,
+    LimitError,
+    SteinerError,
+    UnknownNodeError,
+    UnreachableError,
+)
+from dsp.loading import load_function
 from dsp.network import Network, prepare
 from dsp.solve import ALGORITHMS, steiner_tree, warm_up
 from dsp.tree import Tree, gap
@@ -9,6 +18,8 @@ from fasterdsp import moved as _moved
 
 __all__ = [
     "ALGORITHMS",
+    "Algorithm",
+    "AlgorithmError",
     "InvalidCostError",
     "LimitError",
     "Network",
@@ -17,6 +28,7 @@ __all__ = [
     "UnknownNodeError",
     "UnreachableError",
     "gap",
+    "load_function",
     "prepare",
     "require_highs",
     "steiner_tree",

@@ -19,3 +19,7 @@ class UnreachableError(SteinerError):
 
 class LimitError(SteinerError):
     """The graph or the level is past a limit. The message says what to use instead."""
+
+
+class AlgorithmError(SteinerError):
+    """A user's own algorithm raised an error, or returned no valid tree."""

@@ -61,6 +61,20 @@ class Network:
         nodes, tail, head = self.nodes, self.arcs.tail.data, self.arcs.head.data
         return [(nodes[tail[arc]], nodes[head[arc]]) for arc in chosen.data]
 
+    def has_arc(self, tail: Hashable, head: Hashable) -> bool:
+        if tail not in self or head not in self:
+            return False
+        first, last = self.arcs.start[self.index(tail) : self.index(tail) + 2]
+        return self.index(head) in self.arcs.head[first:last]
+
+    def to_networkx(self) -> nx.DiGraph:
+        """A new graph of the nodes and arcs, with each arc's cost under "weight"."""
+        graph, nodes = nx.DiGraph(), self.nodes
+        graph.add_nodes_from(nodes)
+        arcs = zip(self.arcs.tail.tolist(), self.arcs.head.tolist(), self.arcs.cost.tolist(), strict=True)
+        graph.add_weighted_edges_from((nodes[tail], nodes[head], cost) for tail, head, cost in arcs)
+        return graph
+
     def distance(self, tail: Hashable, head: Hashable) -> float:
         """The cost of a shortest path, or infinity where there is none."""
         return float(self.paths.distance[self.index(tail), self.index(head)])

@@ -7,7 +7,7 @@ from numbers import Integral
 import networkx as nx
 import numpy as np
 
-from dsp import refinement
+from dsp import custom, refinement
 from dsp.algorithms import exact
 from dsp.algorithms.modified_roos import modified_roos
 from dsp.algorithms.state import Problem, initial
@@ -25,7 +25,7 @@ def steiner_tree(
     root: Hashable,
     terminals: Iterable[Hashable],
     weight: str | None = "weight",
-    algorithm: str = "fasterdsp",
+    algorithm: str | custom.Algorithm = "fasterdsp",
     level: int = 2,
     refine: bool = True,
     *,
@@ -47,6 +47,9 @@ def steiner_tree(
     algorithm
         "fasterdsp"; the baselines "tm", "roos", "charikar" and "spt" (the shortest-path tree);
         or "exact", a MIP that needs the highspy package.
+        Or your own `function(graph, root, terminals)`. It gets its own DiGraph, with costs under "weight",
+        and a list of the distinct terminals other than the root. It returns (tail, head) pairs or a graph.
+        Its tree is checked, and like a baseline's is left as it is.
     level
         For k terminals, FasterDSP's level 1 costs at most k times the optimum, and its level 2
         at most sqrt(8k) - 0.4494 ln k times. Each further level takes about nk times as long.
@@ -60,7 +63,7 @@ def steiner_tree(
 
     Raises
     ------
-    UnknownNodeError, InvalidCostError, UnreachableError, LimitError
+    UnknownNodeError, InvalidCostError, UnreachableError, LimitError, AlgorithmError
         Each names what is at fault. All are a SteinerError, which is a ValueError.
 
     References
@@ -81,8 +84,11 @@ def steiner_tree(
     if weight not in ("weight", network.weight):
         raise SteinerError(f"the network was prepared with weight={network.weight!r}, not {weight!r}")
     problem, farthest = _pose(network, root, terminals)
-    contenders = CONTENDERS[algorithm](problem, int(level), progress)
-    best = min([pruned(network, problem, parent) for parent in contenders], key=lambda tree: tree.cost)
+    if callable(algorithm):
+        best = custom.run(algorithm, network, problem)
+    else:
+        contenders = CONTENDERS[algorithm](problem, int(level), progress)
+        best = min([pruned(network, problem, parent) for parent in contenders], key=lambda tree: tree.cost)
     arcs, bound = network.arcs, farthest if network.integral else farthest * (1 - 1e-12)
     if refine and gap(best.cost, bound):
         posed = arcs, problem.root, problem.is_terminal, network.integral
@@ -115,8 +121,8 @@ def warm_up() -> None:
     refinement.warm_up(network.arcs, problem.root, problem.is_terminal)
 
 
-def _check_options(algorithm: str, level: int, time_limit: float) -> None:
-    if algorithm not in ALGORITHMS:
+def _check_options(algorithm: str | custom.Algorithm, level: int, time_limit: float) -> None:
+    if not callable(algorithm) and algorithm not in ALGORITHMS:
         raise SteinerError(f"unknown algorithm {algorithm!r}; expected one of {', '.join(ALGORITHMS)}")
     if not isinstance(level, int | Integral) or level < 1:
         raise SteinerError(f"level {level!r} is not available; expected a whole number, 1 or more")

@@ -15,7 +15,10 @@ from dsp.network import Network
 
 @dataclass(frozen=True)
 class Tree:
-    """An arborescence from `root` whose leaves are all terminals, in the caller's node names."""
+    """An arborescence from `root`, in the caller's node names.
+
+    Its leaves are all terminals, unless a user's own algorithm returned other leaves.
+    """
 
     root: Any
     arcs: list[tuple[Any, Any]]

@@ -3,11 +3,14 @@
 import contextlib
 import os
 import sys
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import click
+
+if TYPE_CHECKING:
+    from dsp import Algorithm
 
 FAILED, WRONG_INPUT, INTERRUPTED = 1, 2, 130
 
@@ -41,6 +44,17 @@ def output_file(*suffixes: str) -> dict[str, Any]:
         return path
 
     return {"type": click.Path(dir_okay=False, writable=True, path_type=Path), "callback": check}
+
+
+def own_algorithms(names: Iterable[str]) -> "dict[str, Algorithm]":
+    """The functions that --algorithm names, each as module:function."""
+    import dsp
+
+    try:
+        with contextlib.redirect_stdout(sys.stderr):
+            return {name: dsp.load_function(name) for name in names}
+    except dsp.SteinerError as error:
+        raise click.BadParameter(str(error), param_hint="--algorithm") from None
 
 
 @contextlib.contextmanager

@@ -1,10 +1,13 @@
+import contextlib
 import json
+import math
+import sys
 from pathlib import Path
 from typing import Any
 
 import click
 
-from fasterdsp.common import output_file, reported
+from fasterdsp.common import output_file, own_algorithms, reported
 
 
 class _WithLists(click.Command):
@@ -18,13 +21,18 @@ class _WithLists(click.Command):
         return super().parse_args(ctx, spread)
 
 
+def _finite(fields: dict[str, Any]) -> dict[str, Any]:
+    """The gap above a bound of 0 is infinite, which JSON cannot say."""
+    return fields | {"gap": None} if fields["gap"] == math.inf else fields
+
+
 @click.command(cls=_WithLists)
 @click.argument("file")
 @click.option(
     "--algorithm",
     "-a",
     default="fasterdsp",
-    help="fasterdsp (the default), tm, roos, charikar, spt or exact.",
+    help="fasterdsp (the default), tm, roos, charikar, spt, exact, or your own as module:function.",
 )
 @click.option("--level", "-l", type=int, default=2, show_default=True, help="For fasterdsp and charikar.")
 @click.option("--refine/--no-refine", default=True, help="Improve the tree and prove a bound (the default).")
@@ -61,8 +69,11 @@ def solve(
     from dsp.study import comparison
     from fasterdsp.progress import progress
 
-    algorithm = options["algorithm"] = options["algorithm"].lower()
     with reported(OSError):
+        algorithm = options["algorithm"]
+        own = own_algorithms([algorithm] if ":" in algorithm or algorithm.endswith(".py") else [])
+        algorithm = algorithm if own else algorithm.lower()
+        options["algorithm"] = own.get(algorithm, algorithm)
         graph = topologies.load(file, weight=weight)
         graph = topologies.two_way(graph) if undirected else graph
         origin, wanted = topologies.find_ends(graph, root, terminals)
@@ -71,10 +82,11 @@ def solve(
                 f"{len(graph) - len(wanted):,} nodes are out of the root's reach, and left out.", err=True
             )
         try:
-            with progress() as starting:
+            # What a user's algorithm prints must not get into the JSON.
+            with contextlib.redirect_stdout(sys.stderr), progress() as starting:
                 posed = dsp.prepare(graph), origin, wanted
                 tree = dsp.steiner_tree(*posed, progress=starting(algorithm), **options)
-                rows = comparison.compare(*posed, options["time_limit"], starting) if compare else []
+                rows = comparison.compare(*posed, options["time_limit"], starting, own) if compare else []
         except dsp.SteinerError as error:
             one_way = (
                 isinstance(error, dsp.UnreachableError) and topologies.two_way(graph).size() > graph.size()
@@ -84,9 +96,8 @@ def solve(
         if as_json:
             found = {"root": origin, "terminals": wanted, "arcs": tree.arcs, "cost": tree.cost}
             found |= {"lower_bound": tree.lower_bound, "gap": tree.gap, "algorithm": algorithm}
-            click.echo(
-                json.dumps(found | ({"comparison": [row._asdict() for row in rows]} if compare else {}))
-            )
+            compared = {"comparison": [_finite(row._asdict()) for row in rows]} if compare else {}
+            click.echo(json.dumps(_finite(found) | compared))
         else:
             click.echo(
                 "\n".join(comparison.table(rows) if compare else outline.outline(graph, tree, set(wanted)))

@@ -18,6 +18,8 @@ def caption(graph: nx.Graph, node: Hashable) -> str:
 def verdict(tree: Tree) -> str:
     if not tree.gap:
         return f"cost {tree.cost:.10g}, proved optimal"
+    if math.isinf(tree.gap):
+        return f"cost {tree.cost:.10g}, and the optimum may be 0"
     percent = math.ceil(tree.gap * 1e4) / 100
     return f"cost {tree.cost:.10g}, at most {percent:g}% above the optimum (bound {tree.lower_bound:.10g})"
 

@@ -1,11 +1,12 @@
 """Several algorithms on one problem."""
 
 import time
-from collections.abc import Callable, Hashable, Iterator, Sequence
+from collections.abc import Callable, Hashable, Iterator, Mapping, Sequence
 from typing import Any, NamedTuple
 
 import networkx as nx
 
+from dsp.custom import Algorithm
 from dsp.errors import SteinerError
 from dsp.network import Network
 from dsp.solve import steiner_tree
@@ -31,8 +32,12 @@ def compare(
     terminals: Sequence[Hashable],
     time_limit: float = 60,
     starting: Callable[[str], Callable[[float], None]] = lambda name: lambda done: None,
+    extra: Mapping[str, Algorithm] | None = None,
 ) -> list[Row]:
-    """Run each algorithm that is quick enough. `starting` gives the progress callback for each."""
+    """Run each algorithm that is quick enough, then the `extra` ones, by the names for their rows.
+
+    `starting` gives the progress callback for each.
+    """
     n, k = len(network.nodes), len(terminals)
     runs: list[tuple[str, dict[str, Any], float]] = [
         ("spt", {"algorithm": "spt"}, 0),
@@ -44,6 +49,7 @@ def compare(
         ("fasterdsp, refined", {"refine": True}, 0),
         ("exact", {"algorithm": "exact", "refine": True, "time_limit": time_limit}, 0),
     ]
+    runs += [(name, {"algorithm": function}, 0) for name, function in (extra or {}).items()]
     rows, bound = [], 0.0
     for name, chosen, steps in runs:
         if steps > _QUICK_STEPS:
@@ -51,8 +57,9 @@ def compare(
             continue
         options: dict[str, Any] = {"refine": False, "progress": starting(name), **chosen}
         try:
-            # The first call loads compiled code, which is no part of the time.
-            steiner_tree(nx.grid_2d_graph(3, 3), (0, 0), [(0, 2), (2, 0), (2, 2)], **options)
+            if not callable(options.get("algorithm")):
+                # The first call loads compiled code, which is no part of the time.
+                steiner_tree(nx.grid_2d_graph(3, 3), (0, 0), [(0, 2), (2, 0), (2, 2)], **options)
             start = time.perf_counter()
             tree = steiner_tree(network, root, terminals, **options)
         except SteinerError as error:
@@ -66,9 +73,10 @@ def compare(
 
 
 def table(rows: list[Row]) -> Iterator[str]:
-    yield f"{'algorithm':20}{'cost':>14}{'gap at most':>13}{'arcs':>7}{'ms':>11}"
+    width = max([20, *(len(row.algorithm) + 2 for row in rows)])
+    yield f"{'algorithm':{width}}{'cost':>14}{'gap at most':>13}{'arcs':>7}{'ms':>11}"
     for name, cost, arcs, seconds, above, skipped_because in rows:
         if seconds is None:
-            yield f"{name:20}skipped: {skipped_because}"
+            yield f"{name:{width}}skipped: {skipped_because}"
         else:
-            yield f"{name:20}{cost:14.10g}{above:13.2%}{arcs:7}{seconds * 1e3:11.2f}"
+            yield f"{name:{width}}{cost:14.10g}{above:13.2%}{arcs:7}{seconds * 1e3:11.2f}"

@@ -4,13 +4,14 @@ import csv
 import math
 import random
 from collections import Counter
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Mapping
 from pathlib import Path
 from statistics import fmean
 from typing import Any, NamedTuple
 
 import networkx as nx
 
+from dsp.custom import Algorithm
 from dsp.errors import SteinerError, UnreachableError
 from dsp.network import Network, prepare
 from dsp.solve import steiner_tree
@@ -43,8 +44,19 @@ class Row(NamedTuple):
     """Of `OFFERED` streams in turn, those for which every receiver could be reached on links with room."""
 
 
-def study(name: str, graph: nx.DiGraph, trials: int, seed: int, loaded: bool = True) -> Iterator[Row]:
-    """The rows of the largest strongly connected part. `loaded` gives each direction a random load."""
+def study(
+    name: str,
+    graph: nx.DiGraph,
+    trials: int,
+    seed: int,
+    loaded: bool = True,
+    extra: Mapping[str, Algorithm] | None = None,
+) -> Iterator[Row]:
+    """The rows of the largest strongly connected part.
+
+    `loaded` gives each direction a random load. `extra` holds more algorithms, by their rows' names.
+    """
+    algorithms: dict[str, str | Algorithm] = {**{name: name for name in ALGORITHMS}, **(extra or {})}
     largest: set[Any] = max(nx.strongly_connected_components(graph), key=len, default=set())
     if len(largest) < 3:
         raise SteinerError("expected at least 3 nodes that can all reach one another")
@@ -58,13 +70,13 @@ def study(name: str, graph: nx.DiGraph, trials: int, seed: int, loaded: bool = T
         ]
         prepared = [(prepare(network), group) for network, group in zip(networks, groups, strict=True)]
         shortest = [_solve(network, group, "spt").cost for network, group in prepared]
-        for algorithm in ALGORITHMS:
+        for label, algorithm in algorithms.items():
             trees = [_solve(network, group, algorithm) for network, group in prepared]
             stretches = [_stretches(tree, *posed) for tree, posed in zip(trees, prepared, strict=True)]
             yield Row(
                 name,
                 size,
-                algorithm,
+                label,
                 fmean(tree.cost for tree in trees),
                 fmean(tree.cost / cost if cost else 1 for tree, cost in zip(trees, shortest, strict=True)),
                 fmean(map(fmean, stretches)),
@@ -82,7 +94,7 @@ def sizes(nodes: int) -> list[int]:
     return [2**power for power in range(1, 8) if 2**power < nodes]
 
 
-def admitted(network: Network, streams: Iterable[Group], algorithm: str) -> int:
+def admitted(network: Network, streams: Iterable[Group], algorithm: str | Algorithm) -> int:
     used: Counter[tuple[Any, Any]] = Counter()
     count = 0
     for group in streams:
@@ -102,9 +114,12 @@ def write_csv(rows: Iterable[Row], path: Path) -> None:
         writer = csv.writer(file)
         writer.writerow(Row._fields)
         for name, size, algorithm, *figures in rows:
-            # A spreadsheet would take such a name for a formula.
-            text = f"'{name}" if name.startswith(("=", "+", "-", "@")) else name
-            writer.writerow([text, size, algorithm, *(f"{figure:.6g}" for figure in figures)])
+            writer.writerow([_text(name), size, _text(algorithm), *(f"{figure:.6g}" for figure in figures)])
+
+
+def _text(name: str) -> str:
+    """Quotes a name that a spreadsheet would take for a formula."""
+    return f"'{name}" if name.startswith(("=", "+", "-", "@")) else name
 
 
 def _priced(graph: nx.DiGraph, nodes: list[Any], rng: random.Random, most_load: float) -> nx.DiGraph:
@@ -121,7 +136,7 @@ def _group(rng: random.Random, nodes: list[Any], size: int) -> Group:
     return root, receivers
 
 
-def _solve(network: Network, group: Group, algorithm: str) -> Tree:
+def _solve(network: Network, group: Group, algorithm: str | Algorithm) -> Tree:
     return steiner_tree(network, *group, algorithm=algorithm, refine=algorithm == "fasterdsp")
 
 

@@ -6,6 +6,7 @@ from click.testing import CliRunner
 import dsp
 from dsp.study.trials import ROOM, admitted
 from fasterdsp.cli import main
+from tests.fasterdsp.test_solve import EXAMPLE
 
 
 def experiment(folder, *arguments):
@@ -34,3 +35,19 @@ def test_a_map_that_is_too_small_is_refused(tmp_path):
 
 def test_streams_take_the_dearer_path_and_are_then_refused():
     assert admitted(dsp.prepare(nx.cycle_graph(5)), [(0, [2])] * 5 * ROOM, "spt") == 2 * ROOM
+
+
+def test_an_own_algorithm_gets_rows_and_a_line_and_changes_no_others(tmp_path):
+    experiment(tmp_path, "ring")
+    usual = (tmp_path / "out.csv").read_text().splitlines()
+    assert experiment(tmp_path, "ring", "--algorithm", EXAMPLE).exit_code == 0
+    lines = (tmp_path / "out.csv").read_text().splitlines()
+    assert [line for line in lines if EXAMPLE not in line] == usual
+    assert sum(EXAMPLE in line for line in lines) == sum(",tm," in line for line in lines) > 0
+    assert "nearest_first" in (tmp_path / "out.svg").read_text()
+
+
+def test_an_own_algorithm_that_fails_ends_the_experiment(tmp_path):
+    result = experiment(tmp_path, "ring", "--algorithm", "math:sqrt")
+    assert (result.exit_code, list(tmp_path.iterdir())) == (2, [])
+    assert "ring: algorithm sqrt raised TypeError" in result.output

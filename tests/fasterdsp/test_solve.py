@@ -2,12 +2,15 @@ import json
 import signal
 import subprocess
 import sys
+from pathlib import Path
 from xml.etree import ElementTree
 
 import pytest
 from click.testing import CliRunner
 
 from fasterdsp.cli import main
+
+EXAMPLE = f"{Path(__file__).parents[2]}/examples/algorithm.py:nearest_first"
 
 
 def solve(*words):
@@ -60,6 +63,9 @@ def test_one_way_links(tmp_path):
         (["nowhere.stp"], "there is no file"),
         (["ring", "--root", "s9"], "root 's9' is not in the graph"),
         (["ring", "--algorithm", "best"], "expected one of fasterdsp"),
+        (["ring", "--algorithm", "nowhere.py:best"], "cannot load nowhere.py:best: there is no file"),
+        (["ring", "--algorithm", "mine.py"], "expected module:function or file.py:function"),
+        (["ring", "--algorithm", "math:sqrt"], "algorithm sqrt raised TypeError"),
         (["grid:20,20", "--level", "9"], "use level 3"),
         (["ring", "--plot", "tree.gif"], ".svg or .png"),
     ],
@@ -89,3 +95,24 @@ def test_a_long_run_shows_progress_and_ends_on_ctrl_c():
             assert process.wait(30) == 130
         finally:
             process.kill()
+
+
+def test_the_example_algorithm_is_run_and_compared():
+    found = json.loads(solve("asymmetric", "-t", "s4,s5,s6", "-a", EXAMPLE, "--compare", "--json").stdout)
+    costs = {row["algorithm"]: row["cost"] for row in found["comparison"]}
+    assert found["algorithm"] == EXAMPLE
+    assert found["cost"] == costs[EXAMPLE] == costs["tm"]
+    table = solve("asymmetric", "-a", EXAMPLE, "--compare").stdout.split("\n\n")[0].splitlines()
+    assert table[-1].startswith(EXAMPLE)
+    assert len(table[-1]) == len(table[0])
+
+
+def test_an_own_algorithm_may_print_and_may_be_infinitely_worse(tmp_path):
+    (tmp_path / "links.csv").write_text("a,b,0\na,c,2\n")
+    (tmp_path / "Mine.py").write_text(
+        "print('loading')\ndef All(graph, *ends): print('solving'); return graph"
+    )
+    words = tmp_path / "links.csv", "-t", "b", "-a", f"{tmp_path}/Mine.py:All"
+    result = solve(*words, "--json")
+    assert (json.loads(result.stdout)["gap"], result.stderr.split()) == (None, ["loading", "solving"])
+    assert "cost 2, and the optimum may be 0" in solve(*words).stdout

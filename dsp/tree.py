@@ -7,15 +7,18 @@ from typing import Any, NamedTuple
 import networkx as nx
 import numpy as np
 
+from dsp.algorithms.state import Problem
 from dsp.arcs import Arcs, find_arc
 from dsp.compiled import Indices, kernel
 from dsp.network import Network
-from dsp.state import Problem
 
 
 @dataclass(frozen=True)
 class Tree:
-    """An arborescence from `root` whose leaves are all terminals, in the caller's node names."""
+    """An arborescence from `root`, in the caller's node names.
+
+    Its leaves are all terminals, unless a user's own algorithm returned other leaves.
+    """
 
     root: Any
     arcs: list[tuple[Any, Any]]

@@ -27,9 +27,8 @@ def lab(topology: str, path: Path | None, framework: str, port: int) -> None:
     TOPOLOGY is a file that `solve` reads; abilene, asymmetric, narrow, parallel or ring; fat-tree:K,
     leaf-spine:LEAVES,SPINES or grid:ROWS,COLUMNS; or a topohub map such as topozoo/Geant2012.
     """
-    from dsp.outline import caption
-
     from controller.config import Config
+    from dsp.display.outline import caption
     from mininet_scripts import Lab, LabError
     from topologies.document import Document
 

@@ -94,9 +94,9 @@ class Learning:
             membership.note_address(port, host.vlan, address)
         for name in filter(None, (host.mac, address)):
             known = self.addresses.entries.get(name)
-            if known and known.port not in islands.segment(port) and packet.kind is not Kind.MEMBERSHIP:
-                if islands.exit(port.dpid, known.port) == port:
-                    # It has come from another island, which does not show where its sender is.
+            if known and known.port not in islands.segment(port):
+                # A report crosses no segment. Anything else from another island says nothing new.
+                if packet.kind is not Kind.MEMBERSHIP and islands.exit(port.dpid, known.port) == port:
                     continue
                 if name == host.mac:
                     membership.question(

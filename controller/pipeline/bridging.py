@@ -18,7 +18,7 @@ from controller.rules.layout import Table
 
 log = logging.getLogger(__name__)
 
-_FLOODING, _HOST = "bridging on switch", "host"
+FLOODING_KIND, HOST_KIND = "bridging on switch", "host"
 
 
 class Bridging:
@@ -64,13 +64,15 @@ class Bridging:
         for host in moved:
             port = self._hosts.port(host)
             log.debug("host %s is %s", host, f"at {port}" if port else "gone")
-        for host in self._unicast.take_turn([*moved, *self._installer.take_news(_HOST)], topology_changed):
-            pending = self._installer.pending((_HOST, host))
+        for host in self._unicast.take_turn(
+            [*moved, *self._installer.take_news(HOST_KIND)], topology_changed
+        ):
+            pending = self._installer.pending((HOST_KIND, host))
             unconfirmed = {
                 dpid for dpid, key in pending if isinstance(key, tuple) and key[0] == Table.FORWARD
             }
             self._installer.want(
-                (_HOST, host), host_rules(host, self._unicast.route(topology, host, unconfirmed))
+                (HOST_KIND, host), host_rules(host, self._unicast.route(topology, host, unconfirmed))
             )
         return packets
 
@@ -78,7 +80,7 @@ class Bridging:
         return [packet for port in ports for packet in self._relay.announce(port)]
 
     def _update_tree(self, topology: Topology, changed: set[int], topology_changed: bool) -> None:
-        news, tree = self._installer.take_news(_FLOODING), self._tree
+        news, tree = self._installer.take_news(FLOODING_KIND), self._tree
         self._publish(topology, changed | tree.prune(topology) if topology_changed else changed)
         if topology_changed or (news and tree.leaving):
             blocked = {cable for cable in tree.leaving if any(map(self._has_blocked, cable))}
@@ -95,7 +97,7 @@ class Bridging:
     def _publish(self, topology: Topology, switches: set[int]) -> None:
         for dpid in sorted(switches):
             rules = self._rules(dpid) if dpid in topology.switches else ()
-            self._installer.want((_FLOODING, dpid), ((dpid, rule) for rule in rules))
+            self._installer.want((FLOODING_KIND, dpid), ((dpid, rule) for rule in rules))
 
     def _rules(self, dpid: int) -> Iterable[Flow]:
         roles, access = self._ports.roles(dpid), self._network.access

@@ -52,8 +52,10 @@ class StreamRouting:
     def follow(self, old: Topology, topology: Topology, change: Change) -> None:
         self.admission.follow(topology)
         self._is_metric_due |= change.improved
-        if change.improved:
+        # A user's own algorithm may answer to any cost, even of a link that its tree does not use.
+        if change.improved or (change.worse_links and self._config.routing.is_users_own):
             self.planning.reconsider()
+        if change.improved:
             self.queue.add(self.planning.degraded, repair=True)
         if (old.islands.names, old.islands.crossings) != (topology.islands.names, topology.islands.crossings):
             self.queue.add(self.routes, repair=True)

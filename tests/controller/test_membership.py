@@ -91,6 +91,18 @@ def test_a_vanished_host_ages_out_and_moved_hosts_are_followed():
     assert [tree["root"] for tree in world.view("trees")] == [2]
 
 
+@pytest.mark.parametrize("first_word", ["report", "announcement"])
+def test_a_moved_hosts_stream_leaves_its_old_port(first_word):
+    world = World()
+    world.stream([3])
+    world.set_carrier(port := world.network.add_port(4), True)
+    world.settle(at_least=3)
+    world.network.move(world.hosts[3], port)
+    (world.join if first_word == "report" else world.announce)(3)
+    world.run(2.5)
+    assert [(m["switch"], m["port"]) for m in world.view("groups")[0]["members"]] == [port]
+
+
 @FAMILIES
 def test_a_router_wins_the_election_and_gets_streams_and_reports_until_it_falls_silent(group):
     world = World(config={"igmp": BRISK})

@@ -253,7 +253,7 @@ class Chaos:
 
     def _faults_in_switches(self):
         world = self.world
-        if any(deployment.excluded for deployment in world.pipeline.multicast.rollout.deployments.values()):
+        if any(map(world.pipeline.multicast.rollout.excluded, world.pipeline.routing.routes)):
             yield "a refused tree has yet to be tried again"
         for dpid, switch in world.switches.items():
             if held_by(switch) != world.pipeline.installer.switches[dpid].mirror.wanted:

@@ -9,7 +9,7 @@ import pytest
 from fasterdsp.moved import MOVED
 from tests.fasterdsp import released
 
-GONE = {"controller.service:log"}
+GONE = {f"controller.{name}:log" for name in ("arrivals", "install.protection", "pipeline", "service")}
 """A module's logger, where the module no longer logs."""
 
 FILES = {

@@ -52,7 +52,7 @@ MOVED = {
     "controller.install.flooding": "controller.routing.spanning_tree",
     "controller.install.flooding:Flooding": "controller.routing.spanning_tree:SpanningTree",
     "controller.install.flooding:KIND": "controller.pipeline.bridging:FLOODING_KIND",
-    "controller.install.installer:Surveyed": "controller.install.installer:Audit",
+    "controller.install.installer:Surveyed": "controller.install.audits:Audit",
     "controller.install.policers": "controller.rules.meters",
     "controller.install.policers:Policers": "controller.rules.meters:StreamMeters",
     "controller.install.unicast": "controller.routing.unicast",

@@ -114,13 +114,13 @@ class Mirror:
             self.refused.clear()
             self._resting.clear()
         keys: Iterable[Key] = {**self.held, **seen}
-        surprises = [key for key in keys if key not in touched and self.held.get(key) != seen.get(key)]
-        for key in surprises:
+        differing = [key for key in keys if key not in touched and self.held.get(key) != seen.get(key)]
+        for key in differing:
             self._hold(key, rule := seen.get(key))
             self._count(rule, 1)
             self.want(key, self.wanted.get(key))
         self._unblock()
-        return surprises
+        return differing
 
     def _start(self, key: Key, rule: Rule | None) -> Put | Delete | None:
         if rule is None and self.keep_unwanted:

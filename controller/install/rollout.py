@@ -159,8 +159,8 @@ class Rollout:
 
     def update(self, now: float) -> tuple[set[Feed], Set[Feed]]:
         """Act on answers and timers. Returns the streams that need a new plan, and those that had answers."""
-        replan, news = set(), self._installer.take_news(KIND)
-        for feed, refusers in news.items():
+        replan, answered = set(), self._installer.take_answered(KIND)
+        for feed, refusers in answered.items():
             deployment = self.deployments.get(feed)
             if deployment and refusers - deployment.excluded:
                 deployment.excluded |= refusers
@@ -174,7 +174,7 @@ class Rollout:
         for feed in self._retry_timers.due(now):
             self.deployments[feed].excluded = frozenset()
             replan.add(feed)
-        return replan, news.keys()
+        return replan, answered.keys()
 
     def _advance(self, feed: Feed, now: float) -> None:
         deployment = self.deployments[feed]

@@ -26,6 +26,7 @@ class InstallView:
     ) -> None:
         """`shared` holds the kinds of rules that all of a switch's streams depend on."""
         self._installer, self._switches, self._rollout = installer, installer.switches, rollout
+        self._auditor = installer.auditor
         self._bypasses, self._recovery, self._shared = protection.ready, recovery, shared
 
     def totals(self) -> Row:
@@ -33,7 +34,7 @@ class InstallView:
             "switches": sum(switch.in_touch for switch in self._switches.values()),
             "rules": sum(len(switch.held) for switch in self._switches.values()),
             "refused_rules": self._installer.refusals,
-            "repairs": self._installer.repairs,
+            "repairs": self._auditor.repairs,
         }
 
     def switches(self) -> list[int]:

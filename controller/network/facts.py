@@ -92,7 +92,7 @@ class Network:
         self._resume(dpid, now)
 
     def set_absent(self, dpid: int, absent: bool, now: float) -> bool:
-        """Returns whether this is news."""
+        """Returns whether anything changed."""
         if dpid not in self.ports.by_switch or absent == (dpid in self.discovery.absent):
             return False
         self.discovery.set_absent(dpid, absent)

@@ -65,7 +65,7 @@ class Bridging:
             port = self._hosts.port(host)
             log.debug("host %s is %s", host, f"at {port}" if port else "gone")
         for host in self._unicast.take_turn(
-            [*moved, *self._installer.take_news(HOST_KIND)], topology_changed
+            [*moved, *self._installer.take_answered(HOST_KIND)], topology_changed
         ):
             pending = self._installer.pending((HOST_KIND, host))
             unconfirmed = {
@@ -80,9 +80,9 @@ class Bridging:
         return [packet for port in ports for packet in self._relay.announce(port)]
 
     def _update_tree(self, topology: Topology, changed: set[int], topology_changed: bool) -> None:
-        news, tree = self._installer.take_news(FLOODING_KIND), self._tree
+        answered, tree = self._installer.take_answered(FLOODING_KIND), self._tree
         self._publish(topology, changed | tree.prune(topology) if topology_changed else changed)
-        if topology_changed or (news and tree.leaving):
+        if topology_changed or (answered and tree.leaving):
             blocked = {cable for cable in tree.leaving if any(map(self._has_blocked, cable))}
             self._publish(topology, tree.grow(topology, blocked))
 

@@ -4,7 +4,7 @@ import logging
 from collections.abc import Iterable, Set
 
 from controller.install import Installer
-from controller.install.installer import Audit
+from controller.install.audits import Audit
 from controller.install.recovery import Recovery
 from controller.model import Port, Role, switch_name
 from controller.model.events import Connected, Disconnected, PortChanged, PortInfo
@@ -98,7 +98,7 @@ class Switches:
         """Work out the rules of ports. Returns the switches that were touched."""
         held, switches = self._recovery.held, self._installer.switches
         touched, self.touched = self.touched - held, set()
-        refusing = {dpid for dpid, refusers in self._installer.take_news(_PORTS).items() if refusers}
+        refusing = {dpid for dpid, refusers in self._installer.take_answered(_PORTS).items() if refusers}
         unmetered = {dpid for dpid in refusing & switches.keys() if switches[dpid].refused_meters}
         for dpid in sorted(touched | (self._punts.take_changed(now) | unmetered) - held):
             roles = self._ports.roles(dpid)

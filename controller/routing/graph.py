@@ -61,7 +61,7 @@ class WeightedGraph:
         return math.fsum([self.weights.get(link, math.inf) for link in links])
 
     def changed(self, weights: Mapping[Link, float], remember: bool = True) -> "WeightedGraph":
-        """A chart with new weights on some links. An infinite one takes the link out."""
+        """A graph with new weights on some links. An infinite one takes the link out."""
         changes = {link: new for link, new in weights.items() if self.weights.get(link, new) != new}
         if not changes:
             return self

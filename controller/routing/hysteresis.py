@@ -15,7 +15,7 @@ class Hysteresis:
         self.settings = settings
         self._moved: dict[Feed, tuple[float, int]] = {}
         self._spent = 0.0
-        self.tempted: dict[Feed, float] = {}
+        self.gaining_since: dict[Feed, float] = {}
         """Since when each stream has had enough to gain."""
 
     def start_round(self) -> None:
@@ -25,22 +25,22 @@ class Hysteresis:
     def allows(self, feed: Feed, saving: float, share: float, now: float) -> bool:
         """Whether to move now. `share` is how much of a round's moving this one would be."""
         if saving < self.settings.min_gain:
-            self.tempted.pop(feed, None)
+            self.gaining_since.pop(feed, None)
             return False
         last, backoff = self._moved.get(feed, (now, 1))
         # A move takes about a half-life to show in the measurements.
         if now - last > 4 * backoff * (self.settings.hold_time + self.settings.half_life):
             backoff = 1
         if (
-            now - self.tempted.setdefault(feed, now) < backoff * self.settings.hold_time
+            now - self.gaining_since.setdefault(feed, now) < backoff * self.settings.hold_time
             or self._spent >= _SHARE_A_ROUND
         ):
             return False
-        del self.tempted[feed]
+        del self.gaining_since[feed]
         self._moved[feed] = now, min(2 * backoff, _MOST_BACKOFF)
         self._spent += share
         return True
 
     def forget(self, feed: Feed) -> None:
-        self.tempted.pop(feed, None)
+        self.gaining_since.pop(feed, None)
         self._moved.pop(feed, None)

@@ -39,7 +39,7 @@ _PROVISIONAL_MARGIN = 0.1
 
 
 class Route(NamedTuple):
-    """The tree that a stream is on, or on its way to, with its figures from when it was last looked at."""
+    """The tree that a feed is on, or is moving to, with its costs as of its last review."""
 
     tree: Tree
     links: tuple[Link, ...]
@@ -69,7 +69,7 @@ class Planning:
         self.epoch = 0
         self.routes: dict[Feed, Route] = {}
         self.degraded: set[Feed] = set()
-        """The streams that are pinned, or miss a receiver."""
+        """The feeds that miss a receiver, or cannot move because a switch is out of touch or refuses."""
         self.configure(config)
 
     def configure(self, config: Config) -> None:
@@ -135,7 +135,7 @@ class Planning:
 
     def follow_drift(self, costs_changed: bool) -> None:
         self._hysteresis.start_round()
-        self.reviews.add(self.routes if costs_changed else self._hysteresis.tempted, Cause.DRIFT)
+        self.reviews.add(self.routes if costs_changed else self._hysteresis.gaining_since, Cause.DRIFT)
 
     def take_jobs(self, topology: Topology, waiting: Container[Feed], most: int) -> list[Job]:
         def pose(feed: Feed) -> Job | None:

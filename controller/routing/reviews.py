@@ -22,7 +22,7 @@ class Reviews:
         self._out = 0
 
     def backlog(self) -> int:
-        """Drift never ends, so it does not count."""
+        """Reviews for measured costs never end, so they do not count."""
         return len(self._queues[Cause.EVENT]) + sum(
             cause is Cause.EVENT for _, cause in self._current.values()
         )

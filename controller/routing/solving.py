@@ -19,7 +19,7 @@ class Solution(NamedTuple):
     parents: Parents
     lower_bound: float
     seconds: float = 0.0
-    """For the metrics alone."""
+    """How long the solver took. Only the metrics use it."""
     fault: str | None = None
     """Why the user's own algorithm was not used."""
 

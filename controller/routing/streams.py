@@ -18,7 +18,7 @@ from controller.routing.trees import Demand, Plan
 
 _FEWEST_A_TURN, _MOST_A_TURN = 16, 64
 """Routing pauses so that probes never wait long. A long queue gets long turns, whose rules share barriers."""
-_CALM = 8
+_MOST_UNHURRIED = 8
 """With more feeds waiting than this, speed comes before cost."""
 _JOBS_AT_ONCE = 8
 _HURRIED_ROUTES_A_JOB = 64
@@ -73,7 +73,7 @@ class StreamRouting:
         """Some of the feeds that wait. What is reserved for one may bring others into the queue."""
         queue = self.queue
         queue.add([*self._retries.due(now), *self.admission.take_affected()])
-        self._is_hurried = len(queue) > _CALM
+        self._is_hurried = len(queue) > _MOST_UNHURRIED
         for _ in range(min(len(queue), max(len(queue) // 16, _FEWEST_A_TURN), _MOST_A_TURN)):
             yield queue.pop()
             queue.add(self.admission.take_affected())

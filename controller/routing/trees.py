@@ -32,7 +32,7 @@ class Method(NamedTuple):
     by_paths: bool = False
     """A tree is judged by its dearest detour to a terminal, not by its sum."""
     also_when_idle: bool = False
-    """The new tree must be cheaper at idle costs too, or the move would be one of drift."""
+    """The new tree must be cheaper at idle costs too, or the move would have to pass the hysteresis."""
 
 
 class Plan(NamedTuple):

@@ -56,7 +56,7 @@ class RoutingView:
         }
 
     def saving(self, topology: Topology, feed: Feed) -> float | None:
-        """The share of the shortest-path tree's cost that is saved. None while a link is in doubt."""
+        """The share of the shortest-path tree's cost that is saved. None while a link of the tree is down."""
         route = self.routes[feed]
         graph = self._costs.graph(topology, feed, route.links)
         if not route.links or graph.weigh(route.links) == math.inf:

@@ -3,7 +3,7 @@
 import networkx as nx
 
 from tests.fabric import frames
-from tests.fabric.chaos import GROUPS, Chaos
+from tests.fabric.chaos import Chaos
 from tests.fabric.network import Segment
 
 
@@ -30,31 +30,11 @@ class Bridged(Chaos):
         for port in rng.sample(sorted(self.network.peer), len(self.network.peer) // 4):
             self.world.set_carrier(port, False)
 
-    def _host(self):
-        return self.random.choice(list(self.world.hosts))
-
     def _shake(self, *ports):
         self.is_calm = False
 
     def _forgive(self, number, group):
         self.owed = {stream: set(members) - {number} for stream, members in self.owed.items()}
-
-    def join(self):
-        number, (group, vlan) = self._host(), self.random.choice(GROUPS)
-        if (group, vlan) not in self.world.hosts[number].groups:
-            self._forgive(number, group)
-            self.world.join(number, group, vlan)
-        return number, group
-
-    def leave(self):
-        number, (group, vlan) = self._host(), self.random.choice(GROUPS)
-        self._forgive(number, group)
-        self.world.leave(number, group, vlan)
-        return number, group
-
-    def send(self):
-        if len(self.world.sending) < 4:
-            self.world.send(self._host(), *self.random.choice(GROUPS))
 
     def move(self):
         self._shake()

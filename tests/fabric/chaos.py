@@ -72,6 +72,9 @@ class Chaos:
     def _switch(self):
         return self.random.choice(list(self.world.switches))
 
+    def _host(self):
+        return self.random.choice(list(self.world.hosts))
+
     def _trunk(self):
         return self.random.choice(list(self.network.peer))
 
@@ -82,14 +85,14 @@ class Chaos:
         return [(dpid, number) for number in self.world.switches[dpid].carrier]
 
     def join(self):
-        number, (group, vlan) = self._switch(), self.random.choice(GROUPS)
+        number, (group, vlan) = self._host(), self.random.choice(GROUPS)
         if (group, vlan) not in self.world.hosts[number].groups:
             self._forgive(number, group)
             self.world.join(number, group, vlan)
         return number, group
 
     def leave(self):
-        number, (group, vlan) = self._switch(), self.random.choice(GROUPS)
+        number, (group, vlan) = self._host(), self.random.choice(GROUPS)
         self._forgive(number, group)
         self.world.leave(number, group, vlan)
         return number, group
@@ -100,7 +103,7 @@ class Chaos:
 
     def send(self):
         if len(self.world.sending) < 4:
-            self.world.send(self._switch(), *self.random.choice(GROUPS))
+            self.world.send(self._host(), *self.random.choice(GROUPS))
 
     def new_cost(self):
         self.world.set_cost(port := self._trunk(), cost := self.random.randint(0, 20))

@@ -30,7 +30,7 @@ _HOST_ROLES = Role.EDGE, Role.BLOCKED
 
 
 class Discovery:
-    """Probes go out in rounds, and misses are counted by round, so a stalled controller withdraws nothing.
+    """Probes go out in rounds. Misses are counted by round, so a stalled controller withdraws no link.
 
     A switch that does not answer the controller is `absent`. It can neither send probes nor report them,
     so its neighbours test the cables to it with echoes.
@@ -86,7 +86,7 @@ class Discovery:
         self._changed = True
 
     def audit_ports(self, dpid: int, infos: Iterable[PortInfo], now: float) -> None:
-        """Take in a switch's list of its ports, in case the news of a change has gone missing."""
+        """Take in a switch's list of its ports, in case a port-status message was lost."""
         known, described = self.ports.by_switch[dpid], {info.number: info for info in infos}
         for number in sorted(known.keys() | described.keys()):
             info, old = described.get(number), known[number].info if number in known else None
@@ -245,7 +245,7 @@ class Discovery:
                 link for link, misses in self._misses.items() if misses and link.head.dpid not in self.absent
             ]:
                 self.probe(link.tail, now)
-            for port in sorted(filter(self.is_live, self.segments.doubted())):
+            for port in sorted(filter(self.is_live, self.segments.to_probe_again())):
                 self.probe(port, now)
         if now >= self._verdict_at:
             self._verdict_at = math.inf

@@ -151,7 +151,7 @@ class Segments:
         self._hubs = {port: until for port, until in self._hubs.items() if until > now}
         self._split = {port: until for port, until in self._split.items() if until > now}
 
-    def doubted(self) -> set[Port]:
+    def to_probe_again(self) -> set[Port]:
         """The ports that are to be probed again before the next round."""
         return {pair.tail for pair, misses in self.shared.items() if misses > 0} | self._split.keys()
 

@@ -16,7 +16,7 @@ log = logging.getLogger(__name__)
 
 class Members:
     def __init__(self) -> None:
-        self._interests: dict[Port, dict[VlanGroup, GroupState]] = {}
+        self._states: dict[Port, dict[VlanGroup, GroupState]] = {}
         self._expiries: Timers[tuple[Port, VlanGroup]] = Timers()
         self._changed: set[VlanGroup] = set()
         self.filters: dict[VlanGroup, Mapping[Port, Filter]] = {}
@@ -27,45 +27,45 @@ class Members:
         """Queries cannot reach these ports, so their members must not age."""
 
     def at(self, port: Port) -> Mapping[VlanGroup, GroupState]:
-        return self._interests.get(port, {})
+        return self._states.get(port, {})
 
     @contextlib.contextmanager
     def editing(self, port: Port, group: VlanGroup) -> Iterator[GroupState]:
         known = self.at(port).get(group)
-        interest = known or GroupState()
-        named = interest.size()
-        yield interest
-        self.named_sources[port] += interest.size() - named
-        deadline, interface = interest.deadline(), Interface(port, group.vlan, ip.is_ipv6(group.group))
+        state = known or GroupState()
+        named = state.size()
+        yield state
+        self.named_sources[port] += state.size() - named
+        deadline, interface = state.deadline(), Interface(port, group.vlan, ip.is_ipv6(group.group))
         if deadline < math.inf:
             self._expiries.set((port, group), deadline)
             if not known:
                 log.info("port %s joined %s", port, group)
-                self._interests.setdefault(port, {})[group] = interest
+                self._states.setdefault(port, {})[group] = state
                 self.groups_on[interface] += 1
         elif known:
             log.info("port %s left %s", port, group)
             self._expiries.cancel((port, group))
-            del self._interests[port][group]
+            del self._states[port][group]
             self.groups_on[interface] -= 1
             if not self.groups_on[interface]:
                 del self.groups_on[interface]
-        self._publish(port, group, interest.filter())
+        self._publish(port, group, state.filter())
 
     def drop(self, port: Port, group: VlanGroup) -> None:
-        with self.editing(port, group) as interest:
-            interest.expire(math.inf)
+        with self.editing(port, group) as state:
+            state.expire(math.inf)
 
     def prolong(self, port: Port, until: float) -> None:
-        for group, interest in self.at(port).items():
-            interest.prolong(until)
-            self._expiries.set((port, group), interest.deadline())
+        for group, state in self.at(port).items():
+            state.prolong(until)
+            self._expiries.set((port, group), state.deadline())
 
     def expire(self, now: float) -> None:
         for port, group in self._expiries.due(now):
             if port not in self.paused:
-                with self.editing(port, group) as interest:
-                    interest.expire(now)
+                with self.editing(port, group) as state:
+                    state.expire(now)
 
     def take_changed(self) -> set[VlanGroup]:
         changed, self._changed = self._changed, set()

@@ -121,9 +121,9 @@ class Membership:
             if router.address and not (config.igmp.learn_routers and self._access.carries(*interface[:2])):
                 self.routers.unlearn(interface)
         for port in sorted(self._open):
-            for group, interest in list(self.members.at(port).items()):
-                allowed = any(self._allows(port, group, host) for host in interest.reporters or [None])
-                if not allowed or (interest.filter().exclude and is_source_specific(config.ssm, group.group)):
+            for group, state in list(self.members.at(port).items()):
+                allowed = any(self._allows(port, group, host) for host in state.reporters or [None])
+                if not allowed or (state.filter().exclude and is_source_specific(config.ssm, group.group)):
                     self.members.drop(port, group)
             # Hosts that were refused may now be welcome.
             if port not in self.members.paused:
@@ -201,21 +201,21 @@ class Membership:
     def question(self, port: Port, vlan: int, hosts: Iterable[str], now: float) -> None:
         """Hosts seem to have left a port. Find out whether anyone there still wants what they asked for."""
         names = set(hosts)
-        for group, interest in list(self.members.at(port).items()):
-            if group.vlan == vlan and names.intersection(interest.reporters):
+        for group, state in list(self.members.at(port).items()):
+            if group.vlan == vlan and names.intersection(state.reporters):
                 interface = Interface(port, vlan, ip.is_ipv6(group.group))
                 self.querier.question(
-                    interface, group, QueryScope(True, set(interest.requested)), now, is_leave=False
+                    interface, group, QueryScope(True, set(state.requested)), now, is_leave=False
                 )
 
     def presume(self, port: Port, feed: Feed, now: float) -> None:
         """A port is found receiving a feed. Keep that up until its hosts can have answered a query."""
         group = VlanGroup(feed.group, feed.vlan)
         if port not in self.wanting(feed) and self._allows(port, group, None):
-            with self.members.editing(port, group) as interest:
-                if interest.group_timer is None:
+            with self.members.editing(port, group) as state:
+                if state.group_timer is None:
                     record = Record(Kind.ALLOW, feed.group, frozenset([feed.source]))
-                    interest.apply(record, now, now + self.querier.own_timing().relearnt_after)
+                    state.apply(record, now, now + self.querier.own_timing().relearnt_after)
             self.querier.attend(Interface(port, feed.vlan, ip.is_ipv6(feed.group)), now)
 
     def search(self, vlans: set[int]) -> None:
@@ -260,19 +260,19 @@ class Membership:
                 self._refusals.note(port, group, refused.reason, refused.why, now)
             return
         self._refusals.lift(port, group)
-        with self.members.editing(port, group) as interest:
+        with self.members.editing(port, group) as state:
             lasting = self.querier.membership_interval(
-                interface, min(version, interest.oldest_version(now)), now
+                interface, min(version, state.oldest_version(now)), now
             )
-            scope = interest.apply(record, now, now + lasting)
+            scope = state.apply(record, now, now + lasting)
             if not is_leave(record):
-                interest.note_reporter(sender)
+                state.note_reporter(sender)
                 self.querier.attend(interface, now)
         if scope.group or scope.sources:
             self.querier.question(interface, group, scope, now)
 
     def _allows(self, port: Port, group: VlanGroup, host: str | None) -> bool:
-        """A host that has yet to report gets the benefit of the doubt."""
+        """With no host, as for a presumed member, only the port's VLANs are checked."""
         denied = host and self._access.denies_receiving(port, group.vlan, host, group.group)
         return self._access.carries(port, group.vlan) and not denied
 

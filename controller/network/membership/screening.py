@@ -33,9 +33,9 @@ def screened(
         raise RefusedError(Reason.POLICY, f"{rule} denies {host}")
     if is_source_specific(config.ssm, record.group):
         record = _source_specific(config.ssm, record)
-    interests, limits = members.at(port), config.limits
-    known = interests.get(VlanGroup(record.group, vlan))
-    if known is None and not is_leave(record) and len(interests) >= limits.groups_per_port:
+    states, limits = members.at(port), config.limits
+    known = states.get(VlanGroup(record.group, vlan))
+    if known is None and not is_leave(record) and len(states) >= limits.groups_per_port:
         raise RefusedError(Reason.LIMIT, f"limits.groups_per_port is {limits.groups_per_port}")
     if added := known.growth(record) if known else len(record.sources) * (record.kind is not Kind.BLOCK):
         if added + (known.size() if known else 0) > MAX_FILTER:

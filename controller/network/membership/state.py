@@ -101,7 +101,7 @@ class GroupState:
         return QueryScope()
 
     def shorten(self, scope: QueryScope, until: float) -> QueryScope:
-        """Section 6.6.3: lower the timers in doubt. Returns those that were not that low already."""
+        """Section 6.6.3: lower the timers in a query's scope. Returns those that were not that low already."""
         sources = {source for source in scope.sources if self.requested[source] > until}
         self.requested |= dict.fromkeys(sources, until)
         group = scope.group and self.group_timer is not None and self.group_timer > until
@@ -110,7 +110,7 @@ class GroupState:
         return QueryScope(group, sources)
 
     def unanswered(self, scope: QueryScope, until: float) -> QueryScope:
-        """The part of a doubt whose timers no report has raised above `until`."""
+        """The part of a query's scope whose timers no report has raised above `until`."""
         group = scope.group and self.group_timer is not None and self.group_timer <= until
         return QueryScope(group, {s for s in scope.sources if self.requested.get(s, math.inf) <= until})
 

@@ -9,7 +9,7 @@ from controller.routing.costs import LinkCosts
 
 
 class Lane(NamedTuple):
-    """The direction out of a port, or from a host into one."""
+    """One direction of a port: out of it, or if `inbound` from a host into it."""
 
     port: Port
     inbound: bool = False

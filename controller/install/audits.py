@@ -1,0 +1,137 @@
+"""Reading a switch's rules and ports back: when it connects, at intervals, and when something looks wrong."""
+
+import contextlib
+import logging
+import math
+from collections import deque
+from collections.abc import Iterator, Mapping
+from typing import NamedTuple
+
+from controller.install.channel import Channel, Reading
+from controller.install.switch import Switch
+from controller.model import switch_name
+from controller.model.events import Counted, PortInfo
+from controller.model.flows import GroupType, Key, Meter, Rule, describe
+from controller.model.messages import Request
+from controller.model.throttle import Throttle
+from controller.model.timers import Timers
+from controller.rules.layout import own_meters
+
+log = logging.getLogger(__name__)
+
+_AUDIT_RATE, _BUSY_AUDIT_RATE = 2500, 500
+"""The most rules a second that periodic audits read."""
+_AUDIT_BURST = 0.2
+OPTIONAL = {Request.FEATURES, Request.METER_FEATURES, Request.METERS, Request.PORTS}
+_REQUEST_TIMEOUT = 3.0
+_OPTIONAL_TRIES = 2
+_RULES_NAMED = 3
+
+
+class Audit(NamedTuple):
+    """A switch's rules have been read."""
+
+    dpid: int
+    first: bool
+    counters: Mapping[Key, Counted]
+    ports: list[PortInfo] | None = None
+
+
+class Auditor:
+    def __init__(self, switches: Mapping[int, Switch], interval: float) -> None:
+        self._switches, self._interval = switches, interval
+        self._timers: Timers[int] = Timers()
+        self._due: deque[int] = deque()
+        self._again: set[int] = set()
+        self._busy_until = -math.inf
+        self._throttle = Throttle(log)
+        self.repairs = 0
+
+    def start(self, dpid: int, now: float) -> None:
+        switch = self._switches[dpid]
+        if switch.channel and switch.channel.reading:
+            self._again.add(dpid)
+        elif switch.channel:
+            switch.mirror.start_reading(first=not switch.audited)
+            features = [] if switch.audited else [Request.FEATURES, Request.METER_FEATURES]
+            meters = [Request.METERS] if switch.meters or not switch.audited else []
+            ports = [Request.PORTS] if switch.channel.lists_ports else []
+            switch.channel.start_reading([*features, *meters, Request.GROUPS, Request.FLOWS, *ports], now)
+
+    def cancel(self, dpid: int) -> None:
+        self._timers.cancel(dpid)
+
+    def suspect(self, dpid: int) -> None:
+        """Audit a switch ahead of its turn."""
+        with contextlib.suppress(ValueError):
+            self._due.remove(dpid)
+        self._due.appendleft(dpid)
+
+    def due(self, now: float, busy: bool) -> Iterator[int]:
+        """The switches whose turn has come, at a pace that leaves time for other work."""
+        rate = _BUSY_AUDIT_RATE if busy else _AUDIT_RATE
+        self._due.extend(self._timers.due(now))
+        while self._due and self._busy_until <= now:
+            if switch := self._switches.get(dpid := self._due.popleft()):
+                self._busy_until = max(self._busy_until, now - _AUDIT_BURST) + len(switch.held) / rate
+                yield dpid
+
+    def time_out(self, channel: Channel, now: float) -> bool:
+        """Ask again for what is overdue, or do without it if it is optional. Returns whether any was."""
+        if not (channel.reading and (overdue := channel.overdue(now, _REQUEST_TIMEOUT))):
+            return False
+        channel.unanswered.update(overdue)
+        if all(r in OPTIONAL and channel.unanswered[r] >= _OPTIONAL_TRIES for r in overdue):
+            channel.reading.refused += overdue
+            channel.reading.awaited, outcome = {}, "doing without"
+        else:
+            channel.reading, outcome = None, "asking again"
+            self.start(channel.dpid, now)
+        name, subject = switch_name(channel.dpid), " and ".join(request.value for request in overdue)
+        message = "switch %s has not answered a request for its %s; %s"
+        self._throttle.warn((name, outcome), now, message, name, subject, outcome)
+        return True
+
+    def finish(self, channel: Channel, reading: Reading, now: float) -> tuple[Audit | None, list[Key]]:
+        """Believe a whole reading. Also returns the keys whose state it may have changed."""
+        dpid, switch, channel.reading = channel.dpid, self._switches[channel.dpid], None
+        channel.lists_ports &= Request.PORTS not in reading.refused
+        self._timers.set(dpid, now if dpid in self._again else now + self._interval)
+        self._again.discard(dpid)
+        first = not switch.audited
+        if (first and not self._is_fit(dpid, reading)) or set(reading.refused) - OPTIONAL:
+            return None, []
+        believed, ours = dict(switch.held), own_meters(switch.meters.meters if switch.meters else 0)
+        unconfirmed = [key for key in switch.owners if not switch.mirror.in_sync(key)] if first else []
+        rules = {k: rule for k, rule in reading.rules.items() if type(rule) is not Meter or rule.id in ours}
+        differing, switch.audited = switch.mirror.finish_reading(rules, first), True
+        if believed:
+            self._report(dpid, {key: rules.get(key) for key in differing}, believed)
+        return Audit(dpid, first, reading.counters, reading.ports()), unconfirmed + differing
+
+    def _report(self, dpid: int, found: dict[Key, Rule | None], believed: Mapping[Key, Rule]) -> None:
+        """A switch that never gives a rule back as it was written is reported once, not at every audit."""
+        switch = self._switches[dpid]
+        old, switch.differences = switch.differences, found
+        if news := [believed.get(key) or rule for key, rule in found.items() if old.get(key, 0) != rule]:
+            self.repairs += len(news)
+            names = "; ".join(describe(rule) for rule in news[:_RULES_NAMED] if rule)
+            message = "switch %s: %d rules were not as we left them; repairing %s"
+            log.warning(message, switch_name(dpid), len(news), names + "; ..." * (len(news) > _RULES_NAMED))
+
+    def _is_fit(self, dpid: int, reading: Reading) -> bool:
+        switch, features = self._switches[dpid], reading.features
+        lacks = None
+        if Request.FLOWS in reading.refused:
+            lacks = "flow statistics"
+        elif Request.GROUPS in reading.refused or (features and GroupType.ALL not in features.group_types):
+            lacks = "group entries of type ALL"
+        if lacks and lacks != switch.lacks:
+            log.error("switch %s is left out: it lacks %s", switch_name(dpid), lacks)
+        switch.lacks = lacks
+        switch.can_fail_over = bool(
+            features and features.chaining and GroupType.FAST_FAILOVER in features.group_types
+        )
+        meters = reading.meter_features
+        switch.meters = meters if meters and meters.meters and Request.METERS not in reading.refused else None
+        return lacks is None

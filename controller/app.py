@@ -1,42 +1,38 @@
-"""The Ryu app. The framework starts it and shakes hands with switches; the service does the rest."""
+"""The Ryu app. It runs under `fasterdsp run`, `ryu-manager`, or os-ken's `AppManager.run_apps`."""
 
-from typing import Any, ClassVar
-from weakref import WeakKeyDictionary
+from typing import Any
 
-from controller.model.events import Connected
-from controller.openflow import decode, wire
-from controller.runtime import framework
+from controller.model.notices import Notice
+from controller.openflow import wire
+from controller.runtime import framework, hosting, launch
+from controller.runtime.events import EVENTS, EventLinkChanged, EventMembersChanged, EventTreeChanged
 from controller.runtime.service import Service
 
+__all__ = ["EventLinkChanged", "EventMembersChanged", "EventTreeChanged", "FasterDsp"]
+
 hub = framework.module("lib.hub")
-handler = framework.module("controller.handler")
-ofp_event = framework.module("controller.ofp_event")
+_REQUIRED_APP = [framework.module("controller.ofp_handler").__name__]
+"""The framework loads these too. This one has its listener, and its handshake for other apps."""
 
 
 class FasterDsp(framework.app_base()):  # type: ignore[misc]
     OFP_VERSIONS = (wire.VERSION,)
-    service: ClassVar[Service]
-    """Set by the launcher, since the framework creates apps with no arguments."""
+    _EVENTS = tuple(EVENTS.values())
 
-    def __init__(self, *args: Any, **kwargs: Any) -> None:
+    def __init__(self, *args: Any, fasterdsp: Service | None = None, **kwargs: Any) -> None:
+        """`fasterdsp run` passes the service as a context. Under any other launcher, the app builds it."""
         super().__init__(*args, **kwargs)
-        self._tables: WeakKeyDictionary[Any, int] = WeakKeyDictionary()
+        self._service = fasterdsp or launch.build_for_manager()
+        hosting.take_connections(self._service.serve_connection)
 
-    def start(self) -> Any:
+    def start(self) -> None:
         super().start()
-        return hub.spawn(self.service.run)
+        is_observed = any(self.observers.get(event) for event in self._EVENTS)
+        hub.spawn(self._service.run, self._publish if is_observed else None, raise_error=True)
 
-    @handler.set_ev_cls(ofp_event.EventOFPSwitchFeatures, handler.CONFIG_DISPATCHER)
-    def _on_features(self, event: Any) -> None:
-        self._tables[event.msg.datapath] = event.msg.n_tables
+    def stop(self) -> None:
+        self._service.stop()
+        super().stop()
 
-    @handler.set_ev_cls(ofp_event.EventOFPStateChange, handler.MAIN_DISPATCHER)
-    def _on_switch(self, event: Any) -> None:
-        datapath, service = event.datapath, self.service
-        ports = tuple(
-            decode.port_info(port.port_no, port.name, port.hw_addr, port.config, port.state, port.curr_speed)
-            for port in datapath.ports.values()
-            if decode.is_usable(port.port_no)
-        )
-        claim = Connected(datapath.id, ports, self._tables[datapath])
-        service.post(lambda: service.listener.claim(datapath, claim, service.clock()))
+    def _publish(self, notice: Notice) -> None:
+        self.send_event_to_observers(EVENTS[type(notice)](notice))

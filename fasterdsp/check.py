@@ -10,13 +10,8 @@ from fasterdsp.common import reported
 def check(file: Path) -> None:
     """Validate a configuration and the files that it names; exit 2 if it is wrong."""
     from controller import config
-    from controller.config.store import read_token
-    from controller.config.tls import server_context
+    from controller.config.credentials import read_credentials
 
     with reported():
-        settings = config.load(file)
-        server_context(settings.openflow.tls, file.parent, "openflow.tls")
-        server_context(settings.api.tls, file.parent, "api.tls")
-        if settings.api.token_file:
-            read_token(file.parent / settings.api.token_file)
+        read_credentials(config.load(file), file.parent)
     click.echo(f"{click.format_filename(file)}: ok")

@@ -24,7 +24,7 @@ from mininet_scripts.waiting import wait_for
 from topologies.values import MAX_COST
 
 Names = str | Iterable[str]
-"""One host, or several."""
+"""One name, or several."""
 
 
 class Lab:
@@ -41,6 +41,11 @@ class Lab:
     page_port
         If given, the live page and the API can be reached at `url`: on this port of the machine's
         loopback, or on a free one if it is taken or 0.
+    apps
+        Further apps to run beside the controller, as modules or files. Options for the framework may
+        follow them, such as "--wsapi-port=8081".
+    manager
+        Start the controller with the framework's own manager and listener, instead of `fasterdsp run`.
 
     Raises
     ------
@@ -54,13 +59,15 @@ class Lab:
         config: Mapping[str, Any] | None = None,
         framework: str = "os-ken",
         page_port: int | None = None,
+        apps: Names = (),
+        manager: bool = False,
     ) -> None:
         self.graph = topologies.cabled(
             topology if isinstance(topology, nx.Graph) else topologies.load(topology)
         )
         self.blueprint = Blueprint(self.graph)
         self._settings = Settings(self.blueprint, config or {})
-        self._framework = framework
+        self._launch = framework, _names(apps), manager
         self._controller_runs = True
         with contextlib.nullcontext() if page_port is None else _listener(page_port) as window:
             self.url = window and f"http://127.0.0.1:{window.getsockname()[1]}/"
@@ -70,7 +77,7 @@ class Lab:
         self._faults = Faults(self._sandbox, self.blueprint)
         try:
             self._configure()
-            self._sandbox.call("controller.start", framework)
+            self._sandbox.call("controller.start", *self._launch)
             self.datapath: str = self._sandbox.call("build", self.blueprint)
             self._sandbox.call("controller.wait_until_listening")
             self._sandbox.call("start_switches")
@@ -191,7 +198,7 @@ class Lab:
     def start_controller(self) -> None:
         if self._controller_runs:
             raise LabError("the controller is already running")
-        self._sandbox.call("controller.start", self._framework)
+        self._sandbox.call("controller.start", *self._launch)
         self._sandbox.call("controller.wait_until_listening")
         self._controller_runs = True
 

@@ -2,9 +2,11 @@
 
 import json
 import logging
+import operator
 import threading
 from collections.abc import Callable
 from pathlib import Path
+from typing import Any
 
 import pydantic
 
@@ -12,7 +14,6 @@ from controller import config
 from controller.config import Config
 from controller.config.overrides import MAX_ENTRIES, Overrides
 from controller.config.store import Store, StoreError
-from controller.runtime import framework
 from topologies import InputError
 from topologies.document import Section
 
@@ -22,28 +23,38 @@ log = logging.getLogger(__name__)
 class Settings:
     """A change is checked, then stored, and only then applied. One that fails leaves everything as it was."""
 
-    def __init__(self, path: Path | None, base: Config, store: Store) -> None:
+    def __init__(
+        self,
+        path: Path | None,
+        base: Config,
+        store: Store,
+        apply: Callable[[Config], None] = lambda config: None,
+        in_parallel: Callable[[Callable[[], Any]], Any] = operator.call,
+    ) -> None:
+        """`apply` gets each configuration that replaces `base`. `in_parallel` runs the work on files."""
         self._path, self._base, self._store = path, base, store
+        self._apply, self._in_parallel = apply, in_parallel
         self._lock = threading.Lock()
         self.overrides = Overrides(version=1)
         self.fault: str | None = None
-        """Why nothing can be stored, if nothing can."""
-        self.apply: Callable[[Config], None] = lambda config: None
+        """Why the state file cannot be used, or None if it can."""
         self.config = self._restore(base)
+        if self.config != base:
+            apply(self.config)
 
     def reload(self) -> list[str]:
         """Returns the changed sections that need a restart. Raises InputError if it is refused."""
         with self._lock:
             try:
                 base, waiting = config.reloaded(
-                    self._base, framework.in_parallel(lambda: config.load(self._path))
+                    self._base, self._in_parallel(lambda: config.load(self._path))
                 )
                 _merged(base, self.overrides)
             except InputError as error:
                 log.error("reload refused, and the old settings stay: %s", "; ".join(str(error).splitlines()))
                 raise
             self._base, self.config = base, self._restore(base)
-            self.apply(self.config)
+            self._apply(self.config)
         if waiting:
             log.warning("changes under %s need a restart", ", ".join(waiting))
         log.info("reloaded %s", self._path or "the state; there is no configuration file")
@@ -70,9 +81,9 @@ class Settings:
         if self.fault:
             raise StoreError(self.fault)
         merged = _merged(self._base, overrides)
-        framework.in_parallel(lambda: self._store.save(overrides))
+        self._in_parallel(lambda: self._store.save(overrides))
         self.overrides, self.config = overrides, merged
-        self.apply(merged)
+        self._apply(merged)
 
     def _restore(self, base: Config) -> Config:
         try:

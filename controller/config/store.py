@@ -61,7 +61,7 @@ class Store:
             raise StoreError(str(error)) from None
 
     def _lock(self) -> None:
-        """Held until the process ends."""
+        """Lock the directory against other controllers, until the process ends."""
         if self._is_locked:
             return
         directory = self.path.parent
@@ -79,7 +79,7 @@ class Store:
 
 
 def default_directory() -> Path:
-    """systemd's, or else the user's own."""
+    """The state directory that systemd gives the service, or else one in the user's home."""
     if given := os.environ.get("STATE_DIRECTORY"):
         return Path(given.partition(":")[0])
     return Path(os.environ.get("XDG_STATE_HOME") or os.path.expanduser("~/.local/state")) / "fasterdsp"  # noqa: PTH111
@@ -103,7 +103,7 @@ def own_token(directory: Path) -> str:
 
 
 def _write(path: Path, text: str) -> None:
-    """After a crash or a power cut, the file is whole: the old one or the new."""
+    """Write atomically: a crash or a power cut leaves either the old file or the new one."""
     draft = path.with_suffix(".new")
     with open(draft, "w", opener=lambda name, flags: os.open(name, flags, 0o600)) as file:
         file.write(text)

@@ -1,5 +1,5 @@
-"""Between the pipeline's plain values and OpenFlow 1.3's bytes.
+"""The connections to switches, and the translation between the pipeline's values and OpenFlow 1.3's bytes.
 
-The framework shakes hands. Its parser and serializer are too slow for the messages that follow, so these
-modules read and write them; the tests hold the bytes equal to its own.
+The framework's parser and serializer are too slow, so these modules read and write the messages. The tests
+check that the bytes equal the framework's.
 """

@@ -10,14 +10,16 @@ from controller.openflow.wire import HEADER
 
 MAX_BACKLOG = 64 * 2**20
 _CHUNK = 65536
+_WOULD_BLOCK = BlockingIOError, ssl.SSLWantReadError, ssl.SSLWantWriteError
+"""A socket from the framework's listener may do TLS itself."""
 
 
 class Connection:
-    """No method blocks. Each raises OSError when the connection is of no more use."""
+    """No method blocks. Each raises OSError when the connection has failed or closed."""
 
     def __init__(self, sock: socket.socket, peer: Address, tls: ssl.SSLContext | None) -> None:
         self.socket, self.peer = sock, peer
-        self._received, self._unsent, self._unsealed = bytearray(), bytearray(), bytearray()
+        self._received, self._unsent, self._unencrypted = bytearray(), bytearray(), bytearray()
         self._in, self._out = ssl.MemoryBIO(), ssl.MemoryBIO()
         self._tls = tls and tls.wrap_bio(self._in, self._out, server_side=True)
 
@@ -26,10 +28,10 @@ class Connection:
         return bool(self._unsent)
 
     def receive(self) -> int:
-        """Returns the number of bytes that had come."""
+        """Read from the socket once. Returns the number of bytes read."""
         try:
             data = self.socket.recv(_CHUNK)
-        except BlockingIOError:
+        except _WOULD_BLOCK:
             return 0
         if not data:
             raise ConnectionResetError
@@ -42,7 +44,7 @@ class Connection:
                 while plain := self._tls.read(_CHUNK):
                     self._received += plain
         finally:
-            # TLS has answers of its own, and an alert tells the peer why it is refused.
+            # Send TLS's own handshake messages, or the alert that tells the peer why it is refused.
             self.send(b"")
         return len(data)
 
@@ -60,15 +62,15 @@ class Connection:
 
     def send(self, data: bytes) -> None:
         """Whatever the socket does not take now goes with a later call."""
-        self._unsent += self._sealed(self._tls, data) if self._tls else data
+        self._unsent += self._encrypted(self._tls, data) if self._tls else data
         if self._unsent:
-            with contextlib.suppress(BlockingIOError):
+            with contextlib.suppress(*_WOULD_BLOCK):
                 del self._unsent[: self.socket.send(self._unsent)]
         if len(self._unsent) > MAX_BACKLOG:
             raise ConnectionAbortedError("it has stopped reading")
 
-    def _sealed(self, tls: ssl.SSLObject, data: bytes) -> bytes:
-        self._unsealed += data
-        while self._unsealed and tls.version():
-            del self._unsealed[: tls.write(self._unsealed)]
+    def _encrypted(self, tls: ssl.SSLObject, data: bytes) -> bytes:
+        self._unencrypted += data
+        while self._unencrypted and tls.version():
+            del self._unencrypted[: tls.write(self._unencrypted)]
         return self._out.read()

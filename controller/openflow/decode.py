@@ -8,10 +8,9 @@ from typing import Any
 
 from controller.model import LOCAL, events
 from controller.model.flows import Action, Bucket, Flow, Group, GroupType, Match, Meter
-from controller.openflow import wire
+from controller.openflow import errors, wire
 from controller.openflow.wire import FIELDS, TLV, Act, Instruction, Part, Type
 from controller.rules.layout import COOKIE, COOKIE_MASK, owns_group
-from controller.runtime import framework
 
 _NAMES = {field.code: name for name, field in FIELDS.items()}
 _FLOW = struct.Struct("!2xBxIIHHH2x4xQQQ")
@@ -66,10 +65,7 @@ def _error(dpid: int, xid: int, body: bytes) -> events.Event:
     kind, code = unpack_from("!HH", body)
     if kind == _EXPERIMENTER:
         return events.Refused(dpid, xid, f"error {code} of experimenter {int.from_bytes(body[4:8]):#x}")
-    ofp = framework.module("ofproto.ofproto_v1_3")
-    return events.Refused(
-        dpid, xid, f"{ofp.ofp_error_type_to_str(kind)}, {ofp.ofp_error_code_to_str(kind, code)}"
-    )
+    return events.Refused(dpid, xid, errors.describe(kind, code))
 
 
 def _flow_removed(dpid: int, xid: int, body: bytes) -> events.Event | None:
@@ -148,7 +144,7 @@ def _field(data: bytes) -> tuple[str, Any]:
 
 
 def _flow(entry: bytes) -> events.Counted | None:
-    """Whatever we would not have written becomes an `other` action, so that the flow compares unequal."""
+    """A part that we never write becomes an `other` action, so that an audit sees the flow as changed."""
     table, seconds, nanoseconds, priority, idle, hard, cookie, packets, octets = _FLOW.unpack_from(entry)
     match, end = _match(entry, _FLOW.size)
     if cookie & COOKIE_MASK != COOKIE or any(name == "other" for name, _ in match):

@@ -25,6 +25,7 @@ class Type(IntEnum):
     ERROR = 1
     ECHO_REQUEST = 2
     ECHO_REPLY = 3
+    FEATURES_REQUEST = 5
     FEATURES_REPLY = 6
     PACKET_IN = 10
     FLOW_REMOVED = 11
@@ -98,4 +99,4 @@ FIELDS = {
     "ipv6_dst": _address(27, socket.AF_INET6),
     "icmpv6_type": _number(29, 1),
 }
-"""In the order of their codes, a field comes after those that it presupposes."""
+"""In the order of their codes, a field comes after its prerequisites."""

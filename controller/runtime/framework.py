@@ -1,11 +1,13 @@
-"""The one module that names Ryu and os-ken. A process uses one of them, chosen before the app is imported."""
+"""What differs between Ryu and os-ken. A process uses one of them: the one that loaded us, or `choose`'s."""
 
 import contextlib
 import importlib
 import importlib.util
-import logging
+import runpy
 import selectors
 import socket
+import sys
+import threading
 import time
 import warnings
 from collections.abc import Callable
@@ -13,9 +15,17 @@ from types import ModuleType
 from typing import Any, TypeVar
 
 _Result = TypeVar("_Result")
-_package = "os_ken"
-new_selector = selectors.DefaultSelector
-"""Taken before eventlet replaces it with one that is slow for many sockets."""
+
+
+def _detect() -> str:
+    """The framework whose app manager is running, or else one that is imported, or else os-ken."""
+    managers = {name: sys.modules.get(f"{name}.base.app_manager") for name in ("os_ken", "ryu")}
+    imported = {name: module.AppManager for name, module in managers.items() if module}
+    running = [name for name, manager in imported.items() if manager._instance]
+    return [*running, *imported, "os_ken"][0]
+
+
+_package = _detect()
 
 
 class MissingFrameworkError(RuntimeError):
@@ -38,12 +48,10 @@ def choose(name: str) -> None:
     # Ryu 4.34 imports a name that eventlet has since removed. Only its WebSocket support uses it.
     wsgi = importlib.import_module("eventlet.wsgi")
     vars(wsgi).setdefault("ALREADY_HANDLED", object())
-    root = logging.getLogger()
-    level, handlers = root.level, root.handlers[:]
-    manager = module("cmd.manager")
-    manager.hub.patch = lambda **options: None
-    root.setLevel(level)
-    root.handlers = handlers
+
+
+def name() -> str:
+    return _package.replace("_", "-")
 
 
 def module(name: str) -> ModuleType:
@@ -53,6 +61,29 @@ def module(name: str) -> ModuleType:
 
 def app_base() -> Any:
     return getattr(module("base.app_manager"), "RyuApp" if _package == "ryu" else "OSKenApp")
+
+
+def manager() -> Any:
+    return module("base.app_manager").AppManager.get_instance()
+
+
+def has_threads() -> bool:
+    """Whether Python's threads can call the framework. On Ryu, eventlet must have patched them."""
+    return _package != "ryu" or bool(importlib.import_module("eventlet.patcher").is_monkey_patched("thread"))
+
+
+def new_selector() -> selectors.BaseSelector:
+    """The standard library's own selector. The one that eventlet puts in its place is slow."""
+    if _package != "ryu":
+        return selectors.DefaultSelector()
+    # Eventlet has removed epoll from both modules, so `selectors` is run again on the original `select`.
+    patched = sys.modules["select"]
+    sys.modules["select"] = importlib.import_module("eventlet.patcher").original("select")
+    try:
+        selector: selectors.BaseSelector = runpy.run_module("selectors")["DefaultSelector"]()
+    finally:
+        sys.modules["select"] = patched
+    return selector
 
 
 def in_parallel(function: Callable[[], _Result]) -> _Result:
@@ -77,10 +108,19 @@ def select(selector: selectors.BaseSelector, timeout: float) -> list[tuple[selec
     return selector.select(0)
 
 
-def new_datapath(sock: socket.socket, address: tuple[str, int], send: Callable[[bytes], None]) -> Any:
+def new_datapath(sock: Any, address: tuple[str, int], send: Callable[[bytes], None]) -> Any:
     """The framework's record of a switch, with none of its threads. It gets messages from `dispatch`."""
     datapath = module("controller.controller").Datapath(sock, address)
-    datapath.send = lambda data, close_socket=False: send(data)
+
+    def send_unless_closed(data: bytes, close_socket: bool = False) -> bool:
+        if not datapath.is_active:
+            return False
+        send(data)
+        if close_socket:
+            sock.shutdown(socket.SHUT_WR)
+        return True
+
+    datapath.send = send_unless_closed
     return datapath
 
 
@@ -98,15 +138,11 @@ def has_shaken_hands(datapath: Any) -> bool:
     return bool(datapath.state == "main")
 
 
-def serve(app: str) -> None:
-    """Run the app in the module named `app`. It has its own listener, so the framework's is turned off."""
-    for name in (_package, "OFPHandler"):
-        logging.getLogger(name).setLevel(logging.CRITICAL if name == "OFPHandler" else logging.WARNING)
-    manager = module("base.app_manager").AppManager
-    module("controller.controller").OpenFlowController.server_loop = lambda self, *ports: None
-    if _package == "ryu":
-        level = str(logging.getLogger().level)
-        module("cmd.manager").main(["--nouse-stderr", "--default-log-level", level, app])
-    else:
-        module("cfg").CONF([], default_config_files=[], default_config_dirs=[])
-        manager.run_apps([app])
+def serve(app: str, **contexts: object) -> None:
+    """Run the app in the module `app` and those already loaded, with the framework's listener turned off.
+
+    Each app's constructor gets `contexts` as keyword arguments.
+    """
+    module("controller.controller").OpenFlowController.server_loop = lambda *ports: threading.Event().wait()
+    manager().contexts.update(contexts)
+    manager().run_apps([app])

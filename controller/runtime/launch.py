@@ -9,6 +9,7 @@ import resource
 import socket
 import sys
 import threading
+from collections.abc import Sequence
 from pathlib import Path
 from typing import NoReturn
 
@@ -18,14 +19,13 @@ from controller.api.access import Gate
 from controller.api.metrics import Metrics
 from controller.api.routes import create_app
 from controller.api.server import Server
-from controller.app import FasterDsp
+from controller.config.credentials import Credentials, read_credentials
 from controller.config.running import Settings
-from controller.config.store import Store, default_directory, own_token, read_token
-from controller.config.tls import server_context
+from controller.config.store import Store, default_directory, own_token
 from controller.config.values import Address
 from controller.pipeline import Pipeline
-from controller.runtime import framework, process
-from controller.runtime.logs import LogBuffer
+from controller.runtime import framework, hosting, process
+from controller.runtime.logs import LogBuffer, join_logging
 from controller.runtime.service import Service
 from topologies import InputError
 
@@ -36,44 +36,76 @@ class CannotListenError(OSError):
     pass
 
 
-def run(path: Path | None, framework_name: str, journal: LogBuffer) -> NoReturn:
-    """Run the controller until a signal ends the process. `framework.choose` comes first."""
-    base, folder = config.load(path), path.parent if path else Path()
-    switch_tls = server_context(base.openflow.tls, folder, "openflow.tls")
-    api_tls = server_context(base.api.tls, folder, "api.tls")
-    listener, api_listener = _bind(base.openflow.listen, "switches"), _bind_api(base)
-    directory = folder / base.state.directory if base.state.directory else default_directory()
-    settings = Settings(path, base, Store(directory))
+def run(
+    path: Path | None,
+    framework_name: str,
+    journal: LogBuffer,
+    apps: Sequence[str] = (),
+    options: Sequence[str] = (),
+) -> NoReturn:
+    """Run the controller on its own listener, until a signal ends the process.
 
-    service = Service(Pipeline(settings.config, random.SystemRandom()), listener, switch_tls)
-    settings.apply = lambda new: service.post(lambda: service.pipeline.configure(new, service.clock()))
+    Call `framework.choose` first. `apps` are further apps, and `options` the framework's command line.
+    """
+    base = config.load(path)
+    hosting.load_apps(apps, options)
+    listener = _bind(base.openflow.listen, "switches")
+    where = f"{base.openflow.listen}{' over TLS' * bool(base.openflow.tls)} with {framework_name}"
+    service = _build(path, base, journal, listener, where)
+    try:
+        framework.serve(hosting.APP, fasterdsp=service)
+    except Exception:
+        log.exception("stopped by an error")
+    os._exit(1)
+
+
+def build_for_manager() -> Service:
+    """The service for an app that the framework's manager has loaded. Logs why and exits if it cannot run."""
+    journal = join_logging()
+    process.handle_reload_signal()
+    path = Path(name) if (name := os.environ.get("FASTERDSP_CONFIG")) else None
+    try:
+        if not framework.has_threads():
+            raise InputError("eventlet has not patched Python's threads; leave out --enable-debugger")
+        base = config.load(path)
+        address, has_tls = hosting.configure_listener(base.openflow)
+        log.info("the configuration is %s", path or "the default, since FASTERDSP_CONFIG is not set")
+        tls = " over TLS" * bool(has_tls or base.openflow.tls)
+        service = _build(path, base, journal, None, f"{address}{tls} with {framework.name()}'s own listener")
+    except (InputError, CannotListenError) as error:
+        for line in str(error).splitlines():
+            log.error("fasterdsp cannot start: %s", line)
+        sys.exit(2 if isinstance(error, InputError) else 1)
+    hosting.forward_interrupts()
+    return service
+
+
+def _build(
+    path: Path | None, base: config.Config, journal: LogBuffer, listener: socket.socket | None, where: str
+) -> Service:
+    """Make the service and start the API. `where` says, for the log, where switches connect."""
+    folder = path.parent if path else Path()
+    credentials, api_listener = read_credentials(base, folder), _bind_api(base)
+    directory = folder / base.state.directory if base.state.directory else default_directory()
+    pipeline = Pipeline(base, random.SystemRandom())
+    service = Service(pipeline, listener, credentials.switch_tls, hosting.has_other_apps())
+    settings = Settings(path, base, Store(directory), service.configure, framework.in_parallel)
     service.on_tick += [journal.pace, lambda: _reload_if_asked(settings)]
-    if api_listener and base.api.listen:
-        gate, metrics = _gate(base.api.listen, base.api.token_file, folder, directory), Metrics(service)
-        server = Server(api_listener, create_app(service, settings, journal, metrics, gate), api_tls)
-        threading.Thread(target=server.serve, daemon=True).start()
+    page = "off"
+    if api_listener and (address := base.api.listen):
+        gate, metrics = _gate(address, credentials, directory), Metrics(service)
+        app = create_app(service, settings, journal, metrics, gate)
+        threading.Thread(target=Server(api_listener, app, credentials.api_tls).serve, daemon=True).start()
         service.on_tick.append(metrics.take_timings)
-        if not (api_tls or base.api.listen.is_loopback):
+        page = f"http{'s' * bool(credentials.api_tls)}://{address}/"
+        if not (credentials.api_tls or address.is_loopback):
             log.warning(
                 "the API is off loopback without api.tls, so its token crosses the network in the clear"
             )
     dsp.warm_up()
     _tune()
-    page = f"http{'s' * bool(api_tls)}://{base.api.listen}/" if api_listener else "off"
-    tls = " over TLS" * bool(switch_tls)
-    log.info(
-        "listening for switches on %s%s with %s; the API is %s",
-        base.openflow.listen,
-        tls,
-        framework_name,
-        page,
-    )
-    FasterDsp.service = service
-    try:
-        framework.serve(FasterDsp.__module__)
-    except Exception:
-        log.exception("stopped by an error")
-    os._exit(1)
+    log.info("listening for switches on %s; the API is %s", where, page)
+    return service
 
 
 def _reload_if_asked(settings: Settings) -> None:
@@ -85,21 +117,27 @@ def _reload_if_asked(settings: Settings) -> None:
         threading.Thread(target=reload, daemon=True).start()
 
 
-def _gate(address: Address, token_file: Path | None, folder: Path, directory: Path) -> Gate:
+def _gate(address: Address, credentials: Credentials, directory: Path) -> Gate:
     try:
-        return Gate(
-            read_token(folder / token_file) if token_file else own_token(directory), address.is_loopback
-        )
+        return Gate(credentials.token or own_token(directory), address.is_loopback)
     except InputError as error:
-        if token_file or not address.is_loopback:
+        if not address.is_loopback:
             raise
         log.warning("the API has no token, and takes no changes: %s", error)
         return Gate(None, True)
 
 
 def _bind_api(base: config.Config) -> socket.socket | None:
+    if not (address := base.api.listen):
+        return None
     try:
-        return _bind(base.api.listen, "the API") if base.api.listen else None
+        # Ryu's web server binds later, and would fail. Its default port is the same as ours.
+        if (web := hosting.web_address()) and web.port == address.port:
+            raise CannotListenError(
+                f"cannot listen for the API on {address}: another app's web server uses that port "
+                "(move one of them, with api.listen or --wsapi-port)"
+            )
+        return _bind(address, "the API")
     except CannotListenError as error:
         if "listen" in base.api.model_fields_set:
             raise
@@ -120,7 +158,7 @@ def _tune() -> None:
     _, most = resource.getrlimit(resource.RLIMIT_NOFILE)
     with contextlib.suppress(ValueError, OSError):
         resource.setrlimit(resource.RLIMIT_NOFILE, (min(most, 65536), most))
-    # The routing thread waits this long for the API's or the solver's after each system call.
+    # After each system call, the routing thread may wait this long for another thread to release the GIL.
     sys.setswitchinterval(0.001)
     # The pipeline makes no cycles, and holds millions of objects that a full collection would stop to scan.
     gc.freeze()

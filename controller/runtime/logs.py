@@ -14,7 +14,7 @@ _ROUTINE_RATE, _ROUTINE_BURST = 100, 2000
 
 
 def printable(text: str) -> str:
-    r"""Outside text can neither start a line nor steer a terminal.
+    r"""Escape control characters, so that text from outside cannot forge a line or control a terminal.
 
     >>> print(printable("eth0\n\x1b[2J"))
     eth0\n\x1b[2J
@@ -23,9 +23,11 @@ def printable(text: str) -> str:
 
 
 class LogBuffer(logging.Handler):
-    def __init__(self, as_json: bool) -> None:
+    """Limits the rate of routine lines, remembers the latest, and writes to stderr or to `forward_to`."""
+
+    def __init__(self, as_json: bool, forward_to: logging.Logger | None = None) -> None:
         super().__init__()
-        self._as_json = as_json
+        self._as_json, self._forward_to = as_json, forward_to
         self._count = self._skipped = 0
         self._allowance, self._last = float(_ROUTINE_BURST), 0.0
         self._waiting: list[tuple[logging.LogRecord, int]] = []
@@ -46,7 +48,7 @@ class LogBuffer(logging.Handler):
             self._write()
 
     def pace(self) -> None:
-        """Once this is called, routine lines wait for its next call, so that no join waits for them."""
+        """Write the waiting lines. From now on routine lines wait for this call, so they delay no join."""
         self.acquire()
         try:
             self._is_paced = True
@@ -56,19 +58,42 @@ class LogBuffer(logging.Handler):
 
     def _write(self) -> None:
         waiting, self._waiting = self._waiting, []
-        if lines := [self._line(*entry) for entry in waiting]:
+        lines = []
+        for record, skipped in waiting:
+            event = self._remember(record, skipped)
+            if self._forward_to:
+                plain = {"msg": event["message"], "args": None, "exc_info": None, "exc_text": None}
+                self._forward_to.handle(logging.makeLogRecord(vars(record) | plain))
+            elif self._as_json:
+                lines.append(json.dumps(event) + "\n")
+            else:
+                lines.append(f"{event['time']} {record.levelname} {event['message']}\n")
+        if lines:
             with contextlib.suppress(OSError):
                 sys.stderr.write("".join(lines))
                 sys.stderr.flush()
 
-    def _line(self, record: logging.LogRecord, skipped: int) -> str:
+    def _remember(self, record: logging.LogRecord, skipped: int) -> dict[str, Any]:
         message = printable(self.format(record))
         message += f" (after {skipped} routine events that are left out)" if skipped else ""
         when = datetime.fromtimestamp(record.created, UTC).isoformat(timespec="milliseconds")
         self._count += 1
         event = {"id": self._count, "time": when, "level": record.levelname.lower(), "message": message}
         self.events.append(event)
-        return (json.dumps(event) if self._as_json else f"{when} {record.levelname} {message}") + "\n"
+        return event
+
+
+def join_logging() -> LogBuffer:
+    """Log through the handlers of the framework or the user. If there are none, log to stderr."""
+    root, ours = logging.getLogger(), logging.getLogger("controller")
+    if not root.handlers:
+        journal = start_logging(as_json=False, verbose=False)
+        root.setLevel(logging.INFO)
+        return journal
+    journal = LogBuffer(as_json=False, forward_to=root)
+    ours.addHandler(journal)
+    ours.propagate = False
+    return journal
 
 
 def start_logging(as_json: bool, verbose: bool) -> LogBuffer:

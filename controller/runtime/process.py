@@ -1,5 +1,6 @@
 """The process's signals. This module imports nothing slow, so that they are handled from the first moment."""
 
+import contextlib
 import os
 import signal
 from types import FrameType
@@ -10,7 +11,13 @@ _reload_requested = False
 def handle_signals() -> None:
     for number in (signal.SIGINT, signal.SIGTERM):
         signal.signal(number, _stop)
-    signal.signal(signal.SIGHUP, _request_reload)
+    handle_reload_signal()
+
+
+def handle_reload_signal() -> None:
+    """Only SIGHUP, for a process that the framework started and will stop."""
+    with contextlib.suppress(ValueError):  # Only the main thread may handle signals.
+        signal.signal(signal.SIGHUP, _request_reload)
 
 
 def take_reload_request() -> bool:

@@ -13,24 +13,31 @@ from collections.abc import Callable
 from concurrent.futures import Future
 from typing import TypeVar
 
+from controller.config import Config
+from controller.config.values import Address
 from controller.model import switch_name
 from controller.model.events import Event, Refused
 from controller.model.guard import Faults
+from controller.model.notices import Notice
+from controller.openflow.connection import Connection
 from controller.openflow.encode import encode
 from controller.openflow.listener import SwitchListener
+from controller.openflow.sharing import Write
 from controller.pipeline import TICK, Pipeline
 from controller.routing import Job, Solved
 from controller.runtime import framework
+from controller.runtime.datapaths import AppQueue, SharedDatapath
 
 _Result = TypeVar("_Result")
 _LONGEST_TURN = 0.25
-_PATIENCE = 10.0
+_ASK_TIMEOUT = 10.0
 
 
 class Clock:
-    """It stands still for the rest of a long turn.
+    """The pipeline's time, in which one turn of the loop counts for at most `_LONGEST_TURN`.
 
-    So each socket is read several times within any timeout, and no switch or link is blamed for our delay.
+    Each socket is thus read several times within any timeout, so our own delay never times out a switch
+    or a link.
     """
 
     def __init__(self) -> None:
@@ -45,15 +52,24 @@ class Clock:
 
 
 class Service:
-    """Only `post` and `ask` may be called from other threads."""
+    """Other threads must not touch `pipeline` or `listener`, except inside `post` or `ask`."""
 
-    def __init__(self, pipeline: Pipeline, listener: socket.socket, tls: ssl.SSLContext | None) -> None:
+    def __init__(
+        self,
+        pipeline: Pipeline,
+        listener: socket.socket | None,
+        tls: ssl.SSLContext | None,
+        has_other_apps: bool = False,
+    ) -> None:
+        """Without a `listener`, switches come only through `serve_connection`."""
         self.pipeline, self.clock = pipeline, Clock()
         self.on_tick: list[Callable[[], None]] = []
         self._selector = framework.new_selector()
-        allowed = pipeline.config.openflow.allowed_switches
-        self.listener = SwitchListener(listener, tls, allowed, self._selector, self._handle)
-        pipeline.multicast.on_progress = self.listener.keep_alive
+        allowed, share = pipeline.config.openflow.allowed_switches, self._share if has_other_apps else None
+        self.listener = SwitchListener(listener, tls, allowed, self._selector, self._handle, share)
+        self._app_queue = AppQueue()
+        self._observer: Callable[[Notice], None] | None = None
+        self._is_stopped = False
         self._posted: deque[Callable[[], object]] = deque()
         self._questions: deque[Callable[[], object]] = deque()
         self._jobs: queue.Queue[list[Job]] = queue.Queue()
@@ -66,12 +82,16 @@ class Service:
             self._wakeup_reader, selectors.EVENT_READ, lambda events, now: self._wakeup_reader.recv(4096)
         )
 
+    @property
+    def refused_connections(self) -> int:
+        return self.listener.refused
+
     def post(self, function: Callable[[], object]) -> None:
         self._posted.append(function)
         self._wake()
 
     def ask(self, question: Callable[[], _Result]) -> _Result:
-        """One question is answered in each turn, after the switches. Raises TimeoutError if turns stop."""
+        """Run a function in the loop and return its result. Raises TimeoutError if the loop is stuck."""
         answer: Future[_Result] = Future()
 
         def run() -> None:
@@ -82,11 +102,30 @@ class Service:
 
         self._questions.append(run)
         self._wake()
-        return answer.result(_PATIENCE)
+        return answer.result(_ASK_TIMEOUT)
 
-    def run(self) -> None:
+    def configure(self, config: Config) -> None:
+        self.post(lambda: self.pipeline.configure(config, self.clock()))
+
+    def serve_connection(self, sock: socket.socket, address: tuple[str, int]) -> None:
+        """Take over a connection from the framework's listener, and return when it has closed."""
+        closed, peer = threading.Event(), Address(*address[:2])
+        self.post(lambda: self.listener.add(sock, peer, self.clock(), closed.set))
+        # The framework's thread would otherwise keep the process alive after `stop`.
+        while not (closed.wait(1) or self._is_stopped):
+            pass
+
+    def stop(self) -> None:
+        self._is_stopped = True
+
+    def run(self, observer: Callable[[Notice], None] | None = None) -> None:
+        """Serve until `stop`. The `observer` is called with each of the pipeline's notices, in a thread."""
         threading.Thread(target=self._solve_jobs, daemon=True).start()
-        while True:
+        threading.Thread(target=self._app_queue.run, daemon=True).start()
+        self._observer = observer
+        if observer:
+            self.pipeline.watch()
+        while not self._is_stopped:
             with self._faults.guard(self.clock(), "serving the switches"):
                 self._turn()
 
@@ -113,6 +152,7 @@ class Service:
             function(*arguments)
 
     def _answer(self) -> None:
+        """Send what is due, and answer one question, so that the API never holds up the switches."""
         self._call(self._flush)
         if self._questions:
             self._questions.popleft()()
@@ -132,6 +172,15 @@ class Service:
             self.listener.send(dpid, b"".join(batch), self.clock())
         if jobs := self.pipeline.take_jobs():
             self._jobs.put(jobs)
+        if self._observer:
+            for notice in self.pipeline.take_notices():
+                self._app_queue.put(functools.partial(self._observer, notice))
+
+    def _share(self, connection: Connection, write: Write) -> SharedDatapath:
+        def send(data: bytes, then_close: bool) -> None:
+            self.post(lambda: write(data, then_close, self.clock()))
+
+        return SharedDatapath(connection, send, self._app_queue)
 
     def _handle(self, event: Event) -> None:
         now, kind = self.clock(), type(event).__name__

@@ -6,6 +6,7 @@ import re
 import signal
 import subprocess
 import sys
+from collections.abc import Sequence
 from typing import Any
 
 from mininet_scripts.errors import LabError
@@ -15,7 +16,13 @@ from mininet_scripts.waiting import wait_for
 HOST, OPENFLOW_PORT, API_PORT = "127.0.0.1", 6653, 8080
 CONFIG = SCRATCH / "config.yaml"
 LOG = SCRATCH / "controller.log"
-_RELOADED = re.compile(r" reloaded /|(?P<refusal>reload refused.*)\n")
+_RELOADED = re.compile(r"\breloaded /|(?P<refusal>reload refused.*)\n")
+MANAGERS = {
+    "ryu": "import eventlet.wsgi; eventlet.wsgi.ALREADY_HANDLED = object(); "
+    "from ryu.cmd.manager import main; main()",
+    "os-ken": "import sys; from os_ken.base.app_manager import AppManager; AppManager.run_apps(sys.argv[1:])",
+}
+"""For each framework, a Python program that runs the apps named on its command line."""
 
 
 class ControllerProcess:
@@ -39,18 +46,12 @@ class ControllerProcess:
         if self._process:
             self._process.send_signal(signal.SIGHUP)
 
-    def start(self, framework: str) -> None:
-        command = [
-            sys.executable,
-            "-P",
-            "-m",
-            "fasterdsp",
-            "run",
-            "--config",
-            str(CONFIG),
-            "--framework",
-            framework,
-        ]
+    def start(self, framework: str, apps: Sequence[str] = (), manager: bool = False) -> None:
+        if manager:
+            program = ["-c", MANAGERS[framework], "controller.app"]
+        else:
+            program = ["-m", "fasterdsp", "run", "--config", str(CONFIG), "--framework", framework, "--"]
+        command = ["env", f"FASTERDSP_CONFIG={CONFIG}", sys.executable, "-P", *program, *apps]
         self._log_start = len(self.log())
         self._process = start(command, LOG)
 

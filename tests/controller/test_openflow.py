@@ -2,10 +2,12 @@ import contextlib
 
 from hypothesis import given
 from hypothesis import strategies as st
+from os_ken.ofproto import ofproto_v1_3 as ofp
 from os_ken.ofproto.ofproto_protocol import ProtocolDesc
 
 from controller.model.flows import Meter, match
 from controller.model.messages import Count, Delete, Message, PacketOut, Put, Request
+from controller.openflow import errors
 from controller.openflow.decode import DECODED, GarbledError, decode
 from controller.openflow.encode import encode
 from tests.controller import framework_encoder
@@ -26,6 +28,13 @@ def test_our_bytes_equal_the_frameworks():
     for xid, body in enumerate([*bodies, *Request, PacketOut(1, (2, 3), bytes(range(60)))]):
         sent = Message(1, xid, body)
         assert encode(sent) == framework_encoder.encode(ProtocolDesc(4), sent), body
+
+
+def test_errors_have_the_names_that_the_framework_gives_them():
+    for kind in range(16):
+        for code in range(20):
+            names = f"{ofp.ofp_error_type_to_str(kind)}, {ofp.ofp_error_code_to_str(kind, code)}"
+            assert errors.describe(kind, code) == names
 
 
 @given(st.sampled_from(sorted(DECODED)), st.integers(0, 12), st.binary(max_size=200))

@@ -2,12 +2,14 @@
 
 import http.client
 import json
+import os
 import socket
 import subprocess
 import sys
 
 import yaml
 
+from mininet_scripts.inside.controller_process import MANAGERS
 from mininet_scripts.waiting import wait_for
 
 
@@ -46,12 +48,15 @@ class Controller:
         merged = config | {name: section | config.get(name, {}) for name, section in own.items()}
         (self.folder / "config.yaml").write_text(yaml.safe_dump(merged))
 
+    def command(self):
+        return [sys.executable, *self.program, "run", "-c", self.folder / "config.yaml", *self._options]
+
+    def environment(self):
+        return None
+
     def start(self):
-        command = [sys.executable, *self.program, "run"]
         with (self.folder / "log").open("w") as log:
-            self.process = subprocess.Popen(
-                [*command, "-c", self.folder / "config.yaml", *self._options], stderr=log
-            )
+            self.process = subprocess.Popen(self.command(), stderr=log, env=self.environment())
         try:
             wait_for(
                 lambda: "listening for" in self.log() or self.process.poll() is not None, "the start", 120
@@ -105,3 +110,17 @@ class Controller:
     def settle(self, **totals):
         totals["settled"] = True
         wait_for(lambda: totals.items() <= self.get("status").items(), f"{totals}", 120)
+
+
+class ManagedController(Controller):
+    """One that the framework's own manager starts. `openflow.listen` keeps its listener on loopback."""
+
+    def __init__(self, folder, framework, config=None, *arguments):
+        super().__init__(folder, config, *arguments)
+        self._framework = framework
+
+    def command(self):
+        return [sys.executable, "-c", MANAGERS[self._framework], "controller.app", *self._options]
+
+    def environment(self):
+        return os.environ | {"FASTERDSP_CONFIG": str(self.folder / "config.yaml")}

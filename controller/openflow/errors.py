@@ -1,0 +1,66 @@
+"""The names of OpenFlow 1.3's error types and codes (section 7.4.4 of its specification)."""
+
+_ERRORS = [
+    ("HELLO_FAILED", "HFC", "INCOMPATIBLE EPERM"),
+    (
+        "BAD_REQUEST",
+        "BRC",
+        "BAD_VERSION BAD_TYPE BAD_MULTIPART BAD_EXPERIMENTER BAD_EXP_TYPE EPERM BAD_LEN BUFFER_EMPTY "
+        "BUFFER_UNKNOWN BAD_TABLE_ID IS_SLAVE BAD_PORT BAD_PACKET MULTIPART_BUFFER_OVERFLOW",
+    ),
+    (
+        "BAD_ACTION",
+        "BAC",
+        "BAD_TYPE BAD_LEN BAD_EXPERIMENTER BAD_EXP_TYPE BAD_OUT_PORT BAD_ARGUMENT EPERM TOO_MANY BAD_QUEUE "
+        "BAD_OUT_GROUP MATCH_INCONSISTENT UNSUPPORTED_ORDER BAD_TAG BAD_SET_TYPE BAD_SET_LEN "
+        "BAD_SET_ARGUMENT",
+    ),
+    (
+        "BAD_INSTRUCTION",
+        "BIC",
+        "UNKNOWN_INST UNSUP_INST BAD_TABLE_ID UNSUP_METADATA UNSUP_METADATA_MASK BAD_EXPERIMENTER "
+        "BAD_EXP_TYPE BAD_LEN EPERM",
+    ),
+    (
+        "BAD_MATCH",
+        "BMC",
+        "BAD_TYPE BAD_LEN BAD_TAG BAD_DL_ADDR_MASK BAD_NW_ADDR_MASK BAD_WILDCARDS BAD_FIELD BAD_VALUE "
+        "BAD_MASK BAD_PREREQ DUP_FIELD EPERM",
+    ),
+    (
+        "FLOW_MOD_FAILED",
+        "FMFC",
+        "UNKNOWN TABLE_FULL BAD_TABLE_ID OVERLAP EPERM BAD_TIMEOUT BAD_COMMAND BAD_FLAGS",
+    ),
+    (
+        "GROUP_MOD_FAILED",
+        "GMFC",
+        "GROUP_EXISTS INVALID_GROUP WEIGHT_UNSUPPORTED OUT_OF_GROUPS OUT_OF_BUCKETS CHAINING_UNSUPPORTED "
+        "WATCH_UNSUPPORTED LOOP UNKNOWN_GROUP CHAINED_GROUP BAD_TYPE BAD_COMMAND BAD_BUCKET BAD_WATCH EPERM",
+    ),
+    ("PORT_MOD_FAILED", "PMFC", "BAD_PORT BAD_HW_ADDR BAD_CONFIG BAD_ADVERTISE EPERM"),
+    ("TABLE_MOD_FAILED", "TMFC", "BAD_TABLE BAD_CONFIG EPERM"),
+    ("QUEUE_OP_FAILED", "QOFC", "BAD_PORT BAD_QUEUE EPERM"),
+    ("SWITCH_CONFIG_FAILED", "SCFC", "BAD_FLAGS BAD_LEN EPERM"),
+    ("ROLE_REQUEST_FAILED", "RRFC", "STALE UNSUP BAD_ROLE"),
+    (
+        "METER_MOD_FAILED",
+        "MMFC",
+        "UNKNOWN METER_EXISTS INVALID_METER UNKNOWN_METER BAD_COMMAND BAD_FLAGS BAD_RATE BAD_BURST BAD_BAND "
+        "BAD_BAND_VALUE OUT_OF_METERS OUT_OF_BANDS",
+    ),
+    ("TABLE_FEATURES_FAILED", "TFFC", "BAD_TABLE BAD_METADATA BAD_TYPE BAD_LEN BAD_ARGUMENT EPERM"),
+]
+"""In the order of their numbers: each type, the prefix of its codes, and the codes."""
+
+
+def describe(kind: int, code: int) -> str:
+    """
+    >>> describe(5, 1)
+    'OFPET_FLOW_MOD_FAILED(5), OFPFMFC_TABLE_FULL(1)'
+    """
+    if kind >= len(_ERRORS):
+        return f"Unknown({kind}), Unknown({code})"
+    name, prefix, codes = _ERRORS[kind]
+    names = [f"OFP{prefix}_{each}" for each in codes.split()]
+    return f"OFPET_{name}({kind}), {names[code] if code < len(names) else 'Unknown'}({code})"

@@ -9,12 +9,14 @@ from typing import Protocol
 from controller.openflow.connection import Connection
 from controller.openflow.decode import DECODED
 from controller.openflow.wire import HEADER, Type
+from controller.packets.segment_probes import SENDERS
 from controller.rules.layout import COOKIE, COOKIE_MASK, Table
 
 FIRST_XID = 0xC0000000
 """Where the framework starts to count, so that only an xid which an app chose itself needs translation."""
 _THEIRS = 0x80000000
 _MOST_TRANSLATED = 4096
+_OUR_SOURCE_PREFIX = bytes.fromhex(SENDERS[0].replace(":", ""))[:3]
 
 
 class SharedSwitch(Protocol):
@@ -57,8 +59,7 @@ class Multiplexer:
             self.apps.receive(message)
             return True
         if kind == Type.PACKET_IN:
-            # A switch may leave the cookie out, but it always names the table.
-            is_ours = _is_our_cookie(message[16:24]) or int.from_bytes(message[15:16]) == Table.PUNT
+            is_ours = _is_our_packet(message)
         elif kind == Type.FLOW_REMOVED:
             is_ours = _is_our_cookie(message[8:16])
         else:
@@ -68,6 +69,18 @@ class Multiplexer:
         if not is_ours:
             self.apps.receive(message)
         return is_ours
+
+
+def _is_our_packet(packet_in: bytes) -> bool:
+    """Whether our rules caused it, or it holds a frame that we sent.
+
+    Another app's flow can catch our probes: one for LLDP does, and so does any before our rules are in.
+    """
+    # A switch may leave the cookie out, but it always names the table.
+    if _is_our_cookie(packet_in[16:24]) or int.from_bytes(packet_in[15:16]) == Table.PUNT:
+        return True
+    frame = 24 + (int.from_bytes(packet_in[26:28]) + 7) // 8 * 8 + 2
+    return packet_in.startswith(_OUR_SOURCE_PREFIX, frame + 6)
 
 
 def _is_our_cookie(cookie: bytes) -> bool:

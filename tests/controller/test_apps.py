@@ -56,6 +56,7 @@ class Apps(list):
         (caused_by(14, COOKIE, packet_in(1, b"")), True, False),
         (caused_by(14, 2**64 - 1, packet_in(1, b"")), True, False),
         (caused_by(0, 7, packet_in(1, b"")), False, True),
+        (caused_by(0, 7, packet_in(1, bytes(6) + b"\x0e\xfd\x5e")), True, False),
         (message(11, 0, COOKIE.to_bytes(8)), True, False),
         (message(11, 0, bytes(8)), False, True),
         (message(12, 0), True, True),

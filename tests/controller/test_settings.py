@@ -5,10 +5,11 @@ from pathlib import Path
 import pytest
 
 from controller import config
+from controller.config.running import Settings
 from controller.config.store import Store, StoreError
 from controller.config.tls import server_context
 from controller.model import Link, Port
-from controller.network.discovery import CostTable
+from controller.routing.cost_table import CostTable
 from topologies import InputError
 
 VERSION_1 = Path(__file__).with_name("state-1.json")
@@ -23,6 +24,12 @@ def store(tmp_path):
 def test_a_version_1_file_opens_whole(store):
     store.save(store.load())
     assert json.loads(store.path.read_text()) == json.loads(VERSION_1.read_text())
+
+
+def test_stored_overrides_are_applied_at_the_start(store):
+    applied = []
+    settings = Settings(None, config.Config(), store, applied.append)
+    assert applied == [settings.config] != [config.Config()]
 
 
 def test_a_write_that_fails_leaves_the_old_file(store):

@@ -16,9 +16,25 @@ print(web.build_opener(web.ProxyHandler({})).open(sys.argv[1], body, timeout=10)
 """
 
 
-def ofctl_rest(lab, path, body=None):
-    url = f"http://127.0.0.1:8081/stats/{path}"
+def fetch(lab, path, body=None):
+    url = f"http://127.0.0.1:8081/{path}"
     return json.loads(lab.run(None, sys.executable, "-c", FETCH, url, json.dumps(body) if body else ""))
+
+
+def ofctl_rest(lab, path, body=None):
+    return fetch(lab, f"stats/{path}", body)
+
+
+def test_ryus_own_discovery_and_ours_both_find_every_link(multicast_lab):
+    apps = ["ryu.app.rest_topology", "--observe-links", "--wsapi-port=8081"]
+    lab = multicast_lab("ring", QUICK, "ryu", apps=apps, manager=True)
+    wait_for(lambda: len(fetch(lab, "v1.0/topology/links")) == 8, "Ryu to find the links")
+    lab.cut("s1", "s2")
+    lab.settle()
+    lab.restore("s1", "s2")
+    lab.send("h1", GROUP)
+    lab.join("h3", GROUP)
+    lab.expect(GROUP, links=["s1>s2", "s2>s3"], max_duplicates=0)
 
 
 @pytest.mark.parametrize("manager", [False, True], ids=["fasterdsp run", "ryu-manager"])

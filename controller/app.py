@@ -9,8 +9,12 @@ from controller.runtime.events import EVENTS, EventLinkChanged, EventMembersChan
 from controller.runtime.service import Service
 
 __all__ = ["EventLinkChanged", "EventMembersChanged", "EventTreeChanged", "FasterDsp"]
+__all__ += ["handler", "hub", "ofp_event"]
 
 hub = framework.module("lib.hub")
+handler = framework.module("controller.handler")
+ofp_event = framework.module("controller.ofp_event")
+"""The running framework's modules, for apps that are to work on either."""
 _REQUIRED_APP = [framework.module("controller.ofp_handler").__name__]
 """The framework loads these too. This one has its listener, and its handshake for other apps."""
 

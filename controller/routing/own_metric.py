@@ -33,6 +33,10 @@ class MetricJob(NamedTuple):
     metric: str
     links: list[LinkState]
 
+    @property
+    def task(self) -> str:
+        return f"pricing the links with {self.metric}"
+
     def run(self) -> MetricResult:
         idle, live, fault = {}, {}, None
         for state in self.links:

@@ -71,6 +71,10 @@ class Job(NamedTuple):
     root: int
     terminals: list[int]
 
+    @property
+    def task(self) -> str:
+        return f"reviewing the tree of stream {self.feed}"
+
     def run(self) -> "Solved":
         return Solved(self, solve(*self[1:]))
 

@@ -25,10 +25,12 @@ from controller.openflow.listener import SwitchListener
 from controller.openflow.sharing import Write
 from controller.pipeline import TICK, Pipeline
 from controller.routing import Job, Solved
+from controller.routing.own_metric import MetricJob, MetricResult
 from controller.runtime import framework
 from controller.runtime.datapaths import AppQueue, SharedDatapath
 
 _Result = TypeVar("_Result")
+_Outcome = tuple[Job | MetricJob, Solved | MetricResult | Exception]
 _LONGEST_TURN = 0.25
 _ASK_TIMEOUT = 10.0
 
@@ -72,7 +74,7 @@ class Service:
         self._is_stopped = False
         self._posted: deque[Callable[[], object]] = deque()
         self._questions: deque[Callable[[], object]] = deque()
-        self._jobs: queue.Queue[list[Job]] = queue.Queue()
+        self._jobs: queue.Queue[list[Job | MetricJob]] = queue.Queue()
         self._next_tick = self._answered = 0.0
         self._faults = Faults()
         self._wakeup_reader, self._wakeup_writer = socket.socketpair()
@@ -192,9 +194,9 @@ class Service:
             results = framework.in_parallel(functools.partial(_run, self._jobs.get()))
             self.post(functools.partial(self._take_results, results))
 
-    def _take_results(self, results: list[tuple[Job, Solved | Exception]]) -> None:
+    def _take_results(self, results: list[_Outcome]) -> None:
         for job, result in results:
-            with self._faults.guard(self.clock(), "reviewing the tree of stream %s", job.feed):
+            with self._faults.guard(self.clock(), "%s", job.task):
                 if isinstance(result, Exception):
                     self.pipeline.take_failed(job)
                     raise result
@@ -205,8 +207,8 @@ class Service:
             self._wakeup_writer.send(b"!")
 
 
-def _run(jobs: list[Job]) -> list[tuple[Job, Solved | Exception]]:
-    results: list[tuple[Job, Solved | Exception]] = []
+def _run(jobs: list[Job | MetricJob]) -> list[_Outcome]:
+    results: list[_Outcome] = []
     for job in jobs:
         try:
             results.append((job, job.run()))

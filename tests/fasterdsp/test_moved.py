@@ -9,9 +9,6 @@ import pytest
 from fasterdsp.moved import MOVED
 from tests.fasterdsp import released
 
-GONE = {f"controller.{name}:log" for name in ("arrivals", "install.protection", "pipeline", "service")}
-"""A module's logger, where the module no longer logs."""
-
 FILES = {
     "shop/__init__.py": "",
     "shop/kept.py": "stayed = object()",
@@ -39,8 +36,7 @@ def python(*arguments, folder=released.ROOT):
 
 @pytest.mark.skipif(not released.has_history(), reason="the release is not in this checkout's history")
 def test_every_released_module_and_name_imports():
-    lines = [line for line in python("-m", released.__name__).splitlines() if line not in GONE]
-    if lines:
+    if lines := python("-m", released.__name__).splitlines():
         pytest.fail("\n".join(["fasterdsp/moved.py lacks rows for:", *lines]), pytrace=False)
 
 

@@ -101,7 +101,7 @@ class GroupState:
         return QueryScope()
 
     def shorten(self, scope: QueryScope, until: float) -> QueryScope:
-        """Section 6.6.3: lower the timers in a query's scope. Returns those that were not that low already."""
+        """Section 6.6.3: lower the timers in a query's scope. Returns those that were higher."""
         sources = {source for source in scope.sources if self.requested[source] > until}
         self.requested |= dict.fromkeys(sources, until)
         group = scope.group and self.group_timer is not None and self.group_timer > until

@@ -18,7 +18,7 @@ from tests.fabric.simulator import Simulator
 from tests.fabric.switch import message, packet_in
 from tests.fabric.world import GROUP
 
-WITNESS = "tests.controller.witness"
+WITNESS = "tests.controller.runtime.witness"
 
 
 def caused_by(table, cookie, data):

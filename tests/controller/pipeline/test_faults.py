@@ -5,8 +5,8 @@ import ipaddress
 from controller.api.trace import Question, Trace
 from controller.model.flows import Flow
 from mininet_scripts.waiting import wait_for
-from tests.controller import faulty
 from tests.controller.conftest import COSTS, RING
+from tests.controller.pipeline import faulty
 from tests.fabric.process import Controller
 from tests.fabric.simulator import Simulator
 from tests.fabric.switch import BARRIER, FLOW_MOD, MULTIPART
@@ -25,7 +25,7 @@ def test_an_error_costs_only_its_own_message_frame_route_or_review(tmp_path):
         controller.settle(links=8)
         for dpid in 2, 3:
             network.join(dpid, *groups)
-        for group in [*groups, faulty.FAULTY["see_packet"]]:
+        for group in [*groups, faulty.FAULTY["see"]]:
             network.send(1, group)
         wait_for(lambda: all(network.follow(group)[0] == {2, 3} for group in groups), "every stream", 60)
         controller.settle(streams=len(groups))

@@ -1,13 +1,13 @@
 """The controller, with a fault put into the first message, solve, review and frame of a chosen group."""
 
 from controller.model.messages import Put
-from controller.pipeline.multicast import Multicast
+from controller.network.hosts.sources import Sources
 from controller.routing import Job
 from controller.routing.planning import Planning
 from controller.runtime import service
 from fasterdsp.cli import main
 
-FAULTY = {"encode": "239.9.0.1", "route": "239.9.0.2", "run": "239.9.0.3", "see_packet": "239.9.0.4"}
+FAULTY = {"encode": "239.9.0.1", "route": "239.9.0.2", "run": "239.9.0.3", "see": "239.9.0.4"}
 
 
 def fail_once(owner, name, subject):
@@ -25,5 +25,5 @@ if __name__ == "__main__":
     fail_once(service, "encode", lambda message: isinstance(message.body, Put) and message.body)
     fail_once(Planning, "route", lambda self, topology, feed, *rest: feed)
     fail_once(Job, "run", lambda job: job.feed)
-    fail_once(Multicast, "see_packet", lambda self, feed, *rest: feed)
+    fail_once(Sources, "see", lambda self, feed, *rest: feed)
     main()

@@ -6,11 +6,11 @@ import pytest
 
 from controller.config import Config
 from mininet_scripts.waiting import wait_for
-from tests.controller import own_code
+from tests.controller.routing import own_code
 from tests.fabric.world import GROUP, World
 
 UPPER, LOWER = [(1, 2), (2, 3)], [(1, 4), (4, 3)]
-EXAMPLE = f"{Path(__file__).parents[2] / 'examples' / 'algorithm.py'}:nearest_first"
+EXAMPLE = f"{Path(__file__).parents[3] / 'examples' / 'algorithm.py'}:nearest_first"
 
 
 def own(name):

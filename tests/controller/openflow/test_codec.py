@@ -10,7 +10,7 @@ from controller.model.messages import Count, Delete, Message, PacketOut, Put, Re
 from controller.openflow import errors
 from controller.openflow.decode import DECODED, GarbledError, decode
 from controller.openflow.encode import encode
-from tests.controller import framework_encoder
+from tests.controller.openflow import framework_encoder
 from tests.fabric.switch import message
 from tests.fabric.world import World
 

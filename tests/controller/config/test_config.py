@@ -14,7 +14,7 @@ def check(tmp_path, text):
 
 
 def test_the_example_and_an_empty_file_are_right(tmp_path):
-    assert len(config.load(Path(__file__).parents[2] / "config.yaml").costs.links) == 2
+    assert len(config.load(Path(__file__).parents[3] / "config.yaml").costs.links) == 2
     assert check(tmp_path, "# nothing\nrouting:\n").exit_code == 0
 
 

@@ -5,7 +5,6 @@ from typing import Any
 
 from controller.model import Port, switch_name
 from controller.runtime.logs import printable
-from topologies.values import format_bandwidth
 
 Row = dict[str, Any]
 
@@ -21,6 +20,9 @@ def port(row: Row, switch: str = "switch", number: str = "port") -> str:
 
 
 def _rate(bits: float | None) -> str:
+    # Importing this at the top would load pydantic before `run` lets eventlet patch the standard library.
+    from topologies.values import format_bandwidth
+
     return "-" if bits is None else format_bandwidth(bits, "b/s", " ", largest="G")
 
 

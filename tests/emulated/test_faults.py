@@ -1,8 +1,6 @@
 """Faults that must not spread, each verdict of trace, and the takeover from the last release."""
 
-import subprocess
 import sys
-from pathlib import Path
 
 import pytest
 
@@ -24,9 +22,9 @@ from tests.emulated.probing import (
     wait_for_verdict,
 )
 from tests.fabric import frames
+from tests.fasterdsp import released
 
 FLOW_MOD, MULTIPART, BARRIER = 14, 18, 20
-RELEASE = "e33b39b"
 
 
 def test_1400_ports_of_one_switch_are_served_by_chained_group_entries(multicast_lab):
@@ -147,11 +145,7 @@ def test_only_allowed_switches_get_in_and_a_second_claim_to_an_id_is_refused(mul
 
 
 def test_the_rules_of_the_last_release_are_taken_over_without_loss(multicast_lab, tmp_path):
-    archive = subprocess.run(
-        ["git", "archive", RELEASE, "controller"], cwd=Path(__file__).parents[2], capture_output=True
-    )
-    assert archive.returncode == 0, f"this test needs a clone that has commit {RELEASE}"
-    subprocess.run(["tar", "-xC", tmp_path], input=archive.stdout, check=True)
+    released.unpack(tmp_path)
     config = {
         "routing": {"protection": "link"},
         "admission": {"streams": [{"groups": GROUP, "bandwidth": "9Mbps"}]},
@@ -167,7 +161,7 @@ def test_the_rules_of_the_last_release_are_taken_over_without_loss(multicast_lab
             ),
         )
     command = sys.executable, "-P", "-m", "fasterdsp", "run", "--config", "/run/fasterdsp/config.yaml"
-    old = lab.spawn(None, "env", f"PYTHONPATH={tmp_path}", *command)
+    old = lab.spawn(None, "env", f"PYTHONPATH={tmp_path}", "NUMBA_DISABLE_JIT=1", *command)
     wait_for(lambda: sum("ff0f::" in rule for rule in rules(lab)) == 8, "the old controller", 120)
     for group in GROUP, "ff05::1":
         lab.join(["h2", "h3"], group)

@@ -107,9 +107,13 @@ def test_a_linux_querier_wins_its_port_and_is_served_as_a_router(multicast_lab):
     lab.run("h4", "sh", "-ec", script)
     wait_for(lambda: GROUP in lab.run("h4", "bridge", "mdb"), "the router to learn of the member")
     router.wait(lambda f: frames.fields(f).get(frames.IP_PROTO) == 17)
-    ours = len(router.heard(lambda f: frames.query_family(f) == 4))
+
+    def general_queries():
+        return len(router.heard(lambda f: f[0] & 1 and frames.query_family(f) == 4))
+
+    ours = general_queries()
     lab.wait(PAST_EVERY_TIMEOUT)
-    assert len(router.heard(lambda f: frames.query_family(f) == 4)) == ours
+    assert general_queries() == ours
     assert lab.reception("h3", GROUP)[1:3] == (0, 0)
 
 

@@ -12,12 +12,14 @@ import time
 from collections import Counter, defaultdict
 from ipaddress import ip_address
 
+from controller.packets.segment_probes import FLOODED
 from tests.fabric import frames
 from tests.fabric.quick_switch import SOURCES, TREES, QuickSwitch
 from tests.fabric.switch import FLOW_MOD, PACKET_OUT, message, packet_in
 
 HOST_PORT = 1
 _RECORDS_A_REPORT = 150
+_FLOODED_PROBE = bytes.fromhex(FLOODED.replace(":", ""))
 
 
 class Simulator:
@@ -25,7 +27,7 @@ class Simulator:
 
     def __init__(self, dpids, cables):
         self.switches = {dpid: QuickSwitch(dpid, self._note_change) for dpid in dpids}
-        self.peer = {}
+        self.peer, self._bridged = {}, {}
         self.joined = defaultdict(set)
         """By switch, its host's groups."""
         self.sources = {}
@@ -101,6 +103,14 @@ class Simulator:
             switch = self.switches[dpid]
             switch.carrier[number] = up
             self._tell(dpid, message(12, 0, struct.pack("!B7x", 2) + switch.describe_port(number)))
+
+    def add_bridge(self, dpids):
+        """An ordinary switch between new ports. It carries only the probes that find it."""
+        ports = [(dpid, len(self.switches[dpid].carrier) + 1) for dpid in dpids]
+        for dpid, number in ports:
+            self._bridged[dpid, number], switch = set(ports) - {(dpid, number)}, self.switches[dpid]
+            switch.carrier[number] = True
+            self._tell(dpid, message(12, 0, struct.pack("!B7x", 0) + switch.describe_port(number)))
 
     def address(self, dpid):
         return str(ip_address("10.0.0.0") + (dpid & 0xFFFF))
@@ -183,7 +193,10 @@ class Simulator:
 
     def _packet_out(self, dpid, data):
         number, frame = int.from_bytes(data[28:32]), data[24 + int.from_bytes(data[16:18]) :]
-        if frame[:6] == b"\x01\x80\xc2\0\0\x0e":
+        if (dpid, number) in self._bridged:
+            for head, in_port in self._bridged[dpid, number] if frame[:6] == _FLOODED_PROBE else ():
+                self._out[head] += packet_in(in_port, frame)
+        elif frame[:6] == b"\x01\x80\xc2\0\0\x0e":
             if (dpid, number) in self.peer and self.switches[dpid].carrier[number]:
                 head, in_port = self.peer[dpid, number]
                 self._out[head] += packet_in(in_port, frame)

@@ -23,6 +23,13 @@ def has_history():
     return found.returncode == 0
 
 
+def unpack(folder):
+    """Put the release's packages in a folder."""
+    assert has_history(), f"this needs a clone that has commit {RELEASE}"
+    archive = subprocess.check_output(["git", "archive", RELEASE, *PACKAGES], cwd=ROOT)
+    subprocess.run(["tar", "-xC", folder], input=archive, check=True)
+
+
 def modules():
     """The path and the syntax tree of each module of the release."""
     archive = subprocess.check_output(["git", "archive", RELEASE, *PACKAGES], cwd=ROOT)

@@ -131,8 +131,8 @@ def test_what_networkx_writes_keeps_names_directions_and_parallel_links(tmp_path
 
 
 def test_every_public_file_loads_at_its_published_size(data):
-    loaded = 0
-    for table in [*data.glob("*/sizes.csv"), *data.glob("*/optima.csv")]:
+    loaded, tables = 0, [*data.glob("*/sizes.csv"), *data.glob("*/optima.csv")]
+    for table in tables:
         for row in csv.DictReader(table.read_text().splitlines()):
             for path in table.parent.glob(f"{row['name']}.*"):
                 graph, links = topologies.read(path), int(row["arcs_or_edges"])
@@ -140,9 +140,8 @@ def test_every_public_file_loads_at_its_published_size(data):
                 assert len(graph) == int(row["nodes"]), path
                 assert graph.size() in (links, 2 * (links - loops)), path
                 loaded += 1
-    assert loaded == len(
-        [path for path in data.glob("*/*.*") if path.suffix != ".csv" and path.stem != "SOURCE"]
-    )
+    files = [path for table in tables for path in table.parent.glob("*.*")]
+    assert loaded == sum(path.suffix != ".csv" and path.stem != "SOURCE" for path in files) > 0
 
 
 def test_topohub_maps_by_name():

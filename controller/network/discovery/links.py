@@ -117,6 +117,7 @@ class Discovery:
         if removed or not info.up:
             for link in self.links_at(port):
                 self._withdraw(link, "port removed" if removed else "no carrier", now)
+                self.segments.note_cable(link)
             self.ports.assign(port, Role.DOWN, now)
             self._unconfirmed.discard(port)
             self.segments.forget_neighbour(port)
@@ -341,6 +342,7 @@ class Discovery:
             if port in self.failed and set(self.failed[port][0]) != set(link):
                 self._forget_failure(port)
         self.failed.pop(link.tail, None)
+        self.segments.note_cable(link)
         self.leaving[link.tail] = self.entering[link.head] = link
         self._changed = True
         self._last_neighbour |= {link.tail: link.head.dpid, link.head: link.tail.dpid}

@@ -99,6 +99,12 @@ class Segments:
             return []
         return sorted(other for other, root in self._roots.items() if root == bpdu.root and other != port)
 
+    def note_cable(self, link: Link) -> None:
+        """Two ports have just been seen as a cable, so the flooded probes so far do not count against it."""
+        for pair in link, link.reverse():
+            if pair in self._arrivals:
+                self._arrivals[pair].first_flooded = math.inf
+
     def is_bridged(self, pair: Link) -> bool:
         """Whether there is more than a cable between two ports."""
         arrivals = self._arrivals.get(pair)

@@ -55,6 +55,8 @@ def test_every_answer_is_as_the_openapi_document_says(running):
         assert controller.request("POST", path, entry)[0] == 201
     network.set_carrier((1, 2), False)
     controller.settle(failed_links=2)
+    network.add_bridge([2, 4])
+    wait_for(lambda: controller.get("segments"), "the segment")
     document = controller.get("openapi.json")
     validate(document)
     for path, operations in document["paths"].items():

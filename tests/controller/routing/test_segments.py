@@ -141,3 +141,14 @@ def test_a_bpdu_holds_back_only_a_silent_port_and_only_for_two_forward_delays():
     assert [port["role"] for port in world.view("segments")[0]["ports"]] == ["edge", "blocked"]
     world.run(8)
     assert (world.view("segments"), world.delivers(1, 3)) == ([], True)
+
+
+@pytest.mark.parametrize("seed", range(8))
+def test_a_cable_that_flaps_is_never_taken_for_a_segment(seed, caplog):
+    world = World(config={"discovery": {"flap_half_life": 0}}, seed=seed)
+    for _ in range(12):
+        for change, links in (world.cut, 6), (world.restore, 8):
+            change(1, 2)
+            world.run(0.3)
+            assert world.view("status")["links"] == links
+    assert "ordinary switch" not in caplog.text

@@ -6,8 +6,15 @@ from collections.abc import Iterator
 
 from benchmarks.tables import print_table
 from benchmarks.workload import ALGORITHMS, Workload, cpu_seconds, small_world
+from tests.fasterdsp.released import RELEASE
 
 SWITCHES, STREAMS, SECONDS, JOINS = 100, 1000, 20, 500
+CONTROLLERS = {
+    f"fasterdsp at {RELEASE}": ("fasterdsp", "os-ken", True),
+    "spt": ("spt", "os-ken"),
+    "fasterdsp": ("fasterdsp", "os-ken"),
+    "fasterdsp on ryu": ("fasterdsp", "ryu"),
+}
 
 
 def rates(load: Workload) -> tuple[float, float]:
@@ -23,14 +30,14 @@ def sustained() -> Iterator[tuple[object, ...]]:
         load.add_streams(STREAMS)
         load.settle()
         yield "bare app", *rates(load), "", ""
-    for algorithm, framework in ("spt", "os-ken"), ("fasterdsp", "os-ken"), ("fasterdsp", "ryu"):
-        with (load := Workload(small_world(SWITCHES))).running(algorithm, framework):
+    for name, options in CONTROLLERS.items():
+        with (load := Workload(small_world(SWITCHES))).running(*options):
             load.connect()
             load.add_streams(STREAMS)
             load.settle()
             found, start = rates(load), time.perf_counter()
             load.settle()
-            yield f"{algorithm} on {framework}", *found, time.perf_counter() - start, load.lost_links()
+            yield name, *found, time.perf_counter() - start, load.lost_links()
 
 
 def one_join(load: Workload, pid: int) -> tuple[float, float]:

@@ -1,16 +1,17 @@
-"""Cold start, restart and repair, on up to 500 simulated switches with 10,000 streams."""
+"""Cold start, repair and restart on 500 simulated switches with 10,000 streams, beside the latest release."""
 
 import time
-from collections import defaultdict
+from collections import Counter, defaultdict
 from collections.abc import Callable, Iterator
 
-from benchmarks.tables import print_table
-from benchmarks.workload import ALGORITHMS, Workload, process_figure, small_world
-from tests.fabric.switch import FLOW_MOD, GROUP_MOD
+from benchmarks.tables import print_comparison
+from benchmarks.workload import Workload, process_figure, small_world
 
-SIZES = (50, 1000), (500, 10_000)
-CUTS = 0.99, 0.9, 0.5, 0.2
-"""Which links are cut, by their rank in load."""
+SWITCHES, STREAMS, CONVERSATIONS = 500, 10_000, 50
+CUTS = {"the busiest cable": 1.0, "a median cable": 0.5}
+"""Each with its rank in load."""
+
+Figures = Iterator[tuple[str, float]]
 
 
 def timed(*steps: Callable[[], object]) -> float:
@@ -20,72 +21,83 @@ def timed(*steps: Callable[[], object]) -> float:
     return time.perf_counter() - start
 
 
-def cold_start(load: Workload, streams: int) -> tuple[object, ...]:
+def cold_start(load: Workload, streams: int) -> Figures:
     served = timed(load.connect, lambda: load.add_streams(streams))
-    rules, refined = load.rules(), served + timed(load.settle)
-    return rules, served, 1e6 * served / rules, refined, *condition(load)
+    yield "Cold start: seconds until all are served", served
+    yield "Cold start: seconds until all are refined", served + timed(load.settle)
+    yield "Rules", load.rules()
+    yield "Cost of all trees", load.cost()
 
 
-def restart(load: Workload, streams: int) -> tuple[object, ...]:
-    """Until every stream is taken over, and joins are served again."""
-    network, rules = load.network, load.rules()
+def repair(load: Workload, name: str, hit: set[str], fail: Callable[[], None]) -> Figures:
+    network = load.network
+    others = {network.label(group) for group in load.members.keys() - hit}
+    load.settle()
+    network.changed_labels.clear()
+    network.touched.clear()
+    load.awaited |= hit
+    before = load.rule_changes()
+    seconds = timed(fail, load.wait_until_served)
+    yield f"{name}: streams", len(hit)
+    yield f"{name}: seconds until all are served", seconds
+    yield f"{name}: ms a stream", 1e3 * seconds / len(hit)
+    yield f"{name}: rule changes a stream", (load.rule_changes() - before) / len(hit)
+    yield f"{name}: seconds until all are refined", seconds + timed(load.settle)
+    yield f"{name}: other streams changed", len(others & network.changed_labels)
+
+
+def cut(load: Workload, name: str, rank: float) -> Figures:
+    network, crossing = load.network, defaultdict(set)
+    for group, tails in load.tails().items():
+        for tail in tails:
+            crossing[min(tail, network.peer[tail])].add(group)
+    cable = sorted(crossing, key=lambda port: len(crossing[port]))[round(rank * (len(crossing) - 1))]
+    yield from repair(load, f"Cut of {name}", crossing[cable], lambda: network.set_carrier(cable, False))
+
+
+def restart(load: Workload) -> Figures:
+    network = load.network
     network.disconnect()
     load.controller.restart()
-    before = network.received[FLOW_MOD] + network.received[GROUP_MOD]
+    before, load.longest_wait = load.rule_changes(), 0.0
     seconds = timed(
         lambda: network.connect(load.controller.port),
-        lambda: load.wait_for_status(streams=streams, waiting_streams=0),
+        lambda: load.wait_for_status(streams=len(load.members), waiting_streams=0),
     )
-    changes = network.received[FLOW_MOD] + network.received[GROUP_MOD] - before
-    return rules, seconds, 1e6 * seconds / rules, changes, *condition(load)
+    yield "Restart: seconds until joins are served", seconds
+    yield "Restart: longest wait for the API, s", load.longest_wait
+    load.settle()
+    yield "Restart: rules changed", load.rule_changes() - before
 
 
-def condition(load: Workload) -> tuple[int, int]:
-    return process_figure(load.controller.process.pid, "VmHWM") // 1024, load.lost_links()
+def failed_switch(load: Workload) -> Figures:
+    """The switch that passes on the most streams. Its own host's streams end with it."""
+    network, tails = load.network, load.tails()
+    passed_on = Counter(dpid for ports in tails.values() for dpid in {dpid for dpid, _ in ports})
+    ((dpid, _),) = passed_on.most_common(1)
+    hit = {g for g, ports in tails.items() if any(network.peer[port][0] == dpid for port in ports)}
+    for group, members in load.members.items():
+        members.discard(dpid)
+        if network.sources[group] == dpid:
+            members.clear()
+    yield from repair(load, "Failure of the busiest switch", hit, lambda: network.fail(dpid))
 
 
-def repairs(load: Workload) -> Iterator[tuple[object, ...]]:
-    network = load.network
-    for rank in CUTS:
-        crossing = defaultdict(set)
-        for number, group in enumerate(load.members):
-            for tail in network.follow(group)[1]:
-                crossing[min(tail, network.peer[tail])].add(group)
-            if number % 200 == 0:
-                network.pump(0)
-        cable = sorted(crossing, key=lambda port: len(crossing[port]))[round(rank * (len(crossing) - 1))]
-        others = {network.label(group) for group in load.members.keys() - crossing[cable]}
-        load.settle()
-        network.changed_labels.clear()
-        network.touched.clear()
-        load.awaited |= crossing[cable]
-        network.set_carrier(cable, False)
-        seconds = load.wait_until_served()
-        load.settle()
-        yield (
-            len(crossing[cable]),
-            seconds,
-            1e3 * seconds / len(crossing[cable]),
-            len(others & network.changed_labels),
-            load.lost_links(),
-        )
+def measure(released: bool, switches: int = SWITCHES, streams: int = STREAMS) -> Figures:
+    with (load := Workload(small_world(switches))).running("fasterdsp", released=released) as controller:
+        yield from cold_start(load, streams)
+        load.add_conversations(min(CONVERSATIONS, switches // 2))
+        for name, rank in CUTS.items():
+            yield from cut(load, name, rank)
+        peak, alarms = process_figure(controller.process.pid, "VmHWM"), load.lost_links()
+        yield from restart(load)
+        yield from failed_switch(load)
+        yield "Peak MiB", max(peak, process_figure(controller.process.pid, "VmHWM")) // 1024
+        yield "False alarms", alarms + load.lost_links()
 
 
 def main() -> None:
-    for algorithm in ALGORITHMS:
-        started, repaired, restarted = [], [], []
-        for switches, streams in SIZES:
-            with (load := Workload(small_world(switches))).running(algorithm):
-                started.append((switches, *cold_start(load, streams)))
-                repaired += repairs(load) if (switches, streams) == SIZES[-1] else []
-                restarted.append((switches, *restart(load, streams)))
-        times, health = ["rules", "seconds", "microseconds a rule"], ["peak MiB", "false alarms"]
-        print_table([f"{algorithm}, cold start: switches", *times, "all refined, s", *health], started)
-        print_table([f"{algorithm}, restart: switches", *times, "rules changed", *health], restarted)
-        print_table(
-            [f"{algorithm}, repair: streams on the cable", "seconds", "ms each", "others changed", health[1]],
-            repaired,
-        )
+    print_comparison(f"{SWITCHES} switches, {STREAMS:,} streams", dict(measure(True)), dict(measure(False)))
 
 
 if __name__ == "__main__":

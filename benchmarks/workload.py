@@ -1,9 +1,12 @@
 """A controller in a process of its own, with simulated switches and groups of ten receivers."""
 
+import atexit
 import contextlib
+import functools
 import gc
 import os
 import random
+import shutil
 import socket
 import subprocess
 import sys
@@ -18,8 +21,10 @@ from typing import Any
 import networkx as nx
 
 from mininet_scripts.waiting import wait_for
-from tests.fabric.process import Controller, free_ports
+from tests.fabric.process import Controller, ReleasedController, free_ports
 from tests.fabric.simulator import Simulator
+from tests.fabric.switch import FLOW_MOD, GROUP_MOD
+from tests.fasterdsp.released import unpack
 
 ALGORITHMS = "fasterdsp", "spt"
 RECEIVERS = 10
@@ -36,6 +41,16 @@ def small_world(size: int) -> nx.DiGraph:
     return graph
 
 
+@functools.cache
+def release() -> Path:
+    """A folder with the latest release. Its solver is compiled, so that the compiler's memory never counts."""
+    folder = Path(tempfile.mkdtemp())
+    atexit.register(shutil.rmtree, folder)
+    unpack(folder)
+    subprocess.run([sys.executable, "-c", "import dsp; dsp.warm_up()"], cwd=folder, check=True)
+    return folder
+
+
 class Workload:
     def __init__(self, graph: nx.DiGraph, settings: dict[str, Any] | None = None) -> None:
         self.settings = SETTINGS | (settings or {})
@@ -44,17 +59,22 @@ class Workload:
         self.members: dict[str, set[int]] = {}
         self.awaited: set[str] = set()
         self.controller: Controller | None = None
+        self.longest_wait = 0.0
+        """For an answer from the API."""
         self._dpids, self._groups = list(graph), []
         # A full collection here would look to the controller like 500 switches falling silent.
         gc.disable()
 
     @contextlib.contextmanager
-    def running(self, algorithm: str, framework: str = "os-ken") -> Iterator[Controller]:
+    def running(
+        self, algorithm: str, framework: str = "os-ken", released: bool = False
+    ) -> Iterator[Controller]:
         links = [{"from": a, "to": b, "cost": cost} for a, b, cost in self.graph.edges(data="weight")]
         config = self.settings | {"routing": {"algorithm": algorithm}, "costs": {"links": links}}
+        kind = functools.partial(ReleasedController, release()) if released else Controller
         with (
             tempfile.TemporaryDirectory() as folder,
-            Controller(Path(folder), config, "--framework", framework) as self.controller,
+            kind(Path(folder), config, "--framework", framework) as self.controller,
         ):
             yield self.controller
             log = self.controller.log()
@@ -97,6 +117,15 @@ class Workload:
             self.network.join(dpid, *groups)
             self.network.pump(0)
         self.wait_until_served()
+
+    def add_conversations(self, count: int) -> None:
+        """Pairs of hosts send each other unicast. The first frames only make the hosts known."""
+        hosts, rules = self.random.sample(self._dpids, 2 * count), self.rules()
+        for _ in range(2):
+            for one, other in zip(hosts, reversed(hosts), strict=True):
+                self.network.talk(one, other)
+            self.settle()
+        assert self.rules() > rules + len(hosts), "the hosts got no rules"
 
     def change(self, join: bool | None = None) -> None:
         """One join or leave, in a group that has no other under way. By default, it keeps sizes near ten."""
@@ -144,7 +173,9 @@ class Workload:
     def wait_for_status(self, **wanted: object) -> None:
         def is_reached() -> bool:
             time.sleep(0.03)
+            start = time.perf_counter()
             status, body = self.controller.request("GET", "status")
+            self.longest_wait = max(self.longest_wait, time.perf_counter() - start)
             return status == 200 and wanted.items() <= body.items()
 
         self.pumping(lambda: wait_for(is_reached, str(wanted), 1800))
@@ -160,6 +191,25 @@ class Workload:
 
     def rules(self) -> int:
         return sum(switch.size() for switch in self.network.switches.values())
+
+    def rule_changes(self) -> int:
+        return self.network.received[FLOW_MOD] + self.network.received[GROUP_MOD]
+
+    def cost(self) -> float:
+        """Of all trees, going by the rules in the switches."""
+        network, total = self.network, 0.0
+        for tails in self.tails().values():
+            total += sum(self.graph[tail[0]][network.peer[tail][0]]["weight"] for tail in tails)
+        return total
+
+    def tails(self) -> dict[str, list[tuple[int, int]]]:
+        """The ports by which each stream crosses links."""
+        found = {}
+        for number, group in enumerate(self.members):
+            found[group] = self.network.follow(group)[1]
+            if number % 200 == 0:
+                self.network.pump(0)
+        return found
 
     def lost_links(self) -> int:
         return false_alarms(self.controller.log())

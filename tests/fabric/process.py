@@ -112,6 +112,19 @@ class Controller:
         wait_for(lambda: totals.items() <= self.get("status").items(), f"{totals}", 120)
 
 
+class ReleasedController(Controller):
+    """The latest release, from a folder that `released.unpack` has filled."""
+
+    program = "-P", "-m", "fasterdsp"
+
+    def __init__(self, release, folder, config=None, *options):
+        super().__init__(folder, config, *options)
+        self._release = release
+
+    def environment(self):
+        return os.environ | {"PYTHONPATH": str(self._release)}
+
+
 class ManagedController(Controller):
     """One that the framework's own manager starts. `openflow.listen` keeps its listener on loopback."""
 

@@ -1,5 +1,6 @@
 """A switch that only keeps and lists its rules, for tests and benchmarks of scale. It forwards no data."""
 
+import functools
 import struct
 import time
 
@@ -91,4 +92,9 @@ class QuickSwitch:
 
     def outputs(self, group_id):
         """The port of each bucket of an unprotected tree's group entry."""
-        return [int.from_bytes(bucket[-12:-8]) for bucket in split(self.groups.get(group_id, b"")[6:], 0)]
+        return _outputs(self.groups.get(group_id, b"")[6:])
+
+
+@functools.lru_cache(maxsize=4096)
+def _outputs(buckets):
+    return [int.from_bytes(bucket[-12:-8]) for bucket in split(buckets, 0)]

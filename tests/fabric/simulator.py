@@ -4,6 +4,7 @@ They pass probes on, and their hosts answer queries. Where a stream goes is read
 """
 
 import contextlib
+import functools
 import selectors
 import socket
 import struct
@@ -104,6 +105,12 @@ class Simulator:
             switch.carrier[number] = up
             self._tell(dpid, message(12, 0, struct.pack("!B7x", 2) + switch.describe_port(number)))
 
+    def fail(self, dpid):
+        """A switch loses its power."""
+        self.disconnect([dpid])
+        for port in [port for port in self.peer if port[0] == dpid]:
+            self.set_carrier(port, False)
+
     def add_bridge(self, dpids):
         """An ordinary switch between new ports. It carries only the probes that find it."""
         ports = [(dpid, len(self.switches[dpid].carrier) + 1) for dpid in dpids]
@@ -119,6 +126,10 @@ class Simulator:
         """A stream's first packet."""
         self.sources[group] = dpid
         self._tell(dpid, packet_in(HOST_PORT, frames.udp(_mac(dpid), self.address(dpid), group)))
+
+    def talk(self, dpid, other):
+        """A unicast frame for which the switch has no rule."""
+        self._tell(dpid, packet_in(HOST_PORT, frames.ethernet(_mac(other), _mac(dpid), 0x1235, bytes(46))))
 
     def join(self, dpid, *groups):
         self.joined[dpid].update(groups)
@@ -136,7 +147,7 @@ class Simulator:
         """The switches whose hosts get a stream, and the ports by which it crosses links."""
         reached, tails, label = set(), [], self._entries.get(group)
         queue = [self.sources[group]] if label else []
-        accepted = label and b"\x0f\xfd\x5d" + label[1:]
+        accepted = label and b"\x80\0\x06\x06\x0f\xfd\x5d" + label[1:] + bytes(6)
         for dpid in queue:
             switch = self.switches[dpid]
             for number in switch.outputs(label):
@@ -144,8 +155,7 @@ class Simulator:
                     reached.add(dpid)
                 elif switch.carrier[number]:
                     head, in_port = self.peer[dpid, number]
-                    key = struct.pack("!3HIQI6s6x", 200, 1, 26, 0x80000408, in_port, 0x80000606, accepted)
-                    if key in self.switches[head].flows.get(TREES, ()):
+                    if _from_parent(in_port) + accepted in self.switches[head].flows.get(TREES, ()):
                         tails.append((dpid, number))
                         queue.append(head)
         return reached, tails
@@ -221,6 +231,12 @@ class Simulator:
         self.changed_labels.add(label)
         if label in self._live:
             self.touched.add(self._live[label])
+
+
+@functools.cache
+def _from_parent(in_port):
+    """How the key of a flow that accepts a tree begins."""
+    return struct.pack("!3HIQ", 200, 1, 26, 0x80000408, in_port)
 
 
 def _mac(dpid):

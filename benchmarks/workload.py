@@ -43,7 +43,7 @@ def small_world(size: int) -> nx.DiGraph:
 
 @functools.cache
 def release() -> Path:
-    """A folder with the latest release. Its solver is compiled, so that the compiler's memory never counts."""
+    """A folder with the latest release. Its solver is compiled, so the compiler's memory never counts."""
     folder = Path(tempfile.mkdtemp())
     atexit.register(shutil.rmtree, folder)
     unpack(folder)

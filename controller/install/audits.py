@@ -8,6 +8,7 @@ from collections.abc import Iterator, Mapping
 from typing import NamedTuple
 
 from controller.install.channel import Channel, Reading
+from controller.install.mirror import Account
 from controller.install.switch import Switch
 from controller.model import switch_name
 from controller.model.events import Counted, PortInfo
@@ -92,8 +93,8 @@ class Auditor:
         self._throttle.warn((name, outcome), now, message, name, subject, outcome)
         return True
 
-    def finish(self, channel: Channel, reading: Reading, now: float) -> tuple[Audit | None, list[Key]]:
-        """Believe a whole reading. Also returns the keys whose state it may have changed."""
+    def finish(self, channel: Channel, reading: Reading, now: float) -> tuple[Audit | None, list[Account]]:
+        """Believe a whole reading. Also returns the owners for which it has news."""
         dpid, switch, channel.reading = channel.dpid, self._switches[channel.dpid], None
         channel.lists_ports &= Request.PORTS not in reading.refused
         self._timers.set(dpid, now if dpid in self._again else now + self._interval)
@@ -102,12 +103,13 @@ class Auditor:
         if (first and not self._is_fit(dpid, reading)) or set(reading.refused) - OPTIONAL:
             return None, []
         believed, ours = dict(switch.held), own_meters(switch.meters.meters if switch.meters else 0)
-        unconfirmed = [key for key in switch.owners if not switch.mirror.in_sync(key)] if first else []
-        rules = {k: rule for k, rule in reading.rules.items() if type(rule) is not Meter or rule.id in ours}
-        differing, switch.audited = switch.mirror.finish_reading(rules, first), True
+        rules, switch.audited = reading.rules, True
+        for meter in [rule for rule in rules.values() if type(rule) is Meter and rule.id not in ours]:
+            del rules[meter.key]
+        differing, accounts = switch.mirror.finish_reading(rules, first)
         if believed:
             self._report(dpid, {key: rules.get(key) for key in differing}, believed)
-        return Audit(dpid, first, reading.counters, reading.ports()), unconfirmed + differing
+        return Audit(dpid, first, reading.counters, reading.ports()), accounts
 
     def _report(self, dpid: int, found: dict[Key, Rule | None], believed: Mapping[Key, Rule]) -> None:
         """A switch that never gives a rule back as it was written is reported once, not at every audit."""

@@ -3,6 +3,7 @@
 from collections import Counter, deque
 from dataclasses import dataclass, field
 
+from controller.install.mirror import Phase
 from controller.model.events import (
     Counted,
     FeaturesRead,
@@ -19,7 +20,11 @@ from controller.model.events import (
 from controller.model.flows import Key, Rule
 from controller.model.messages import Body, Count, Delete, Message, Put, Request
 
+_new = tuple.__new__
+"""Twice as fast as a named tuple's own constructor."""
 _MOST_QUESTIONS = 256
+_XIDS = 2**31
+"""Higher ones are for the other apps that share the connection."""
 
 
 @dataclass
@@ -63,28 +68,32 @@ class Channel:
         """How many times in a row each request has timed out."""
         self.lists_ports = True
         self._xid = 0
-        self._changes: dict[int, Put | Delete] = {}
-        self._barriers: deque[tuple[int, list[int], float]] = deque()
+        self._barriers: deque[tuple[int, dict[int, Key], float]] = deque()
+        """Each with the keys of the changes before it, by their xids, and the time."""
+        self._phases: dict[int, Phase] = {}
         self._waiting_since = 0.0
         self._answers: dict[int, Answer] = {}
         self._heartbeat: tuple[int, float] | None = None
         self._outbox: list[Message] = []
 
     def send(self, body: Body) -> int:
-        self._xid = self._xid % 0xFFFFFFFF + 1
+        self._xid = self._xid % (_XIDS - 1) + 1
         self._outbox.append(Message(self.dpid, self._xid, body))
         return self._xid
 
-    def send_phase(self, changes: list[Put | Delete], now: float) -> None:
+    def send_phase(self, changes: Phase, now: float) -> None:
         """Send changes and the barrier that will confirm them."""
-        sent = {self.send(change): change for change in changes}
-        self._changes |= sent
+        first = self._xid + 1 if self._xid + len(changes) + 1 < _XIDS else 1
+        self._xid = first + len(changes)
+        bodies = enumerate([*changes.values(), Request.BARRIER], first)
+        self._outbox += [_new(Message, (self.dpid, xid, body)) for xid, body in bodies]
         if not self._barriers:
             self._waiting_since = now
-        self._barriers.append((self.send(Request.BARRIER), list(sent), now))
+        self._barriers.append((self._xid, dict(enumerate(changes, first)), now))
+        self._phases[self._xid] = changes
 
     def send_heartbeat(self, now: float) -> None:
-        self.send_phase([], now)
+        self.send_phase({}, now)
         self._heartbeat = self._xid, now
 
     def round_trip(self, xid: int, now: float) -> float | None:
@@ -111,7 +120,7 @@ class Channel:
 
     def start_reading(self, requests: list[Request], now: float) -> None:
         self.reading = Reading({self.send(request): request for request in requests}, now)
-        self.send_phase([], now)
+        self.send_phase({}, now)
 
     def overdue(self, now: float, seconds: float) -> list[Request]:
         """The requests of a reading that has stood still for this long, though the switch is not behind."""
@@ -135,18 +144,16 @@ class Channel:
 
     def skips_a_barrier(self, xid: int) -> bool:
         """Whether this is the reply to a barrier, and an earlier one has had none."""
-        if not self._barriers or self._barriers[0][0] == xid:
-            return False
-        return any(barrier == xid for barrier, _, _ in self._barriers)
+        return xid in self._phases and self._barriers[0][0] != xid
 
-    def confirm(self, xid: int, now: float) -> list[Put | Delete]:
-        """The changes that a barrier's reply shows to be made."""
-        made: list[Put | Delete] = []
-        if any(barrier == xid for barrier, _, _ in self._barriers):
-            self._waiting_since, barrier = now, None
-            while barrier != xid:
-                barrier, xids, _ = self._barriers.popleft()
-                made += [self._changes.pop(sent) for sent in xids if sent in self._changes]
+    def confirm(self, xid: int, now: float) -> list[Key]:
+        """The keys of the changes that a barrier's reply shows to be made."""
+        made: list[Key] = []
+        while xid in self._phases:
+            barrier, keys, _ = self._barriers.popleft()
+            del self._phases[barrier]
+            made += keys.values()
+            self._waiting_since = now
         return made
 
     def refuse(self, xid: int) -> Put | Delete | Request | None:
@@ -154,7 +161,8 @@ class Channel:
         if self.reading and xid in self.reading.awaited:
             self.reading.refused.append(self.reading.awaited.pop(xid))
             return self.reading.refused[-1]
-        return self._changes.pop(xid, None)
+        sent = (self._phases[barrier][keys.pop(xid)] for barrier, keys, _ in self._barriers if xid in keys)
+        return next(sent, None)
 
     def read(self, reply: Listing, now: float) -> None:
         reading = self.reading

@@ -3,10 +3,12 @@
 import logging
 from collections.abc import Hashable, Iterable, Mapping, Set
 from typing import Any
+from weakref import WeakValueDictionary
 
 from controller.install.audits import OPTIONAL, Audit, Auditor
 from controller.install.channel import Answer, Channel
-from controller.install.switch import Owner, Switch
+from controller.install.mirror import Account, Mirror, Owner
+from controller.install.switch import Switch
 from controller.model import switch_name
 from controller.model.events import (
     BarrierReply,
@@ -25,6 +27,7 @@ log = logging.getLogger(__name__)
 
 _PORTS_A_PACKET_OUT = 1024
 """So that the message fits in OpenFlow's 64 KiB."""
+_ANSWERS = FlowsRead, PortsRead, Refused
 _NOUNS = {Flow: "flow", Group: "group entry", Meter: "meter"}
 
 
@@ -34,9 +37,11 @@ class Installer:
     def __init__(self, audit_interval: float, silence_timeout: float) -> None:
         self._silence_timeout = silence_timeout
         self._owned: dict[Owner, list[tuple[int, Rule]]] = {}
-        self._pending: dict[Owner, set[tuple[int, Key]]] = {}
+        self._accounts: WeakValueDictionary[Owner, Account] = WeakValueDictionary()
+        """Each lasts for as long as a switch has a key of its owner's."""
         self._round_trips: list[tuple[int, float]] = []
         self._active: set[int] = set()
+        self._newly_answered: list[Account] = []
         self._answered: dict[str, dict[Hashable, set[int]]] = {}
         self._throttle = Throttle(log)
         self.switches: dict[int, Switch] = {}
@@ -55,21 +60,19 @@ class Installer:
         """Replace some of the rules of an owner that keeps track of them itself."""
         changes: dict[tuple[int, Key], Rule | None] = {(dpid, rule.key): None for dpid, rule in old}
         changes |= {(dpid, rule.key): rule for dpid, rule in new}
-        for (dpid, key), rule in changes.items():
-            switch = self.switches.get(dpid)
-            if switch is None or (rule is None and switch.owners.get(key) != owner):
-                continue
-            if (previous := switch.owners.get(key, owner)) != owner:
-                self._set_pending(previous, dpid, key, False)
-            switch.owners[key] = owner
-            if switch.mirror.wanted.get(key) != rule:
-                switch.mirror.want(key, rule)
+        self.change(owner, [(dpid, key, rule) for (dpid, key), rule in changes.items()])
+
+    def change(self, owner: Owner, changes: Iterable[tuple[int, Key, Rule | None]]) -> None:
+        """Say what an owner wants under some keys, each on one switch."""
+        account = self._accounts.get(owner) or self._accounts.setdefault(owner, Account(owner))
+        for dpid, key, rule in changes:
+            if (switch := self.switches.get(dpid)) and switch.mirror.want(key, rule, account):
                 self._active.add(dpid)
-            self._account(dpid, switch, key, owner)
 
     def pending(self, owner: Owner) -> Set[tuple[int, Key]]:
         """Where a switch is not known to hold what an owner wants."""
-        return self._pending.get(owner, frozenset())
+        account = self._accounts.get(owner)
+        return account.pending if account else frozenset()
 
     def ask(self, dpid: int, question: Count | Request) -> Answer | None:
         """None if the switch is out of touch."""
@@ -91,9 +94,6 @@ class Installer:
     def is_idle(self) -> bool:
         return all(switch.mirror.is_idle() for switch in self.switches.values() if switch.in_touch)
 
-    def keep_unwanted(self, dpid: int) -> None:
-        self.switches[dpid].mirror.keep_unwanted = True
-
     def in_sync(self, dpid: int, key: Key) -> bool:
         """Whether a switch is known to hold what is wanted under a key, or nothing if nothing is."""
         return dpid not in self.switches or self.switches[dpid].mirror.in_sync(key)
@@ -103,11 +103,16 @@ class Installer:
 
     def take_answered(self, kind: str) -> dict[Any, set[int]]:
         """The owners of one kind whose rules have been answered, each with the switches that refused."""
+        for account in dict.fromkeys(self._newly_answered):
+            self._refusers(account)
+            if not account.pending:
+                account.pending.clear()  # An emptied set keeps its size.
+        self._newly_answered.clear()
         return self._answered.pop(kind, {})
 
     def connect(self, dpid: int, now: float) -> None:
         self.disconnect(dpid)
-        self.switches.setdefault(dpid, Switch()).channel = Channel(dpid)
+        self.switches.setdefault(dpid, Switch(Mirror(dpid))).channel = Channel(dpid)
         self.audit(dpid, now)
 
     def disconnect(self, dpid: int) -> None:
@@ -118,10 +123,11 @@ class Installer:
 
     def forget(self, dpid: int) -> None:
         self.disconnect(dpid)
-        for key, owner in self.switches.pop(dpid).owners.items():
-            self._set_pending(owner, dpid, key, False)
+        for key, account in self.switches.pop(dpid).mirror.accounts.items():
+            account.pending.discard((dpid, key))
 
     def remove_unwanted(self, dpid: int) -> None:
+        """Until this is called, nothing is deleted from a new switch."""
         self.switches[dpid].mirror.remove_unwanted()
         self._active.add(dpid)
 
@@ -162,7 +168,7 @@ class Installer:
         switch = self.switches.get(reply.dpid)
         if not switch or not (channel := switch.channel):
             return None
-        if isinstance(reply, FlowsRead | PortsRead | Refused) and channel.answer(reply, now):
+        if isinstance(reply, _ANSWERS) and channel.answer(reply, now):
             return None
         self._active.add(reply.dpid)
         if isinstance(reply, BarrierReply):
@@ -171,9 +177,7 @@ class Installer:
             if channel.skips_a_barrier(reply.xid):
                 # Whatever lost the barrier may have lost the changes before it.
                 self.audit(reply.dpid, now)
-            for change in channel.confirm(reply.xid, now):
-                switch.mirror.confirm(key := change.rule.key)
-                self._note_answer(reply.dpid, key)
+            self._newly_answered += switch.mirror.confirm(channel.confirm(reply.xid, now))
             if switch.silent and (channel.waited(now) is None):
                 log.info("switch %s answers again", switch_name(reply.dpid))
                 switch.silent = False
@@ -208,32 +212,14 @@ class Installer:
     def _finish_audit(self, channel: Channel, now: float) -> Audit | None:
         if not channel.reading or channel.reading.awaited:
             return None
-        audit, keys = self.auditor.finish(channel, channel.reading, now)
-        for key in keys if self.switches[channel.dpid].owners else ():
-            self._note_answer(channel.dpid, key)
+        audit, accounts = self.auditor.finish(channel, channel.reading, now)
+        self._newly_answered += accounts
         return audit
 
-    def _note_answer(self, dpid: int, key: Key, refused: bool = False) -> None:
-        switch = self.switches[dpid]
-        if owner := switch.owners.get(key):
-            refusers = self._answered.setdefault(owner[0], {}).setdefault(owner[1], set())
-            if refused:
-                refusers.add(dpid)
-            self._account(dpid, switch, key, owner)
-
-    def _account(self, dpid: int, switch: Switch, key: Key, owner: Owner) -> None:
-        in_sync = switch.mirror.in_sync(key)
-        self._set_pending(owner, dpid, key, not in_sync)
-        if in_sync and key not in switch.mirror.wanted:
-            del switch.owners[key]
-
-    def _set_pending(self, owner: Owner, dpid: int, key: Key, is_pending: bool) -> None:
-        if is_pending:
-            self._pending.setdefault(owner, set()).add((dpid, key))
-        elif pending := self._pending.get(owner):
-            pending.discard((dpid, key))
-            if not pending:
-                del self._pending[owner]
+    def _refusers(self, account: Account) -> set[int]:
+        """Note that an owner has had an answer."""
+        kind, which = account.owner
+        return self._answered.setdefault(kind, {}).setdefault(which, set())
 
     def _refused(
         self, switch: Switch, what: Put | Delete | Request | None, reply: Refused, now: float
@@ -247,7 +233,8 @@ class Installer:
             self._throttle.warn((name, subject), now, "switch %s refused %s: %s", name, subject, reply.reason)
             return
         key = what.rule.key
-        kind, which = switch.owners.get(key, ("no", "owner"))
+        account = switch.mirror.accounts.get(key)
+        kind, which = account.owner if account else ("no", "owner")
         noun = _NOUNS[type(what.rule)]
         unmetered = isinstance(what, Put) and isinstance(what.rule, Meter) and "EXISTS" not in reply.reason
         message = "switch %s refused a %s for %s %s: %s; " + (
@@ -257,7 +244,8 @@ class Installer:
         switch.mirror.refuse(key, now)
         if unmetered and isinstance(what.rule, Meter):
             switch.refused_meters.add(what.rule.id)
-        self._note_answer(reply.dpid, key, refused=key in switch.mirror.refused)
+        if account:
+            self._refusers(account).update([reply.dpid] if key in switch.mirror.refused else [])
         if "FULL" not in reply.reason and "OUT_OF" not in reply.reason:
             # The switch may not hold what we think it does.
             self.audit(reply.dpid, now)

@@ -1,6 +1,6 @@
 """Installing one bypass for each link, which every tree that crosses the link shares."""
 
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Container, Iterable
 
 from controller.install.installer import Installer
 from controller.model import Bypass, Link, Port, switch_name
@@ -25,23 +25,28 @@ class Protection:
         self.ready = Bypasses(self._by_tail, self._by_head)
         """The bypasses that the switches have confirmed. Streams use no others."""
 
-    def standing_in(self, topology: Topology, lacks_carrier: Callable[[Port], bool]) -> dict[Port, Link]:
-        """The failed links whose bypasses are carrying their streams."""
+    def standing_in(self, topology: Topology, is_down: Callable[[Port], bool]) -> dict[Port, Link]:
+        """The failed links whose bypasses are carrying their streams, or have been told to."""
         bypasses = (self._by_tail[port] for port in self.orphans if port in self._by_tail)
         return {
             link.tail: link
             for link, path, _ in bypasses
-            if any(map(lacks_carrier, link)) and all(step in topology.prices for step in path)
+            if (link.tail.dpid in topology.open or any(map(is_down, link)))
+            and all(step in topology.prices for step in path)
         }
 
-    def adopt(self, bypasses: Iterable[Bypass]) -> None:
+    def adopt(self, bypasses: Iterable[Bypass], working: Container[Port]) -> None:
+        """`working` holds the tails of the links that are up."""
         for bypass in bypasses:
-            if bypass.link.tail not in self.wanted:
-                self._set(bypass.link.tail, bypass)
-                self._offer(bypass.link.tail, bypass)
+            if (port := bypass.link.tail) not in self.wanted:
+                self._set(port, bypass, is_orphan=port not in working)
+                self._offer(port, bypass)
 
     def follow(self, topology: Topology) -> None:
-        self.orphans = {port for port, bypass in self.wanted.items() if bypass.link not in topology.prices}
+        """A failed link's streams are all turned onto its bypass at once, by the entries that they share."""
+        orphans = {port for port, bypass in self.wanted.items() if bypass.link not in topology.prices}
+        for port in sorted(orphans ^ self.orphans):
+            self._set(port, self.wanted[port], port in orphans)
 
     def obstacle(self, link: Link) -> str | None:
         """Why a link's switch cannot take a bypass, if it cannot."""
@@ -80,14 +85,14 @@ class Protection:
                 return tag
         return None
 
-    def _set(self, port: Port, bypass: Bypass | None) -> None:
-        self.orphans.discard(port)
+    def _set(self, port: Port, bypass: Bypass | None, is_orphan: bool = False) -> None:
+        (self.orphans.add if is_orphan else self.orphans.discard)(port)
         if bypass:
             self.wanted[port] = bypass
         else:
             self.wanted.pop(port, None)
             self._offer(port, None)
-        self._installer.want((KIND, port), bypass_rules(bypass) if bypass else ())
+        self._installer.want((KIND, port), bypass_rules(bypass, is_orphan) if bypass else ())
 
     def _offer_if_confirmed(self, port: Port) -> None:
         bypass = self.wanted.get(port)

@@ -1,8 +1,8 @@
 """Changing a feed's tree without losing or repeating a packet.
 
-A graft or a prune edits the live version, because no remaining receiver's path is touched. Any other
-change is a move: a new version is staged under a new label, the source's switch is repointed once every
-switch has confirmed it, and the old version is removed after the packets on it have drained.
+A graft, a prune or a repair edits the live version, because no path that carries packets to a remaining
+receiver is touched. Any other change is a move: a new version is staged under a new label, the source's
+switch is repointed once every switch has confirmed it, and the old version is removed once it has drained.
 """
 
 import math
@@ -62,13 +62,15 @@ class Rollout:
         self._retry_timers: Timers[Feed] = Timers()
         self.deployments: dict[Feed, Deployment] = {}
         self.moving: set[Feed] = set()
+        self.mending: set[Feed] = set()
+        """The feeds whose repairs the switches have yet to confirm."""
 
     def on_switch(self, dpid: int) -> Set[Feed]:
-        return self._versions.on_switch.get(dpid, set())
+        return self._versions.on_switch(dpid)
 
     def through(self, port: Port) -> Iterator[Feed]:
         """The streams with a version that leaves a switch by a link's port."""
-        return iter(self._versions.through.get(port, ()))
+        return self._versions.through(port)
 
     def is_idle(self, frozen: Set[int]) -> bool:
         """A move cannot end while its source's switch is out of touch, and is not waited for."""
@@ -83,8 +85,10 @@ class Rollout:
         if not deployment or not deployment.live or deployment.live.label is None:
             return None
         label, (source, hops) = deployment.live.label, deployment.live.tree
+        if not (doubtful := [dpid for dpid in frozen | deployment.excluded if dpid in hops]):
+            return deployment.live.tree
         certain = dict(hops)
-        for dpid in (frozen | deployment.excluded) & hops.keys():
+        for dpid in doubtful:
             hop = certain.pop(dpid)
             if held := read_hop(self._installer.held(dpid), label, hop.in_port, dpid == source.dpid):
                 certain[dpid] = hop._replace(links=hop.links & held.links)
@@ -110,6 +114,8 @@ class Rollout:
         if live and live.label is not None and tree.hops and _can_edit(live.tree, plan):
             deployment.live = Version(live.label, tree)
             self._stats.changes["edit"] += tree != live.tree
+            if plan.dark:
+                self.mending.add(feed)
         elif not tree.hops or plan.pinned or (live and live.label is None):
             # A stream that is being dropped has nothing to lose, so its first receiver waits for no barrier.
             _repoint(deployment, Version(self._new_label(feed, tree) if tree.hops else None, tree))
@@ -174,6 +180,8 @@ class Rollout:
         for feed in self._retry_timers.due(now):
             self.deployments[feed].excluded = frozenset()
             replan.add(feed)
+        if self.mending and self._installer.is_idle():
+            self.mending.clear()
         return replan, answered.keys()
 
     def _advance(self, feed: Feed, now: float) -> None:
@@ -203,6 +211,7 @@ class Rollout:
         ):
             self._stats.timings.append(("install", now - deployment.changing_since))
             deployment.changing_since = None
+            self.mending.discard(feed)
         if not (deployment.live or deployment.staged or deployment.retiring):
             del self.deployments[feed]
             self._removals.cancel(feed)
@@ -215,26 +224,26 @@ class Rollout:
         deployment = self.deployments[feed]
         (self.moving.add if deployment.staged or deployment.retiring else self.moving.discard)(feed)
         switches = self._installer.switches
-        gone, new = self._versions.publish(feed, deployment.versions(), deployment.live, switches, afresh)
-        if gone or new:
-            self._installer.amend((KIND, feed), gone, new)
+        if changes := self._versions.publish(feed, deployment.versions(), deployment.live, switches, afresh):
+            self._installer.change((KIND, feed), changes)
 
 
 def _can_edit(live: Tree, plan: Plan) -> bool:
-    hops = plan.tree.hops
-    parents_stay = all(
-        hop.in_port == live.hops[dpid].in_port for dpid, hop in hops.items() if dpid in live.hops
-    )
-    return plan.pinned or parents_stay
+    """Whether every switch that gets the stream keeps its parent."""
+    for dpid, hop in plan.tree.hops.items():
+        if live.hops.get(dpid, hop).in_port != hop.in_port and dpid not in plan.dark:
+            return plan.pinned
+    return True
 
 
 def _with_hosts_of(target: Tree, live: Tree) -> Tree:
     """Joins and leaves on the live tree's own switches need not wait for a move."""
-    hops = {}
-    for dpid, (in_port, links, _) in live.hops.items():
+    changed = {}
+    for dpid, (in_port, links, old) in live.hops.items():
         hosts = target.hops[dpid].hosts if dpid in target.hops else frozenset()
-        hops[dpid] = shared_hop(in_port, links, hosts - links - {in_port})
-    return Tree(live.source, hops)
+        if hosts != old:
+            changed[dpid] = shared_hop(in_port, links, hosts - links - {in_port})
+    return Tree(live.source, {**live.hops, **changed}) if changed else live
 
 
 def _repoint(deployment: Deployment, version: Version | None) -> None:

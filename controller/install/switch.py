@@ -1,6 +1,6 @@
 """What the controller knows of one switch's rules and features."""
 
-from collections.abc import Hashable, Mapping
+from collections.abc import Mapping
 from dataclasses import dataclass, field
 
 from controller.install.channel import Channel
@@ -9,14 +9,10 @@ from controller.model.events import MeterFeaturesRead
 from controller.model.flows import Key, Rule
 from controller.rules.layout import own_meters
 
-Owner = tuple[str, Hashable]
-"""A kind of thing that has rules, and which one."""
-
 
 @dataclass
 class Switch:
     mirror: Mirror = field(default_factory=Mirror)
-    owners: dict[Key, Owner] = field(default_factory=dict)
     channel: Channel | None = None
     audited: bool = False
     """Its rules have been read on this connection."""
@@ -40,7 +36,7 @@ class Switch:
         return self.mirror.held
 
     def is_free(self, key: Key) -> bool:
-        return key not in self.mirror.wanted and self.mirror.in_sync(key)
+        return self.mirror.is_free(key)
 
     def meter_ids(self, counting_packets: bool) -> range:
         meters = self.meters

@@ -12,6 +12,8 @@ class PortInfo(NamedTuple):
     up: bool
     speed: float
     """Bits a second, or 0 when the switch does not say."""
+    live: bool = False
+    """The switch's own checks, such as BFD, pass. Some switches never say so."""
 
 
 class Connected(NamedTuple):

@@ -41,7 +41,10 @@ class Flow(NamedTuple):
 
     def needs(self) -> list[Key]:
         """The rules that a switch must hold first."""
-        needed: list[Key] = [action.value for action in self.actions if action.kind == "group"]
+        needed: list[Key] = []
+        for action in self.actions:
+            if action.kind == "group":
+                needed.append(action.value)
         return needed if self.meter is None else [*needed, (self.meter,)]
 
 
@@ -67,9 +70,12 @@ class Group(NamedTuple):
         return self.id
 
     def needs(self) -> list[Key]:
-        return [
-            action.value for bucket in self.buckets for action in bucket.actions if action.kind == "group"
-        ]
+        needed: list[Key] = []
+        for bucket in self.buckets:
+            for action in bucket.actions:
+                if action.kind == "group":
+                    needed.append(action.value)
+        return needed
 
 
 class Meter(NamedTuple):

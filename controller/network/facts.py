@@ -136,9 +136,8 @@ class Network:
         """Take in a tree that is found in the switches. Returns whether its feed is accepted."""
         if self.ports.role(feed.port) is not Role.EDGE or not self.sources.see(feed, now):
             return False
-        for port in sorted(tree.receivers()):
-            if self.ports.role(port) is Role.EDGE:
-                self.membership.presume(port, feed, now)
+        edges = [port for port in sorted(tree.receivers()) if self.ports.role(port) is Role.EDGE]
+        self.membership.presume(edges, feed, now)
         return True
 
     def take_changed(self, now: float) -> tuple[list[Feed], set[VlanGroup], dict[Interface, str | None]]:

@@ -1,7 +1,7 @@
 """Bytes to events."""
 
 import struct
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
 from functools import lru_cache
 from struct import unpack_from
 from typing import Any
@@ -15,8 +15,10 @@ from controller.rules.layout import COOKIE, COOKIE_MASK, owns_group
 _NAMES = {field.code: name for name, field in FIELDS.items()}
 _FLOW = struct.Struct("!2xBxIIHHH2x4xQQQ")
 _PORT = struct.Struct("!I4x6s2x16sII16xI4x")
+_GROUP_TYPES = tuple(GroupType)
 _FOREIGN = Action("other")
-_MORE = 1
+_MORE = _PORT_DOWN = _LINK_DOWN = 1
+_LIVE = 4
 _NO_ADDRESS = "00:00:00:00:00:00"
 _EXPERIMENTER = 0xFFFF
 
@@ -42,8 +44,9 @@ def is_usable(number: int) -> bool:
 def port_info(number: int, name: bytes, mac: str, config: int, state: int, kilobits: int) -> events.PortInfo:
     # Open vSwitch cannot see an internal port that was moved to another namespace. It forwards on the port
     # all the same, but calls it down and gives it no address.
-    up = not (config & 1 or state & 1) or (mac == _NO_ADDRESS and bool(config & 1))
-    return events.PortInfo(number, name.rstrip(b"\0").decode(errors="replace"), mac, up, kilobits * 1e3)
+    is_unseen = mac == _NO_ADDRESS and bool(config & _PORT_DOWN)
+    up, live = not (config & _PORT_DOWN or state & _LINK_DOWN) or is_unseen, bool(state & _LIVE) or is_unseen
+    return events.PortInfo(number, name.rstrip(b"\0").decode(errors="replace"), mac, up, kilobits * 1e3, live)
 
 
 def _packet_in(dpid: int, xid: int, body: bytes) -> events.Event:
@@ -79,7 +82,7 @@ def _listing(dpid: int, xid: int, body: bytes) -> events.Event | None:
     body, more = body[wire.MULTIPART.size :], bool(flags & _MORE)
     match part:
         case Part.FLOWS:
-            return events.FlowsRead(dpid, xid, tuple(filter(None, map(_flow, _entries(body)))), more)
+            return events.FlowsRead(dpid, xid, tuple(filter(None, map(_counted, _entries(body)))), more)
         case Part.GROUPS:
             return events.RulesRead(dpid, xid, tuple(filter(None, map(_group, _entries(body)))), more)
         case Part.METERS:
@@ -106,15 +109,16 @@ def _listing(dpid: int, xid: int, body: bytes) -> events.Event | None:
     return None
 
 
-def _entries(data: bytes, length_at: int = 0) -> Iterator[bytes]:
+def _entries(data: bytes, length_at: int = 0) -> list[bytes]:
     """Split a list whose entries each give their own length."""
-    start = 0
-    while start < len(data):
-        length = data[start + length_at] << 8 | data[start + length_at + 1]
-        if length < TLV.size or start + length > len(data):
+    entries, start, size = [], 0, len(data)
+    while start < size:
+        end = start + (data[start + length_at] << 8 | data[start + length_at + 1])
+        if not start + 4 <= end <= size:
             raise ValueError("wrong length")
-        yield data[start : start + length]
-        start += length
+        entries.append(data[start:end])
+        start = end
+    return entries
 
 
 def _match(data: bytes, start: int) -> tuple[Match, int]:
@@ -133,7 +137,7 @@ def _fields(data: bytes) -> Match:
     return tuple(sorted(fields, key=lambda field: field[0]))
 
 
-@lru_cache(maxsize=4096)
+@lru_cache(maxsize=2**14)
 def _field(data: bytes) -> tuple[str, Any]:
     kind, code, length = unpack_from("!HBB", data)
     name, value = _NAMES.get(code >> 1), data[4 : 4 + length]
@@ -143,15 +147,27 @@ def _field(data: bytes) -> tuple[str, Any]:
     return name, (read(value[: length // 2]), read(value[length // 2 :])) if code & 1 else read(value)
 
 
-def _flow(entry: bytes) -> events.Counted | None:
-    """A part that we never write becomes an `other` action, so that an audit sees the flow as changed."""
+def _counted(entry: bytes) -> events.Counted | None:
     table, seconds, nanoseconds, priority, idle, hard, cookie, packets, octets = _FLOW.unpack_from(entry)
-    match, end = _match(entry, _FLOW.size)
-    if cookie & COOKIE_MASK != COOKIE or any(name == "other" for name, _ in match):
+    if cookie & COOKIE_MASK != COOKIE or not (
+        flow := _flow(table, priority, idle | hard, entry[_FLOW.size :])
+    ):
         return None
-    actions: tuple[Action, ...] = (_FOREIGN,) if idle or hard else ()
+    return events.Counted(flow, _counter(packets), _counter(octets), seconds + nanoseconds / 1e9)
+
+
+@lru_cache(maxsize=2**16)
+def _flow(table: int, priority: int, timeout: int, data: bytes) -> Flow | None:
+    """A part that we never write becomes an `other` action, so that an audit sees the flow as changed.
+
+    Many switches hold the same flow. The cache makes it one object, which saves both time and memory.
+    """
+    match, end = _match(data, 0)
+    if any(name == "other" for name, _ in match):
+        return None
+    actions: tuple[Action, ...] = (_FOREIGN,) if timeout else ()
     goto = metadata = meter = None
-    for instruction in _entries(entry[end:], 2):
+    for instruction in _entries(data[end:], 2):
         kind = instruction[0] << 8 | instruction[1]
         if kind == Instruction.APPLY:
             actions += _actions(instruction[8:])
@@ -163,8 +179,7 @@ def _flow(entry: bytes) -> events.Counted | None:
             metadata = int.from_bytes(instruction[8:16])
         else:
             actions += (_FOREIGN,)
-    flow = Flow(table, priority, match, actions, goto, metadata, meter)
-    return events.Counted(flow, _counter(packets), _counter(octets), seconds + nanoseconds / 1e9)
+    return Flow(table, priority, match, actions, goto, metadata, meter)
 
 
 def _counter(value: int) -> int | None:
@@ -175,10 +190,15 @@ def _group(entry: bytes) -> Group | None:
     kind, group_id = unpack_from("!2xBxI", entry)
     if not owns_group(group_id):
         return None
-    return Group(group_id, GroupType(kind), tuple(map(_bucket, _entries(entry[8:]))))
+    return Group(group_id, _GROUP_TYPES[kind], _buckets(entry[8:]))
 
 
 @lru_cache(maxsize=4096)
+def _buckets(data: bytes) -> tuple[Bucket, ...]:
+    return tuple(map(_bucket, _entries(data)))
+
+
+@lru_cache(maxsize=2**14)
 def _bucket(data: bytes) -> Bucket:
     return Bucket(_actions(data[wire.BUCKET.size :]), wire.BUCKET.unpack_from(data)[2])
 
@@ -189,7 +209,7 @@ def _meter(entry: bytes) -> Meter:
     return Meter(meter_id, rate, burst, counts_packets=bool(flags & 2))
 
 
-@lru_cache(maxsize=4096)
+@lru_cache(maxsize=2**14)
 def _actions(data: bytes) -> tuple[Action, ...]:
     return tuple(map(_action, _entries(data, 2)))
 

@@ -4,15 +4,15 @@ from functools import lru_cache
 from struct import Struct, pack
 from typing import Any
 
-from controller.model.flows import ANY, CONTROLLER, Action, Bucket, Flow, Group, Match, Meter
+from controller.model.flows import ANY, CONTROLLER, Action, Bucket, Flow, Group, Match, Meter, Rule
 from controller.model.messages import Body, Count, Delete, Message, PacketOut, Put, Request
 from controller.openflow import wire
 from controller.openflow.wire import FIELDS, TLV, Act, Instruction, Part, Type
 from controller.rules.layout import COOKIE, COOKIE_MASK
 
 _FLOW_MOD = Struct("!QQBB4xHIIIH2x")
-_GROUP_MOD = Struct("!HBxI")
-_PACKET_OUT = Struct("!IIH6x")
+_header, _HEADER_SIZE, _group_head = wire.HEADER.pack, wire.HEADER.size, Struct("!HBxI").pack
+_GROUP_MOD, _PACKET_OUT = Type.GROUP_MOD, Type.PACKET_OUT
 _ADD, _MODIFY, _DELETE, _DELETE_STRICT = 0, 1, 2, 4
 _REPORT_REMOVAL = 1
 _WHOLE_PACKET = 0xFFFF
@@ -21,49 +21,59 @@ _DROP = 1
 
 
 def encode(message: Message) -> bytes:
-    kind, body = _body(message.body)
-    return wire.HEADER.pack(wire.VERSION, kind, wire.HEADER.size + len(body), message.xid) + body
+    _, xid, body = message
+    if type(body) is Put:
+        rule = body.rule
+        kind, data = _flow(rule) if type(rule) is Flow else _put(rule, body.replaces)
+    elif type(body) is Delete:
+        rule = body.rule
+        kind, data = _flow_deletion(rule) if type(rule) is Flow else _deletion(rule)
+    else:
+        kind, data = _body(body)
+    return _header(wire.VERSION, kind, _HEADER_SIZE + len(data), xid) + data
 
 
 def _body(body: Body) -> tuple[Type, bytes]:
-    if isinstance(body, Request):
-        return _REQUESTS[body]
     if isinstance(body, PacketOut):
-        actions = b"".join([_action(Action("output", port)) for port in body.ports])
-        return Type.PACKET_OUT, _PACKET_OUT.pack(
-            wire.NO_BUFFER, CONTROLLER, len(actions)
-        ) + actions + body.frame
-    if isinstance(body, Count):
-        return _flows(body.table, body.match)
-    return _put(body) if isinstance(body, Put) else _delete(body)
+        return _PACKET_OUT, _outputs(body.ports) + body.frame
+    return _flows(body.table, body.match) if isinstance(body, Count) else _REQUESTS[body]
 
 
-def _put(put: Put) -> tuple[Type, bytes]:
-    rule, command = put.rule, _MODIFY if put.replaces else _ADD
-    if isinstance(rule, Flow):
-        # Adding over an equal match and priority replaces the flow in one step.
-        head = _FLOW_MOD.pack(
-            COOKIE, 0, rule.table, _ADD, rule.priority, wire.NO_BUFFER, 0, 0, _REPORT_REMOVAL
-        )
-        return Type.FLOW_MOD, head + _match(rule.match) + _instructions(rule)
+@lru_cache(maxsize=1024)
+def _outputs(ports: tuple[int, ...]) -> bytes:
+    actions = b"".join([_action(Action("output", port)) for port in ports])
+    return pack("!IIH6x", wire.NO_BUFFER, CONTROLLER, len(actions)) + actions
+
+
+@lru_cache(maxsize=4096)
+def _flow(flow: Flow) -> tuple[Type, bytes]:
+    """Adding over an equal match and priority replaces a flow in one step. Many switches get the same."""
+    head = _FLOW_MOD.pack(COOKIE, 0, flow.table, _ADD, flow.priority, wire.NO_BUFFER, 0, 0, _REPORT_REMOVAL)
+    return Type.FLOW_MOD, head + _match(flow.match) + _instructions(flow)
+
+
+@lru_cache(maxsize=4096)
+def _flow_deletion(flow: Flow) -> tuple[Type, bytes]:
+    head = _FLOW_MOD.pack(
+        COOKIE, COOKIE_MASK, flow.table, _DELETE_STRICT, flow.priority, wire.NO_BUFFER, ANY, ANY, 0
+    )
+    return Type.FLOW_MOD, head + _match(flow.match)
+
+
+def _put(rule: Rule, replaces: bool) -> tuple[Type, bytes]:
+    command = _MODIFY if replaces else _ADD
     if isinstance(rule, Group):
-        return Type.GROUP_MOD, _GROUP_MOD.pack(command, rule.type, rule.id) + b"".join(
-            map(_bucket, rule.buckets)
-        )
+        return _GROUP_MOD, _group_head(command, rule.type, rule.id) + _buckets(rule.buckets)
+    assert isinstance(rule, Meter)
     flags = _BURST | (_PACKETS if rule.counts_packets else _KILOBITS)
     return Type.METER_MOD, pack("!HHIHHII4x", command, flags, rule.id, _DROP, 16, rule.rate, rule.burst)
 
 
-def _delete(delete: Delete) -> tuple[Type, bytes]:
-    rule = delete.rule
-    if isinstance(rule, Meter):
-        return Type.METER_MOD, pack("!HHI", _DELETE, _KILOBITS, rule.id)
+def _deletion(rule: Rule) -> tuple[Type, bytes]:
     if isinstance(rule, Group):
-        return Type.GROUP_MOD, _GROUP_MOD.pack(_DELETE, 0, rule.id)
-    head = _FLOW_MOD.pack(
-        COOKIE, COOKIE_MASK, rule.table, _DELETE_STRICT, rule.priority, wire.NO_BUFFER, ANY, ANY, 0
-    )
-    return Type.FLOW_MOD, head + _match(rule.match)
+        return _GROUP_MOD, _group_head(_DELETE, 0, rule.id)
+    assert isinstance(rule, Meter)
+    return Type.METER_MOD, pack("!HHI", _DELETE, _KILOBITS, rule.id)
 
 
 def _match(match: Match) -> bytes:
@@ -98,6 +108,11 @@ def _instructions(flow: Flow) -> bytes:
 
 
 @lru_cache(maxsize=4096)
+def _buckets(buckets: tuple[Bucket, ...]) -> bytes:
+    return b"".join(map(_bucket, buckets))
+
+
+@lru_cache(maxsize=4096)
 def _bucket(bucket: Bucket) -> bytes:
     actions = b"".join(map(_action, bucket.actions))
     return wire.BUCKET.pack(wire.BUCKET.size + len(actions), 0, bucket.watch_port, ANY) + actions
@@ -125,7 +140,7 @@ def _flows(table: int, match: Match) -> tuple[Type, bytes]:
     return _listing(Part.FLOWS, pack("!B3xII4xQQ", table, ANY, ANY, COOKIE, COOKIE_MASK) + _match(match))
 
 
-_REQUESTS = {
+_REQUESTS: dict[Body, tuple[Type, bytes]] = {
     Request.BARRIER: (Type.BARRIER_REQUEST, b""),
     Request.FLOWS: _flows(0xFF, ()),
     Request.GROUPS: _listing(Part.GROUPS),

@@ -110,7 +110,7 @@ class Pipeline:
 
     def take_jobs(self) -> list[Job | MetricJob]:
         """Work for another thread. Each must come back, to `take_solved` or to `take_failed`."""
-        return self._streams.take_jobs(self.topology)
+        return [] if self.multicast.rollout.mending else self._streams.take_jobs(self.topology)
 
     def take_solved(self, solved: Solved | MetricResult, now: float) -> None:
         self._is_stale |= self._streams.take_result(self.topology, solved, now)
@@ -212,7 +212,8 @@ class Pipeline:
     def _refresh_topology(self) -> None:
         known, absent = self._ports.by_switch.keys() - self._recovery.held, self.discovery.absent
         prices, old = {link: self._costs.idle_price(link) for link in self._forwarders.links}, self.topology
-        self.topology = new = Topology(known - absent, known & absent, prices, old, self._forwarders.islands)
+        islands, dead_ends = self._forwarders.islands, self.discovery.dead_ends()
+        self.topology = new = Topology(known - absent, known & absent, prices, old, islands, dead_ends)
         if self.multicast.notices is not None:
             links = sorted(old.prices.keys() ^ new.prices.keys())
             self.multicast.notices += [LinkChanged(link, link in new.prices) for link in links]

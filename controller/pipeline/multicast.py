@@ -53,7 +53,8 @@ class Multicast:
     def adopt(self, switches: list[int], now: float) -> Iterator[None]:
         """Take over the streams that switches already carry. Each step is one stream."""
         held = {dpid: self._installer.held(dpid) for dpid in switches}
-        self.protection.adopt(read_bypasses(held, self._network.discovery.leaving))
+        leaving = self._network.discovery.leaving
+        self.protection.adopt(read_bypasses(held, leaving), leaving)
         for dpid, rules in held.items():
             stacks = [(Port(dpid, number), tags) for number, tags in read_tags(rules.values())]
             self._network.presume_notes(read_routers(dpid, rules.values()), stacks, now)
@@ -74,10 +75,10 @@ class Multicast:
         self.detours.follow(topology, change, self.protection.wanted)
         self._reserve(self.admission.lingering)
         self.routing.follow(old, topology, change)
-        for link in change.worse_links:
-            self._queue.add(self.rollout.through(link.tail), repair=link not in topology.prices)
-        for port in self.protection.orphans if change.worse_links else ():
-            self._queue.add(self.rollout.through(port), repair=True)
+        worse, bypassed = {link.tail for link in change.worse_links}, self._bypassed(topology)
+        for port in sorted(worse | self.protection.orphans) if worse else ():
+            is_dark = port not in topology.leaving and port not in bypassed
+            self._queue.add(self.rollout.through(port), repair=is_dark)
         for dpid in {*change.lost_switches, *change.new_switches}:
             self._queue.add(self.rollout.on_switch(dpid), repair=dpid in change.lost_switches)
 
@@ -87,7 +88,7 @@ class Multicast:
         replan, answered = self.rollout.update(now)
         self._queue.add(replan)
         self._reserve(self.admission.lingering & answered)
-        bypassed = self.protection.standing_in(topology, lambda port: self._ports.role(port) is Role.DOWN)
+        bypassed = self._bypassed(topology)
         for feed in self.routing.take_turn(now):
             with self._faults.guard(now, "routing stream %s; it will be tried again", feed) as guard:
                 self._route(topology, feed, bypassed, now)
@@ -97,6 +98,9 @@ class Multicast:
         for port in to_vacate:
             self.rollout.vacate(port)
         return self.relay.take_packets(self.routing.routes)
+
+    def _bypassed(self, topology: Topology) -> Mapping[Port, Link]:
+        return self.protection.standing_in(topology, lambda port: self._ports.role(port) is Role.DOWN)
 
     def _take_changes(self, now: float) -> None:
         feeds, groups, routers = self._network.take_changed(now)

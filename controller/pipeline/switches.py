@@ -69,8 +69,9 @@ class Switches:
         if first:
             held, announced = self._installer.held(dpid).values(), self._arriving.pop(dpid).values()
             if held and dpid not in self._ports.by_switch:
-                self._installer.keep_unwanted(dpid)
                 self._recovery.hold(dpid, now, read_crossings(held))
+            elif dpid not in self._ports.by_switch:
+                self._installer.remove_unwanted(dpid)
             self._network.add_switch(dpid, announced if ports is None else ports, read_roles(held), now)
             self.renew([dpid])
         elif ports is not None:

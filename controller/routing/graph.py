@@ -21,6 +21,7 @@ class WeightedGraph:
     ) -> None:
         """An `earlier` network saves computing the paths that have not changed."""
         self.switches = sorted(switches)
+        self._places = {dpid: place for place, dpid in enumerate(self.switches)}
         self.weights = weights
         self.latest_network = earlier
         self.parallel: dict[tuple[int, int], list[Link]] = {}
@@ -55,7 +56,19 @@ class WeightedGraph:
         return [self.link(*ends) for ends in pairwise(self.network.path(tail, head))]
 
     def reaches(self, tail: int, head: int) -> bool:
-        return tail in self.network and head in self.network and self.network.distance(tail, head) < math.inf
+        return bool(self.reached(tail, [head]))
+
+    def reached(self, tail: int, heads: Iterable[int]) -> list[int]:
+        """Those of the heads to which there is a path."""
+        if tail not in self._places:
+            return []
+        places, distances = self._places, self.network.paths.distance[self._places[tail]].data
+        return [head for head in heads if head in places and distances[places[head]] < math.inf]
+
+    def nearest(self, tails: Iterable[int], head: int) -> int:
+        """The first of the tails from which the path to `head` is shortest."""
+        nearest: int = self.network.nearest([tail for tail in tails if tail in self._places], head)
+        return nearest
 
     def weigh(self, links: Iterable[Link]) -> float:
         return math.fsum([self.weights.get(link, math.inf) for link in links])
@@ -79,6 +92,7 @@ class WeightedGraph:
             del weights[link]
         graph = WeightedGraph((), {})
         graph.switches, graph.weights, graph.parallel = self.switches, weights, self.parallel
+        graph._places = self._places
         pairs = {(link.tail.dpid, link.head.dpid) for link in changes}
         graph.network = self.network.repriced({ends: graph.weigh([graph.link(*ends)]) for ends in pairs})
         return graph

@@ -14,6 +14,7 @@ from controller.model import Feed, Link, Port, Tree
 from controller.model.stats import Stats
 from controller.model.throttle import Throttle
 from controller.routing import (
+    Change,
     Demand,
     Hysteresis,
     Job,
@@ -27,6 +28,7 @@ from controller.routing import (
 )
 from controller.routing.admission import Admission
 from controller.routing.costs import LinkCosts
+from controller.routing.improvements import Improvements
 from controller.routing.reviews import Cause, Reviews
 from controller.routing.solving import quick, solve
 from controller.routing.trees import saving
@@ -63,6 +65,7 @@ class Planning:
         self._admission = admission
         self._stats = stats
         self._hysteresis = Hysteresis(config.costs)
+        self._improvements = Improvements()
         self._throttle = Throttle(log)
         self._better: dict[Feed, Solved] = {}
         self.reviews = Reviews()
@@ -106,18 +109,26 @@ class Planning:
         if settings.is_users_own:
             # Its tree is taken whatever it costs, and until it has one the tree is only grafted or pruned.
             margin = -math.inf if better else math.inf
-        method = Method(solved, margin, settings.algorithm == "spt", self._costs.is_live and not better)
+        is_drifting = self._costs.is_live and not better
+        method = Method(solved, margin, settings.algorithm == "spt", is_drifting, hurried)
         graph = self._costs.graph(topology, feed, old.links if old else ())
         plan = self._admission.place(
             feed, graph, demand, lambda on, posed: plan_tree(topology, on, method, posed), now
         )
         self._note(topology, graph, feed, plan, set(demand.receivers) - {demand.source})
         self.reviews.outdate(feed)
-        if needs_review:
+        self._improvements.note(feed)
+        if needs_review or plan.dark:
             self.reviews.add([feed], Cause.EVENT)
         elif not better:
             self.reviews.cancel(feed)
         return plan
+
+    def is_sound(self, topology: Topology, feed: Feed) -> bool:
+        """Whether a feed's tree serves everyone, over links that it may stay on."""
+        tree, links = self.routes[feed][:2]
+        is_whole = feed not in self.degraded and len(links) + 1 == len(tree.hops)
+        return is_whole and topology.graph.weigh(links) < topology.last_resort
 
     def remove(self, feed: Feed) -> None:
         if self.routes.pop(feed, None):
@@ -126,12 +137,25 @@ class Planning:
         self.reviews.cancel(feed)
         self.degraded.discard(feed)
         self._hysteresis.forget(feed)
+        self._improvements.forget(feed)
         self._admission.remove(feed)
 
     def reconsider(self) -> None:
         """Any tree may have a better shape now."""
         self.epoch += 1
         self.reviews.add(self.routes, Cause.EVENT)
+
+    def follow(self, old: Topology, topology: Topology, change: Change) -> None:
+        """Review the trees that a change of topology may have improved."""
+        all_pay_alike = not (self._costs.is_live or self._admission.declarations.widest)
+        feeds = self._improvements.follow(old, topology, all_pay_alike)
+        # A user's own algorithm may answer to any cost, even of a link that its tree does not use.
+        if self._settings.is_users_own and (change.improved or change.worse_links):
+            self.reconsider()
+        for feed in feeds:
+            self.routes[feed] = self.routes[feed]._replace(lower_bound=0.0)
+            self.reviews.outdate(feed)
+        self.reviews.add(feeds, Cause.EVENT)
 
     def follow_drift(self, costs_changed: bool) -> None:
         self._hysteresis.start_round()
@@ -142,6 +166,7 @@ class Planning:
             route = self.routes[feed]
             if route.pinned or not route.links or feed in waiting:
                 return None
+            self._improvements.note(feed)
             graph = self._costs.graph(topology, feed, route.links)
             graph = graph.changed(dict.fromkeys(self._admission.barred(feed), math.inf))
             job = Job(feed, graph.prepared(), self._settings, route.tree.source.dpid, route.terminals())

@@ -50,9 +50,9 @@ def trimmed(parents: Parents, terminals: Iterable[int]) -> Parents:
     """Without the branches that lead to no terminal."""
     kept: Parents = {}
     for dpid in terminals:
-        while dpid in parents and dpid not in kept:
-            kept[dpid] = parents[dpid]
-            dpid = parents[dpid].tail.dpid
+        while dpid not in kept and (link := parents.get(dpid)):
+            kept[dpid] = link
+            dpid = link.tail.dpid
     return kept
 
 

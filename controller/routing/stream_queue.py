@@ -21,6 +21,9 @@ class StreamQueue:
     def __contains__(self, feed: object) -> bool:
         return feed in self._ranks
 
+    def has_repairs(self) -> bool:
+        return any(is_repair for _, is_repair in self._queues)
+
     def add(self, feeds: Iterable[Feed], repair: bool = False) -> None:
         for feed in sorted(feeds):
             rank = self._priority(feed), repair

@@ -16,11 +16,11 @@ from controller.routing.stream_queue import StreamQueue
 from controller.routing.topology import Change, Topology
 from controller.routing.trees import Demand, Plan
 
-_FEWEST_A_TURN, _MOST_A_TURN = 16, 64
+_FEWEST_A_TURN, _MOST_A_TURN = 64, 128
 """Routing pauses so that probes never wait long. A long queue gets long turns, whose rules share barriers."""
 _MOST_UNHURRIED = 8
 """With more feeds waiting than this, speed comes before cost."""
-_JOBS_AT_ONCE = 8
+_JOBS_AT_ONCE = 32
 _HURRIED_ROUTES_A_JOB = 64
 _RETRY_AFTER = 1.0
 
@@ -52,9 +52,7 @@ class StreamRouting:
     def follow(self, old: Topology, topology: Topology, change: Change) -> None:
         self.admission.follow(topology)
         self._is_metric_due |= change.improved
-        # A user's own algorithm may answer to any cost, even of a link that its tree does not use.
-        if change.improved or (change.worse_links and self._config.routing.is_users_own):
-            self.planning.reconsider()
+        self.planning.follow(old, topology, change)
         if change.improved:
             self.queue.add(self.planning.degraded, repair=True)
         if (old.islands.names, old.islands.crossings) != (topology.islands.names, topology.islands.crossings):
@@ -74,7 +72,7 @@ class StreamRouting:
         queue = self.queue
         queue.add([*self._retries.due(now), *self.admission.take_affected()])
         self._is_hurried = len(queue) > _MOST_UNHURRIED
-        for _ in range(min(len(queue), max(len(queue) // 16, _FEWEST_A_TURN), _MOST_A_TURN)):
+        for _ in range(min(len(queue), max(len(queue) // 8, _FEWEST_A_TURN), _MOST_A_TURN)):
             yield queue.pop()
             queue.add(self.admission.take_affected())
 
@@ -94,7 +92,10 @@ class StreamRouting:
         receivers = [] if self._sources.denial(feed) else self._membership.receivers(feed)
         self._hurried_routes += self._is_hurried
         demand = Demand(feed.port, receivers, installed, excluded, bypassed)
-        return self.planning.route(topology, feed, demand, self._is_hurried, now)
+        plan = self.planning.route(topology, feed, demand, self._is_hurried, now)
+        if plan.dark and not self.planning.is_sound(topology, feed):
+            self.queue.add([feed])
+        return plan
 
     def must_wait(self, topology: Topology, feed: Feed) -> bool:
         """A feed on a switch whose rules have yet to be taken over is queued again once they are."""
@@ -104,11 +105,13 @@ class StreamRouting:
         self._retries.set(feed, now + _RETRY_AFTER)
 
     def take_jobs(self, topology: Topology) -> list[Job | MetricJob]:
-        """Under overload, reviews get a small share of the time, so that no tree stays poor for ever."""
+        """Reviews wait for repairs. Under other overload they get a small share, so no tree stays poor."""
         jobs: list[Job | MetricJob] = []
         if self._is_metric_due and not self._is_metric_out:
             self._is_metric_due, job = False, self._costs.metric_job(topology)
             self._is_metric_out, jobs = bool(job), [job] if job else []
+        if self.queue.has_repairs():
+            return jobs
         if self._hurried_routes >= _HURRIED_ROUTES_A_JOB:
             self._hurried_routes = 0
             return [*jobs, *self.planning.take_jobs(topology, self.queue, 1)]

@@ -3,7 +3,7 @@
 import math
 from collections.abc import Container, Mapping, Set
 from itertools import pairwise
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import networkx as nx
 
@@ -41,8 +41,10 @@ class Topology:
         prices: Mapping[Link, Price],
         earlier: "Topology | None" = None,
         islands: Islands | None = None,
+        dead_ends: Set[Port] = frozenset(),
     ) -> None:
-        self.islands = islands or Islands()
+        """Nothing arrives at `dead_ends`. A link that is merely not known may well be carrying streams."""
+        self.islands, self.dead_ends = islands or Islands(), dead_ends
         self.open = frozenset(open_)
         self.frozen = frozenset(frozen)
         self.switches = switches = self.open | self.frozen
@@ -84,17 +86,32 @@ class Topology:
         self, tree: Tree, bypassed: Mapping[Port, Link] | None = None, barred: Container[Link] = ()
     ) -> list[Link]:
         """The links of a tree that its packets still cross, or go round if `bypassed`; parents first."""
+        root = tree.source.dpid
+        return self._below(tree, [root] if root in tree.hops else [], bypassed, barred)
+
+    def dark_parts(self, tree: Tree, bypassed: Mapping[Port, Link] | None) -> tuple[list[int], list[Link]]:
+        """The switches of a tree that a failure has cut from their parents, and the links below those."""
+        fed = {link.head for link in bypassed.values()} if bypassed else ()
+        ways_in = [(dpid, hop.in_port) for dpid, hop in tree.hops.items() if dpid != tree.source.dpid]
+        tops = [port[0] for port in ways_in if port in self.dead_ends and port not in fed]
+        return tops, self._below(tree, list(tops), bypassed, ())
+
+    def _below(
+        self, tree: Tree, reached: list[int], bypassed: Mapping[Port, Link] | None, barred: Container[Link]
+    ) -> list[Link]:
         links: list[Link] = []
         hops, root = tree.hops, tree.source.dpid
-        reached = [root] if root in hops else []
+        leaving: Mapping[Any, Link] = self.leaving
+        stand_ins: Mapping[Any, Link] = bypassed or {}
         for dpid in reached:
-            for number in sorted(hops[dpid].links):
-                port = Port(dpid, number)
-                link = self.leaving.get(port) or (bypassed.get(port) if bypassed else None)
-                hop = link and link not in barred and hops.get(link.head.dpid)
-                if link and hop and hop.in_port == link.head.number and link.head.dpid != root:
-                    links.append(link)
-                    reached.append(link.head.dpid)
+            numbers = hops[dpid].links
+            for number in sorted(numbers) if len(numbers) > 1 else numbers:
+                if link := leaving.get((dpid, number)) or stand_ins.get((dpid, number)):
+                    head, in_port = link.head
+                    hop = hops.get(head)
+                    if hop and hop.in_port == in_port and head != root and not (barred and link in barred):
+                        links.append(link)
+                        reached.append(head)
         return links
 
     def path(self, start: int, goal: int) -> list[Link] | None:

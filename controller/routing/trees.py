@@ -3,9 +3,10 @@
 import math
 from collections import defaultdict
 from collections.abc import Callable, Collection, Mapping, Set
+from functools import lru_cache
 from typing import NamedTuple
 
-from controller.model import Link, Port, Tree, shared_hop
+from controller.model import Hop, Link, Port, Tree, shared_hop
 from controller.routing.graph import WeightedGraph
 from controller.routing.solving import Parents, Solution, trimmed
 from controller.routing.topology import Topology
@@ -33,6 +34,8 @@ class Method(NamedTuple):
     """A tree is judged by its dearest detour to a terminal, not by its sum."""
     also_when_idle: bool = False
     """The new tree must be cheaper at idle costs too, or the move would have to pass the hysteresis."""
+    hurried: bool = False
+    """A working tree is only grafted and pruned, unless it has a link to avoid."""
 
 
 class Plan(NamedTuple):
@@ -41,10 +44,15 @@ class Plan(NamedTuple):
     """A switch on it cannot take a new version, so the installed version must be edited into this tree."""
     lower_bound: float = 0.0
     """In weights, for the links that the stream may use."""
+    dark: Set[int] = _NONE
+    """For a repair, the switches that had lost the stream. They can change parents in place."""
 
 
 def plan_tree(topology: Topology, graph: WeightedGraph, method: Method, demand: Demand) -> Plan:
-    """The tree to the receivers that can be reached. Of equally cheap trees, the installed one wins."""
+    """The tree to the receivers that can be reached. Of equally cheap trees, the installed one wins.
+
+    If a failure has cut switches off, this is only a repair: it reattaches them, and moves nothing else.
+    """
     root = demand.source.dpid
     hosts: defaultdict[int, set[int]] = defaultdict(set)
     for port in demand.receivers:
@@ -54,6 +62,15 @@ def plan_tree(topology: Topology, graph: WeightedGraph, method: Method, demand: 
     links = topology.working_links(installed, demand.bypassed, demand.barred) if installed else []
     working, wanted = {link.head.dpid: link for link in links}, hosts.keys() - {root}
     graph = graph.changed(dict.fromkeys(demand.barred, math.inf))
+    if installed and len(working) + 1 < len(installed.hops) and not demand.excluded:
+        tops, below = topology.dark_parts(installed, demand.bypassed)
+        dark = {*tops, *(link.head.dpid for link in below)}
+        if root in topology.open and len(working) + 1 + len(dark) == len(installed.hops):
+            loose = {link.head.dpid: link for link in below if link in graph.weights}
+            terminals = [*wanted & working.keys(), *_reachable(graph, root, wanted - working.keys())]
+            return Plan(
+                _tree(demand.source, _grafted(graph, root, terminals, working, loose), hosts), dark=dark
+            )
 
     best = _best(topology, graph, method, root, wanted, working) if root in topology.open else None
     is_usable = best is not None and not demand.excluded & {root, *best.parents}
@@ -81,37 +98,45 @@ def _best(
     terminals = _reachable(graph, root, wanted)
     if not terminals:
         return Solution({}, 0.0)
-    if method.margin > 0 and all(terminal in working for terminal in terminals):
-        # A provisional tree that needs no new branch, and has no link to avoid, can wait for its review.
-        kept = trimmed(working, terminals)
-        if graph.weigh(kept.values()) < topology.last_resort:
-            return Solution(kept, 0.0)
+    if not working:
+        return method.solve(graph, root, terminals)
+    usable: Parents = {}
+    for dpid, link in working.items():
+        if link in graph.weights and (link.tail.dpid == root or link.tail.dpid in usable):
+            usable[dpid] = link
+    kept = _grafted(graph, root, terminals, usable, {})
+    # A provisional tree that has no link to avoid can wait for its review, if a graft is all that it needs.
+    grafts_only = len(usable) == len(working) if method.hurried else all(t in usable for t in terminals)
+    if method.margin > 0 and grafts_only and graph.weigh(kept.values()) < topology.last_resort:
+        return Solution(kept, 0.0)
     fresh = method.solve(graph, root, terminals)
-    if not working or fresh.parents == working:
-        return fresh
-    kept = _adapted(graph, root, terminals, working)
     moves = saving(graph, kept, fresh.parents, terminals, method.by_paths) > method.margin
     if moves and method.also_when_idle:
         moves = saving(topology.graph, kept, fresh.parents, terminals, method.by_paths) > 0
     return fresh if moves else fresh._replace(parents=kept)
 
 
-def _adapted(graph: WeightedGraph, root: int, terminals: list[int], working: Parents) -> Parents:
-    """The installed tree, pruned to the terminals, with a shortest branch to each that it lacks."""
-    usable: Parents = {}
-    for dpid, link in working.items():
-        if link in graph.weights and (link.tail.dpid == root or link.tail.dpid in usable):
-            usable[dpid] = link
-    parents, network = trimmed(usable, terminals), graph.network
-    for terminal in sorted(
-        (t for t in terminals if t not in parents), key=lambda t: network.distance(root, t)
-    ):
-        if terminal not in parents:
-            for link in reversed(graph.path(network.nearest([root, *sorted(parents)], terminal), terminal)):
-                if link.head.dpid == root or link.head.dpid in parents:
+def _grafted(graph: WeightedGraph, root: int, terminals: list[int], lit: Parents, loose: Parents) -> Parents:
+    """The `lit` tree, with a shortest branch to each terminal that it lacks, and pruned to the terminals.
+
+    A terminal that hangs from `loose` links is attached by the top of those, so that they serve again.
+    """
+    parents, fed, network = lit | loose, {root, *lit}, graph.network
+    for terminal in sorted([t for t in terminals if t not in fed], key=lambda t: network.distance(root, t)):
+        while terminal not in fed:
+            chain = [terminal]
+            while chain[-1] in parents and chain[-1] not in fed:
+                chain.append(parents[chain[-1]].tail.dpid)
+            if chain[-1] in fed:
+                fed.update(chain)
+                continue
+            top = next(dpid for dpid in reversed(chain) if graph.reaches(root, dpid))
+            for link in reversed(graph.path(graph.nearest(sorted(fed), top), top)):
+                if link.head.dpid in fed:
                     break
                 parents[link.head.dpid] = link
-    return parents
+                fed.add(link.head.dpid)
+    return trimmed(parents, terminals)
 
 
 def _patched(
@@ -136,18 +161,22 @@ def _patched(
 
 
 def _reachable(graph: WeightedGraph, root: int, wanted: Set[int]) -> list[int]:
-    return sorted(dpid for dpid in wanted if graph.reaches(root, dpid))
+    return graph.reached(root, sorted(wanted))
 
 
 def _tree(source: Port, parents: Parents, hosts: Mapping[int, Set[int]]) -> Tree:
     if not parents and source.dpid not in hosts:
         return Tree(source, {})
-    in_ports = {source.dpid: source.number} | {dpid: link.head.number for dpid, link in parents.items()}
-    links: defaultdict[int, list[int]] = defaultdict(list)
-    for link in parents.values():
-        links[link.tail.dpid].append(link.tail.number)
-    hops = {
-        dpid: shared_hop(in_port, frozenset(links.get(dpid, _NONE)), frozenset(hosts.get(dpid, _NONE)))
-        for dpid, in_port in in_ports.items()
-    }
+    links: dict[int, tuple[int, ...]] = dict.fromkeys([source.dpid, *parents], ())
+    for (dpid, number), _ in parents.values():
+        links[dpid] += (number,)
+    hops = {}
+    for dpid, numbers in links.items():
+        in_port = parents[dpid].head.number if dpid in parents else source.number
+        hops[dpid] = _hop(in_port, numbers, frozenset(hosts[dpid]) if dpid in hosts else _NONE)
     return Tree(source, hops)
+
+
+@lru_cache(maxsize=4096)
+def _hop(in_port: int, links: tuple[int, ...], hosts: frozenset[int]) -> Hop:
+    return shared_hop(in_port, frozenset(links), hosts)

@@ -47,14 +47,18 @@ def tunnel_keys(number: int, tag: int) -> tuple[FlowKey, FlowKey]:
     return (Table.CLASSIFY, Priority.LABEL, plain), (Table.CLASSIFY, Priority.LABEL, tagged)
 
 
-def bypass_rules(bypass: Bypass) -> Iterator[tuple[int, Rule]]:
-    """Each rule with its switch. A tagged stream lends its tag, since a second would not fit the MTU."""
+def bypass_rules(bypass: Bypass, forced: bool = False) -> Iterator[tuple[int, Rule]]:
+    """Each rule with its switch. A `forced` bypass is taken even if the switch thinks that the link works.
+
+    A tagged stream lends its tag, since a second would not fit the MTU.
+    """
     link, path, tag = bypass
     number, way_out = link.tail.number, path[0].tail.number
     for hairpin, tagged in product((False, True), repeat=2):
         enter = Action("push_vlan"), Action("vlan_vid", TAGGED | tag), output(IN_PORT if hairpin else way_out)
         buckets = Bucket((output(number),), number), Bucket(enter[tagged:], way_out)
-        yield link.tail.dpid, Group(failover_id(number, hairpin, tagged), GroupType.FAST_FAILOVER, buckets)
+        group_id = failover_id(number, hairpin, tagged)
+        yield link.tail.dpid, Group(group_id, GroupType.FAST_FAILOVER, buckets[forced:])
     for before, after in pairwise(path):
         for key in tunnel_keys(before.head.number, tag):
             yield before.head.dpid, Flow(*key, (output(after.tail.number),))
@@ -72,7 +76,7 @@ def read_bypasses(held: Mapping[int, Mapping[Key, Rule]], leaving: Mapping[Port,
                 case Group(
                     group_id,
                     GroupType.FAST_FAILOVER,
-                    (_, Bucket((_, Action("vlan_vid", vid), Action("output", way_out)), _)),
+                    (*_, Bucket((_, Action("vlan_vid", vid), Action("output", way_out)), _)),
                 ) if group_id in FAILOVER_GROUPS and way_out != IN_PORT:
                     tail = Port(dpid, protected_port(group_id))
                     if bypass := _follow(held, leaving, tail, Port(dpid, way_out), vid & ~TAGGED):

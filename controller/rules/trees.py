@@ -77,28 +77,44 @@ def hop_rules(
     feed: Feed, label: int, dpid: int, hop: Hop, bypasses: Bypasses, chain_label: Callable[[int], int]
 ) -> tuple[Rule, ...]:
     """`chain_label` gives an unused label for the chained entry of a range of ports."""
-    (by_tail, by_head), tagged = bypasses, feed.is_tagged
-    buckets = [_to_link(number, hop, by_tail.get(Port(dpid, number)), tagged) for number in sorted(hop.links)]
+    (by_tail, by_head), (in_port, links, hosts) = bypasses, hop
+    if by_tail:
+        tagged = feed.is_tagged
+        buckets = tuple([_to_link(n, hop, by_tail.get(Port(dpid, n)), tagged) for n in sorted(links)])
+    else:
+        buckets = _to_links(links)
     chained: list[Rule] = []
-    if hop.hosts:
-        restore = (Action("eth_dst", ip.group_mac(feed.group)), Action("vlan_vid", _vid(feed)))[: 1 + tagged]
-        deliveries = [Bucket((*restore, output(number))) for number in sorted(hop.hosts)]
+    if hosts:
+        deliveries = _to_hosts(hosts, feed.group, _vid(feed))
         if len(buckets) + len(deliveries) <= _MOST_BUCKETS:
             buckets += deliveries
         else:
             for part, some in groupby(deliveries, _range_of):
-                chained.append(Group(group_id := TREE_GROUPS[chain_label(part)], GroupType.ALL, tuple(some)))
-                buckets.append(_bucket("group", group_id))
-    entries = *chained, Group(TREE_GROUPS[label], GroupType.ALL, tuple(buckets))
+                chained.append(Group(part_id := TREE_GROUPS[chain_label(part)], GroupType.ALL, tuple(some)))
+                buckets += (_bucket("group", part_id),)
+    entries = *chained, Group(_to_group(label).value, GroupType.ALL, buckets)
     if dpid == feed.port.dpid:
         return entries
-    flow = _accepting(label, hop.in_port)
+    flow = _accepting(label, in_port)
     bypass = by_head.get(Port(dpid, hop.in_port)) if by_head else None
     if bypass and (arrival := bypass.path[-1].head.number) in hop.links:
         # The bypass arrives through a child, and OpenFlow sends a packet back only when told so by name.
         fields = match(in_port=arrival, **dict(flow.match))
         return *entries, flow, Flow(Table.TREES, Priority.HIGH, fields, (output(IN_PORT), *flow.actions))
     return *entries, flow
+
+
+def hop_keys(label: int, hop: Hop, is_root: bool) -> tuple[Key, ...]:
+    """The keys of the rules that every hop has."""
+    entry = _to_group(label).value
+    return (entry,) if is_root else (entry, _accepting(label, hop.in_port).key)
+
+
+def accepted_from(key: Key) -> tuple[str, int] | None:
+    """For a flow that accepts a tree: the address that labels it, and the port that it must come from."""
+    if isinstance(key, tuple) and len(key) == 3 and key[0] == Table.TREES and len(key[2]) > 1:
+        return key[2][0][1], key[2][-1][1]
+    return None
 
 
 def read_entry(dpid: int, flow: Flow) -> Entry | None:
@@ -183,6 +199,7 @@ def _vid(feed: Feed) -> int:
     return vid(feed.vlan, feed.priority_tagged)
 
 
+@lru_cache(maxsize=1024)
 def _to_group(label: int) -> Action:
     return Action("group", TREE_GROUPS[label])
 
@@ -197,9 +214,25 @@ def _label_of(flow: Flow) -> int | None:
 @lru_cache(maxsize=1024)
 def _accepting(label: int, in_port: int) -> Flow:
     """Only the parent's port is accepted, so no mix of old and new rules can loop or deliver twice."""
-    return Flow(
-        Table.TREES, Priority.NORMAL, match(metadata=in_port, eth_dst=label_mac(label)), (_to_group(label),)
-    )
+    field, actions = _labelled(label)
+    return Flow(Table.TREES, Priority.NORMAL, (field, ("metadata", in_port)), actions)
+
+
+@lru_cache(maxsize=1024)
+def _labelled(label: int) -> tuple[tuple[str, str], tuple[Action]]:
+    """The parts that all of a tree's accepting flows share."""
+    return ("eth_dst", label_mac(label)), (_to_group(label),)
+
+
+@lru_cache(maxsize=4096)
+def _to_links(numbers: frozenset[int]) -> tuple[Bucket, ...]:
+    return tuple(_bucket("output", number) for number in sorted(numbers))
+
+
+@lru_cache(maxsize=256)
+def _to_hosts(numbers: frozenset[int], group: str, tag: int) -> tuple[Bucket, ...]:
+    restore = (Action("eth_dst", ip.group_mac(group)), Action("vlan_vid", tag))[: 2 if tag else 1]
+    return tuple(Bucket((*restore, output(number))) for number in sorted(numbers))
 
 
 def _to_link(number: int, hop: Hop, bypass: Bypass | None, tagged: bool) -> Bucket:

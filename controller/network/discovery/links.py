@@ -74,8 +74,8 @@ class Discovery:
         for number, info in described.items():
             port = Port(dpid, number)
             role = known[number].role if number in known else roles.get(number, Role.DOWN)
-            if info.up and role is not Role.DOWN:
-                self.ports.describe(port, info, now)
+            self.ports.describe(port, info, now)
+            if self.ports[port].works and role is not Role.DOWN:
                 # With no rules it forwards nothing, so its segment may be in another port's hands by now.
                 self.ports.assign(port, Role.BLOCKED if is_blank and port in self.segments else role, now)
                 self.probe(port, now)
@@ -114,9 +114,10 @@ class Discovery:
         if port in self.leaving and info.speed != self.ports[port].info.speed:
             self._changed = True
         self.ports.describe(port, info, now)
-        if removed or not info.up:
+        if removed or not self.ports[port].works:
+            why = "port removed" if removed else "its switch says it is not live" if info.up else "no carrier"
             for link in self.links_at(port):
-                self._withdraw(link, "port removed" if removed else "no carrier", now)
+                self._withdraw(link, why, now)
                 self.segments.note_cable(link)
             self.ports.assign(port, Role.DOWN, now)
             self._unconfirmed.discard(port)
@@ -133,6 +134,11 @@ class Discovery:
 
     def links_at(self, port: Port) -> list[Link]:
         return [link for link in (self.leaving.get(port), self.entering.get(port)) if link]
+
+    def dead_ends(self) -> set[Port]:
+        """The ports that are down, or at the head of a link that has failed."""
+        down = (port for dpid in self.ports.by_switch for port in self.ports.having(dpid, Role.DOWN))
+        return {*down, *(link.head for link, _ in self.failed.values())} - self.entering.keys()
 
     def segment_ports(self) -> list[frozenset[Port]]:
         return self.segments.groups(self.is_live)

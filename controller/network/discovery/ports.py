@@ -17,6 +17,12 @@ class PortState:
     """When it took this role, or its switch last connected."""
     sender: str
     """The MAC address of the frames that the controller sends from it."""
+    has_been_live: bool = False
+
+    @property
+    def works(self) -> bool:
+        """A port that has never been called live may be on a switch that does not check."""
+        return self.info.up and (self.info.live or not self.has_been_live)
 
 
 class Ports:
@@ -56,6 +62,7 @@ class Ports:
             states[port.number] = PortState(info, Role.DOWN, now, sender_for(port, info.mac))
             self.senders[states[port.number].sender] += 1
             self._changed.add(port)
+        states[port.number].has_been_live |= info.live
         self.macs[info.mac] += 1
 
     def remove(self, port: Port) -> None:

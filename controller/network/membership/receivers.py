@@ -14,7 +14,7 @@ from controller.network.membership.neighbours import Neighbours
 from controller.network.membership.querier import Querier
 from controller.network.membership.routers import Routers
 from controller.network.membership.screening import RefusedError, is_leave, is_source_specific, screened
-from controller.network.membership.state import NOTHING, Filter, QueryScope
+from controller.network.membership.state import EVERYTHING, NOTHING, Filter, QueryScope
 from controller.network.policy import Access, Refusals
 from controller.packets import ip
 from controller.packets.ethernet import Tags
@@ -24,7 +24,6 @@ _VLAN_PACE = 1.0
 """VLANs are searched for members one at a time, since each takes a query on every port."""
 _HOST_RESPONSE = 0.1
 """The time that a host has to answer a query that is for it alone."""
-_EVERYTHING = Filter(True, frozenset())
 
 
 class Membership:
@@ -208,15 +207,16 @@ class Membership:
                     interface, group, QueryScope(True, set(state.requested)), now, is_leave=False
                 )
 
-    def presume(self, port: Port, feed: Feed, now: float) -> None:
-        """A port is found receiving a feed. Keep that up until its hosts can have answered a query."""
-        group = VlanGroup(feed.group, feed.vlan)
-        if port not in self.wanting(feed) and self._allows(port, group, None):
-            with self.members.editing(port, group) as state:
-                if state.group_timer is None:
-                    record = Record(Kind.ALLOW, feed.group, frozenset([feed.source]))
-                    state.apply(record, now, now + self.querier.own_timing().relearnt_after)
-            self.querier.attend(Interface(port, feed.vlan, ip.is_ipv6(feed.group)), now)
+    def presume(self, ports: Iterable[Port], feed: Feed, now: float) -> None:
+        """Ports are found receiving a feed. Keep that up until their hosts can have answered a query."""
+        group, wanting = VlanGroup(feed.group, feed.vlan), set(self.wanting(feed))
+        record = Record(Kind.ALLOW, feed.group, frozenset([feed.source]))
+        for port in ports:
+            if port not in wanting and self._allows(port, group, None):
+                with self.members.editing(port, group) as state:
+                    if state.group_timer is None:
+                        state.apply(record, now, now + self.querier.own_timing().relearnt_after)
+                self.querier.attend(Interface(port, feed.vlan, ip.is_ipv6(feed.group)), now)
 
     def search(self, vlans: set[int]) -> None:
         """Name the VLANs that have streams. Hosts in them may have joined before we could hear it."""
@@ -296,7 +296,7 @@ class Membership:
 
     def _merged(self, group: VlanGroup, router: Port) -> Filter:
         """What is wanted on our side of a port."""
-        listeners = ((port, _EVERYTHING) for port in self._link_scope.listeners.get(group, ()))
+        listeners = ((port, EVERYTHING) for port in self._link_scope.listeners.get(group, ()))
         beside, exit_for = self.islands.segment(router), functools.partial(self.islands.exit, router.dpid)
         filters = (f for port, f in (*self.filters(group), *listeners) if exit_for(port) not in beside)
         return functools.reduce(Filter.merged, filters, NOTHING)

@@ -1,9 +1,11 @@
 """One port's interest in one group: the router state of RFC 3376, section 6, which RFC 3810 repeats."""
 
 import math
-from collections.abc import Iterable, Set
+from collections.abc import Collection, Mapping, Set
 from dataclasses import dataclass, field
-from typing import NamedTuple
+from functools import lru_cache
+from types import MappingProxyType
+from typing import Any, NamedTuple
 
 from controller.packets.gmp import Kind, Record
 
@@ -32,24 +34,30 @@ class Filter(NamedTuple):
 
 
 NOTHING = Filter(False, frozenset())
+EVERYTHING = Filter(True, frozenset())
 _REPORTERS = 8
+_NO_SCOPE = QueryScope()
+_NO_TIMERS: Mapping[Any, float] = MappingProxyType({})
 
 
 @dataclass(slots=True)
 class GroupState:
+    """Its collections are replaced, never changed, so the many that are empty can be one object."""
+
     group_timer: float | None = None
     """When EXCLUDE mode ends. None in INCLUDE mode."""
-    requested: dict[str, float] = field(default_factory=dict)
+    requested: Mapping[str, float] = field(default_factory=lambda: _NO_TIMERS)
     """Sources with running timers: the RFC's A in INCLUDE mode and X in EXCLUDE mode."""
-    excluded: set[str] = field(default_factory=set)
-    older_hosts: dict[int, float] = field(default_factory=dict)
+    excluded: frozenset[str] = NOTHING.sources
+    older_hosts: Mapping[int, float] = field(default_factory=lambda: _NO_TIMERS)
     """Until when a host of each older version is present."""
     reporters: tuple[str, ...] = ()
     """The last few hosts to ask for it, by which a new policy judges it."""
 
     def filter(self) -> Filter:
-        exclude = self.group_timer is not None
-        return Filter(exclude, frozenset(self.excluded if exclude else self.requested))
+        if self.group_timer is None:
+            return _including(frozenset(self.requested))
+        return Filter(True, self.excluded) if self.excluded else EVERYTHING
 
     def size(self) -> int:
         return len(self.requested) + len(self.excluded)
@@ -74,13 +82,13 @@ class GroupState:
     def deadline(self) -> float:
         """When the next timer runs out; infinity when nothing is wanted any more."""
         group = math.inf if self.group_timer is None else self.group_timer
-        return min(group, min(self.requested.values(), default=math.inf))
+        return min(group, *self.requested.values()) if self.requested else group
 
     def apply(self, record: Record, now: float, until: float) -> QueryScope:
         """The tables of sections 6.4.1 and 6.4.2. `until` is now plus the group membership interval."""
         kind, sources = record.kind, record.sources
         if record.version < 3 and kind is Kind.IS_EXCLUDE:
-            self.older_hosts[record.version] = until
+            self.older_hosts = {**self.older_hosts, record.version: until}
         oldest = self.oldest_version(now)
         # Section 7.3.2: what older hosts could not object to is ignored.
         if (oldest < 3 and kind is Kind.BLOCK) or (oldest == 1 and kind is Kind.TO_INCLUDE):
@@ -93,9 +101,10 @@ class GroupState:
             return QueryScope(sources=sources & self.requested.keys())
         if kind in (Kind.IS_EXCLUDE, Kind.TO_EXCLUDE):
             self._exclude(kind, sources, until)
-            return QueryScope(sources=set(self.requested)) if kind is Kind.TO_EXCLUDE else QueryScope()
-        self.requested |= dict.fromkeys(sources, until)
-        self.excluded -= sources
+            is_asked = kind is Kind.TO_EXCLUDE and self.requested
+            return QueryScope(sources=set(self.requested)) if is_asked else _NO_SCOPE
+        self._set_timers(sources, until)
+        self.excluded = _shared(self.excluded - sources)
         if kind is Kind.TO_INCLUDE:
             return QueryScope(self.group_timer is not None, self.requested.keys() - sources)
         return QueryScope()
@@ -103,7 +112,7 @@ class GroupState:
     def shorten(self, scope: QueryScope, until: float) -> QueryScope:
         """Section 6.6.3: lower the timers in a query's scope. Returns those that were higher."""
         sources = {source for source in scope.sources if self.requested[source] > until}
-        self.requested |= dict.fromkeys(sources, until)
+        self._set_timers(sources, until)
         group = scope.group and self.group_timer is not None and self.group_timer > until
         if group:
             self.group_timer = until
@@ -115,28 +124,43 @@ class GroupState:
         return QueryScope(group, {s for s in scope.sources if self.requested.get(s, math.inf) <= until})
 
     def prolong(self, until: float) -> None:
-        self.requested = {source: max(timer, until) for source, timer in self.requested.items()}
+        self._set_timers([source for source, timer in self.requested.items() if timer < until], until)
         if self.group_timer is not None:
             self.group_timer = max(self.group_timer, until)
 
     def expire(self, now: float) -> None:
         """Sections 6.3 and 6.5."""
-        for source in [source for source, timer in self.requested.items() if timer <= now]:
-            del self.requested[source]
-            self.excluded.add(source)
+        if over := {source for source, timer in self.requested.items() if timer <= now}:
+            self._keep_timers(self.requested.keys() - over)
+            self.excluded |= over
         if self.group_timer is None or self.group_timer <= now:
-            self.group_timer = None
-            self.excluded.clear()
+            self.group_timer, self.excluded = None, NOTHING.sources
 
     def _exclude(self, kind: Kind, sources: frozenset[str], until: float) -> None:
         if self.group_timer is None:
-            self.excluded = set(sources) - self.requested.keys()
+            self.excluded = _shared(sources.difference(self.requested))
         else:
             self._add_missing(sources - self.excluded, until if kind is Kind.IS_EXCLUDE else self.group_timer)
-            self.excluded &= sources
-        self.requested = {source: timer for source, timer in self.requested.items() if source in sources}
+            self.excluded = _shared(self.excluded & sources)
+        if self.requested:
+            self._keep_timers(sources)
         self.group_timer = until
 
-    def _add_missing(self, sources: Iterable[str], until: float) -> None:
-        for source in sources:
-            self.requested.setdefault(source, until)
+    def _add_missing(self, sources: frozenset[str], until: float) -> None:
+        self._set_timers(sources.difference(self.requested), until)
+
+    def _set_timers(self, sources: Collection[str], until: float) -> None:
+        if sources:
+            self.requested = {**self.requested, **dict.fromkeys(sources, until)}
+
+    def _keep_timers(self, sources: Set[str]) -> None:
+        self.requested = {s: timer for s, timer in self.requested.items() if s in sources} or _NO_TIMERS
+
+
+def _shared(sources: frozenset[str]) -> frozenset[str]:
+    return sources or NOTHING.sources
+
+
+@lru_cache(maxsize=256)
+def _including(sources: frozenset[str]) -> Filter:
+    return Filter(False, sources)

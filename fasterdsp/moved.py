@@ -22,6 +22,7 @@ from types import ModuleType
 from typing import Any
 
 MOVED = {
+    "controller.membership.screening:is_source_specific": "controller.network.policy.access",
     "controller.admission": "controller.routing.admission",
     "controller.admission:Ledger": "controller.routing.admission.reservations:Reservations",
     "controller.admission:Need": "controller.network.policy.declarations:Requirement",

@@ -12,11 +12,12 @@ from controller.install.mirror import Account
 from controller.install.switch import Switch
 from controller.model import switch_name
 from controller.model.events import Counted, PortInfo
-from controller.model.flows import GroupType, Key, Meter, Rule, describe
+from controller.model.flows import GroupType, Key, Meter, Rule, describe, parts
 from controller.model.messages import Request
 from controller.model.throttle import Throttle
 from controller.model.timers import Timers
 from controller.rules.layout import own_meters
+from controller.rules.trees import attach_inlets
 
 log = logging.getLogger(__name__)
 
@@ -74,7 +75,7 @@ class Auditor:
         self._due.extend(self._timers.due(now))
         while self._due and self._busy_until <= now:
             if switch := self._switches.get(dpid := self._due.popleft()):
-                self._busy_until = max(self._busy_until, now - _AUDIT_BURST) + len(switch.held) / rate
+                self._busy_until = max(self._busy_until, now - _AUDIT_BURST) + switch.mirror.size / rate
                 yield dpid
 
     def time_out(self, channel: Channel, now: float) -> bool:
@@ -106,6 +107,7 @@ class Auditor:
         rules, switch.audited = reading.rules, True
         for meter in [rule for rule in rules.values() if type(rule) is Meter and rule.id not in ours]:
             del rules[meter.key]
+        attach_inlets(rules, reading.inlets)
         differing, accounts = switch.mirror.finish_reading(rules, first)
         if believed:
             self._report(dpid, {key: rules.get(key) for key in differing}, believed)
@@ -115,9 +117,10 @@ class Auditor:
         """A switch that never gives a rule back as it was written is reported once, not at every audit."""
         switch = self._switches[dpid]
         old, switch.differences = switch.differences, found
-        if news := [believed.get(key) or rule for key, rule in found.items() if old.get(key, 0) != rule]:
+        pairs = ((believed.get(key), rule) for key, rule in found.items() if old.get(key, 0) != rule)
+        if news := [part for pair in pairs for part in _differing(*pair)]:
             self.repairs += len(news)
-            names = "; ".join(describe(rule) for rule in news[:_RULES_NAMED] if rule)
+            names = "; ".join(describe(rule) for rule in news[:_RULES_NAMED])
             message = "switch %s: %d rules were not as we left them; repairing %s"
             log.warning(message, switch_name(dpid), len(news), names + "; ..." * (len(news) > _RULES_NAMED))
 
@@ -137,3 +140,8 @@ class Auditor:
         meters = reading.meter_features
         switch.meters = meters if meters and meters.meters and Request.METERS not in reading.refused else None
         return lacks is None
+
+
+def _differing(believed: Rule | None, found: Rule | None) -> list[Rule]:
+    old, new = ({part.key: part for part in parts(rule)} if rule else {} for rule in (believed, found))
+    return [part for key, part in (new | old).items() if old.get(key) != new.get(key)]

@@ -1,9 +1,12 @@
 """The conversation with one switch over one connection."""
 
 from collections import Counter, deque
+from collections.abc import Sequence
 from dataclasses import dataclass, field
+from itertools import count, repeat
+from typing import NamedTuple
 
-from controller.install.mirror import Phase
+from controller.install.mirror import Phases
 from controller.model.events import (
     Counted,
     FeaturesRead,
@@ -17,11 +20,13 @@ from controller.model.events import (
     Refused,
     RulesRead,
 )
-from controller.model.flows import Key, Rule
+from controller.model.flows import Flow, Key, Rule
 from controller.model.messages import Body, Count, Delete, Message, Put, Request
+from controller.rules.layout import Table
 
 _new = tuple.__new__
 """Twice as fast as a named tuple's own constructor."""
+_BARRIER = Request.BARRIER
 _MOST_QUESTIONS = 256
 _XIDS = 2**31
 """Higher ones are for the other apps that share the connection."""
@@ -35,6 +40,8 @@ class Reading:
     heard: float
     """When it began, or the switch last sent a part of it."""
     rules: dict[Key, Rule] = field(default_factory=dict)
+    inlets: list[Flow] = field(default_factory=list)
+    """The flows that may belong to a group entry. They are not among `rules`."""
     counters: dict[Key, Counted] = field(default_factory=dict)
     features: FeaturesRead | None = None
     meter_features: MeterFeaturesRead | None = None
@@ -60,6 +67,15 @@ class Answer:
     refused: bool = False
 
 
+class _Barrier(NamedTuple):
+    xid: int
+    sent: float
+    changes: Sequence[Put | Delete]
+    """Those just before it."""
+    keys: Sequence[Key]
+    """Those whose changes are complete with it."""
+
+
 class Channel:
     def __init__(self, dpid: int) -> None:
         self.dpid = dpid
@@ -68,9 +84,7 @@ class Channel:
         """How many times in a row each request has timed out."""
         self.lists_ports = True
         self._xid = 0
-        self._barriers: deque[tuple[int, dict[int, Key], float]] = deque()
-        """Each with the keys of the changes before it, by their xids, and the time."""
-        self._phases: dict[int, Phase] = {}
+        self._barriers: deque[_Barrier] = deque()
         self._waiting_since = 0.0
         self._answers: dict[int, Answer] = {}
         self._heartbeat: tuple[int, float] | None = None
@@ -81,19 +95,15 @@ class Channel:
         self._outbox.append(Message(self.dpid, self._xid, body))
         return self._xid
 
-    def send_phase(self, changes: Phase, now: float) -> None:
-        """Send changes and the barrier that will confirm them."""
-        first = self._xid + 1 if self._xid + len(changes) + 1 < _XIDS else 1
-        self._xid = first + len(changes)
-        bodies = enumerate([*changes.values(), Request.BARRIER], first)
-        self._outbox += [_new(Message, (self.dpid, xid, body)) for xid, body in bodies]
-        if not self._barriers:
-            self._waiting_since = now
-        self._barriers.append((self._xid, dict(enumerate(changes, first)), now))
-        self._phases[self._xid] = changes
+    def send_changes(self, phases: Phases, keys: Sequence[Key], now: float) -> None:
+        """Each phase is followed by a barrier. The last of those confirms the keys."""
+        *earlier, last = filter(None, phases)
+        for changes in earlier:
+            self._send_phase(changes, (), now)
+        self._send_phase(last, keys, now)
 
     def send_heartbeat(self, now: float) -> None:
-        self.send_phase({}, now)
+        self._send_phase((), (), now)
         self._heartbeat = self._xid, now
 
     def round_trip(self, xid: int, now: float) -> float | None:
@@ -120,7 +130,7 @@ class Channel:
 
     def start_reading(self, requests: list[Request], now: float) -> None:
         self.reading = Reading({self.send(request): request for request in requests}, now)
-        self.send_phase({}, now)
+        self._send_phase((), (), now)
 
     def overdue(self, now: float, seconds: float) -> list[Request]:
         """The requests of a reading that has stood still for this long, though the switch is not behind."""
@@ -136,24 +146,25 @@ class Channel:
 
     def is_due_a_heartbeat(self, now: float, silence_timeout: float) -> bool:
         """A barrier's reply can go missing too. The reply to a later one then stands for it."""
-        return not self._barriers or now - max(self._barriers[-1][2], self._waiting_since) > silence_timeout
+        return not self._barriers or now - max(self._barriers[-1].sent, self._waiting_since) > silence_timeout
 
     def lag(self, now: float) -> float:
         """The age of the oldest barrier that has yet to be answered."""
-        return now - self._barriers[0][2] if self._barriers else 0.0
+        return now - self._barriers[0].sent if self._barriers else 0.0
 
     def skips_a_barrier(self, xid: int) -> bool:
         """Whether this is the reply to a barrier, and an earlier one has had none."""
-        return xid in self._phases and self._barriers[0][0] != xid
+        barriers = self._barriers
+        return bool(barriers) and barriers[0].xid != xid and any(barrier.xid == xid for barrier in barriers)
 
     def confirm(self, xid: int, now: float) -> list[Key]:
-        """The keys of the changes that a barrier's reply shows to be made."""
+        """The keys of the changes that a barrier's reply shows to be answered."""
         made: list[Key] = []
-        while xid in self._phases:
-            barrier, keys, _ = self._barriers.popleft()
-            del self._phases[barrier]
-            made += keys.values()
-            self._waiting_since = now
+        if self._barriers and (self._barriers[0].xid == xid or self.skips_a_barrier(xid)):
+            self._waiting_since, answered = now, None
+            while answered != xid:
+                answered, _, _, keys = self._barriers.popleft()
+                made += keys
         return made
 
     def refuse(self, xid: int) -> Put | Delete | Request | None:
@@ -161,7 +172,7 @@ class Channel:
         if self.reading and xid in self.reading.awaited:
             self.reading.refused.append(self.reading.awaited.pop(xid))
             return self.reading.refused[-1]
-        sent = (self._phases[barrier][keys.pop(xid)] for barrier, keys, _ in self._barriers if xid in keys)
+        sent = (b.changes[xid - b.xid] for b in self._barriers if 0 < b.xid - xid <= len(b.changes))
         return next(sent, None)
 
     def read(self, reply: Listing, now: float) -> None:
@@ -171,8 +182,10 @@ class Channel:
         self._waiting_since = reading.heard = now
         if isinstance(reply, FlowsRead):
             for counted in reply.flows:
-                key = counted.flow.key
-                reading.rules[key], reading.counters[key] = counted.flow, counted
+                if (flow := counted.flow).table == Table.TREES and flow.actions:
+                    reading.inlets.append(flow)
+                else:
+                    reading.rules[flow.key], reading.counters[flow.key] = flow, counted
         elif isinstance(reply, RulesRead):
             reading.rules |= {rule.key: rule for rule in reply.rules}
         elif isinstance(reply, PortsListed):
@@ -187,3 +200,12 @@ class Channel:
     def take_messages(self) -> list[Message]:
         messages, self._outbox = self._outbox, []
         return messages
+
+    def _send_phase(self, changes: Sequence[Put | Delete], keys: Sequence[Key], now: float) -> None:
+        first = self._xid + 1 if self._xid + len(changes) + 1 < _XIDS else 1
+        self._xid = first + len(changes)
+        fields = zip(repeat(self.dpid), count(first), [*changes, _BARRIER])
+        self._outbox += map(_new, repeat(Message), fields)
+        if not self._barriers:
+            self._waiting_since = now
+        self._barriers.append(_Barrier(self._xid, now, changes, keys))

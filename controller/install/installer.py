@@ -1,7 +1,7 @@
 """Keeping every switch's rules equal to the wanted ones."""
 
 import logging
-from collections.abc import Hashable, Iterable, Mapping, Set
+from collections.abc import Hashable, Iterable, Iterator, Mapping, Set
 from typing import Any
 from weakref import WeakValueDictionary
 
@@ -22,6 +22,7 @@ from controller.model.events import (
 from controller.model.flows import Flow, Group, Key, Meter, Rule
 from controller.model.messages import Count, Delete, Message, PacketOut, Put, Request
 from controller.model.throttle import Throttle
+from controller.rules.trees import holder_of
 
 log = logging.getLogger(__name__)
 
@@ -40,6 +41,7 @@ class Installer:
         self._accounts: WeakValueDictionary[Owner, Account] = WeakValueDictionary()
         """Each lasts for as long as a switch has a key of its owner's."""
         self._round_trips: list[tuple[int, float]] = []
+        self._silenced: list[int] = []
         self._active: set[int] = set()
         self._newly_answered: list[Account] = []
         self._answered: dict[str, dict[Hashable, set[int]]] = {}
@@ -91,12 +93,20 @@ class Installer:
         trips, self._round_trips = self._round_trips, []
         return trips
 
+    def take_silenced(self) -> list[int]:
+        """The switches that have stopped answering since the last call."""
+        silenced, self._silenced = self._silenced, []
+        return silenced
+
     def is_idle(self) -> bool:
         return all(switch.mirror.is_idle() for switch in self.switches.values() if switch.in_touch)
 
     def in_sync(self, dpid: int, key: Key) -> bool:
         """Whether a switch is known to hold what is wanted under a key, or nothing if nothing is."""
         return dpid not in self.switches or self.switches[dpid].mirror.in_sync(key)
+
+    def owned_keys(self, dpid: int) -> Iterable[Key]:
+        return self.switches[dpid].mirror.accounts if dpid in self.switches else ()
 
     def held(self, dpid: int) -> Mapping[Key, Rule]:
         return self.switches[dpid].mirror.held if dpid in self.switches else {}
@@ -157,6 +167,7 @@ class Installer:
             if channel and switch.in_touch and (channel.waited(now) or 0) > self._silence_timeout:
                 log.warning("switch %s has stopped answering", switch_name(dpid))
                 switch.silent = True
+                self._silenced.append(dpid)
             if switch.mirror.refused and switch.mirror.retry(now):
                 self._active.add(dpid)
             if channel and channel.reading and self.auditor.time_out(channel, now):
@@ -184,8 +195,8 @@ class Installer:
         elif isinstance(reply, Refused):
             self._refused(switch, channel.refuse(reply.xid), reply, now)
         elif isinstance(reply, FlowRemoved):
-            if reply.key in switch.mirror.held and not switch.mirror.is_changing(reply.key):
-                switch.differences.pop(reply.key, None)
+            if (key := holder_of(reply.key, switch.held)) is not None and not switch.mirror.is_changing(key):
+                switch.differences.pop(key, None)
                 self.audit(reply.dpid, now)
         elif not isinstance(reply, PortsRead):
             channel.read(reply, now)
@@ -195,19 +206,22 @@ class Installer:
         """The messages to send now. Packets follow the rules that may have to catch their answers."""
         for dpid in self._active & self.switches.keys():
             switch = self.switches[dpid]
-            if switch.channel and switch.audited:
-                for phase in switch.mirror.take_changes():
-                    switch.channel.send_phase(phase, now)
+            if switch.channel and switch.audited and switch.mirror.has_changes():
+                phases, keys = switch.mirror.take_changes()
+                if keys:
+                    switch.channel.send_changes(phases, keys, now)
         for packet in packets:
             target = self.switches.get(packet.dpid)
             if target and target.channel and target.in_touch and packet.ports:
-                for start in range(0, len(packet.ports), _PORTS_A_PACKET_OUT):
-                    ports = packet.ports[start : start + _PORTS_A_PACKET_OUT]
-                    target.channel.send(PacketOut(packet.dpid, ports, packet.frame))
+                for part in _split(packet) if len(packet.ports) > _PORTS_A_PACKET_OUT else (packet,):
+                    target.channel.send(part)
                 self._active.add(packet.dpid)
         active, self._active = sorted(self._active & self.switches.keys()), set()
-        channels = (self.switches[dpid].channel for dpid in active)
-        return [message for channel in channels if channel for message in channel.take_messages()]
+        messages: list[Message] = []
+        for dpid in active:
+            if channel := self.switches[dpid].channel:
+                messages += channel.take_messages()
+        return messages
 
     def _finish_audit(self, channel: Channel, now: float) -> Audit | None:
         if not channel.reading or channel.reading.awaited:
@@ -232,7 +246,7 @@ class Installer:
             subject = f"to list its {what.value}" if what else "a message"
             self._throttle.warn((name, subject), now, "switch %s refused %s: %s", name, subject, reply.reason)
             return
-        key = what.rule.key
+        key = switch.mirror.refuse(what, now)
         account = switch.mirror.accounts.get(key)
         kind, which = account.owner if account else ("no", "owner")
         noun = _NOUNS[type(what.rule)]
@@ -241,7 +255,6 @@ class Installer:
             "doing without" if unmetered else "it will be tried again"
         )
         self._throttle.warn((name, noun), now, message, name, noun, kind, which, reply.reason)
-        switch.mirror.refuse(key, now)
         if unmetered and isinstance(what.rule, Meter):
             switch.refused_meters.add(what.rule.id)
         if account:
@@ -249,3 +262,8 @@ class Installer:
         if "FULL" not in reply.reason and "OUT_OF" not in reply.reason:
             # The switch may not hold what we think it does.
             self.audit(reply.dpid, now)
+
+
+def _split(packet: PacketOut) -> Iterator[PacketOut]:
+    for start in range(0, len(packet.ports), _PORTS_A_PACKET_OUT):
+        yield PacketOut(packet.dpid, packet.ports[start : start + _PORTS_A_PACKET_OUT], packet.frame)

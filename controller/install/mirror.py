@@ -1,20 +1,19 @@
 """What one switch should hold, what it does hold, and the changes between the two."""
 
-from collections import defaultdict
 from collections.abc import Hashable, Iterable, Mapping
 from dataclasses import dataclass, field
 
-from controller.model.flows import Flow, Group, GroupType, Key, Rule
+from controller.model.flows import Flow, Group, Key, Rule, parts
 from controller.model.messages import Delete, Put
 from controller.rules.layout import TREE_GROUPS, Priority, Table
-from controller.rules.trees import accepted_from
 
 FIRST_RETRY = 1.0
 LAST_RETRY = 30.0
 
 Owner = tuple[str, Hashable]
 """A kind of thing that has rules, and which one."""
-Phase = dict[Key, Put | Delete]
+Phases = tuple[list[Put | Delete], ...]
+"""Each refers only to rules of the phases before it."""
 
 
 @dataclass(eq=False, slots=True, weakref_slot=True)
@@ -33,6 +32,8 @@ class Mirror:
     def __init__(self, dpid: int = 0) -> None:
         self._dpid = dpid
         self.held: dict[Key, Rule] = {}
+        self.size = 0
+        """How many rules the switch would list."""
         self.accounts: dict[Key, Account] = {}
         """Whose each key is, until its rule is known to be gone."""
         self.keep_unwanted = True
@@ -41,17 +42,18 @@ class Mirror:
         self._goals: dict[Key, Rule | None] = {}
         """What is wanted under each key that differs, or has a change in flight."""
         self._in_flight: dict[Key, Rule | None] = {}
+        """What the switch will hold once it has answered."""
         self._dirty: dict[Key, Rule | None] = {}
         self._blocked: dict[Key, None] = {}
         self._resting: set[Key] = set()
         self._uses: dict[Key, int] = {}
         """How many rules, held or in flight, point at each group entry and meter."""
         self._touched: set[Key] | None = None
-        self._old_parents: defaultdict[str, set[int]] | None = None
 
     @property
     def wanted(self) -> dict[Key, Rule]:
-        return {key: rule for key in self.accounts if (rule := self._wanted(key))}
+        """As a switch would list it."""
+        return {part.key: part for rule in map(self._wanted, self.accounts) if rule for part in parts(rule)}
 
     def want(self, key: Key, rule: Rule | None, account: Account) -> bool:
         """Only its owner can give a rule up. Returns whether there is something to send."""
@@ -62,8 +64,7 @@ class Mirror:
             if previous:
                 previous.pending.discard((self._dpid, key))
         if self.refused and self._goals.get(key) != rule:
-            self.refused.pop(key, None)
-            self._resting.discard(key)
+            self._forgive(key)
         return self._aim(key, rule, account)
 
     def in_sync(self, key: Key) -> bool:
@@ -77,10 +78,14 @@ class Mirror:
 
     def possible(self, key: Key) -> list[Rule]:
         """What the switch may hold under a key, now or soon."""
-        return [rule for rules in (self.held, self._in_flight, self._goals) if (rule := rules.get(key))]
+        rules = (table.get(key) for table in (self.held, self._in_flight, self._goals))
+        return [part for rule in rules if rule for part in parts(rule)]
 
     def possible_keys(self) -> set[Key]:
         return {*self.held, *self._goals}
+
+    def has_changes(self) -> bool:
+        return bool(self._dirty)
 
     def is_idle(self) -> bool:
         return not (self._dirty or self._in_flight)
@@ -98,25 +103,28 @@ class Mirror:
         self._reconsider(due)
         return bool(due)
 
-    def take_changes(self) -> list[Phase]:
-        """What can be sent now, in phases. A phase refers only to rules of the phases before it."""
-        if not self._dirty:
-            return []
-        dirty, self._dirty = self._dirty, {}
-        ranks: tuple[list[tuple[Key, Rule | None]], ...] = [], [], [], []
-        for entry in dirty.items():
-            ranks[_rank(entry[1])].append(entry)
-        self._old_parents = None
-        return [phase for entries in ranks if entries and (phase := self._start(entries))]
+    def take_changes(self) -> tuple[Phases, list[Key]]:
+        """What can be sent now, and the keys that it changes."""
+        phases: Phases = [], [], [], []
+        waiting, started, self._dirty = self._dirty, list[Key](), {}
+        while waiting:
+            # One change can clear the way for another.
+            left = {key: goal for key, goal in waiting.items() if not self._start(key, goal, phases)}
+            started += [key for key in waiting if key not in left] if left else waiting
+            if len(left) == len(waiting):
+                self._blocked |= dict.fromkeys(left)
+                break
+            waiting = left
+        if self._touched is not None:
+            self._touched.update(started)
+        return phases, started
 
     def confirm(self, keys: Iterable[Key]) -> list[Account]:
-        """Returns whose they are."""
+        """The switch has answered all that was sent for these keys. Returns whose they are."""
         accounts = []
         for key in keys:
             # The rule's uses were counted when it was sent.
             self._hold(key, self._in_flight.pop(key))
-            if self.refused:
-                self.refused.pop(key, None)
             if account := self.accounts.get(key):
                 accounts.append(account)
             self._aim(key, self._goals[key], account)
@@ -124,15 +132,22 @@ class Mirror:
             self._unblock()
         return accounts
 
-    def refuse(self, key: Key, now: float) -> None:
-        if rule := self._in_flight.pop(key):
-            self._count(rule.needs(), -1)
-        if rule == self._goals[key]:
+    def refuse(self, change: Put | Delete, now: float) -> Key:
+        """Take back a change that is in flight. Returns the key that it came under."""
+        rule, key = change.rule, change.rule.key
+        if isinstance(rule, Flow) and rule.table == Table.TREES and rule.groups():
+            key = next((entry for entry in rule.groups() if self._has_inlet(entry, rule)), key)
+        if key not in self._in_flight:
+            return key
+        old, expected = self.held.get(key), self._in_flight[key]
+        if key not in self._resting and (isinstance(change, Delete) or expected == self._goals[key]):
             wait = min(2 * self.refused[key][1], LAST_RETRY) if key in self.refused else FIRST_RETRY
             self.refused[key] = now + wait, wait
             self._resting.add(key)
-        self._reconsider([key])
-        self._unblock()
+        self._count(expected.needs() if expected else [], -1)
+        self._in_flight[key] = outcome = _without(rule, old, expected)
+        self._count(outcome.needs() if outcome else [], 1)
+        return key
 
     def start_reading(self, first: bool) -> None:
         """The `first` reading of a connection also settles what the last connection left in flight."""
@@ -161,8 +176,7 @@ class Mirror:
             if found:
                 self._count(found.needs(), 1)
         for key, goal in wanted.items():
-            self._resting.discard(key)
-            self.refused.pop(key, None)
+            self._forgive(key)
             self._aim(key, goal, self.accounts.get(key))
         self._unblock()
         return differing, accounts
@@ -180,6 +194,8 @@ class Mirror:
                 self._dirty[key] = rule
             return is_due
         self._goals.pop(key, None)
+        if self.refused:
+            self._forgive(key)
         if self._dirty:
             self._dirty.pop(key, None)
         if account:
@@ -187,6 +203,10 @@ class Mirror:
             if rule is None:
                 del self.accounts[key]
         return False
+
+    def _forgive(self, key: Key) -> None:
+        self.refused.pop(key, None)
+        self._resting.discard(key)
 
     def _reconsider(self, keys: Iterable[Key]) -> None:
         for key in keys:
@@ -197,21 +217,40 @@ class Mirror:
         blocked, self._blocked = self._blocked, {}
         self._reconsider(blocked)
 
-    def _start(self, entries: list[tuple[Key, Rule | None]]) -> Phase:
-        phase: Phase = {}
-        for key, rule in entries:
-            if rule is None and self._may_delete(key, old := self.held[key]):
-                phase[key] = Delete(old)
-            elif rule and self._may_put(rule, needs := rule.needs()):
-                phase[key] = Put(rule, key in self.held)
-                self._count(needs, 1)
+    def _start(self, key: Key, goal: Rule | None, phases: Phases) -> bool:
+        """Take the next step towards a goal, if it is safe yet."""
+        old = self.held.get(key)
+        inlets = old.inlets if type(old) is Group else ()
+        if goal is None:
+            assert old
+            if not self._may_delete(key, old):
+                return False
+            phases[0].extend(map(Delete, inlets))
+            phases[bool(inlets)].append(Delete(old))
+        elif inlets and (stale := _stale(inlets, goal)):
+            # A switch must stop accepting a tree from one parent before it accepts it from another.
+            assert isinstance(old, Group)
+            phases[0].extend(map(Delete, stale))
+            goal = old._replace(inlets=tuple(flow for flow in inlets if flow not in stale))
+            self._count(goal.needs(), 1)
+        else:
+            for needed in (needs := goal.needs()):
+                if not self._in_flight.get(needed, self.held.get(needed)):
+                    return False
+            if type(goal) is Group:
+                if not old or old[:3] != goal[:3]:
+                    phases[_rank(goal, needs)].append(Put(goal, old is not None))
+                for flow in goal.inlets:
+                    if flow not in inlets:
+                        phases[3].append(Put(flow, False))
+            elif _bridges(goal) and self._lacks_classifiers():
+                return False
             else:
-                self._blocked[key] = None
-                continue
-            self._in_flight[key] = rule
-        if self._touched is not None:
-            self._touched.update(phase)
-        return phase
+                phases[3 if type(goal) is Flow else 0].append(Put(goal, old is not None))
+            if needs:
+                self._count(needs, 1)
+        self._in_flight[key] = goal
+        return True
 
     def _may_delete(self, key: Key, rule: Rule) -> bool:
         if type(rule) is Flow:
@@ -219,29 +258,8 @@ class Mirror:
         # Deleting a group entry or a meter takes with it every flow that points at it.
         return not (self.keep_unwanted or key in self._uses)
 
-    def _may_put(self, rule: Rule, needs: list[Key]) -> bool:
-        for needed in needs:
-            if not self._in_flight.get(needed, self.held.get(needed)):
-                return False
-        if type(rule) is not Flow:
-            return True
-        if rule.table == Table.CLASSIFY and rule.priority < Priority.LOW:
-            # Bridging takes whatever the flows above it do not, so it would flood streams if it came first.
-            return not self._lacks_classifiers()
-        if needs and needs[0] in self._uses and (accepted := accepted_from(rule.key)):
-            # A switch must stop accepting a tree from one parent before it accepts it from another.
-            if self._old_parents is None:
-                self._old_parents = self._find_old_parents()
-            return self._old_parents[accepted[0]] <= {accepted[1]}
-        return True
-
-    def _find_old_parents(self) -> defaultdict[str, set[int]]:
-        """For each tree, the ports from which the switch is to stop accepting it."""
-        ports: defaultdict[str, set[int]] = defaultdict(set)
-        for key, rule in self._goals.items():
-            if rule is None and (accepted := accepted_from(key)):
-                ports[accepted[0]].add(accepted[1])
-        return ports
+    def _has_inlet(self, key: Key, flow: Flow) -> bool:
+        return key in self._in_flight and flow in self.possible(key)
 
     def _lacks_classifiers(self) -> bool:
         return any(
@@ -251,10 +269,14 @@ class Mirror:
         )
 
     def _hold(self, key: Key, rule: Rule | None) -> None:
-        if old := self.held.pop(key, None):
+        if old := self.held.get(key):
             self._count(old.needs(), -1)
+            self.size -= 1 + len(old.inlets) if type(old) is Group else 1
         if rule is not None:
             self.held[key] = rule
+            self.size += 1 + len(rule.inlets) if type(rule) is Group else 1
+        elif old:
+            del self.held[key]
 
     def _count(self, needs: list[Key], step: int) -> None:
         for needed in needs:
@@ -269,11 +291,34 @@ def _classifies(flow: Flow) -> bool:
     return Priority.MULTICAST <= flow.priority < Priority.MEMBERSHIP
 
 
-def _rank(rule: Rule | None) -> int:
-    if type(rule) is Flow:
-        return 3
-    if not (type(rule) is Group and rule.type is GroupType.ALL):
+def _bridges(rule: Rule) -> bool:
+    """Bridging takes whatever the flows above it do not, so it would flood streams if it came first."""
+    return isinstance(rule, Flow) and rule.table == Table.CLASSIFY and rule.priority < Priority.LOW
+
+
+def _rank(entry: Group, needs: list[Key]) -> int:
+    """Failover entries go first. A tree's entry has its chained entries last."""
+    if entry.id not in TREE_GROUPS:
         return 0
-    # A tree's entry has its chained entries last.
-    kind, value = rule.buckets[-1].actions[-1] if rule.buckets else (None, None)
-    return 2 if kind == "group" and value in TREE_GROUPS else 1
+    return 2 if needs and needs[-1] in TREE_GROUPS else 1
+
+
+def _stale(inlets: tuple[Flow, ...], goal: Rule) -> list[Flow]:
+    assert isinstance(goal, Group)
+    if inlets == goal.inlets:
+        return []
+    keys = [flow.key for flow in goal.inlets]
+    return [flow for flow in inlets if flow.key not in keys]
+
+
+def _without(refused: Rule, old: Rule | None, expected: Rule | None) -> Rule | None:
+    """What a switch holds if it makes all of the change from `old` to `expected` but the `refused` part."""
+    before, after = (rule.inlets if isinstance(rule, Group) else () for rule in (old, expected))
+    if isinstance(refused, Group):
+        return old._replace(inlets=after) if isinstance(old, Group) else None
+    if isinstance(expected, Group):
+        flows = [flow for flow in after if flow.key != refused.key] + [
+            f for f in before if f.key == refused.key
+        ]
+        return expected._replace(inlets=tuple(sorted(flows, key=lambda flow: flow.priority)))
+    return old if not old or old.key == refused.key else None

@@ -65,12 +65,12 @@ class Rollout:
         self.mending: set[Feed] = set()
         """The feeds whose repairs the switches have yet to confirm."""
 
-    def on_switch(self, dpid: int) -> Set[Feed]:
-        return self._versions.on_switch(dpid)
+    def on_switches(self, switches: Set[int]) -> list[Feed]:
+        return self._versions.on_switches(switches) if switches else []
 
     def through(self, port: Port) -> Iterator[Feed]:
         """The streams with a version that leaves a switch by a link's port."""
-        return self._versions.through(port)
+        return self._versions.through(port, self._installer.owned_keys(port.dpid))
 
     def is_idle(self, frozen: Set[int]) -> bool:
         """A move cannot end while its source's switch is out of touch, and is not waited for."""
@@ -146,7 +146,7 @@ class Rollout:
     def vacate(self, port: Port) -> None:
         """Old versions stop using a port at once, even if their source's switch has yet to leave them."""
         dpid, number = port
-        for feed in sorted(self.moving & self.on_switch(dpid)):
+        for feed in sorted(self.moving):
             retiring = self.deployments[feed].retiring
             for index, ((label, (source, hops)), end) in enumerate(retiring):
                 if (hop := hops.get(dpid)) and number in {hop.in_port, *hop.links, *hop.hosts}:

@@ -32,7 +32,7 @@ class InstallView:
     def totals(self) -> Row:
         return {
             "switches": sum(switch.in_touch for switch in self._switches.values()),
-            "rules": sum(len(switch.held) for switch in self._switches.values()),
+            "rules": sum(switch.mirror.size for switch in self._switches.values()),
             "refused_rules": self._installer.refusals,
             "repairs": self._auditor.repairs,
         }
@@ -43,7 +43,7 @@ class InstallView:
     def switch(self, dpid: int) -> Row | None:
         if not (switch := self._switches.get(dpid)):
             return None
-        counts = {"rules": len(switch.held), "refused_rules": len(switch.mirror.refused)}
+        counts = {"rules": switch.mirror.size, "refused_rules": len(switch.mirror.refused)}
         return {"dpid": dpid, "in_touch": switch.in_touch, "lacks": switch.lacks} | counts
 
     def in_touch(self, dpid: int) -> bool:

@@ -64,6 +64,8 @@ class Group(NamedTuple):
     id: int
     type: GroupType
     buckets: tuple[Bucket, ...]
+    inlets: tuple[Flow, ...] = ()
+    """Flows that point at it, and come and go with it. Kept as one rule, a hop is half the work."""
 
     @property
     def key(self) -> int:
@@ -97,6 +99,11 @@ class Meter(NamedTuple):
 Rule = Flow | Group | Meter
 
 
+def parts(rule: Rule) -> tuple[Rule, ...]:
+    """The rules that a switch lists for it."""
+    return (rule._replace(inlets=()), *rule.inlets) if isinstance(rule, Group) else (rule,)
+
+
 def match(**fields: Any) -> Match:
     return tuple(sorted(fields.items()))
 
@@ -115,8 +122,8 @@ def describe(rule: Rule) -> str:
         return f"group entry {rule.id}" if isinstance(rule, Group) else f"meter {rule.id}"
     fields = [f"table={rule.table}", f"priority={rule.priority}"]
     for name, value in rule.match:
-        parts = value if isinstance(value, tuple) else (value,)
-        fields.append(f"{name}=" + "/".join(map(hex if name in ("eth_type", "metadata") else str, parts)))
+        halves = value if isinstance(value, tuple) else (value,)
+        fields.append(f"{name}=" + "/".join(map(hex if name in ("eth_type", "metadata") else str, halves)))
     return "the flow " + ",".join(fields)
 
 

@@ -1,6 +1,7 @@
 """Keeping an error to the one piece of work in which it happened."""
 
 import logging
+import sys
 from types import TracebackType
 
 from controller.model.throttle import Throttle
@@ -35,3 +36,7 @@ class Faults:
     def guard(self, now: float, task: str, *names: object) -> Guard:
         """`task` completes "while ...", with a %s for each of `names`."""
         return Guard(self._throttle, now, task, names)
+
+    def report(self, now: float, task: str, *names: object) -> None:
+        """Log the error that is being handled. Unlike a guard, it costs nothing until there is one."""
+        self.guard(now, task, *names).__exit__(*sys.exc_info())

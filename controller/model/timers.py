@@ -12,15 +12,15 @@ class Timers(Generic[_Key]):
     """One deadline a key. Setting a key again replaces its deadline."""
 
     def __init__(self) -> None:
-        self._deadlines: dict[_Key, tuple[float, int]] = {}
+        self._deadlines: dict[_Key, tuple[float, int, _Key]] = {}
         self._heap: list[tuple[float, int, _Key]] = []
         self._serial = itertools.count()
 
     def set(self, key: _Key, when: float) -> None:
-        self._deadlines[key] = entry = when, next(self._serial)
-        heapq.heappush(self._heap, (*entry, key))
+        self._deadlines[key] = entry = when, next(self._serial), key
+        heapq.heappush(self._heap, entry)
         if len(self._heap) > 2 * len(self._deadlines) + 64:
-            self._heap = sorted((*entry, key) for key, entry in self._deadlines.items())
+            self._heap = sorted(self._deadlines.values())
 
     def get(self, key: _Key, default: float) -> float:
         return self._deadlines[key][0] if key in self._deadlines else default
@@ -31,7 +31,7 @@ class Timers(Generic[_Key]):
     def due(self, now: float) -> Iterator[_Key]:
         """Remove and yield the keys whose time has come, earliest first."""
         while self._heap and self._heap[0][0] <= now:
-            when, serial, key = heapq.heappop(self._heap)
-            if self._deadlines.get(key) == (when, serial):
+            entry = heapq.heappop(self._heap)
+            if self._deadlines.get(key := entry[2]) is entry:
                 del self._deadlines[key]
                 yield key

@@ -1,11 +1,13 @@
 """Ethernet II frames, with any stack of 802.1Q and 802.1ad tags."""
 
 import struct
+from functools import lru_cache
 from typing import NamedTuple
 
 IPV4, ARP, RARP, IPV6, LLDP = 0x0800, 0x0806, 0x8035, 0x86DD, 0x88CC
 TAG_TYPES = DOT1Q, DOT1AD = 0x8100, 0x88A8
 BROADCAST = "ff:ff:ff:ff:ff:ff"
+SHORTEST = 60
 
 _NETWORK_CONTROL = 7 << 13
 _MOST_TAGS = 8
@@ -50,12 +52,14 @@ def parse(data: bytes) -> Frame:
 
 
 def build(frame: Frame) -> bytes:
-    tags = b"".join(
-        struct.pack("!HH", kind, _NETWORK_CONTROL | vlan)
-        for kind, vlan in frame.tags or plain_tags(frame.vlan)
-    )
-    head = pack(frame.destination + frame.source) + tags + frame.ethertype.to_bytes(2)
-    return (head + frame.payload).ljust(60, b"\0")
+    head = header(frame.destination, frame.source, frame.ethertype, frame.tags or plain_tags(frame.vlan))
+    return (head + frame.payload).ljust(SHORTEST, b"\0")
+
+
+@lru_cache(maxsize=4096)
+def header(destination: str, source: str, ethertype: int, tags: Tags) -> bytes:
+    packed = b"".join(struct.pack("!HH", kind, _NETWORK_CONTROL | vlan) for kind, vlan in tags)
+    return pack(destination + source) + packed + ethertype.to_bytes(2)
 
 
 def plain_tags(vlan: int) -> Tags:

@@ -21,6 +21,9 @@ class Kind(IntEnum):
     BLOCK = 6
 
 
+_KINDS = {kind.value: kind for kind in Kind}
+
+
 class Record(NamedTuple):
     kind: Kind
     group: str
@@ -70,9 +73,9 @@ def read_records(data: bytes, width: int) -> list[Record]:
         if start > len(data):
             raise MalformedError("truncated report")
         # RFC 3376, section 4.2.12: a record of an unknown type is skipped.
-        if Kind.IS_INCLUDE <= kind <= Kind.BLOCK:
-            group, *sources = _addresses(data, first, 1 + count, width)
-            records.append(Record(Kind(kind), group, frozenset(sources)))
+        if kind in _KINDS:
+            sources = frozenset(_addresses(data, first + width, count, width) if count else ())
+            records.append(Record(_KINDS[kind], ip.unpack(data[first : first + width]), sources))
     return records
 
 

@@ -33,6 +33,7 @@ def unpack(data: bytes) -> str:
     return socket.inet_ntop(socket.AF_INET6 if len(data) == 16 else socket.AF_INET, data)
 
 
+@lru_cache(maxsize=2**15)
 def is_routed_group(address: str) -> bool:
     """Whether an address is multicast and wider than link-local, which is flooded (RFC 4541, 2.1.2)."""
     data = pack(address)

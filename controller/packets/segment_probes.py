@@ -45,8 +45,9 @@ def sender_for(port: Port, mac: str) -> str:
 
 
 def build(probe: SegmentProbe, key: bytes, sender: str, tags: Tags = (), to: str = FLOODED) -> bytes:
-    payload = _PROTOCOL + lldp.sign(probe.probe, _key_for(probe.is_direct, key))
-    return ethernet.build(Frame(sender if probe.is_direct else to, sender, ETHERTYPE, payload, tags=tags))
+    signed = lldp.sign(probe.probe, _key_for(probe.is_direct, key))
+    head = ethernet.header(sender if probe.is_direct else to, sender, ETHERTYPE, tags)
+    return (head + _PROTOCOL + signed).ljust(ethernet.SHORTEST, b"\0")
 
 
 def is_probe(frame: Frame) -> bool:

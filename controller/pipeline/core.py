@@ -85,7 +85,8 @@ class Pipeline:
     def tick(self, now: float) -> None:
         for audit in self.installer.tick(now, self.has_backlog()):
             self._switches.take_audit(audit, now)
-        for dpid in self._ports.by_switch:
+            self._check_touch(audit.dpid, now)
+        for dpid in self.installer.take_silenced():
             self._check_touch(dpid, now)
         if self._network.tick(now, self.installer.lags(now), self.installer.take_round_trips()):
             self.installer.heartbeat(now)
@@ -198,7 +199,7 @@ class Pipeline:
             self._is_stale |= self._network.set_absent(dpid, not switch.in_touch, now)
 
     def _follow_ports(self, now: float) -> None:
-        for port in self._network.follow_ports(now):
+        for port in self._network.follow_ports(now) if self._ports.has_changed() else ():
             self._switches.touched.add(port.dpid)
             self._is_stale |= self._forwarders.follow_port(port)
 

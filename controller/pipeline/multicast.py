@@ -79,8 +79,8 @@ class Multicast:
         for port in sorted(worse | self.protection.orphans) if worse else ():
             is_dark = port not in topology.leaving and port not in bypassed
             self._queue.add(self.rollout.through(port), repair=is_dark)
-        for dpid in {*change.lost_switches, *change.new_switches}:
-            self._queue.add(self.rollout.on_switch(dpid), repair=dpid in change.lost_switches)
+        self._queue.add(self.rollout.on_switches(change.lost_switches), repair=True)
+        self._queue.add(self.rollout.on_switches(change.new_switches))
 
     def update(self, topology: Topology, to_vacate: Iterable[Port], now: float) -> list[PacketOut]:
         """Route some of the feeds that have been touched, each once however often it was."""

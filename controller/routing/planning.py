@@ -81,6 +81,7 @@ class Planning:
             quick(config.routing),
             config.costs,
         )
+        self._quickest = self._quick.model_copy(update={"level": 1})
 
     def route(self, topology: Topology, feed: Feed, demand: Demand, hurried: bool, now: float) -> Plan:
         better, old, settings = self._better.pop(feed, None), self.routes.get(feed), self._settings
@@ -90,7 +91,7 @@ class Planning:
             and settings.algorithm == self._quick.algorithm
         )
         is_final = not hurried and (is_easy or settings == self._quick)
-        needs_review = not (is_final or better)
+        needs_review, provisional = not (is_final or better), self._quickest if hurried else self._quick
 
         def solved(graph: WeightedGraph, root: int, terminals: list[int]) -> Solution:
             nonlocal needs_review
@@ -101,7 +102,7 @@ class Planning:
             ):
                 return better.solution
             needs_review = not is_final
-            solution = solve(graph, settings if is_final else self._quick, root, terminals)
+            solution = solve(graph, settings if is_final else provisional, root, terminals)
             self._stats.timings.append(("solve", solution.seconds))
             return solution
 

@@ -1,9 +1,10 @@
 """The rules of a stream: one flow that labels it, then a flow and a group entry on each switch."""
 
 from collections import defaultdict
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from functools import lru_cache
 from itertools import groupby
+from operator import attrgetter
 from typing import Literal, NamedTuple
 
 from controller.model import Bypass, Feed, Hop, Port, Tree, shared_hop
@@ -18,7 +19,6 @@ from controller.model.flows import (
     Key,
     Match,
     Rule,
-    flows_at,
     match,
     output,
 )
@@ -50,6 +50,7 @@ class Entry(NamedTuple):
 
 
 _FAMILIES = {False: (ethernet.IPV4, "ipv4_src", "ipv4_dst"), True: (ethernet.IPV6, "ipv6_src", "ipv6_dst")}
+_ALL = GroupType.ALL
 _MOST_BUCKETS = 900
 """A group entry must fit in one message of 64 KiB, and a host's bucket takes up to 64 bytes."""
 _CHAINED_PORTS = 512
@@ -75,53 +76,63 @@ def entry_flow(feed: Feed, label: int | None, meter: int | None = None) -> Flow:
 
 def hop_rules(
     feed: Feed, label: int, dpid: int, hop: Hop, bypasses: Bypasses, chain_label: Callable[[int], int]
-) -> tuple[Rule, ...]:
-    """`chain_label` gives an unused label for the chained entry of a range of ports."""
+) -> tuple[Group, ...]:
+    """The hop's own entry comes last. `chain_label` gives an unused label for a range of ports' entry."""
     (by_tail, by_head), (in_port, links, hosts) = bypasses, hop
     if by_tail:
         tagged = feed.is_tagged
         buckets = tuple([_to_link(n, hop, by_tail.get(Port(dpid, n)), tagged) for n in sorted(links)])
     else:
         buckets = _to_links(links)
-    chained: list[Rule] = []
+    chained: tuple[Group, ...] = ()
     if hosts:
         deliveries = _to_hosts(hosts, feed.group, _vid(feed))
         if len(buckets) + len(deliveries) <= _MOST_BUCKETS:
             buckets += deliveries
         else:
             for part, some in groupby(deliveries, _range_of):
-                chained.append(Group(part_id := TREE_GROUPS[chain_label(part)], GroupType.ALL, tuple(some)))
-                buckets += (_bucket("group", part_id),)
-    entries = *chained, Group(_to_group(label).value, GroupType.ALL, buckets)
+                chained += (Group(TREE_GROUPS[chain_label(part)], _ALL, tuple(some)),)
+                buckets += (_bucket("group", chained[-1].id),)
+    group_id, inlets = _accepting(label, in_port)
+    bypass = by_head.get(Port(dpid, in_port)) if by_head else None
     if dpid == feed.port.dpid:
-        return entries
-    flow = _accepting(label, in_port)
-    bypass = by_head.get(Port(dpid, hop.in_port)) if by_head else None
-    if bypass and (arrival := bypass.path[-1].head.number) in hop.links:
+        inlets = ()
+    elif bypass and (arrival := bypass.path[-1].head.number) in links:
         # The bypass arrives through a child, and OpenFlow sends a packet back only when told so by name.
-        fields = match(in_port=arrival, **dict(flow.match))
-        return *entries, flow, Flow(Table.TREES, Priority.HIGH, fields, (output(IN_PORT), *flow.actions))
-    return *entries, flow
+        fields, actions = match(in_port=arrival, **dict(inlets[0].match)), inlets[0].actions
+        inlets += (Flow(Table.TREES, Priority.HIGH, fields, (output(IN_PORT), *actions)),)
+    return (*chained, Group(group_id, _ALL, buckets, inlets))
 
 
-def hop_keys(label: int, hop: Hop, is_root: bool) -> tuple[Key, ...]:
-    """The keys of the rules that every hop has."""
-    entry = _to_group(label).value
-    return (entry,) if is_root else (entry, _accepting(label, hop.in_port).key)
+def attach_inlets(rules: dict[Key, Rule], flows: Iterable[Flow]) -> None:
+    """Add flows that a switch has listed to its other rules, each to the tree's entry that it leads to."""
+    for flow in sorted(flows, key=attrgetter("priority")):
+        kind, target = flow.actions[-1]
+        if kind == "group" and type(entry := rules.get(target)) is Group and target in TREE_GROUPS:
+            rules[entry.id] = Group(entry.id, entry.type, entry.buckets, (*entry.inlets, flow))
+        else:
+            rules[flow.key] = flow
 
 
-def accepted_from(key: Key) -> tuple[str, int] | None:
-    """For a flow that accepts a tree: the address that labels it, and the port that it must come from."""
-    if isinstance(key, tuple) and len(key) == 3 and key[0] == Table.TREES and len(key[2]) > 1:
-        return key[2][0][1], key[2][-1][1]
-    return None
+def holder_of(key: FlowKey, rules: Mapping[Key, Rule]) -> Key | None:
+    """The key of the rule that a flow is, or is an inlet of."""
+    address = dict(key[2]).get("eth_dst") if key[0] == Table.TREES else None
+    entry = (
+        rules.get(TREE_GROUPS[int(address[9:].replace(":", ""), 16)]) if isinstance(address, str) else None
+    )
+    if isinstance(entry, Group) and any(flow.key == key for flow in entry.inlets):
+        return entry.id
+    return key if key in rules else None
 
 
 def read_entry(dpid: int, flow: Flow) -> Entry | None:
     """The inverse of `entry_flow`."""
+    if flow.table != Table.SOURCES or flow.priority != Priority.NORMAL:
+        return None
+    fields = dict(flow.match)
     for _, sender, group in _FAMILIES.values():
-        names = "in_port", "vlan_vid", "eth_type", sender, group
-        for _, fields in flows_at([flow], Table.SOURCES, Priority.NORMAL, *names):
+        is_exact = tuple not in map(type, fields.values())
+        if is_exact and fields.keys() == {"in_port", "vlan_vid", "eth_type", sender, group}:
             tag, port = fields["vlan_vid"], Port(dpid, fields["in_port"])
             feed = Feed(fields[sender], fields[group], tag & ~TAGGED, port, tag == TAGGED)
             return Entry(feed, _label_of(flow), flow.meter)
@@ -130,23 +141,23 @@ def read_entry(dpid: int, flow: Flow) -> Entry | None:
 
 def read_trees(held: Mapping[int, Mapping[Key, Rule]]) -> Iterator[tuple[Entry, Tree]]:
     """Each feed that switches hold, with as much of its live tree as is whole."""
-    in_ports: defaultdict[int | None, dict[int, int]] = defaultdict(dict)
+    hops: defaultdict[int, dict[int, Hop]] = defaultdict(dict)
     entries = []
     for dpid, rules in held.items():
-        for flow in rules.values():
-            if type(flow) is not Flow or flow.priority != Priority.NORMAL:
-                continue
-            if flow.table == Table.TREES and len(flow.match) == 2 and flow.match[1][0] == "metadata":
-                in_ports[_label_of(flow)][dpid] = flow.match[1][1]
-            elif flow.table == Table.SOURCES and (entry := read_entry(dpid, flow)):
+        for rule in rules.values():
+            if type(rule) is Group and rule.inlets:
+                if (in_port := _parent_port(rule.inlets[0])) is not None:
+                    hops[rule.id][dpid] = _read_buckets(rules, rule, in_port)
+            elif type(rule) is Flow and (entry := read_entry(dpid, rule)):
                 entries.append(entry)
     for entry in entries:
-        source, label = entry.feed.port, entry.label
-        hops = {}
-        for dpid, in_port in (in_ports[label] | {source.dpid: source.number}).items():
-            if label is not None and (hop := read_hop(held[dpid], label, in_port, dpid == source.dpid)):
-                hops[dpid] = hop
-        yield entry, Tree(source, hops)
+        source, label, found = entry.feed.port, entry.label, {}
+        if label is not None:
+            found = hops.pop(TREE_GROUPS[label], {})
+            found.pop(source.dpid, None)
+            if root := read_hop(held[source.dpid], label, source.number, is_root=True):
+                found[source.dpid] = root
+        yield entry, Tree(source, found)
 
 
 def transit_match(label: int) -> Match:
@@ -157,20 +168,9 @@ def transit_match(label: int) -> Match:
 def read_hop(rules: Mapping[Key, Rule], label: int, in_port: int, is_root: bool) -> Hop | None:
     """The inverse of `hop_rules`, or None if the switch lacks a part."""
     entry = rules.get(TREE_GROUPS[label])
-    if not isinstance(entry, Group) or not (is_root or _accepting(label, in_port).key in rules):
-        return None
-    links, hosts = set(), set()
-    for actions, _ in entry.buckets:
-        kind, value = actions[-1] if actions else (None, 0)
-        if kind == "output" and actions[0].kind == "eth_dst":
-            hosts.add(value)
-        elif kind == "output" and len(actions) == 1:
-            links.add(value)
-        elif kind == "group" and len(actions) == 1 and value in FAILOVER_GROUPS:
-            links.add(protected_port(value))
-        elif kind == "group" and isinstance(part := rules.get(value), Group):
-            hosts.update(bucket.actions[-1].value for bucket in part.buckets if _delivers(bucket))
-    return shared_hop(in_port, frozenset(links), frozenset(hosts))
+    if isinstance(entry, Group) and (is_root or in_port in map(_parent_port, entry.inlets)):
+        return _read_buckets(rules, entry, in_port)
+    return None
 
 
 def read_chain(rules: Mapping[Key, Rule], label: int) -> dict[int, int]:
@@ -182,6 +182,36 @@ def read_chain(rules: Mapping[Key, Rule], label: int) -> dict[int, int]:
         for part in parts
         if isinstance(part, Group) and part.id in TREE_GROUPS and part.buckets and _delivers(part.buckets[0])
     }
+
+
+def _parent_port(inlet: Flow) -> int | None:
+    name, port = inlet.match[-1] if len(inlet.match) == 2 else (None, None)
+    return port if name == "metadata" and type(port) is int else None
+
+
+def _read_buckets(rules: Mapping[Key, Rule], entry: Group, in_port: int) -> Hop:
+    hop, chained = _read_hop(entry.buckets, in_port)
+    for group_id in chained:
+        if isinstance(part := rules.get(group_id), Group):
+            hop = hop._replace(hosts=hop.hosts | _read_hop(part.buckets, in_port)[0].hosts)
+    return hop
+
+
+@lru_cache(maxsize=4096)
+def _read_hop(buckets: tuple[Bucket, ...], in_port: int) -> tuple[Hop, list[int]]:
+    """Also returns the chained entries."""
+    links, hosts, chained = set(), set(), []
+    for actions, _ in buckets:
+        kind, value = actions[-1] if actions else (None, 0)
+        if kind == "output" and actions[0].kind == "eth_dst":
+            hosts.add(value)
+        elif kind == "output" and len(actions) == 1:
+            links.add(value)
+        elif kind == "group" and len(actions) == 1 and value in FAILOVER_GROUPS:
+            links.add(protected_port(value))
+        elif kind == "group":
+            chained.append(value)
+    return shared_hop(in_port, frozenset(links), frozenset(hosts)), chained
 
 
 def _delivers(bucket: Bucket) -> bool:
@@ -199,7 +229,6 @@ def _vid(feed: Feed) -> int:
     return vid(feed.vlan, feed.priority_tagged)
 
 
-@lru_cache(maxsize=1024)
 def _to_group(label: int) -> Action:
     return Action("group", TREE_GROUPS[label])
 
@@ -212,10 +241,13 @@ def _label_of(flow: Flow) -> int | None:
 
 
 @lru_cache(maxsize=1024)
-def _accepting(label: int, in_port: int) -> Flow:
-    """Only the parent's port is accepted, so no mix of old and new rules can loop or deliver twice."""
+def _accepting(label: int, in_port: int) -> tuple[int, tuple[Flow, ...]]:
+    """A tree's group id, and its inlet on a switch.
+
+    Only the parent's port is accepted, so no mix of old and new rules can loop or deliver twice.
+    """
     field, actions = _labelled(label)
-    return Flow(Table.TREES, Priority.NORMAL, (field, ("metadata", in_port)), actions)
+    return actions[0].value, (Flow(Table.TREES, Priority.NORMAL, (field, ("metadata", in_port)), actions),)
 
 
 @lru_cache(maxsize=1024)

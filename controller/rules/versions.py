@@ -1,16 +1,15 @@
 """From the versions of each stream's tree to wanted rules. Only the hops that change are worked out."""
 
-from collections import defaultdict
 from collections.abc import Iterable, Iterator, Mapping, Sequence, Set
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
-from controller.model import Feed, Hop, Port, Tree
+from controller.model import Feed, Port, Tree
 from controller.model.feedback import SwitchRules
 from controller.model.flows import Key, Rule
 from controller.rules.layout import TAGGED_LABELS, TREE_GROUPS
 from controller.rules.meters import StreamMeters
-from controller.rules.trees import Bypasses, entry_flow, hop_keys, hop_rules, read_chain
+from controller.rules.trees import Bypasses, entry_flow, hop_rules, read_chain
 
 Switches = Mapping[int, SwitchRules]
 Changes = list[tuple[int, Key, Rule | None]]
@@ -30,10 +29,7 @@ class _Published:
 
 
 class Versions:
-    """Rules are not kept here: a hop's keys follow from the hop.
-
-    Each method that needs it is handed `switches`: the rules that each switch is known to hold.
-    """
+    """Each method that needs it is handed `switches`: the rules that each switch is known to hold."""
 
     def __init__(self, bypasses: Bypasses, meters: StreamMeters, first_label: int) -> None:
         self._bypasses = bypasses
@@ -43,18 +39,22 @@ class Versions:
         """By each label that is in use."""
         self._chains: dict[int, dict[tuple[int, int], int]] = {}
         """For a label, the further ones that its chained group entries have, by switch and range of ports."""
-        self._unusual: dict[tuple[int, int], tuple[Key, ...]] = {}
-        """By label and switch, the keys of the hops that have more rules than `hop_keys` says."""
         self._published: dict[Feed, _Published] = {}
-        self._hops: defaultdict[int, dict[int, Hop]] = defaultdict(dict)
-        """By switch and label."""
 
-    def on_switch(self, dpid: int) -> set[Feed]:
-        return {self._feeds[label] for label in self._hops[dpid]}
+    def on_switches(self, switches: Set[int]) -> list[Feed]:
+        return [
+            feed
+            for feed, published in self._published.items()
+            if any(not tree.hops.keys().isdisjoint(switches) for tree in published.trees.values())
+        ]
 
-    def through(self, port: Port) -> Iterator[Feed]:
-        dpid, number = port
-        return (self._feeds[label] for label, hop in self._hops[dpid].items() if number in hop.links)
+    def through(self, port: Port, keys: Iterable[Key]) -> Iterator[Feed]:
+        """`keys` are those of the rules on the port's switch."""
+        for label in (key - TREE_GROUPS.start for key in keys if type(key) is int):
+            feed = self._feeds.get(label)
+            tree = feed and self._published[feed].trees.get(label)
+            if feed and tree and (hop := tree.hops.get(port.dpid)) and port.number in hop.links:
+                yield feed
 
     def new_label(self, feed: Feed, tree: Tree, switches: Switches) -> int:
         """Labels are used in turn, so that rules left on a switch that is out of touch stay unused."""
@@ -67,10 +67,10 @@ class Versions:
                 return label
 
     def is_in_place(self, feed: Feed, version: Version, pending: Set[tuple[int, Key]]) -> bool:
-        label, hops = version.label, version.tree.hops
-        return label is None or not any(
-            dpid in hops and key in self._keys(feed, label, dpid, hops[dpid]) for dpid, key in pending
-        )
+        if version.label is None:
+            return True
+        keys = [TREE_GROUPS[n] for n in (version.label, *self._chains.get(version.label, {}).values())]
+        return not any(key in keys and dpid in version.tree.hops for dpid, key in pending)
 
     def publish(
         self, feed: Feed, versions: Iterable[Version], live: Version | None, switches: Switches, afresh: bool
@@ -91,9 +91,6 @@ class Versions:
             self._published[feed] = published
         return changes
 
-    def _keys(self, feed: Feed, label: int, dpid: int, hop: Hop) -> tuple[Key, ...]:
-        return self._unusual.get((label, dpid)) or hop_keys(label, hop, dpid == feed.port.dpid)
-
     def _redo(
         self,
         feed: Feed,
@@ -103,8 +100,8 @@ class Versions:
         switches: Switches,
         afresh: bool,
     ) -> Changes:
-        old_hops, hops = before.hops if before else {}, after.hops if after else {}
-        changes: Changes = []
+        old_hops, hops, key = before.hops if before else {}, after.hops if after else {}, TREE_GROUPS[label]
+        changes: Changes = [(dpid, key, None) for dpid in old_hops if dpid not in hops]
         self._feeds[label] = feed
 
         def chain_label(part: int) -> int:
@@ -112,29 +109,16 @@ class Versions:
             return self._chain_label(feed, label, after, switches, dpid, part)
 
         for dpid, hop in hops.items():
-            if (old_hop := old_hops.get(dpid)) == hop and not afresh:
-                continue
-            old_keys = self._take_keys(feed, label, dpid, old_hop) if old_hop else ()
-            rules = hop_rules(feed, label, dpid, hop, self._bypasses, chain_label)
-            for rule in rules:
-                changes.append((dpid, rule.key, rule))
-            if old_keys or len(rules) > 1 + (dpid != feed.port.dpid):
-                keys = tuple([rule.key for rule in rules])
-                changes += [(dpid, key, None) for key in old_keys if key not in keys]
-                if len(rules) > 1 + (dpid != feed.port.dpid):
-                    self._unusual[label, dpid] = keys
-            self._hops[dpid][label] = hop
-        for dpid, old_hop in old_hops.items():
-            if dpid not in hops:
-                for key in self._take_keys(feed, label, dpid, old_hop):
-                    changes.append((dpid, key, None))
-                del self._hops[dpid][label]
+            if afresh or old_hops.get(dpid) != hop:
+                for entry in hop_rules(feed, label, dpid, hop, self._bypasses, chain_label):
+                    changes.append((dpid, entry.id, entry))
+        if chain := self._chains.get(label):
+            redone, kept = {dpid for dpid, _, _ in changes}, {key for _, key, _ in changes}
+            parts = ((dpid, TREE_GROUPS[part]) for (dpid, _), part in chain.items() if dpid in redone)
+            changes += [(dpid, key, None) for dpid, key in parts if key not in kept]
         for unused in () if after else (label, *self._chains.pop(label, {}).values()):
             self._feeds.pop(unused, None)
         return changes
-
-    def _take_keys(self, feed: Feed, label: int, dpid: int, hop: Hop) -> tuple[Key, ...]:
-        return self._unusual.pop((label, dpid), None) or hop_keys(label, hop, dpid == feed.port.dpid)
 
     def _chain_label(
         self, feed: Feed, label: int, tree: Tree, switches: Switches, dpid: int, part: int

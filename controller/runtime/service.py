@@ -150,8 +150,10 @@ class Service:
         self._answer()
 
     def _call(self, function: Callable[..., object], *arguments: object) -> None:
-        with self._faults.guard(self.clock(), "running %s", getattr(function, "__qualname__", function)):
+        try:
             function(*arguments)
+        except Exception:
+            self._faults.report(self.clock(), "running %s", getattr(function, "__qualname__", function))
 
     def _answer(self) -> None:
         """Send what is due, and answer one question, so that the API never holds up the switches."""
@@ -185,9 +187,11 @@ class Service:
         return SharedDatapath(connection, send, self._app_queue)
 
     def _handle(self, event: Event) -> None:
-        now, kind = self.clock(), type(event).__name__
-        with self._faults.guard(now, "handling %s from switch %s", kind, switch_name(event.dpid)):
-            self.pipeline.handle(event, now)
+        try:
+            self.pipeline.handle(event, self.clock())
+        except Exception:
+            names = type(event).__name__, switch_name(event.dpid)
+            self._faults.report(self.clock(), "handling %s from switch %s", *names)
 
     def _solve_jobs(self) -> None:
         while True:

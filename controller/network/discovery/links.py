@@ -133,7 +133,7 @@ class Discovery:
             self._start_probing(port, now)
 
     def links_at(self, port: Port) -> list[Link]:
-        return [link for link in (self.leaving.get(port), self.entering.get(port)) if link]
+        return [*filter(None, (self.leaving.get(port), self.entering.get(port)))]
 
     def dead_ends(self) -> set[Port]:
         """The ports that are down, or at the head of a link that has failed."""
@@ -169,18 +169,21 @@ class Discovery:
             echo = SegmentProbe(probe, is_direct=False)
             frames.append(segment_probes.build(echo, self._key, sender, to=segment_probes.ECHO))
         frames.append(lldp.build(probe, self._key, sender, destination))
-        self._outbox += [PacketOut(port.dpid, (port.number,), frame) for frame in frames]
+        for frame in frames:
+            self._outbox.append(PacketOut(port.dpid, (port.number,), frame))
 
     def hear(self, port: Port, payload: bytes, has_hosts: Callable[[Port], bool], now: float) -> None:
         """Take in an LLDP payload that arrived at a port."""
         probe = lldp.parse(payload, self._key)
-        if probe is None or Role.DOWN in (self.ports.role(port), self.ports.role(probe.port)):
+        if probe is None:
             return
         link = Link(probe.port, port)
         if link in self._misses:
             self._misses[link] = 0
             self._latency.note_probe(link, now - probe.sent)
             self._unconfirmed.difference_update(link)
+        elif Role.DOWN in (self.ports.role(port), self.ports.role(probe.port)):
+            return
         elif probe.port == port:
             self._hear_echo(port, now)
             for echoed in self.links_at(port):
@@ -300,7 +303,7 @@ class Discovery:
                 state, links = self.ports[port], self.links_at(port)
                 if state.role is Role.TRUNK and not links and now >= state.since + TRUNK_MEMORY:
                     self._start_probing(port, now)
-                elif any(end.dpid in self.absent for link in links for end in link):
+                elif self.absent and any(end.dpid in self.absent for link in links for end in link):
                     self.probe(port, now, lldp.ECHO)
                 else:
                     self.probe(port, now)

@@ -83,6 +83,9 @@ class Ports:
         else:
             self.probing.discard(port)
 
+    def has_changed(self) -> bool:
+        return bool(self._changed)
+
     def take_changed(self) -> list[Port]:
         """The ports that appeared, vanished or changed role since the last call."""
         changed, self._changed = sorted(self._changed), set()

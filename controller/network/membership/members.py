@@ -1,10 +1,9 @@
 """Every port's interests, and when they run out."""
 
-import contextlib
 import logging
 import math
 from collections import Counter
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Mapping
 
 from controller.model import Interface, Port, VlanGroup
 from controller.model.timers import Timers
@@ -12,6 +11,24 @@ from controller.network.membership.state import NOTHING, Filter, GroupState
 from controller.packets import ip
 
 log = logging.getLogger(__name__)
+
+
+class _Edit:
+    def __init__(
+        self,
+        store: Callable[[Port, VlanGroup, GroupState, bool, int], None],
+        port: Port,
+        group: VlanGroup,
+        known: GroupState | None,
+    ) -> None:
+        self._store, self._port, self._group, self._is_new = store, port, group, known is None
+        self._state, self._size = known or GroupState(), known.size() if known else 0
+
+    def __enter__(self) -> GroupState:
+        return self._state
+
+    def __exit__(self, *error: object) -> None:
+        self._store(self._port, self._group, self._state, self._is_new, self._state.size() - self._size)
 
 
 class Members:
@@ -29,28 +46,9 @@ class Members:
     def at(self, port: Port) -> Mapping[VlanGroup, GroupState]:
         return self._states.get(port, {})
 
-    @contextlib.contextmanager
-    def editing(self, port: Port, group: VlanGroup) -> Iterator[GroupState]:
-        known = self.at(port).get(group)
-        state = known or GroupState()
-        named = state.size()
-        yield state
-        self.named_sources[port] += state.size() - named
-        deadline, interface = state.deadline(), Interface(port, group.vlan, ip.is_ipv6(group.group))
-        if deadline < math.inf:
-            self._expiries.set((port, group), deadline)
-            if not known:
-                log.info("port %s joined %s", port, group)
-                self._states.setdefault(port, {})[group] = state
-                self.groups_on[interface] += 1
-        elif known:
-            log.info("port %s left %s", port, group)
-            self._expiries.cancel((port, group))
-            del self._states[port][group]
-            self.groups_on[interface] -= 1
-            if not self.groups_on[interface]:
-                del self.groups_on[interface]
-        self._publish(port, group, state.filter())
+    def editing(self, port: Port, group: VlanGroup) -> "_Edit":
+        """A context in which a state may be changed."""
+        return _Edit(self._store, port, group, self.at(port).get(group))
 
     def drop(self, port: Port, group: VlanGroup) -> None:
         with self.editing(port, group) as state:
@@ -70,6 +68,24 @@ class Members:
     def take_changed(self) -> set[VlanGroup]:
         changed, self._changed = self._changed, set()
         return changed
+
+    def _store(self, port: Port, group: VlanGroup, state: GroupState, is_new: bool, growth: int) -> None:
+        if growth:
+            self.named_sources[port] += growth
+        if (deadline := state.deadline()) < math.inf:
+            self._expiries.set((port, group), deadline)
+            if is_new:
+                log.info("port %s joined %s", port, group)
+                self._states.setdefault(port, {})[group] = state
+                self.groups_on[Interface(port, group.vlan, ip.is_ipv6(group.group))] += 1
+        elif not is_new:
+            log.info("port %s left %s", port, group)
+            self._expiries.cancel((port, group))
+            del self._states[port][group]
+            self.groups_on[interface := Interface(port, group.vlan, ip.is_ipv6(group.group))] -= 1
+            if not self.groups_on[interface]:
+                del self.groups_on[interface]
+        self._publish(port, group, state.filter())
 
     def _publish(self, port: Port, group: VlanGroup, wanted: Filter) -> None:
         if self.filters.get(group, {}).get(port, NOTHING) == wanted:

@@ -1,6 +1,7 @@
 """The querier of RFC 3376, section 6.6. Each port is a network of its own, with its own election."""
 
 from dataclasses import dataclass, field
+from functools import lru_cache
 from typing import NamedTuple
 
 from controller.config import Config
@@ -30,6 +31,9 @@ class Timing(NamedTuple):
     def relearnt_after(self) -> float:
         """How long it takes for every host to have answered the first queries."""
         return self.robustness * STARTUP_RESPONSE + self.response
+
+
+_timing = lru_cache(maxsize=4)(Timing)
 
 
 @dataclass
@@ -65,9 +69,8 @@ class Querier:
         return (self.config.mld if interface.ipv6 else self.config.igmp).querier_address
 
     def own_timing(self) -> Timing:
-        return Timing(
-            self.config.igmp.robustness, self.config.igmp.query_interval, self.config.igmp.query_response
-        )
+        igmp = self.config.igmp
+        return _timing(igmp.robustness, igmp.query_interval, igmp.query_response)
 
     def timing_of(self, query: Query) -> Timing:
         """Sections 4.1.6 and 4.1.7: another querier's values are taken over."""

@@ -13,7 +13,7 @@ from controller.network.membership.members import Members
 from controller.network.membership.neighbours import Neighbours
 from controller.network.membership.querier import Querier
 from controller.network.membership.routers import Routers
-from controller.network.membership.screening import RefusedError, is_leave, is_source_specific, screened
+from controller.network.membership.screening import RefusedError, is_leave, screened
 from controller.network.membership.state import EVERYTHING, NOTHING, Filter, QueryScope
 from controller.network.policy import Access, Refusals
 from controller.packets import ip
@@ -24,6 +24,8 @@ _VLAN_PACE = 1.0
 """VLANs are searched for members one at a time, since each takes a query on every port."""
 _HOST_RESPONSE = 0.1
 """The time that a host has to answer a query that is for it alone."""
+_vlan_group = functools.lru_cache(maxsize=2**15)(VlanGroup)
+"""A group's members share one name for it."""
 
 
 class Membership:
@@ -72,9 +74,9 @@ class Membership:
         return ports
 
     def filters(self, group: VlanGroup) -> Iterator[tuple[Port, Filter]]:
-        yield from (
-            member for member in self.members.filters.get(group, {}).items() if self._counts(member[0])
-        )
+        for member in self.members.filters.get(group, {}).items():
+            if self._counts(member[0]):
+                yield member
         for configured, wanted in self.static.get(group, {}).items():
             yield from (
                 (port, wanted) for port in self._stand_ins(configured, group.vlan) if self._counts(port)
@@ -122,7 +124,7 @@ class Membership:
         for port in sorted(self._open):
             for group, state in list(self.members.at(port).items()):
                 allowed = any(self._allows(port, group, host) for host in state.reporters or [None])
-                if not allowed or (state.filter().exclude and is_source_specific(config.ssm, group.group)):
+                if not allowed or (state.filter().exclude and self._access.is_source_specific(group.group)):
                     self.members.drop(port, group)
             # Hosts that were refused may now be welcome.
             if port not in self.members.paused:
@@ -209,7 +211,7 @@ class Membership:
 
     def presume(self, ports: Iterable[Port], feed: Feed, now: float) -> None:
         """Ports are found receiving a feed. Keep that up until their hosts can have answered a query."""
-        group, wanting = VlanGroup(feed.group, feed.vlan), set(self.wanting(feed))
+        group, wanting = _vlan_group(feed.group, feed.vlan), set(self.wanting(feed))
         record = Record(Kind.ALLOW, feed.group, frozenset([feed.source]))
         for port in ports:
             if port not in wanting and self._allows(port, group, None):
@@ -250,7 +252,7 @@ class Membership:
         return packets + self._neighbours.take_packets(self.islands, self._counts, now)
 
     def _take_record(self, interface: Interface, sender: str, record: Record, now: float) -> None:
-        port, group, version = interface.port, VlanGroup(record.group, interface.vlan), record.version
+        port, group, version = interface.port, _vlan_group(record.group, interface.vlan), record.version
         try:
             record = screened(self._config, self._access, self.members, port, interface.vlan, sender, record)
         except RefusedError as refused:
@@ -261,10 +263,8 @@ class Membership:
             return
         self._refusals.lift(port, group)
         with self.members.editing(port, group) as state:
-            lasting = self.querier.membership_interval(
-                interface, min(version, state.oldest_version(now)), now
-            )
-            scope = state.apply(record, now, now + lasting)
+            oldest = min(version, state.oldest_version(now))
+            scope = state.apply(record, now, now + self.querier.membership_interval(interface, oldest, now))
             if not is_leave(record):
                 state.note_reporter(sender)
                 self.querier.attend(interface, now)

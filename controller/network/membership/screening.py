@@ -1,7 +1,6 @@
 """Whether a record may be acted on: policy, source-specific ranges and limits."""
 
 from collections.abc import Iterable
-from ipaddress import IPv4Network, IPv6Network
 
 from controller.config import Config
 from controller.config.hosts import MAX_FILTER, Ssm
@@ -17,26 +16,22 @@ class RefusedError(Exception):
         self.reason, self.why = reason, why
 
 
-def is_source_specific(ssm: Ssm, group: str) -> bool:
-    address = ip.parsed(group)
-    kind = IPv4Network if address.version == 4 else IPv6Network
-    return any(address in groups for groups in ssm.ranges if type(groups) is kind)
-
-
 def screened(
     config: Config, access: Access, members: Members, port: Port, vlan: int, host: str, record: Record
 ) -> Record:
     """The record to act on. Raises RefusedError if there is none."""
     if not access.carries(port, vlan):
         raise RefusedError(Reason.VLAN, f"it is not one of the ports of VLAN {vlan}")
-    if rule := access.denies_receiving(port, vlan, host, record.group):
+    if rule := access.has_policy and access.denies_receiving(port, vlan, host, record.group):
         raise RefusedError(Reason.POLICY, f"{rule} denies {host}")
-    if is_source_specific(config.ssm, record.group):
+    if access.is_source_specific(record.group):
         record = _source_specific(config.ssm, record)
     states, limits = members.at(port), config.limits
     known = states.get(VlanGroup(record.group, vlan))
-    if known is None and not is_leave(record) and len(states) >= limits.groups_per_port:
+    if known is None and len(states) >= limits.groups_per_port and not is_leave(record):
         raise RefusedError(Reason.LIMIT, f"limits.groups_per_port is {limits.groups_per_port}")
+    if not record.sources:
+        return record
     if added := known.growth(record) if known else len(record.sources) * (record.kind is not Kind.BLOCK):
         if added + (known.size() if known else 0) > MAX_FILTER:
             raise RefusedError(Reason.LIMIT, f"a port may name {MAX_FILTER} sources for a group")

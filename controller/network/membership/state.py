@@ -35,6 +35,7 @@ class Filter(NamedTuple):
 
 NOTHING = Filter(False, frozenset())
 EVERYTHING = Filter(True, frozenset())
+_EXCLUDING = Kind.IS_EXCLUDE, Kind.TO_EXCLUDE
 _REPORTERS = 8
 _NO_SCOPE = QueryScope()
 _NO_TIMERS: Mapping[Any, float] = MappingProxyType({})
@@ -57,14 +58,14 @@ class GroupState:
     def filter(self) -> Filter:
         if self.group_timer is None:
             return _including(frozenset(self.requested))
-        return Filter(True, self.excluded) if self.excluded else EVERYTHING
+        return Filter(True, frozenset(self.excluded)) if self.excluded else EVERYTHING
 
     def size(self) -> int:
         return len(self.requested) + len(self.excluded)
 
     def growth(self, record: Record) -> int:
         """By how much a record would raise the size."""
-        if record.kind in (Kind.IS_EXCLUDE, Kind.TO_EXCLUDE):
+        if record.kind in _EXCLUDING:
             return max(len(record.sources) - self.size(), 0)
         if record.kind is Kind.BLOCK and self.group_timer is None:
             return 0
@@ -87,6 +88,10 @@ class GroupState:
     def apply(self, record: Record, now: float, until: float) -> QueryScope:
         """The tables of sections 6.4.1 and 6.4.2. `until` is now plus the group membership interval."""
         kind, sources = record.kind, record.sources
+        if kind in _EXCLUDING and record.version == 3 and not (sources or self.requested or self.excluded):
+            # Nearly every record is of this kind, for which the tables come down to one timer.
+            self.group_timer = until
+            return _NO_SCOPE
         if record.version < 3 and kind is Kind.IS_EXCLUDE:
             self.older_hosts = {**self.older_hosts, record.version: until}
         oldest = self.oldest_version(now)
@@ -99,7 +104,7 @@ class GroupState:
             if self.group_timer is not None:
                 self._add_missing(sources - self.excluded, self.group_timer)
             return QueryScope(sources=sources & self.requested.keys())
-        if kind in (Kind.IS_EXCLUDE, Kind.TO_EXCLUDE):
+        if kind in _EXCLUDING:
             self._exclude(kind, sources, until)
             is_asked = kind is Kind.TO_EXCLUDE and self.requested
             return QueryScope(sources=set(self.requested)) if is_asked else _NO_SCOPE

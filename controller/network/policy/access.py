@@ -1,9 +1,10 @@
 """Who may send to and receive from which groups, and which ports carry which VLANs."""
 
 from collections.abc import Iterable, Sequence
+from functools import lru_cache, partial
 
 from controller.config import Config
-from controller.config.hosts import PolicyRule
+from controller.config.hosts import PolicyRule, Ssm
 from controller.config.values import includes
 from controller.model import Feed, Port, Stream
 from controller.packets import ip
@@ -12,6 +13,7 @@ from controller.packets import ip
 class Access:
     def __init__(self, config: Config) -> None:
         self._policy = config.policy
+        self.is_source_specific = lru_cache(maxsize=2**15)(partial(is_source_specific, config.ssm))
         self.vlans = {vlan.id: vlan.ports for vlan in config.vlans}
         """The VLANs that are confined to some ports. Every port carries the others."""
         rules = [*config.policy.send, *config.policy.receive]
@@ -32,6 +34,11 @@ class Access:
 
     def denies_receiving(self, port: Port, vlan: int, host: str, group: str) -> str | None:
         return _denial("receive", self._policy.receive, port, vlan, host, group)
+
+
+def is_source_specific(ssm: Ssm, group: str) -> bool:
+    address = ip.parsed(group)
+    return any(address in groups for groups in ssm.ranges if groups.version == address.version)
 
 
 def _denial(

@@ -19,7 +19,9 @@ def test_our_bytes_equal_the_frameworks():
     world = World(config={"routing": {"protection": "link"}})
     world.stream([2, 3])
     rules = [
-        rule for switch in world.pipeline.installer.switches.values() for rule in switch.mirror.held.values()
+        rule
+        for switch in world.pipeline.installer.switches.values()
+        for rule in switch.mirror.wanted.values()
     ]
     rules += [Meter(20_001, 5, 7), Meter(20_002, 9, 1, counts_packets=True)]
     bodies = [body for rule in rules for body in (Put(rule, False), Put(rule, True), Delete(rule))]

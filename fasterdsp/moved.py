@@ -22,7 +22,6 @@ from types import ModuleType
 from typing import Any
 
 MOVED = {
-    "controller.membership.screening:is_source_specific": "controller.network.policy.access",
     "controller.admission": "controller.routing.admission",
     "controller.admission:Ledger": "controller.routing.admission.reservations:Reservations",
     "controller.admission:Need": "controller.network.policy.declarations:Requirement",
@@ -66,6 +65,7 @@ MOVED = {
     "controller.logs": "controller.runtime.logs",
     "controller.logs:Journal": "controller.runtime.logs:LogBuffer",
     "controller.membership": "controller.network.membership",
+    "controller.membership.screening:is_source_specific": "controller.network.policy.access",
     "controller.membership.state:Doubt": "controller.network.membership.state:QueryScope",
     "controller.membership.state:Interest": "controller.network.membership.state:GroupState",
     "controller.messages": "controller.model.messages",

@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field
+from functools import cached_property
 
 from controller.install.channel import Channel
 from controller.install.mirror import Mirror
@@ -31,7 +32,7 @@ class Switch:
     def in_touch(self) -> bool:
         return self.audited and not self.silent
 
-    @property
+    @cached_property
     def held(self) -> Mapping[Key, Rule]:
         return self.mirror.held
 

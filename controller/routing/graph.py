@@ -52,6 +52,11 @@ class WeightedGraph:
         links = self.parallel[tail, head]
         return links[0] if len(links) == 1 else min(links, key=lambda link: self.weights.get(link, math.inf))
 
+    def parents(self, arcs: Iterable[tuple[int, int]]) -> dict[int, Link]:
+        """The link for each arc of a tree, by its head."""
+        parallel = self.parallel
+        return {arc[1]: links[0] if len(links := parallel[arc]) == 1 else self.link(*arc) for arc in arcs}
+
     def path(self, tail: int, head: int) -> list[Link]:
         return [self.link(*ends) for ends in pairwise(self.network.path(tail, head))]
 

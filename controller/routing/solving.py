@@ -41,7 +41,7 @@ def solve(graph: WeightedGraph, settings: Routing, root: int, terminals: list[in
             raise
         fault = str(error) if settings.is_users_own else None
         tree = dsp.steiner_tree(*posed)
-    parents = {head: graph.link(tail, head) for tail, head in tree.arcs}
+    parents = graph.parents(tree.arcs)
     parents = trimmed(parents, terminals) if settings.is_users_own else parents
     return Solution(parents, tree.lower_bound, time.perf_counter() - start, fault)
 

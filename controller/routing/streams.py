@@ -16,7 +16,7 @@ from controller.routing.stream_queue import StreamQueue
 from controller.routing.topology import Change, Topology
 from controller.routing.trees import Demand, Plan
 
-_FEWEST_A_TURN, _MOST_A_TURN = 64, 128
+_FEWEST_A_TURN, _MOST_A_TURN = 64, 256
 """Routing pauses so that probes never wait long. A long queue gets long turns, whose rules share barriers."""
 _MOST_UNHURRIED = 8
 """With more feeds waiting than this, speed comes before cost."""

@@ -168,13 +168,14 @@ def _tree(source: Port, parents: Parents, hosts: Mapping[int, Set[int]]) -> Tree
     if not parents and source.dpid not in hosts:
         return Tree(source, {})
     links: dict[int, tuple[int, ...]] = dict.fromkeys([source.dpid, *parents], ())
-    for (dpid, number), _ in parents.values():
+    ways_in = [source]
+    for (dpid, number), head in parents.values():
         links[dpid] += (number,)
-    hops = {}
-    for dpid, numbers in links.items():
-        in_port = parents[dpid].head.number if dpid in parents else source.number
-        hops[dpid] = _hop(in_port, numbers, frozenset(hosts[dpid]) if dpid in hosts else _NONE)
-    return Tree(source, hops)
+        ways_in.append(head)
+    ports = {dpid: frozenset(numbers) for dpid, numbers in hosts.items()}
+    return Tree(
+        source, {dpid: _hop(in_port, links[dpid], ports.get(dpid, _NONE)) for dpid, in_port in ways_in}
+    )
 
 
 @lru_cache(maxsize=4096)

@@ -162,4 +162,4 @@ def _tune() -> None:
     sys.setswitchinterval(0.001)
     # The pipeline makes no cycles, and holds millions of objects that a full collection would stop to scan.
     gc.freeze()
-    gc.set_threshold(20_000, 5, 1000)
+    gc.set_threshold(200_000, 100, 100)

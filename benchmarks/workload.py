@@ -172,7 +172,7 @@ class Workload:
 
     def wait_for_status(self, **wanted: object) -> None:
         def is_reached() -> bool:
-            time.sleep(0.03)
+            time.sleep(0.1)
             start = time.perf_counter()
             status, body = self.controller.request("GET", "status")
             self.longest_wait = max(self.longest_wait, time.perf_counter() - start)

@@ -36,8 +36,14 @@ def index_arcs(size: int, tail: Indices, head: Indices, cost: Costs) -> Arcs:
     return Arcs(tail, head, cost, start, entering, end)
 
 
+@kernel
 def subgraph(arcs: Arcs, kept: Flags) -> Arcs:
-    return index_arcs(len(arcs.start) - 1, arcs.tail[kept], arcs.head[kept], arcs.cost[kept])
+    tail, head, cost = np.empty(len(kept), np.int32), np.empty(len(kept), np.int32), np.empty(len(kept))
+    count = 0
+    for arc in range(len(kept)):
+        tail[count], head[count], cost[count] = arcs.tail[arc], arcs.head[arc], arcs.cost[arc]
+        count += int(kept[arc])
+    return index_arcs(len(arcs.start) - 1, tail[:count], head[:count], cost[:count])
 
 
 @kernel

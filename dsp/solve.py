@@ -113,7 +113,7 @@ def warm_up() -> None:
     graph = nx.grid_2d_graph(5, 5)
     network = prepare(graph)
     graph.remove_edge((0, 0), (0, 1))
-    network = prepare(graph, earlier=network)
+    network = prepare(graph, earlier=network).repriced({})
     problem, _ = _pose(network, (0, 0), [(1, 4), (4, 1), (3, 3)])
     steiner_tree(network, (0, 0), [(1, 4), (4, 1), (3, 3)], refine=False)
     CONTENDERS["fasterdsp"](problem, 1, lambda done: None)

@@ -12,7 +12,7 @@ from controller.install.mirror import Account
 from controller.install.switch import Switch
 from controller.model import switch_name
 from controller.model.events import Counted, PortInfo
-from controller.model.flows import GroupType, Key, Meter, Rule, describe, parts
+from controller.model.flows import Flow, GroupType, Key, Meter, Rule, describe, parts
 from controller.model.messages import Request
 from controller.model.throttle import Throttle
 from controller.model.timers import Timers
@@ -47,6 +47,8 @@ class Auditor:
         self._again: set[int] = set()
         self._busy_until = -math.inf
         self._throttle = Throttle(log)
+        self._inlets: dict[Flow, tuple[Flow]] = {}
+        """Those of the switches that have just connected."""
         self.repairs = 0
 
     def start(self, dpid: int, now: float) -> None:
@@ -107,7 +109,8 @@ class Auditor:
         rules, switch.audited = reading.rules, True
         for meter in [rule for rule in rules.values() if type(rule) is Meter and rule.id not in ours]:
             del rules[meter.key]
-        attach_inlets(rules, reading.inlets)
+        self._inlets = self._inlets if first else {}
+        attach_inlets(rules, reading.inlets, self._inlets)
         differing, accounts = switch.mirror.finish_reading(rules, first)
         if believed:
             self._report(dpid, {key: rules.get(key) for key in differing}, believed)

@@ -181,8 +181,9 @@ class Channel:
             return
         self._waiting_since = reading.heard = now
         if isinstance(reply, FlowsRead):
+            trees = Table.TREES
             for counted in reply.flows:
-                if (flow := counted.flow).table == Table.TREES and flow.actions:
+                if (flow := counted.flow).table == trees and flow.actions:
                     reading.inlets.append(flow)
                 else:
                     reading.rules[flow.key], reading.counters[flow.key] = flow, counted

@@ -3,19 +3,23 @@
 import struct
 from collections.abc import Callable
 from functools import lru_cache
+from operator import itemgetter
 from struct import unpack_from
 from typing import Any
 
 from controller.model import LOCAL, events
 from controller.model.flows import Action, Bucket, Flow, Group, GroupType, Match, Meter
 from controller.openflow import errors, wire
-from controller.openflow.wire import FIELDS, TLV, Act, Instruction, Part, Type
+from controller.openflow.wire import FIELDS, Act, Instruction, Part, Type
 from controller.rules.layout import COOKIE, COOKIE_MASK, owns_group
 
 _NAMES = {field.code: name for name, field in FIELDS.items()}
 _FLOW = struct.Struct("!2xBxIIHHH2x4xQQQ")
 _PORT = struct.Struct("!I4x6s2x16sII16xI4x")
 _GROUP_TYPES = tuple(GroupType)
+_new = tuple.__new__
+"""Twice as fast as a named tuple's own constructor."""
+_NAME = itemgetter(0)
 _FOREIGN = Action("other")
 _MORE = _PORT_DOWN = _LINK_DOWN = 1
 _LIVE = 4
@@ -82,7 +86,7 @@ def _listing(dpid: int, xid: int, body: bytes) -> events.Event | None:
     body, more = body[wire.MULTIPART.size :], bool(flags & _MORE)
     match part:
         case Part.FLOWS:
-            return events.FlowsRead(dpid, xid, tuple(filter(None, map(_counted, _entries(body)))), more)
+            return events.FlowsRead(dpid, xid, tuple(filter(None, map(_flow, _entries(body)))), more)
         case Part.GROUPS:
             return events.RulesRead(dpid, xid, tuple(filter(None, map(_group, _entries(body)))), more)
         case Part.METERS:
@@ -123,8 +127,8 @@ def _entries(data: bytes, length_at: int = 0) -> list[bytes]:
 
 def _match(data: bytes, start: int) -> tuple[Match, int]:
     """The match at an offset, and the offset after it."""
-    _, length = TLV.unpack_from(data, start)
-    return _fields(data[start + TLV.size : start + length]), start + (length + 7) // 8 * 8
+    length = data[start + 2] << 8 | data[start + 3]
+    return _fields(data[start + 4 : start + length]), start + (length + 7) // 8 * 8
 
 
 @lru_cache(maxsize=4096)
@@ -134,7 +138,7 @@ def _fields(data: bytes) -> Match:
         end = start + 4 + data[start + 3]
         fields.append(_field(data[start:end]))
         start = end
-    return tuple(sorted(fields, key=lambda field: field[0]))
+    return tuple(sorted(fields, key=_NAME))
 
 
 @lru_cache(maxsize=2**14)
@@ -147,27 +151,24 @@ def _field(data: bytes) -> tuple[str, Any]:
     return name, (read(value[: length // 2]), read(value[length // 2 :])) if code & 1 else read(value)
 
 
-def _counted(entry: bytes) -> events.Counted | None:
+def _flow(entry: bytes) -> events.Counted | None:
+    """A part that we never write becomes an `other` action, so that an audit sees the flow as changed."""
     table, seconds, nanoseconds, priority, idle, hard, cookie, packets, octets = _FLOW.unpack_from(entry)
-    if cookie & COOKIE_MASK != COOKIE or not (
-        flow := _flow(table, priority, idle | hard, entry[_FLOW.size :])
-    ):
+    match, end = _match(entry, _FLOW.size)
+    if cookie & COOKIE_MASK != COOKIE or "other" in dict(match):
         return None
-    return events.Counted(flow, _counter(packets), _counter(octets), seconds + nanoseconds / 1e9)
+    flow = _new(Flow, (table, priority, match, *_instructions(entry[end:], bool(idle or hard))))
+    return _new(events.Counted, (flow, _counter(packets), _counter(octets), seconds + nanoseconds / 1e9))
 
 
-@lru_cache(maxsize=2**16)
-def _flow(table: int, priority: int, timeout: int, data: bytes) -> Flow | None:
-    """A part that we never write becomes an `other` action, so that an audit sees the flow as changed.
-
-    Many switches hold the same flow. The cache makes it one object, which saves both time and memory.
-    """
-    match, end = _match(data, 0)
-    if any(name == "other" for name, _ in match):
-        return None
-    actions: tuple[Action, ...] = (_FOREIGN,) if timeout else ()
+@lru_cache(maxsize=2**14)
+def _instructions(
+    data: bytes, expires: bool
+) -> tuple[tuple[Action, ...], int | None, int | None, int | None]:
+    """The last four fields of a flow."""
+    actions: tuple[Action, ...] = (_FOREIGN,) if expires else ()
     goto = metadata = meter = None
-    for instruction in _entries(data[end:], 2):
+    for instruction in _entries(data, 2):
         kind = instruction[0] << 8 | instruction[1]
         if kind == Instruction.APPLY:
             actions += _actions(instruction[8:])
@@ -179,7 +180,7 @@ def _flow(table: int, priority: int, timeout: int, data: bytes) -> Flow | None:
             metadata = int.from_bytes(instruction[8:16])
         else:
             actions += (_FOREIGN,)
-    return Flow(table, priority, match, actions, goto, metadata, meter)
+    return actions, goto, metadata, meter
 
 
 def _counter(value: int) -> int | None:
@@ -190,7 +191,7 @@ def _group(entry: bytes) -> Group | None:
     kind, group_id = unpack_from("!2xBxI", entry)
     if not owns_group(group_id):
         return None
-    return Group(group_id, _GROUP_TYPES[kind], _buckets(entry[8:]))
+    return _new(Group, (group_id, _GROUP_TYPES[kind], _buckets(entry[8:]), ()))
 
 
 @lru_cache(maxsize=4096)
@@ -209,7 +210,6 @@ def _meter(entry: bytes) -> Meter:
     return Meter(meter_id, rate, burst, counts_packets=bool(flags & 2))
 
 
-@lru_cache(maxsize=2**14)
 def _actions(data: bytes) -> tuple[Action, ...]:
     return tuple(map(_action, _entries(data, 2)))
 

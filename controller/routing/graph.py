@@ -1,9 +1,11 @@
 """The links that a tree may use, with their weights and their shortest paths."""
 
+import copy
+import heapq
 import math
-from collections.abc import Iterable, Mapping
+from collections.abc import Container, Iterable, Iterator, Mapping
 from functools import cached_property
-from itertools import pairwise
+from itertools import pairwise, tee
 
 import networkx as nx
 
@@ -25,8 +27,11 @@ class WeightedGraph:
         self.weights = weights
         self.latest_network = earlier
         self.parallel: dict[tuple[int, int], list[Link]] = {}
+        self._entering: dict[int, list[Link]] = {}
         for link in weights:
+            self._entering.setdefault(link.head.dpid, []).append(link)
             self.parallel.setdefault((link.tail.dpid, link.head.dpid), []).append(link)
+        self._searches: dict[tuple[int, float], Iterator[tuple[int, tuple[Link, ...]]]] = {}
         self._variants: dict[frozenset[tuple[Link, float]], WeightedGraph] = {}
 
     @cached_property
@@ -70,10 +75,17 @@ class WeightedGraph:
         places, distances = self._places, self.network.paths.distance[self._places[tail]].data
         return [head for head in heads if head in places and distances[places[head]] < math.inf]
 
-    def nearest(self, tails: Iterable[int], head: int) -> int:
-        """The first of the tails from which the path to `head` is shortest."""
-        nearest: int = self.network.nearest([tail for tail in tails if tail in self._places], head)
-        return nearest
+    def cheapest_branch(self, tails: Iterable[int], head: int) -> list[Link]:
+        """The shortest path from any of the tails."""
+        return self.path(self.network.nearest([t for t in sorted(tails) if t in self._places], head), head)
+
+    def shortest_branch(self, tails: Container[int], head: int, toll: float) -> list[Link]:
+        """As `cheapest_branch`, with a toll on every link. One search serves all who ask about a head."""
+        if (head, toll) not in self._searches:
+            (self._searches[head, toll],) = tee(
+                _search_backwards(self._entering, self.weights, head, toll), 1
+            )
+        return next(list(path) for dpid, path in copy.copy(self._searches[head, toll]) if dpid in tails)
 
     def weigh(self, links: Iterable[Link]) -> float:
         return math.fsum([self.weights.get(link, math.inf) for link in links])
@@ -97,7 +109,23 @@ class WeightedGraph:
             del weights[link]
         graph = WeightedGraph((), {})
         graph.switches, graph.weights, graph.parallel = self.switches, weights, self.parallel
-        graph._places = self._places
+        graph._places, graph._entering = self._places, self._entering
         pairs = {(link.tail.dpid, link.head.dpid) for link in changes}
         graph.network = self.network.repriced({ends: graph.weigh([graph.link(*ends)]) for ends in pairs})
         return graph
+
+
+def _search_backwards(
+    entering: Mapping[int, list[Link]], weights: Mapping[Link, float], head: int, toll: float
+) -> Iterator[tuple[int, tuple[Link, ...]]]:
+    """Each switch with its path to `head`, the nearest first."""
+    frontier: list[tuple[float, int, tuple[Link, ...]]] = [(0.0, head, ())]
+    done = set()
+    while frontier:
+        distance, dpid, path = heapq.heappop(frontier)
+        if dpid not in done:
+            done.add(dpid)
+            yield dpid, path
+            for link in entering.get(dpid, ()):
+                if link.tail.dpid not in done and link in weights:
+                    heapq.heappush(frontier, (distance + weights[link] + toll, link.tail.dpid, (link, *path)))

@@ -38,6 +38,12 @@ log = logging.getLogger(__name__)
 _SMALL_NETWORK = 256
 """Links."""
 _PROVISIONAL_MARGIN = 0.1
+_FOUND_MARGIN = 0.02
+"""A tree that was found in the switches stays unless this much is to be gained.
+
+Where the solver cannot prove a tree optimal, any change to the network may lead it to a slightly better one.
+The earlier controller had no cause to look for that, and a restart is none either.
+"""
 
 
 class Route(NamedTuple):
@@ -68,6 +74,8 @@ class Planning:
         self._improvements = Improvements()
         self._throttle = Throttle(log)
         self._better: dict[Feed, Solved] = {}
+        self._found: set[Feed] = set()
+        """The feeds whose trees were taken over, and have been neither changed nor reviewed."""
         self.reviews = Reviews()
         self.epoch = 0
         self.routes: dict[Feed, Route] = {}
@@ -117,6 +125,10 @@ class Planning:
             feed, graph, demand, lambda on, posed: plan_tree(topology, on, method, posed), now
         )
         self._note(topology, graph, feed, plan, set(demand.receivers) - {demand.source})
+        if plan.tree != demand.installed:
+            self._found.discard(feed)
+        elif not old:
+            self._found.add(feed)
         self.reviews.outdate(feed)
         self._improvements.note(feed)
         if needs_review or plan.dark:
@@ -137,6 +149,7 @@ class Planning:
         self._better.pop(feed, None)
         self.reviews.cancel(feed)
         self.degraded.discard(feed)
+        self._found.discard(feed)
         self._hysteresis.forget(feed)
         self._improvements.forget(feed)
         self._admission.remove(feed)
@@ -191,7 +204,9 @@ class Planning:
             settings.algorithm == "spt",
         )
         gain = saving(graph, *change)
-        moves = cause is Cause.EVENT and gain > 0 and (not is_live or saving(topology.graph, *change) > 0)
+        is_gain = gain > (_FOUND_MARGIN if feed in self._found else 0)
+        self._found.discard(feed)
+        moves = cause is Cause.EVENT and is_gain and (not is_live or saving(topology.graph, *change) > 0)
         if settings.is_users_own and cause is Cause.EVENT:
             moves = change[0] != solution.parents
         elif is_live and not moves:

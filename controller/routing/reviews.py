@@ -40,10 +40,10 @@ class Reviews:
             queue.pop(feed, None)
 
     def take_jobs(self, pose: Callable[[Feed], Job | None], most: int) -> list[Job]:
-        """The next few, once the last have all come back."""
+        """The next batch. One may wait behind another, so that the solver is never idle."""
         jobs: list[Job] = []
         for cause, queue in self._queues.items():
-            while queue and not self._out and len(jobs) < most:
+            while queue and self._out <= most and len(jobs) < most:
                 feed, _ = queue.popitem(last=False)
                 if feed not in self._current and (job := pose(feed)):
                     self._current[feed] = job, cause

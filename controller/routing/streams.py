@@ -20,7 +20,7 @@ _FEWEST_A_TURN, _MOST_A_TURN = 64, 256
 """Routing pauses so that probes never wait long. A long queue gets long turns, whose rules share barriers."""
 _MOST_UNHURRIED = 8
 """With more feeds waiting than this, speed comes before cost."""
-_JOBS_AT_ONCE = 32
+_JOBS_AT_ONCE = 64
 _HURRIED_ROUTES_A_JOB = 64
 _RETRY_AFTER = 1.0
 

@@ -44,7 +44,10 @@ class Topology:
         dead_ends: Set[Port] = frozenset(),
     ) -> None:
         """Nothing arrives at `dead_ends`. A link that is merely not known may well be carrying streams."""
-        self.islands, self.dead_ends = islands or Islands(), dead_ends
+        self.islands = islands or Islands()
+        self._dead_ends: dict[int, set[Port]] = {}
+        for port in dead_ends:
+            self._dead_ends.setdefault(port.dpid, set()).add(port)
         self.open = frozenset(open_)
         self.frozen = frozenset(frozen)
         self.switches = switches = self.open | self.frozen
@@ -55,7 +58,9 @@ class Topology:
         }
         self.leaving = {link.tail: link for link in self.prices}
         total = 1 + math.fsum(price.cost for price in self.prices.values())
-        self.last_resort = math.ldexp(1024, math.frexp(total)[1])
+        self.any_path = math.ldexp(1, math.frexp(total)[1])
+        """More than any path costs when it is idle."""
+        self.last_resort = 1024 * self.any_path
         """A surcharge that makes a link dearer than any path without it, whatever their loads."""
         weights = {link: self.weight(link) for link in self.prices if self.is_open(link)}
         self.graph: WeightedGraph = WeightedGraph(
@@ -92,8 +97,11 @@ class Topology:
     def dark_parts(self, tree: Tree, bypassed: Mapping[Port, Link] | None) -> tuple[list[int], list[Link]]:
         """The switches of a tree that a failure has cut from their parents, and the links below those."""
         fed = {link.head for link in bypassed.values()} if bypassed else ()
-        ways_in = [(dpid, hop.in_port) for dpid, hop in tree.hops.items() if dpid != tree.source.dpid]
-        tops = [port[0] for port in ways_in if port in self.dead_ends and port not in fed]
+        tops = [
+            dpid
+            for dpid in sorted(self._dead_ends.keys() & tree.hops.keys() - {tree.source.dpid})
+            if (port := (dpid, tree.hops[dpid].in_port)) in self._dead_ends[dpid] and port not in fed
+        ]
         return tops, self._below(tree, list(tops), bypassed, ())
 
     def _below(

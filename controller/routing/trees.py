@@ -3,7 +3,7 @@
 import math
 from collections import defaultdict
 from collections.abc import Callable, Collection, Mapping, Set
-from functools import lru_cache
+from functools import lru_cache, partial
 from typing import NamedTuple
 
 from controller.model import Hop, Link, Port, Tree, shared_hop
@@ -62,15 +62,8 @@ def plan_tree(topology: Topology, graph: WeightedGraph, method: Method, demand: 
     links = topology.working_links(installed, demand.bypassed, demand.barred) if installed else []
     working, wanted = {link.head.dpid: link for link in links}, hosts.keys() - {root}
     graph = graph.changed(dict.fromkeys(demand.barred, math.inf))
-    if installed and len(working) + 1 < len(installed.hops) and not demand.excluded:
-        tops, below = topology.dark_parts(installed, demand.bypassed)
-        dark = {*tops, *(link.head.dpid for link in below)}
-        if root in topology.open and len(working) + 1 + len(dark) == len(installed.hops):
-            loose = {link.head.dpid: link for link in below if link in graph.weights}
-            terminals = [*wanted & working.keys(), *_reachable(graph, root, wanted - working.keys())]
-            return Plan(
-                _tree(demand.source, _grafted(graph, root, terminals, working, loose), hosts), dark=dark
-            )
+    if installed and (plan := _repair(topology, graph, demand, installed, working, hosts)):
+        return plan
 
     best = _best(topology, graph, method, root, wanted, working) if root in topology.open else None
     is_usable = best is not None and not demand.excluded & {root, *best.parents}
@@ -92,6 +85,28 @@ def saving(graph: WeightedGraph, old: Parents, new: Parents, terminals: list[int
     return max(1 - 1e-12 - after / before if before else -1.0 for before, after in costs)
 
 
+def _repair(
+    topology: Topology,
+    graph: WeightedGraph,
+    demand: Demand,
+    installed: Tree,
+    working: Parents,
+    hosts: Mapping[int, Set[int]],
+) -> Plan | None:
+    """None unless failures explain all that is amiss. Branches take the fewest links, to save rules."""
+    root, missing = demand.source.dpid, len(installed.hops) - 1 - len(working)
+    if missing <= 0 or demand.excluded or root not in topology.open:
+        return None
+    tops, below = topology.dark_parts(installed, demand.bypassed)
+    if len(tops) + len(below) != missing:
+        return None
+    loose = {link.head.dpid: link for link in below if link in graph.weights}
+    terminals = [*hosts.keys() & working.keys(), *_reachable(graph, root, hosts.keys() - working.keys())]
+    branch = partial(graph.shortest_branch, toll=topology.any_path)
+    parents = _grafted(graph, root, terminals, working, loose, branch)
+    return Plan(_tree(demand.source, parents, hosts), dark={*tops, *[link.head.dpid for link in below]})
+
+
 def _best(
     topology: Topology, graph: WeightedGraph, method: Method, root: int, wanted: Set[int], working: Parents
 ) -> Solution:
@@ -104,7 +119,7 @@ def _best(
     for dpid, link in working.items():
         if link in graph.weights and (link.tail.dpid == root or link.tail.dpid in usable):
             usable[dpid] = link
-    kept = _grafted(graph, root, terminals, usable, {})
+    kept = _grafted(graph, root, terminals, usable, {}, graph.cheapest_branch)
     # A provisional tree that has no link to avoid can wait for its review, if a graft is all that it needs.
     grafts_only = len(usable) == len(working) if method.hurried else all(t in usable for t in terminals)
     if method.margin > 0 and grafts_only and graph.weigh(kept.values()) < topology.last_resort:
@@ -116,8 +131,15 @@ def _best(
     return fresh if moves else fresh._replace(parents=kept)
 
 
-def _grafted(graph: WeightedGraph, root: int, terminals: list[int], lit: Parents, loose: Parents) -> Parents:
-    """The `lit` tree, with a shortest branch to each terminal that it lacks, and pruned to the terminals.
+def _grafted(
+    graph: WeightedGraph,
+    root: int,
+    terminals: list[int],
+    lit: Parents,
+    loose: Parents,
+    branch: Callable[[set[int], int], list[Link]],
+) -> Parents:
+    """The `lit` tree, with a branch to each terminal that it lacks, and pruned to the terminals.
 
     A terminal that hangs from `loose` links is attached by the top of those, so that they serve again.
     """
@@ -131,7 +153,7 @@ def _grafted(graph: WeightedGraph, root: int, terminals: list[int], lit: Parents
                 fed.update(chain)
                 continue
             top = next(dpid for dpid in reversed(chain) if graph.reaches(root, dpid))
-            for link in reversed(graph.path(graph.nearest(sorted(fed), top), top)):
+            for link in reversed(branch(fed, top)):
                 if link.head.dpid in fed:
                     break
                 parents[link.head.dpid] = link

@@ -71,7 +71,7 @@ def stream_meters(ids: range) -> range:
 
 
 def owns_group(group_id: int) -> bool:
-    return group_id in TREE_GROUPS or group_id in FAILOVER_GROUPS
+    return TREE_GROUPS.start <= group_id < FAILOVER_GROUPS.stop
 
 
 def label_mac(label: int) -> str:

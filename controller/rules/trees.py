@@ -104,12 +104,16 @@ def hop_rules(
     return (*chained, Group(group_id, _ALL, buckets, inlets))
 
 
-def attach_inlets(rules: dict[Key, Rule], flows: Iterable[Flow]) -> None:
-    """Add flows that a switch has listed to its other rules, each to the tree's entry that it leads to."""
+def attach_inlets(rules: dict[Key, Rule], flows: Iterable[Flow], known: dict[Flow, tuple[Flow]]) -> None:
+    """Add flows that a switch has listed to its other rules, each to the tree's entry that it leads to.
+
+    Many switches hold the same flow. With `known`, they share one object.
+    """
     for flow in sorted(flows, key=attrgetter("priority")):
         kind, target = flow.actions[-1]
-        if kind == "group" and type(entry := rules.get(target)) is Group and target in TREE_GROUPS:
-            rules[entry.id] = Group(entry.id, entry.type, entry.buckets, (*entry.inlets, flow))
+        if kind == "group" and type(entry := rules.get(target)) is Group and target < TREE_GROUPS.stop:
+            inlets = entry.inlets + known.setdefault(flow, (flow,))
+            rules[target] = Group(target, entry.type, entry.buckets, inlets)
         else:
             rules[flow.key] = flow
 

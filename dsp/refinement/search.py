@@ -5,22 +5,21 @@ not in time, so the result is the same on every machine.
 """
 
 import heapq
-import itertools
 import math
 from typing import NamedTuple
 
 import numpy as np
 
 from dsp.arcs import Arcs, subgraph
-from dsp.compiled import NONE, Flags, Indices
-from dsp.refinement.ascent import Dual, ascend, promising
+from dsp.compiled import NONE, Flags, Indices, kernel
+from dsp.refinement.ascent import ascend, promising
 from dsp.refinement.exchange import improve
 from dsp.refinement.growth import by_paths, by_turns
 
 LEAST_WORK = 1_200_000
 WORK_AN_ARC = 600
 _WORK_A_CASE = 10_000
-"""Stands for the time that a case spends outside compiled code."""
+"""Stands for the time that it takes to set a case up."""
 _TOLERANCE = 1e-10
 
 
@@ -31,108 +30,107 @@ class Refined(NamedTuple):
     """The arcs that a cheaper tree could use."""
 
 
-class _Case(NamedTuple):
-    """The trees on some arcs that reach some vertices."""
-
-    bound: float
-    serial: int
-    arcs: Arcs
-    required: Flags
-
-
 def first_bound(arcs: Arcs, root: int, is_terminal: Flags, integral: bool) -> float:
     return _safe(ascend(arcs, root, is_terminal)[0], integral)
 
 
 def warm_up(arcs: Arcs, root: int, is_terminal: Flags) -> None:
     """Call every kernel once. An easy problem would not."""
-    _, dual, _ = ascend(arcs, root, is_terminal)
-    promising(arcs, dual, root, is_terminal, 1.0)
-    by_paths(arcs, dual, root, is_terminal)
-    improve(arcs, root, is_terminal, by_turns(arcs, dual, root), 1)
+    first_bound(arcs, root, is_terminal, True)
+    _search(arcs, root, is_terminal, True, math.inf)
 
 
 def refine(
     arcs: Arcs, root: int, is_terminal: Flags, integral: bool, parent: Indices, cost: float
 ) -> Refined:
     """Improve the tree that `parent` gives. `integral` says that every cost is a whole number."""
-    search = _Search(arcs, root, is_terminal, integral, parent, cost)
-    while search.work > 0 and search.cases and search.cases[0].bound < search.target:
-        search.examine(heapq.heappop(search.cases))
-    bounds = [case.bound for case in search.cases[:1]] + search.dead_ends
-    bound = min([bound for bound in bounds if bound < search.target], default=search.cost)
-    return Refined(search.parent, _safe(bound, integral), search.arcs)
+    better, bound, useful = _search(arcs, root, is_terminal, integral, cost)
+    return Refined(better if len(better) else parent, _safe(bound, integral), useful)
 
 
-class _Search:
-    def __init__(
-        self, arcs: Arcs, root: int, is_terminal: Flags, integral: bool, parent: Indices, cost: float
-    ) -> None:
-        self._root, self._is_terminal, self._integral = root, is_terminal, integral
-        self._serial = itertools.count(-1, -1)
-        self.parent, self.cost, self.arcs = parent, cost, arcs
-        self.work = max(LEAST_WORK, WORK_AN_ARC * len(arcs.cost))
-        self.cases = [_Case(0.0, 0, arcs, is_terminal)]
-        self.dead_ends: list[float] = []
+@kernel
+def _search(
+    useful: Arcs, root: int, is_terminal: Flags, integral: bool, cost: float
+) -> tuple[Indices, float, Arcs]:
+    """Returns the parents of a cheaper tree, or none; the bound; and the arcs that a cheaper one could use.
 
-    @property
-    def target(self) -> float:
-        """Only a tree that costs less than this is worth finding."""
-        return self.cost - 0.5 if self._integral else self.cost * (1 - _TOLERANCE)
-
-    def examine(self, case: _Case) -> None:
-        arcs, required = case.arcs, case.required
-        bound, dual, work = ascend(arcs, self._root, required)
-        self.work -= work + _WORK_A_CASE
-        if bound >= self.target:
-            return
-        fan = self._offer(arcs, dual, required, bound)
-        if bound >= self.target:
-            return
-        kept = promising(arcs, dual, self._root, required, self.target - bound)
-        self.work -= 12 * len(kept)
-        smaller, bound = subgraph(arcs, kept), max(bound, case.bound)
-        if arcs is self.arcs:
-            self.arcs = smaller
-        if len(smaller.cost) < 0.8 * len(kept):
-            self._add(bound, smaller, required)
-        else:
-            self._branch(bound, smaller, required, fan)
-
-    def _offer(self, arcs: Arcs, dual: Dual, required: Flags, bound: float) -> Indices:
-        """Try the trees that a dual suggests. Returns how many children each vertex has in the best."""
-        least, its_fan = math.inf, None
+    It is all one kernel, so that a thread can run it without waiting for the GIL between its steps.
+    """
+    parent, work = np.empty(0, np.int32), max(LEAST_WORK, WORK_AN_ARC * len(useful.cost))
+    # A case is the trees on some arcs that reach some vertices. Of equal bounds, the newest goes first.
+    cases = [(useful, is_terminal)]
+    queue = [(0.0, 0)]
+    dead_end, has_branched = math.inf, False
+    while work > 0 and len(queue) > 0 and queue[0][0] < _target(cost, integral):
+        inherited, number = heapq.heappop(queue)
+        arcs, required = cases[-number]
+        bound, dual, spent = ascend(arcs, root, required)
+        work -= spent + _WORK_A_CASE
+        least, best_fan = math.inf, parent
         for attempt in range(2):
-            into = by_turns(arcs, dual, self._root) if attempt else by_paths(arcs, dual, self._root, required)
-            cost, fan, work = improve(
-                arcs, self._root, self._is_terminal, into, min(max(self.work, LEAST_WORK), 2**30)
-            )
-            self.work -= work + 4 * len(arcs.cost)
-            if cost < least:
-                least, its_fan = cost, fan
-            if cost < self.target:
-                self.parent, self.cost = np.where(into == NONE, NONE, arcs.tail[into]), cost
-            if bound >= self.target:
+            if bound >= _target(cost, integral):
                 break
-        assert its_fan is not None
-        return its_fan[:-1]
+            into = by_turns(arcs, dual, root) if attempt else by_paths(arcs, dual, root, required)
+            found, fan, spent = improve(arcs, root, is_terminal, into, min(max(work, LEAST_WORK), 2**30))
+            work -= spent + 4 * len(arcs.cost)
+            if found < least:
+                least, best_fan = found, fan
+            if found < _target(cost, integral):
+                parent, cost = _tails(arcs, into), found
+        if bound >= _target(cost, integral):
+            continue
+        kept = promising(arcs, dual, root, required, _target(cost, integral) - bound)
+        work -= 12 * len(kept)
+        smaller, bound, known = subgraph(arcs, kept), max(bound, inherited), len(cases)
+        vertex = _busiest(smaller, root, required, best_fan)
+        useful = useful if has_branched else smaller
+        if len(smaller.cost) < 0.8 * len(kept):
+            cases.append((smaller, required))
+        elif vertex == NONE:
+            dead_end = min(dead_end, bound)
+        else:
+            # Either a tree uses the vertex, or it does not.
+            cases.append((subgraph(smaller, _avoiding(smaller, vertex)), required))
+            more = required.copy()
+            more[vertex] = has_branched = True
+            cases.append((smaller, more))
+        for new in range(known, len(cases)):
+            heapq.heappush(queue, (bound, -new))
+    bound = min(dead_end, queue[0][0] if len(queue) > 0 else math.inf)
+    return parent, bound if bound < _target(cost, integral) else cost, useful
 
-    def _branch(self, bound: float, arcs: Arcs, required: Flags, fan: Indices) -> None:
-        """Either a tree uses the busiest vertex that is still open to choice, or it does not."""
-        leaving = np.diff(arcs.start)
-        score = np.where(required | (leaving == 0), -1.0, fan + leaving / (1 + leaving.max()))
-        score[self._root] = -1
-        vertex = score.argmax()
-        if score[vertex] < 0:
-            self.dead_ends.append(bound)
-            return
-        self._add(bound, subgraph(arcs, (arcs.head != vertex) & (arcs.tail != vertex)), required)
-        required = required.copy()
-        required[vertex] = True
-        self._add(bound, arcs._replace(), required)
 
-    def _add(self, bound: float, arcs: Arcs, required: Flags) -> None:
-        heapq.heappush(self.cases, _Case(bound, next(self._serial), arcs, required))
+@kernel
+def _target(cost: float, integral: bool) -> float:
+    """Only a tree that costs less than this is worth finding."""
+    return cost - 0.5 if integral else cost * (1 - _TOLERANCE)
+
+
+@kernel
+def _tails(arcs: Arcs, into: Indices) -> Indices:
+    parent = np.empty(len(into), np.int32)
+    for vertex in range(len(into)):
+        parent[vertex] = NONE if into[vertex] == NONE else arcs.tail[into[vertex]]
+    return parent
+
+
+@kernel
+def _busiest(arcs: Arcs, root: int, required: Flags, fan: Indices) -> int:
+    """Of the vertices that are open to choice, the one with the most children, and then the most arcs."""
+    chosen, most = NONE, (-1, -1)
+    for vertex in range(len(required)):
+        score = int(fan[vertex]), int(arcs.start[vertex + 1] - arcs.start[vertex])
+        if score[1] and vertex != root and not required[vertex] and score > most:
+            chosen, most = vertex, score
+    return chosen
+
+
+@kernel
+def _avoiding(arcs: Arcs, vertex: int) -> Flags:
+    kept = np.empty(len(arcs.cost), np.bool_)
+    for arc in range(len(kept)):
+        kept[arc] = arcs.tail[arc] != vertex and arcs.head[arc] != vertex
+    return kept
 
 
 def _safe(bound: float, integral: bool) -> float:

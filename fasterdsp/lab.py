@@ -16,12 +16,25 @@ Some things to try:
   exit"""
 
 
+def _interval(context: click.Context, option: click.Parameter, text: str | None) -> float | None:
+    from mininet_scripts.faults import check_bfd
+    from topologies.values import parse_duration
+
+    try:
+        return None if text is None else check_bfd(parse_duration(text))
+    except ValueError as error:
+        raise click.BadParameter(str(error)) from None
+
+
 @click.command()
 @click.argument("topology")
 @config_option
 @framework_option
 @page_option
-def lab(topology: str, path: Path | None, framework: str, port: int) -> None:
+@click.option(
+    "--bfd", metavar="TIME", callback=_interval, help="Run BFD between the switches, such as every 50ms."
+)
+def lab(topology: str, path: Path | None, framework: str, port: int, bfd: float | None) -> None:
     """Open Mininet's prompt, with the controller running. Needs root.
 
     TOPOLOGY is a file that `solve` reads; abilene, asymmetric, narrow, parallel or ring; fat-tree:K,
@@ -35,7 +48,7 @@ def lab(topology: str, path: Path | None, framework: str, port: int) -> None:
     with reported(LabError):
         document = Document.read(path) if path else Document("", "")
         document.parse(Config)
-        with Lab(topology, document.values, framework, port) as running:
+        with Lab(topology, document.values, framework, port, bfd=bfd) as running:
             hosts = list(running.blueprint.hosts)
             first, last = (hosts[0], hosts[-1]) if hosts else ("HOST", "HOST")
             if labelled := [node for node, label in running.graph.nodes(data="label") if label]:

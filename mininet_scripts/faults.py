@@ -1,6 +1,6 @@
 """Shaping, breaking and mending the lab's links and switches, and remembering what is broken."""
 
-from collections.abc import Iterable
+from collections.abc import Container, Iterable
 
 from mininet_scripts.blueprint import Blueprint, Link
 from mininet_scripts.errors import LabError
@@ -14,9 +14,15 @@ _BURST = 0.05
 """The seconds' worth that a shaped link takes at once. Its queue holds twice that."""
 
 
+def check_bfd(seconds: float) -> float:
+    if not 0.01 <= seconds <= 10:
+        raise ValueError(f"expected a BFD interval from 10ms to 10s, got {seconds:g}s")
+    return seconds
+
+
 class Faults:
-    def __init__(self, sandbox: Sandbox, blueprint: Blueprint) -> None:
-        self._sandbox = sandbox
+    def __init__(self, sandbox: Sandbox, blueprint: Blueprint, bfd: float | None = None) -> None:
+        self._sandbox, self._bfd = sandbox, bfd
         self._blueprint = blueprint
         self._pulled: set[Link] = set()
         self._muted: set[Link] = set()
@@ -29,12 +35,34 @@ class Faults:
         return switch not in self._stopped and switch not in self._disconnected
 
     def carries(self, link: Link) -> bool:
-        return link not in self._pulled | self._muted and not any(end.switch in self._stopped for end in link)
+        # BFD takes a cable out of use if either direction fails.
+        needed = [link, link.reverse()] if self._bfd and link in self._blueprint.links else [link]
+        is_whole = (self._pulled | self._muted).isdisjoint(needed)
+        return is_whole and not any(end.switch in self._stopped for end in link)
 
     def is_observable(self, link: Link) -> bool:
         """Whether the controller is in a position to know the link's state."""
         switches = {end.switch for end in link}
         return not switches & self._disconnected and any(map(self.is_connected, switches))
+
+    def start_bfd(self, switches: Container[str]) -> None:
+        """On these switches' cables to others, if the lab has it."""
+        names = [link.tail.interface for link in self._blueprint.links if link.tail.switch in switches]
+        if self._bfd and names:
+            keys = "bfd:enable=true", *(f"bfd:{key}={self._bfd * 1e3:.0f}" for key in ("min_tx", "min_rx"))
+            words = [word for name in names for word in ("--", "set", "Interface", name, *keys)]
+            self._sandbox.call("run", ["ovs-vsctl", *words])
+
+    def bfd_unrest(self) -> str | None:
+        """Names a working cable whose BFD session has yet to come up."""
+        if not self._bfd:
+            return None
+        command = ["ovs-vsctl", "--bare", "--columns=name", "find", "Interface", "bfd_status:state=up"]
+        up = self._sandbox.call("run", command).split()
+        late = (
+            link for link in self._blueprint.links if self.carries(link) and link.tail.interface not in up
+        )
+        return next((f"BFD has yet to come up on {self._blueprint.label(link)}" for link in late), None)
 
     def shape(self, links: Iterable[Link]) -> None:
         """Give links their queues. Open vSwitch removes those of the ports that it takes over."""
@@ -78,6 +106,7 @@ class Faults:
         self._disconnected.discard(switch)
         self._set_carriers()
         self._sandbox.call("restart_switch", switch)
+        self.start_bfd([switch])
         links = [*self._blueprint.links, *self._blueprint.bridge_links]
         self.shape(link for link in links if link.tail.switch == switch)
 

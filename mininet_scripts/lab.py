@@ -13,7 +13,7 @@ import networkx as nx
 import topologies
 from mininet_scripts.blueprint import Blueprint
 from mininet_scripts.errors import ExpectationError, LabError
-from mininet_scripts.faults import Faults
+from mininet_scripts.faults import Faults, check_bfd
 from mininet_scripts.measurement import Expectation, Measurement, Reception
 from mininet_scripts.program import Program
 from mininet_scripts.rest import stp_unrest, unrest
@@ -46,6 +46,8 @@ class Lab:
         follow them, such as "--wsapi-port=8081".
     manager
         Start the controller with the framework's own manager and listener, instead of `fasterdsp run`.
+    bfd
+        Run BFD on every cable between two switches, with this many seconds between its packets.
 
     Raises
     ------
@@ -61,7 +63,12 @@ class Lab:
         page_port: int | None = None,
         apps: Names = (),
         manager: bool = False,
+        bfd: float | None = None,
     ) -> None:
+        try:
+            bfd = None if bfd is None else check_bfd(bfd)
+        except ValueError as error:
+            raise LabError(str(error)) from None
         self.graph = topologies.cabled(
             topology if isinstance(topology, nx.Graph) else topologies.load(topology)
         )
@@ -74,13 +81,14 @@ class Lab:
             self._sandbox = Sandbox(window)
         self.closed = False
         self._streams = Streams(self._sandbox, self.blueprint)
-        self._faults = Faults(self._sandbox, self.blueprint)
+        self._faults = Faults(self._sandbox, self.blueprint, bfd)
         try:
             self._configure()
             self._sandbox.call("controller.start", *self._launch)
             self.datapath: str = self._sandbox.call("build", self.blueprint)
             self._sandbox.call("controller.wait_until_listening")
             self._sandbox.call("start_switches")
+            self._faults.start_bfd(self.blueprint.dpids)
             self._faults.shape(self.blueprint.links)
             self.settle(30 + len(self.graph))
         except BaseException:
@@ -332,6 +340,8 @@ class Lab:
         if any(bridge.stp for bridge in self.blueprint.bridges.values()) and (
             waiting := stp_unrest(self.run(None, "bridge", "-json", "link"))
         ):
+            return waiting
+        if waiting := self._faults.bfd_unrest():
             return waiting
         return unrest(self.blueprint, self._faults, self.api)
 

@@ -137,11 +137,14 @@ class Planning:
             self.reviews.cancel(feed)
         return plan
 
+    def moves_due(self) -> int:
+        """How many reviews have found a better tree that the stream has yet to be routed onto."""
+        return len(self._better)
+
     def is_sound(self, topology: Topology, feed: Feed) -> bool:
-        """Whether a feed's tree serves everyone, over links that it may stay on."""
+        """Whether a feed's tree has only links that it may stay on."""
         tree, links = self.routes[feed][:2]
-        is_whole = feed not in self.degraded and len(links) + 1 == len(tree.hops)
-        return is_whole and topology.graph.weigh(links) < topology.last_resort
+        return len(links) + 1 == len(tree.hops) and topology.graph.weigh(links) < topology.last_resort
 
     def remove(self, feed: Feed) -> None:
         if self.routes.pop(feed, None):

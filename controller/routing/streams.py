@@ -1,5 +1,6 @@
 """Which feeds are routed when, and how the solver's thread is kept busy."""
 
+import math
 from collections.abc import Iterator, Mapping, Set
 
 from controller.config import Config
@@ -19,7 +20,8 @@ from controller.routing.trees import Demand, Plan
 _FEWEST_A_TURN, _MOST_A_TURN = 64, 256
 """Routing pauses so that probes never wait long. A long queue gets long turns, whose rules share barriers."""
 _MOST_UNHURRIED = 8
-"""With more feeds waiting than this, speed comes before cost."""
+"""With more feeds waiting than this, speed comes before cost, until there has been a moment of calm."""
+_CALM_AFTER = 0.05
 _JOBS_AT_ONCE = 64
 _HURRIED_ROUTES_A_JOB = 64
 _RETRY_AFTER = 1.0
@@ -31,6 +33,7 @@ class StreamRouting:
         self._sources, self._membership = network.sources, network.membership
         self._retries: Timers[Feed] = Timers()
         self._is_hurried, self._hurried_routes = False, 0
+        self._calm_at = -math.inf
         self._is_metric_due = self._is_metric_out = False
         self.queue = StreamQueue(network.declarations)
         self.admission = Admission(network.declarations, costs, network.refusals)
@@ -71,7 +74,9 @@ class StreamRouting:
         """Some of the feeds that wait. What is reserved for one may bring others into the queue."""
         queue = self.queue
         queue.add([*self._retries.due(now), *self.admission.take_affected()])
-        self._is_hurried = len(queue) > _MOST_UNHURRIED
+        if len(queue) - self.planning.moves_due() > _MOST_UNHURRIED:
+            self._calm_at = now + _CALM_AFTER
+        self._is_hurried = now < self._calm_at
         for _ in range(min(len(queue), max(len(queue) // 8, _FEWEST_A_TURN), _MOST_A_TURN)):
             yield queue.pop()
             queue.add(self.admission.take_affected())
@@ -115,7 +120,9 @@ class StreamRouting:
         if self._hurried_routes >= _HURRIED_ROUTES_A_JOB:
             self._hurried_routes = 0
             return [*jobs, *self.planning.take_jobs(topology, self.queue, 1)]
-        return jobs if self.queue else [*jobs, *self.planning.take_jobs(topology, self.queue, _JOBS_AT_ONCE)]
+        if self.queue or self._is_hurried:
+            return jobs
+        return [*jobs, *self.planning.take_jobs(topology, self.queue, _JOBS_AT_ONCE)]
 
     def take_result(self, topology: Topology, result: Solved | MetricResult, now: float) -> bool:
         """Returns whether the topology's costs have changed."""

@@ -2,6 +2,7 @@
 
 import contextlib
 import gc
+import itertools
 import logging
 import os
 import random
@@ -30,6 +31,9 @@ from controller.runtime.service import Service
 from topologies import InputError
 
 log = logging.getLogger(__name__)
+
+_YOUNG_OBJECTS = 200_000
+_ticks = itertools.count()
 
 
 class CannotListenError(OSError):
@@ -104,6 +108,7 @@ def _build(
             )
     dsp.warm_up()
     _tune()
+    service.on_tick.append(_collect_young_objects)
     log.info("listening for switches on %s; the API is %s", where, page)
     return service
 
@@ -162,4 +167,10 @@ def _tune() -> None:
     sys.setswitchinterval(0.001)
     # The pipeline makes no cycles, and holds millions of objects that a full collection would stop to scan.
     gc.freeze()
-    gc.set_threshold(200_000, 100, 100)
+    gc.set_threshold(_YOUNG_OBJECTS, 10**9, 10**9)
+
+
+def _collect_young_objects() -> None:
+    """Python counts new objects less freed ones. As trees move, millions would pile up for one scan."""
+    if next(_ticks) % 20 == 0 and len(gc.get_objects(0)) > _YOUNG_OBJECTS:
+        gc.collect(0)

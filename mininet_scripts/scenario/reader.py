@@ -3,18 +3,20 @@
 import os
 from collections.abc import Iterable
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import Annotated, Any, NamedTuple
 
 import networkx as nx
-from pydantic import Field
+from pydantic import AfterValidator, Field
 
 import topologies
 from mininet_scripts.blueprint import Blueprint
 from mininet_scripts.errors import LabError
+from mininet_scripts.faults import check_bfd
 from mininet_scripts.scenario.steps import Group, Step
 from topologies import InputError
 from topologies.document import Defaulted, Document, Section, quoted
 from topologies.mapfile import Map
+from topologies.values import Duration
 
 _BUNDLED = Path(__file__).parent / "bundled"
 
@@ -24,6 +26,7 @@ class _File(Defaulted):
     topology: Any
     config: dict[str, Any] = Field(default_factory=dict)
     group: Group = "239.1.1.1"
+    bfd: Annotated[Duration, AfterValidator(check_bfd)] | None = None
     steps: list[Step] = Field(min_length=1)
 
 
@@ -36,6 +39,7 @@ class Scenario(NamedTuple):
     """For the steps that name none."""
     steps: list[tuple[int, Step]]
     """Each with its line."""
+    bfd: float | None = None
 
 
 def find_scenarios(names: Iterable[str]) -> list[Path]:
@@ -79,4 +83,4 @@ def read_scenario(path: Path, config_model: type[Section] | None = None) -> Scen
     if not any(step.expect for step in file.steps):
         raise InputError(document.describe(("steps",), "has no expect step, so it would check nothing"))
     steps = [(document.line(("steps", index)), step) for index, step in enumerate(file.steps)]
-    return Scenario(path, file.description, graph, file.config, file.group, steps)
+    return Scenario(path, file.description, graph, file.config, file.group, steps, file.bfd)

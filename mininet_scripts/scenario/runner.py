@@ -42,7 +42,7 @@ def run_scenario(
     """Raises UnavailableError if this machine cannot run Mininet."""
     start, steps, log = time.monotonic(), [], ""
     try:
-        lab = Lab(scenario.graph, scenario.config, framework)
+        lab = Lab(scenario.graph, scenario.config, framework, bfd=scenario.bfd)
     except UnavailableError:
         raise
     except LabError as error:

@@ -121,3 +121,19 @@ def relay_control(lab, switch):
     )
     lab.settle()
     return lambda order: program.ask(str(order))
+
+
+def start_release(lab, folder, *variables):
+    """Replace the lab's controller with the release that is unpacked in a folder, on blank switches."""
+    lab.stop_controller()
+    for switch in lab.graph:
+        for kind in "flows", "groups", "meters":
+            ofctl(lab, f"del-{kind}", switch)
+    command = sys.executable, "-P", "-m", "fasterdsp", "run", "--config", "/run/fasterdsp/config.yaml"
+    old = lab.spawn(None, "env", f"PYTHONPATH={folder}", *variables, *command)
+
+    def ready():
+        return {rule.split()[0] for rule in rules(lab) if "ff0f::" in rule}
+
+    wait_for(lambda: len(ready()) == len(lab.graph), "the old controller", 120)
+    return old

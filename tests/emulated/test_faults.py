@@ -1,6 +1,5 @@
 """Faults that must not spread, each verdict of trace, and the takeover from the last release."""
 
-import sys
 
 import pytest
 
@@ -16,7 +15,7 @@ from tests.emulated.probing import (
     relay_control,
     restart_with,
     rules,
-    shell,
+    start_release,
     trace,
     wait_for_log,
     wait_for_verdict,
@@ -151,18 +150,7 @@ def test_the_rules_of_the_last_release_are_taken_over_without_loss(multicast_lab
         "admission": {"streams": [{"groups": GROUP, "bandwidth": "9Mbps"}]},
     }
     lab = multicast_lab("ring", QUICK | config)
-    lab.stop_controller()
-    for switch in lab.graph:
-        shell(
-            lab,
-            None,
-            "; ".join(
-                f"ovs-ofctl -O OpenFlow13 del-{kind} {switch}" for kind in ("flows", "groups", "meters")
-            ),
-        )
-    command = sys.executable, "-P", "-m", "fasterdsp", "run", "--config", "/run/fasterdsp/config.yaml"
-    old = lab.spawn(None, "env", f"PYTHONPATH={tmp_path}", "NUMBA_DISABLE_JIT=1", *command)
-    wait_for(lambda: sum("ff0f::" in rule for rule in rules(lab)) == 8, "the old controller", 120)
+    old = start_release(lab, tmp_path, "NUMBA_DISABLE_JIT=1")
     for group in GROUP, "ff05::1":
         lab.join(["h2", "h3"], group)
         lab.send("h1", group, rate=500)

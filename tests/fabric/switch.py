@@ -102,6 +102,8 @@ class Switch:
     def __init__(self, dpid):
         self.dpid = dpid
         self.carrier = {}
+        self.liveness = {}
+        """For the ports that run BFD, whether their sessions are up."""
         self.sent = Counter()
         self.room = math.inf
         """How many flows and group entries it can hold."""
@@ -124,9 +126,11 @@ class Switch:
 
     def describe_port(self, port):
         name = self.names.get(port, f"s{self.dpid}-eth{port}").encode()
-        return struct.pack(
-            "!I4x6s2x16sII16xI4x", port, self.mac(port), name, 0, not self.carrier[port], self.speed
-        )
+        state = (not self.carrier[port]) | 4 * (self.carrier[port] and self.liveness.get(port, False))
+        return struct.pack("!I4x6s2x16sII16xI4x", port, self.mac(port), name, 0, state, self.speed)
+
+    def is_live(self, port):
+        return self.carrier.get(port) and self.liveness.get(port, True)
 
     def port_status(self, port):
         return message(12, 0, struct.pack("!B7x", 2) + self.describe_port(port))
@@ -192,7 +196,7 @@ class Switch:
             elif kind == GROUP and value in self.groups:
                 buckets = self.groups[value].buckets
                 if self.groups[value].kind == FAST_FAILOVER:
-                    buckets = [bucket for bucket in buckets if (live or self.carrier.get)(bucket[0])][:1]
+                    buckets = [bucket for bucket in buckets if (live or self.is_live)(bucket[0])][:1]
                 for _, inner in buckets:
                     yield from self._act(inner, in_port, frame, [], live)
             elif kind == PUSH_VLAN:

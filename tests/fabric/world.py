@@ -173,8 +173,7 @@ class World:
             return bool(self.pipeline and self.pipeline.has_backlog())
         dpid, queues = self.random.choice(ready)
         if queues is self.up:
-            if event := decode(dpid, self.up[dpid].popleft()):
-                self.pipeline.handle(event, self.now)
+            self.hear(dpid)
         else:
             self._apply(dpid, self._next_for(dpid))
         return True
@@ -184,8 +183,11 @@ class World:
         while self.down[dpid] and not any(answer[1] == BARRIER + 1 for answer in self.up[dpid]):
             self._apply(dpid, self.down[dpid].popleft())
         while self.up[dpid]:
-            if event := decode(dpid, self.up[dpid].popleft()):
-                self.pipeline.handle(event, self.now)
+            self.hear(dpid)
+
+    def hear(self, dpid):
+        if event := decode(dpid, self.up[dpid].popleft()):
+            self.pipeline.handle(event, self.now)
 
     def drain(self):
         for _ in range(200_000):

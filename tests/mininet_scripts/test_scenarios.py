@@ -18,6 +18,7 @@ from topologies import InputError
         ("- move_host: {host: h1, to: s2}\n- cut: {from: h1, to: s1}", r"s.yaml:4: .*no link from h1 to s1"),
         ("- use_cables: {host: h1, cables: [1, 2]}", r"s.yaml:3: .*there is no cable 2 on h1; it has 1"),
         ("- set_cost: {from: h1, to: s1, cost: 1}", r"s.yaml:3: .*there is no switch 'h1'"),
+        ("- expect\nbfd: 50", r"s.yaml:4: bfd.*from 10ms to 10s, got 50s"),
         ("- send: h1", "has no expect step"),
         ("- expect\nconfig: {routing: {level: x}}", r"s.yaml:4: config.routing.level"),
     ],

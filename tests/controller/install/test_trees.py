@@ -125,3 +125,82 @@ def test_a_switch_that_lacks_a_feature_is_named(caplog):
     assert "switch 2 is left out: it lacks group entries of type ALL" in caplog.text
     assert "switch 4 lacks chained FAST_FAILOVER group entries" in caplog.text
     assert world.trace().arcs() == LOWER
+
+
+def set_liveness(world, port, live):
+    for dpid, number in port, world.network.peer[port]:
+        world.switches[dpid].liveness[number] = live
+        world.tell(dpid, world.switches[dpid].port_status(number))
+    world.drain()
+
+
+def test_a_port_that_is_no_longer_live_is_down_and_one_that_never_was_is_not():
+    world = streaming()
+    set_liveness(world, port := world.network.port(2, 3), True)
+    assert (world.changes, len(world.view("links"))) == ([], 8)
+    set_liveness(world, port, False)
+    assert (world.trace().arcs(), len(world.view("links"))) == (LOWER, 6)
+    world.disconnect(2)
+    world.connect(2)
+    world.run(5)
+    assert len(world.view("links")) == 6
+    set_liveness(world, port, True)
+    world.settle(at_least=1)
+    assert world.trace().arcs() == UPPER
+
+
+def test_a_silent_failure_turns_all_streams_onto_the_bypass_by_its_four_entries():
+    world, groups = World(config=PROTECTED), [f"239.0.0.{number}" for number in range(1, 31)]
+    for group in groups:
+        world.join(3, group)
+        world.send(1, group)
+    world.settle()
+    world.network.muted.add(port := world.network.port(2, 3))
+    while len(world.view("links")) == 8:
+        world.drain()
+        world.tick()
+    world.flush()
+    world.changes.clear()
+    world.work_through_barrier(2)
+    assert len(world.changes) == 4
+    served = lambda: all(world.reached(group=group) == [3] for group in groups)  # noqa: E731
+    assert served()
+    world.after_change = lambda: served() or pytest.fail("a packet was lost")
+    world.settle()
+    assert world.trace(group=groups[-1]).arcs() == LOWER
+    world.after_change = lambda: None
+    world.network.muted.remove(port)
+    world.settle(at_least=3)
+    world.stop()
+    assert world.trace(group=groups[0]).arcs() == UPPER
+    world.cut(2, 3)
+    assert served()
+
+
+def reviews_after(world, change):
+    world.pipeline.stats.timings.clear()
+    change()
+    world.settle(at_least=2)
+    return sum(kind == "review" for kind, _ in world.pipeline.stats.timings)
+
+
+def test_only_the_trees_that_a_change_can_have_improved_are_reviewed():
+    world = streaming(cables=[*RING, (2, 4, 50)])
+    world.stream([4], group="239.2.2.2")
+    chord = world.network.port(2, 4)
+    assert reviews_after(world, lambda: world.cut(2, 3)) == 1
+    assert reviews_after(world, lambda: world.restore(2, 3)) == 1
+    assert world.trace().arcs() == UPPER
+    assert reviews_after(world, lambda: world.set_cost(chord, 20)) == 0
+    assert [tree["gap"] for tree in world.view("trees")] == [0, 0]
+    assert reviews_after(world, lambda: world.set_cost(chord, 0)) == 2
+    assert world.trace(group="239.2.2.2").arcs() == [(1, 2), (2, 4)]
+
+
+@pytest.mark.parametrize(("cost", "expected"), [(3.02, UPPER), (3.5, LOWER)])
+def test_a_restart_moves_a_tree_only_for_a_real_gain(cost, expected):
+    world = streaming({"routing": {"level": 3}})
+    world.costs[world.network.port(1, 2)] = cost
+    world.start()
+    world.settle(at_least=3)
+    assert world.trace().arcs() == expected

@@ -114,8 +114,6 @@ class Rollout:
         if live and live.label is not None and tree.hops and _can_edit(live.tree, plan):
             deployment.live = Version(live.label, tree)
             self._stats.changes["edit"] += tree != live.tree
-            if plan.dark:
-                self.mending.add(feed)
         elif not tree.hops or plan.pinned or (live and live.label is None):
             # A stream that is being dropped has nothing to lose, so its first receiver waits for no barrier.
             _repoint(deployment, Version(self._new_label(feed, tree) if tree.hops else None, tree))
@@ -127,6 +125,21 @@ class Rollout:
             deployment.changing_since = now
         self._publish(feed)
         self._advance(feed, now)
+
+    def repairable(self, feed: Feed) -> Tree | None:
+        """The live tree, unless a switch is refusing the feed's rules."""
+        deployment = self.deployments.get(feed)
+        return deployment.live.tree if deployment and deployment.live and not deployment.excluded else None
+
+    def mend(self, feed: Feed, tree: Tree, now: float) -> None:
+        """Edit the live version into a repaired tree. A move that has not gone live is given up."""
+        deployment = self.deployments[feed]
+        assert deployment.live
+        deployment.live, deployment.staged = Version(deployment.live.label, tree), None
+        deployment.changing_since = now if deployment.changing_since is None else deployment.changing_since
+        self._stats.changes["edit"] += 1
+        self.mending.add(feed)
+        self._publish(feed)
 
     def adopt(self, feed: Feed, version: Version, meter_id: int | None) -> None:
         """Take over a version that is already in the switches."""
@@ -229,9 +242,9 @@ class Rollout:
 
 
 def _can_edit(live: Tree, plan: Plan) -> bool:
-    """Whether every switch that gets the stream keeps its parent."""
+    """Whether every switch keeps its parent."""
     for dpid, hop in plan.tree.hops.items():
-        if live.hops.get(dpid, hop).in_port != hop.in_port and dpid not in plan.dark:
+        if live.hops.get(dpid, hop).in_port != hop.in_port:
             return plan.pinned
     return True
 

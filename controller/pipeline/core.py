@@ -111,7 +111,7 @@ class Pipeline:
 
     def take_jobs(self) -> list[Job | MetricJob]:
         """Work for another thread. Each must come back, to `take_solved` or to `take_failed`."""
-        return [] if self.multicast.rollout.mending else self._streams.take_jobs(self.topology)
+        return self._streams.take_jobs(self.topology)
 
     def take_solved(self, solved: Solved | MetricResult, now: float) -> None:
         self._is_stale |= self._streams.take_result(self.topology, solved, now)

@@ -87,6 +87,7 @@ class Multicast:
         self._take_changes(now)
         replan, answered = self.rollout.update(now)
         self._queue.add(replan)
+        self.routing.is_repairing = bool(self.rollout.mending)
         self._reserve(self.admission.lingering & answered)
         bypassed = self._bypassed(topology)
         for feed in self.routing.take_turn(now):
@@ -120,6 +121,12 @@ class Multicast:
         if self.routing.must_wait(topology, feed):
             return
         old, rollout = self.routing.routes.get(feed), self.rollout
+        if (live := rollout.repairable(feed)) and (
+            tree := self.routing.repair(topology, feed, live, bypassed)
+        ):
+            rollout.mend(feed, tree, now)
+            self._reserve([feed])
+            return
         installed, excluded = rollout.installed(feed, topology.frozen), rollout.excluded(feed)
         if plan := self.routing.route(topology, feed, installed, excluded, bypassed, now):
             rollout.aim(feed, plan, now)

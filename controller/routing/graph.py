@@ -3,7 +3,7 @@
 import copy
 import heapq
 import math
-from collections.abc import Container, Iterable, Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from functools import cached_property
 from itertools import pairwise, tee
 
@@ -75,17 +75,15 @@ class WeightedGraph:
         places, distances = self._places, self.network.paths.distance[self._places[tail]].data
         return [head for head in heads if head in places and distances[places[head]] < math.inf]
 
-    def cheapest_branch(self, tails: Iterable[int], head: int) -> list[Link]:
-        """The shortest path from any of the tails."""
-        return self.path(self.network.nearest([t for t in sorted(tails) if t in self._places], head), head)
+    def branches_to(self, head: int, toll: float) -> Iterator[tuple[int, tuple[Link, ...]]]:
+        """Each switch with its path to `head`, the nearest first, with a toll on every link.
 
-    def shortest_branch(self, tails: Container[int], head: int, toll: float) -> list[Link]:
-        """As `cheapest_branch`, with a toll on every link. One search serves all who ask about a head."""
+        One search serves all who ask, and goes only as far as they read.
+        """
         if (head, toll) not in self._searches:
-            (self._searches[head, toll],) = tee(
-                _search_backwards(self._entering, self.weights, head, toll), 1
-            )
-        return next(list(path) for dpid, path in copy.copy(self._searches[head, toll]) if dpid in tails)
+            search = _search_backwards(self._entering, self.weights, head, toll)
+            (self._searches[head, toll],) = tee(search, 1)
+        return copy.copy(self._searches[head, toll])
 
     def weigh(self, links: Iterable[Link]) -> float:
         return math.fsum([self.weights.get(link, math.inf) for link in links])
@@ -118,7 +116,6 @@ class WeightedGraph:
 def _search_backwards(
     entering: Mapping[int, list[Link]], weights: Mapping[Link, float], head: int, toll: float
 ) -> Iterator[tuple[int, tuple[Link, ...]]]:
-    """Each switch with its path to `head`, the nearest first."""
     frontier: list[tuple[float, int, tuple[Link, ...]]] = [(0.0, head, ())]
     done = set()
     while frontier:

@@ -131,7 +131,7 @@ class Planning:
             self._found.add(feed)
         self.reviews.outdate(feed)
         self._improvements.note(feed)
-        if needs_review or plan.dark:
+        if needs_review:
             self.reviews.add([feed], Cause.EVENT)
         elif not better:
             self.reviews.cancel(feed)
@@ -140,11 +140,6 @@ class Planning:
     def moves_due(self) -> int:
         """How many reviews have found a better tree that the stream has yet to be routed onto."""
         return len(self._better)
-
-    def is_sound(self, topology: Topology, feed: Feed) -> bool:
-        """Whether a feed's tree has only links that it may stay on."""
-        tree, links = self.routes[feed][:2]
-        return len(links) + 1 == len(tree.hops) and topology.graph.weigh(links) < topology.last_resort
 
     def remove(self, feed: Feed) -> None:
         if self.routes.pop(feed, None):

@@ -12,6 +12,7 @@ from controller.routing.admission import Admission
 from controller.routing.costs import LinkCosts
 from controller.routing.own_metric import MetricJob, MetricResult
 from controller.routing.planning import Planning
+from controller.routing.repair import Repair
 from controller.routing.solving import Job, Solved
 from controller.routing.stream_queue import StreamQueue
 from controller.routing.topology import Change, Topology
@@ -21,7 +22,7 @@ _FEWEST_A_TURN, _MOST_A_TURN = 64, 256
 """Routing pauses so that probes never wait long. A long queue gets long turns, whose rules share barriers."""
 _MOST_UNHURRIED = 8
 """With more feeds waiting than this, speed comes before cost, until there has been a moment of calm."""
-_CALM_AFTER = 0.05
+_CALM_AFTER = 0.25
 _JOBS_AT_ONCE = 64
 _HURRIED_ROUTES_A_JOB = 64
 _RETRY_AFTER = 1.0
@@ -35,13 +36,16 @@ class StreamRouting:
         self._is_hurried, self._hurried_routes = False, 0
         self._calm_at = -math.inf
         self._is_metric_due = self._is_metric_out = False
+        self.is_repairing = False
+        """The switches have yet to confirm a repair."""
+        self._repaired: set[Feed] = set()
         self.queue = StreamQueue(network.declarations)
         self.admission = Admission(network.declarations, costs, network.refusals)
         self.planning = Planning(config, costs, self.admission, stats)
         self.routes = self.planning.routes
 
     def is_idle(self) -> bool:
-        return not (self.queue or self.planning.reviews.backlog())
+        return not (self.queue or self._repaired or self.planning.reviews.backlog())
 
     def configure(self, config: Config) -> None:
         old, self._config = self._config, config
@@ -74,12 +78,28 @@ class StreamRouting:
         """Some of the feeds that wait. What is reserved for one may bring others into the queue."""
         queue = self.queue
         queue.add([*self._retries.due(now), *self.admission.take_affected()])
+        if self._repaired and not (self.is_repairing or queue.has_repairs()):
+            queue.add(self._repaired)
+            self._repaired.clear()
         if len(queue) - self.planning.moves_due() > _MOST_UNHURRIED:
             self._calm_at = now + _CALM_AFTER
         self._is_hurried = now < self._calm_at
         for _ in range(min(len(queue), max(len(queue) // 8, _FEWEST_A_TURN), _MOST_A_TURN)):
             yield queue.pop()
             queue.add(self.admission.take_affected())
+
+    def repair(
+        self, topology: Topology, feed: Feed, tree: Tree, bypassed: Mapping[Port, Link]
+    ) -> Tree | None:
+        """None if there is nothing to reattach. Otherwise the feed is routed once all repairs are made."""
+        if not topology.cut_off(tree) or feed not in self._sources.locations:
+            return None
+        graph = topology.graph.changed(dict.fromkeys(self.admission.barred(feed), math.inf))
+        if (repaired := Repair(topology, tree, bypassed).run(graph)) == tree:
+            return None
+        self._repaired.add(feed)
+        self.is_repairing = True
+        return repaired
 
     def route(
         self,
@@ -97,10 +117,7 @@ class StreamRouting:
         receivers = [] if self._sources.denial(feed) else self._membership.receivers(feed)
         self._hurried_routes += self._is_hurried
         demand = Demand(feed.port, receivers, installed, excluded, bypassed)
-        plan = self.planning.route(topology, feed, demand, self._is_hurried, now)
-        if plan.dark and not self.planning.is_sound(topology, feed):
-            self.queue.add([feed])
-        return plan
+        return self.planning.route(topology, feed, demand, self._is_hurried or self.is_repairing, now)
 
     def must_wait(self, topology: Topology, feed: Feed) -> bool:
         """A feed on a switch whose rules have yet to be taken over is queued again once they are."""
@@ -115,7 +132,7 @@ class StreamRouting:
         if self._is_metric_due and not self._is_metric_out:
             self._is_metric_due, job = False, self._costs.metric_job(topology)
             self._is_metric_out, jobs = bool(job), [job] if job else []
-        if self.queue.has_repairs():
+        if self.is_repairing or self.queue.has_repairs():
             return jobs
         if self._hurried_routes >= _HURRIED_ROUTES_A_JOB:
             self._hurried_routes = 0

@@ -45,9 +45,9 @@ class Topology:
     ) -> None:
         """Nothing arrives at `dead_ends`. A link that is merely not known may well be carrying streams."""
         self.islands = islands or Islands()
-        self._dead_ends: dict[int, set[Port]] = {}
+        self._dead_ends: dict[int, set[int]] = {}
         for port in dead_ends:
-            self._dead_ends.setdefault(port.dpid, set()).add(port)
+            self._dead_ends.setdefault(port.dpid, set()).add(port.number)
         self.open = frozenset(open_)
         self.frozen = frozenset(frozen)
         self.switches = switches = self.open | self.frozen
@@ -57,6 +57,7 @@ class Topology:
             if link.tail.dpid != link.head.dpid and link.tail.dpid in switches and link.head.dpid in switches
         }
         self.leaving = {link.tail: link for link in self.prices}
+        self.entering: dict[tuple[int, int], Link] = {link.head: link for link in self.prices}
         total = 1 + math.fsum(price.cost for price in self.prices.values())
         self.any_path = math.ldexp(1, math.frexp(total)[1])
         """More than any path costs when it is idle."""
@@ -91,24 +92,9 @@ class Topology:
         self, tree: Tree, bypassed: Mapping[Port, Link] | None = None, barred: Container[Link] = ()
     ) -> list[Link]:
         """The links of a tree that its packets still cross, or go round if `bypassed`; parents first."""
-        root = tree.source.dpid
-        return self._below(tree, [root] if root in tree.hops else [], bypassed, barred)
-
-    def dark_parts(self, tree: Tree, bypassed: Mapping[Port, Link] | None) -> tuple[list[int], list[Link]]:
-        """The switches of a tree that a failure has cut from their parents, and the links below those."""
-        fed = {link.head for link in bypassed.values()} if bypassed else ()
-        tops = [
-            dpid
-            for dpid in sorted(self._dead_ends.keys() & tree.hops.keys() - {tree.source.dpid})
-            if (port := (dpid, tree.hops[dpid].in_port)) in self._dead_ends[dpid] and port not in fed
-        ]
-        return tops, self._below(tree, list(tops), bypassed, ())
-
-    def _below(
-        self, tree: Tree, reached: list[int], bypassed: Mapping[Port, Link] | None, barred: Container[Link]
-    ) -> list[Link]:
         links: list[Link] = []
         hops, root = tree.hops, tree.source.dpid
+        reached = [root] if root in hops else []
         leaving: Mapping[Any, Link] = self.leaving
         stand_ins: Mapping[Any, Link] = bypassed or {}
         for dpid in reached:
@@ -121,6 +107,11 @@ class Topology:
                         links.append(link)
                         reached.append(head)
         return links
+
+    def cut_off(self, tree: Tree) -> list[int]:
+        """The switches that expect a tree's packets at a dead end."""
+        hops, root, dead = tree.hops, tree.source.dpid, self._dead_ends
+        return sorted(d for d in dead.keys() & hops.keys() if hops[d].in_port in dead[d] and d != root)
 
     def path(self, start: int, goal: int) -> list[Link] | None:
         """A shortest path over open switches, but for the last. The paths to one goal form a tree."""

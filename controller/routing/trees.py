@@ -3,7 +3,7 @@
 import math
 from collections import defaultdict
 from collections.abc import Callable, Collection, Mapping, Set
-from functools import lru_cache, partial
+from functools import lru_cache
 from typing import NamedTuple
 
 from controller.model import Hop, Link, Port, Tree, shared_hop
@@ -44,15 +44,10 @@ class Plan(NamedTuple):
     """A switch on it cannot take a new version, so the installed version must be edited into this tree."""
     lower_bound: float = 0.0
     """In weights, for the links that the stream may use."""
-    dark: Set[int] = _NONE
-    """For a repair, the switches that had lost the stream. They can change parents in place."""
 
 
 def plan_tree(topology: Topology, graph: WeightedGraph, method: Method, demand: Demand) -> Plan:
-    """The tree to the receivers that can be reached. Of equally cheap trees, the installed one wins.
-
-    If a failure has cut switches off, this is only a repair: it reattaches them, and moves nothing else.
-    """
+    """The tree to the receivers that can be reached. Of equally cheap trees, the installed one wins."""
     root = demand.source.dpid
     hosts: defaultdict[int, set[int]] = defaultdict(set)
     for port in demand.receivers:
@@ -62,8 +57,6 @@ def plan_tree(topology: Topology, graph: WeightedGraph, method: Method, demand: 
     links = topology.working_links(installed, demand.bypassed, demand.barred) if installed else []
     working, wanted = {link.head.dpid: link for link in links}, hosts.keys() - {root}
     graph = graph.changed(dict.fromkeys(demand.barred, math.inf))
-    if installed and (plan := _repair(topology, graph, demand, installed, working, hosts)):
-        return plan
 
     best = _best(topology, graph, method, root, wanted, working) if root in topology.open else None
     is_usable = best is not None and not demand.excluded & {root, *best.parents}
@@ -85,28 +78,6 @@ def saving(graph: WeightedGraph, old: Parents, new: Parents, terminals: list[int
     return max(1 - 1e-12 - after / before if before else -1.0 for before, after in costs)
 
 
-def _repair(
-    topology: Topology,
-    graph: WeightedGraph,
-    demand: Demand,
-    installed: Tree,
-    working: Parents,
-    hosts: Mapping[int, Set[int]],
-) -> Plan | None:
-    """None unless failures explain all that is amiss. Branches take the fewest links, to save rules."""
-    root, missing = demand.source.dpid, len(installed.hops) - 1 - len(working)
-    if missing <= 0 or demand.excluded or root not in topology.open:
-        return None
-    tops, below = topology.dark_parts(installed, demand.bypassed)
-    if len(tops) + len(below) != missing:
-        return None
-    loose = {link.head.dpid: link for link in below if link in graph.weights}
-    terminals = [*hosts.keys() & working.keys(), *_reachable(graph, root, hosts.keys() - working.keys())]
-    branch = partial(graph.shortest_branch, toll=topology.any_path)
-    parents = _grafted(graph, root, terminals, working, loose, branch)
-    return Plan(_tree(demand.source, parents, hosts), dark={*tops, *[link.head.dpid for link in below]})
-
-
 def _best(
     topology: Topology, graph: WeightedGraph, method: Method, root: int, wanted: Set[int], working: Parents
 ) -> Solution:
@@ -119,7 +90,7 @@ def _best(
     for dpid, link in working.items():
         if link in graph.weights and (link.tail.dpid == root or link.tail.dpid in usable):
             usable[dpid] = link
-    kept = _grafted(graph, root, terminals, usable, {}, graph.cheapest_branch)
+    kept = _grafted(graph, root, terminals, usable)
     # A provisional tree that has no link to avoid can wait for its review, if a graft is all that it needs.
     grafts_only = len(usable) == len(working) if method.hurried else all(t in usable for t in terminals)
     if method.margin > 0 and grafts_only and graph.weigh(kept.values()) < topology.last_resort:
@@ -131,34 +102,17 @@ def _best(
     return fresh if moves else fresh._replace(parents=kept)
 
 
-def _grafted(
-    graph: WeightedGraph,
-    root: int,
-    terminals: list[int],
-    lit: Parents,
-    loose: Parents,
-    branch: Callable[[set[int], int], list[Link]],
-) -> Parents:
-    """The `lit` tree, with a branch to each terminal that it lacks, and pruned to the terminals.
-
-    A terminal that hangs from `loose` links is attached by the top of those, so that they serve again.
-    """
-    parents, fed, network = lit | loose, {root, *lit}, graph.network
-    for terminal in sorted([t for t in terminals if t not in fed], key=lambda t: network.distance(root, t)):
-        while terminal not in fed:
-            chain = [terminal]
-            while chain[-1] in parents and chain[-1] not in fed:
-                chain.append(parents[chain[-1]].tail.dpid)
-            if chain[-1] in fed:
-                fed.update(chain)
-                continue
-            top = next(dpid for dpid in reversed(chain) if graph.reaches(root, dpid))
-            for link in reversed(branch(fed, top)):
-                if link.head.dpid in fed:
+def _grafted(graph: WeightedGraph, root: int, terminals: list[int], usable: Parents) -> Parents:
+    """The installed tree, pruned to the terminals, with a shortest branch to each that it lacks."""
+    parents, network = trimmed(usable, terminals), graph.network
+    lacking = [terminal for terminal in terminals if terminal not in parents]
+    for terminal in sorted(lacking, key=lambda terminal: network.distance(root, terminal)):
+        if terminal not in parents:
+            for link in reversed(graph.path(network.nearest([root, *sorted(parents)], terminal), terminal)):
+                if link.head.dpid == root or link.head.dpid in parents:
                     break
                 parents[link.head.dpid] = link
-                fed.add(link.head.dpid)
-    return trimmed(parents, terminals)
+    return parents
 
 
 def _patched(

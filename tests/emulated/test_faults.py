@@ -1,6 +1,5 @@
 """Faults that must not spread, each verdict of trace, and the takeover from the last release."""
 
-
 import pytest
 
 from mininet_scripts.waiting import wait_for

@@ -33,7 +33,7 @@ class World:
         self.pipeline = None
         self.down, self.up = {}, {}
         """For each connected switch, the messages on their way to it and from it."""
-        self.jobs = []
+        self.jobs, self.solved = [], []
         self.stalled = set()
         self.sending = set()
         self.rates, self.cross = {}, {}
@@ -167,7 +167,8 @@ class World:
             self.flush()
         ready = self._ready()
         if self.jobs and (not ready or self.random.random() < 0.1):
-            self.pipeline.take_solved(self.jobs.pop(0).run(), self.now)
+            self.solved.append(self.jobs.pop(0))
+            self.pipeline.take_solved(self.solved[-1].run(), self.now)
             return True
         if not ready:
             return bool(self.pipeline and self.pipeline.has_backlog())

@@ -3,6 +3,7 @@
 import networkx as nx
 import pytest
 
+from tests.fabric.switch import GROUP_MOD
 from tests.fabric.world import GROUP, RING, World
 
 UPPER, LOWER = [(1, 2), (2, 3)], [(1, 4), (4, 3)]
@@ -160,9 +161,10 @@ def test_a_silent_failure_turns_all_streams_onto_the_bypass_by_its_four_entries(
         world.drain()
         world.tick()
     world.flush()
-    world.changes.clear()
-    world.work_through_barrier(2)
-    assert len(world.changes) == 4
+    turning = [data for data in world.down[2] if data[1] == GROUP_MOD and data[9:11] == b"\1\3"]
+    assert len(turning) == 4
+    for data in turning:
+        world.switches[2].apply(data)
     served = lambda: all(world.reached(group=group) == [3] for group in groups)  # noqa: E731
     assert served()
     world.after_change = lambda: served() or pytest.fail("a packet was lost")
@@ -178,14 +180,15 @@ def test_a_silent_failure_turns_all_streams_onto_the_bypass_by_its_four_entries(
 
 
 def reviews_after(world, change):
-    world.pipeline.stats.timings.clear()
+    """How many streams are reviewed."""
+    world.solved.clear()
     change()
     world.settle(at_least=2)
-    return sum(kind == "review" for kind, _ in world.pipeline.stats.timings)
+    return len({job.feed for job in world.solved})
 
 
 def test_only_the_trees_that_a_change_can_have_improved_are_reviewed():
-    world = streaming(cables=[*RING, (2, 4, 50)])
+    world = streaming({"routing": {"level": 3}}, cables=[*RING, (2, 4, 50)])
     world.stream([4], group="239.2.2.2")
     chord = world.network.port(2, 4)
     assert reviews_after(world, lambda: world.cut(2, 3)) == 1

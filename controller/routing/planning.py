@@ -38,7 +38,7 @@ log = logging.getLogger(__name__)
 _SMALL_NETWORK = 256
 """Links."""
 _PROVISIONAL_MARGIN = 0.1
-_FOUND_MARGIN = 0.02
+_FOUND_MARGIN = 0.05
 """A tree that was found in the switches stays unless this much is to be gained.
 
 Where the solver cannot prove a tree optimal, any change to the network may lead it to a slightly better one.

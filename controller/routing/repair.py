@@ -23,17 +23,17 @@ class Repair:
     def __init__(self, topology: Topology, tree: Tree, bypassed: Mapping[Port, Link]) -> None:
         self._topology, self._source, self._hops = topology, tree.source, dict(tree.hops)
         self._bypassed, self._bypassed_to = bypassed, {link.head: link for link in bypassed.values()}
-        self.tops = [dpid for dpid in topology.cut_off(tree) if self._way_in(dpid) is None]
+        self._tops = [dpid for dpid in topology.cut_off(tree) if self._way_in(dpid) is None]
         """The switches that have lost the links from their parents."""
 
     def run(self, graph: WeightedGraph) -> Tree:
         """Each branch takes the fewest of the graph's links, and of such branches the cheapest."""
-        tops = list(self.tops)
+        tops = list(self._tops)
         for top in tops:
             if not self._is_owed(top):
                 continue
             branches = graph.branches_to(top, toll=self._topology.any_path)
-            path = next((p for dpid, p in branches if dpid in self._hops and self._is_lit(dpid)), None)
+            path = next((p for dpid, p in branches if self._is_lit(dpid)), None)
             if path is None:
                 tops += self._children(top)
             elif all(self._state(k.head.dpid) is _State.DARK for k in path if k.head.dpid in self._hops):
@@ -62,7 +62,7 @@ class Repair:
         return False
 
     def _is_lit(self, dpid: int) -> bool:
-        return self._state(dpid) is _State.LIT
+        return dpid in self._hops and self._state(dpid) is _State.LIT
 
     def _state(self, dpid: int) -> _State:
         hops, root = self._hops, self._source.dpid
@@ -70,7 +70,7 @@ class Repair:
             if dpid == root:
                 return _State.LIT
             if not (link := self._way_in(dpid)):
-                return _State.DARK if dpid in self.tops else _State.UNKNOWN
+                return _State.DARK if dpid in self._tops else _State.UNKNOWN
             dpid, number = link.tail
             if dpid not in hops or number not in hops[dpid].links:
                 break

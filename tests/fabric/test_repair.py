@@ -63,12 +63,14 @@ def cut_during_a_move(world):
 
 
 def repair(world):
-    """Carry the repair through, and no review. Returns what each switch was sent, between its barriers."""
+    """Carry the repair through, and no more. Returns what each switch was sent, between its barriers."""
     sent = {dpid: [[]] for dpid in world.down}
     for dpid in sent:
         while world.up[dpid]:
             world.hear(dpid)
-    while world.flush() or any(world.down.values()):
+    while not (any(map(any, sent.values())) and world.pipeline.installer.is_idle()):
+        world.flush()
+        assert any(world.down.values())
         for dpid, batches in sent.items():
             for data in world.down[dpid]:
                 if data[1] == BARRIER:
@@ -162,16 +164,17 @@ def test_a_repair_goes_round_a_full_link_and_the_highest_priority_has_first_choi
     assert world.trace().arcs() == [(1, 4), (4, 5), (5, 2)]
 
 
-def test_reviews_wait_until_the_switches_have_confirmed_the_repair():
+def test_no_tree_is_planned_again_until_the_switches_have_confirmed_the_repair():
     world = World()
     world.stream([3])
     world.stalled.add(4)
     world.cut(1, 2)
+    (route,) = world.pipeline.routing.routes.values()
     world.drain()
-    assert world.pipeline.multicast.routing.planning.reviews.backlog() == 1
+    assert list(world.pipeline.routing.routes.values()) == [route]
     world.stalled.clear()
     world.drain()
-    assert world.pipeline.multicast.routing.planning.reviews.backlog() == 0
+    assert world.view("trees")[0]["cost"] == 4
 
 
 def test_a_link_that_is_only_unknown_is_left_by_a_move_without_loss():

@@ -189,7 +189,7 @@ def test_metrics_the_log_and_the_commands(running):
         (s.name.removeprefix("fasterdsp_"), *s.labels.values()): s.value for f in families for s in f.samples
     }
     assert values["tree_cost",] == 30
-    assert values["reroutes_total", "edit"] == 1
+    assert values["reroutes_total", "edit"] == 2, "the repair, then the pruning of what it left"
     assert values["rules",] == sum(switch.size() for switch in network.switches.values())
     assert values["solve_seconds_count",] >= 2 <= values["install_seconds_count",]
     wait_for(

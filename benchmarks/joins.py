@@ -12,10 +12,11 @@ import networkx as nx
 
 from benchmarks import joiner
 from benchmarks.tables import print_table
-from benchmarks.workload import SETTINGS
+from benchmarks.workload import SETTINGS, release
 from mininet_scripts import Lab, traffic
 from mininet_scripts.waiting import wait_for
-from tests.emulated.probing import GROUP, ofctl
+from tests.emulated.probing import GROUP, ofctl, start_release
+from tests.fasterdsp.released import RELEASE
 
 JOINS = 200
 _PAUSE = 0.15
@@ -57,16 +58,16 @@ def start_bare_app(lab: Lab) -> None:
 
 def main() -> None:
     rows = []
-    for name, framework in (
-        ("bare app", "os-ken"),
-        ("spt", "os-ken"),
-        ("fasterdsp", "os-ken"),
-        ("fasterdsp", "ryu"),
+    for name, algorithm, framework, start in (
+        ("bare app", "spt", "os-ken", start_bare_app),
+        (f"fasterdsp at {RELEASE}", "fasterdsp", "os-ken", lambda lab: start_release(lab, release())),
+        ("spt", "spt", "os-ken", None),
+        ("fasterdsp", "fasterdsp", "os-ken", None),
+        ("fasterdsp", "fasterdsp", "ryu", None),
     ):
-        routing = {} if name == "bare app" else {"algorithm": name}
-        with Lab("abilene", SETTINGS | {"routing": routing}, framework) as lab:
-            if not routing:
-                start_bare_app(lab)
+        with Lab("abilene", SETTINGS | {"routing": {"algorithm": algorithm}}, framework) as lab:
+            if start:
+                start(lab)
             lab.send("h1", GROUP, rate=1000)
             times = join_times(lab, JOINS)
         rows.append(

@@ -2,7 +2,7 @@
 
 VENV ?= .venv
 PYTHON ?= $(shell scripts/find-python)
-AS_ROOT := $(shell [ "$$(id -u)" = 0 ] || echo sudo --preserve-env=FASTERDSP_DATA,FASTERDSP_EVENTS,FASTERDSP_REQUIRE_MININET)
+AS_ROOT := $(shell [ "$$(id -u)" = 0 ] || echo sudo --preserve-env=FASTERDSP_DATA,FASTERDSP_EVENTS,FASTERDSP_KILLS,FASTERDSP_REQUIRE_MININET)
 # Root must leave nothing in the checkout that its owner cannot remove.
 PYTHON_AS_ROOT := $(AS_ROOT) $(VENV)/bin/python -B
 PYTEST := -m pytest -p no:cacheprovider -n 3 $(ARGS)
@@ -30,6 +30,7 @@ lint: $(VENV)/installed-dev
 
 soak: $(VENV)/installed-dev
 	FASTERDSP_EVENTS=100000 $(VENV)/bin/python -m pytest -n auto tests/fabric/test_chaos.py
+	FASTERDSP_KILLS=100 $(PYTHON_AS_ROOT) -m pytest -p no:cacheprovider tests/emulated/test_cluster.py -k random_moments
 
 bench: $(VENV)/installed-dev
 	$(PIP) --editable '.[bench]'
@@ -39,7 +40,7 @@ system:
 	@scripts/install-packages
 
 system-dev: system
-	@scripts/install-packages openssl keepalived chromium-driver fonts-dejavu-core
+	@scripts/install-packages openssl keepalived etcd-server chromium-driver fonts-dejavu-core
 
 $(VENV)/installed: pyproject.toml constraints.txt | system
 	$(PYTHON) -m venv $(VENV)

@@ -7,7 +7,7 @@ import sys
 from mininet_scripts import why_unavailable
 
 SOLVER = "quality", "paper", "speed"
-EMULATED = "joins", "failover", "handover", "fidelity"
+EMULATED = "joins", "failover", "handover", "takeover", "fidelity"
 SIMULATED = "churn", "scale", "endurance"
 ALL = *SOLVER, *EMULATED, *SIMULATED
 

@@ -29,6 +29,7 @@ def silences(
     with Lab("abilene", config, bfd=bfd) as lab:
         if released:
             start_release(lab, release())
+        lab.run(None, "ovs-appctl", "vlog/disable-rate-limit", "bfd")
         sender, *_, receiver = lab.blueprint.hosts
         lab.join(receiver, GROUP)
         lab.send(sender, GROUP, rate=1000)

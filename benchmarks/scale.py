@@ -1,11 +1,15 @@
-"""Cold start, repair and restart on 500 simulated switches with 10,000 streams, beside the latest release."""
+"""Cold start, repair, restart and takeover with 500 simulated switches, beside the latest release."""
 
+import contextlib
+import tempfile
 import time
 from collections import Counter, defaultdict
 from collections.abc import Callable, Iterator
+from pathlib import Path
 
-from benchmarks.tables import print_comparison
+from benchmarks.tables import print_comparison, print_table
 from benchmarks.workload import Workload, process_figure, small_world
+from tests.fabric.process import Controller, Etcd
 
 SWITCHES, STREAMS, CONVERSATIONS = 500, 10_000, 50
 CUTS = {"the busiest cable": 1.0, "a median cable": 0.5}
@@ -83,6 +87,55 @@ def failed_switch(load: Workload) -> Figures:
     yield from repair(load, "Failure of the busiest switch", hit, lambda: network.fail(dpid))
 
 
+def wait_until_warm(load: Workload, standby: Controller) -> None:
+    """That takes a seal on each switch, which the controllers do not count among their rules."""
+    load.network.until(
+        lambda: load.rules() == load.pumping(lambda: load.controller.get("status"))["rules"] + len(load.graph)
+    )
+    load.wait_for_status(standby, settled=True, rules=load.rules() - len(load.graph))
+
+
+def takeover(load: Workload, standby: Controller, name: str, changes: int) -> tuple[object, ...]:
+    """From `kill -9` until no stream waits. After `changes`, also until a join made in the gap is served."""
+    leader, network = load.controller, load.network
+    load.settle()
+    wait_until_warm(load, standby)
+    for _ in range(changes):
+        load.change()
+    load.wait_until_served()
+    before, load.controller = load.rule_changes(), standby
+    seconds = timed(
+        leader.kill,
+        lambda: load.change(join=True) if changes else None,
+        lambda: load.wait_for_status(role="leader", streams=len(load.members), waiting_streams=0),
+        load.wait_until_served,
+    )
+    load.settle()
+    changed = "" if changes else load.rule_changes() - before
+    load.pumping(leader.start)
+    network.connect(leader.port)
+    return name, seconds, changed, timed(lambda: wait_until_warm(load, leader))
+
+
+def takeovers(switches: int = SWITCHES, streams: int = STREAMS) -> Iterator[tuple[object, ...]]:
+    load = Workload(small_world(switches))
+    with contextlib.ExitStack() as stack:
+        folders = [Path(stack.enter_context(tempfile.TemporaryDirectory())) for _ in range(3)]
+        etcd = stack.enter_context(Etcd(folders[0]))
+        configs = (load.config("fasterdsp") | {"cluster": {"etcd": etcd.url, "name": name}} for name in "ab")
+        first, second = (
+            stack.enter_context(Controller(*each)) for each in zip(folders[1:], configs, strict=True)
+        )
+        load.controller = first
+        load.connect()
+        load.add_streams(streams)
+        load.add_conversations(min(CONVERSATIONS, switches // 2))
+        load.network.connect(second.port)
+        yield takeover(load, second, "at rest", 0)
+        yield takeover(load, first, "just after 20 joins and leaves", 20)
+    load.network.disconnect()
+
+
 def measure(released: bool, switches: int = SWITCHES, streams: int = STREAMS) -> Figures:
     with (load := Workload(small_world(switches))).running("fasterdsp", released=released) as controller:
         yield from cold_start(load, streams)
@@ -97,7 +150,19 @@ def measure(released: bool, switches: int = SWITCHES, streams: int = STREAMS) ->
 
 
 def main() -> None:
-    print_comparison(f"{SWITCHES} switches, {STREAMS:,} streams", dict(measure(True)), dict(measure(False)))
+    released = dict(measure(True))
+    print_comparison(f"{SWITCHES} switches, {STREAMS:,} streams", released, dict(measure(False)))
+    restart = released["Restart: seconds until joins are served"]
+    print_table(
+        [
+            "takeover",
+            "seconds",
+            "rules changed",
+            "seconds to warm a standby",
+            "the release's restart over it",
+        ],
+        [(*row, restart / row[1]) for row in takeovers()],
+    )
 
 
 if __name__ == "__main__":

@@ -65,12 +65,15 @@ class Workload:
         # A full collection here would look to the controller like 500 switches falling silent.
         gc.disable()
 
+    def config(self, algorithm: str) -> dict[str, Any]:
+        links = [{"from": a, "to": b, "cost": cost} for a, b, cost in self.graph.edges(data="weight")]
+        return self.settings | {"routing": {"algorithm": algorithm}, "costs": {"links": links}}
+
     @contextlib.contextmanager
     def running(
         self, algorithm: str, framework: str = "os-ken", released: bool = False
     ) -> Iterator[Controller]:
-        links = [{"from": a, "to": b, "cost": cost} for a, b, cost in self.graph.edges(data="weight")]
-        config = self.settings | {"routing": {"algorithm": algorithm}, "costs": {"links": links}}
+        config = self.config(algorithm)
         kind = functools.partial(ReleasedController, release()) if released else Controller
         with (
             tempfile.TemporaryDirectory() as folder,
@@ -170,11 +173,11 @@ class Workload:
             self.network.until(result.done, 3600)
             return result.result()
 
-    def wait_for_status(self, **wanted: object) -> None:
+    def wait_for_status(self, controller: Controller | None = None, **wanted: object) -> None:
         def is_reached() -> bool:
             time.sleep(0.1)
             start = time.perf_counter()
-            status, body = self.controller.request("GET", "status")
+            status, body = (controller or self.controller).request("GET", "status")
             self.longest_wait = max(self.longest_wait, time.perf_counter() - start)
             return status == 200 and wanted.items() <= body.items()
 

@@ -43,6 +43,10 @@ class Client(NamedTuple):
     ca: str | None
 
     def get(self, view: str, **query: object) -> Any:
+        """A standby's answer is followed to the leader."""
+        return self._get(view, query, may_follow=True)
+
+    def _get(self, view: str, query: dict[str, object], may_follow: bool) -> Any:
         import http.client
         import ssl
 
@@ -64,6 +68,10 @@ class Client(NamedTuple):
             raise NoAnswerError(f"what answers at {self.url} is not fasterdsp") from None
         except (OSError, ValueError, http.client.HTTPException) as error:
             raise NoAnswerError(f"no controller answers at {self.url}: {error}") from None
+        leader = response.getheader("Location", "").partition("/api/v1/")[0]
+        # The token is never taken from TLS into the clear.
+        if response.status == http.client.TEMPORARY_REDIRECT and may_follow and leader.startswith(url.scheme):
+            return self._replace(url=leader)._get(view, query, may_follow=False)
         if response.status != http.client.OK:
             hint = "; see --token-file" * (response.status == http.client.UNAUTHORIZED)
             why = body.get("error") if isinstance(body, dict) else None

@@ -34,7 +34,17 @@ def _interval(context: click.Context, option: click.Parameter, text: str | None)
 @click.option(
     "--bfd", metavar="TIME", callback=_interval, help="Run BFD between the switches, such as every 50ms."
 )
-def lab(topology: str, path: Path | None, framework: str, port: int, bfd: float | None) -> None:
+@click.option(
+    "--controllers", type=int, default=1, help="With more than 1, a cluster with an etcd of its own."
+)
+def lab(
+    topology: str,
+    path: Path | None,
+    framework: str,
+    port: int,
+    bfd: float | None = None,
+    controllers: int = 1,
+) -> None:
     """Open Mininet's prompt, with the controller running. Needs root.
 
     TOPOLOGY is a file that `solve` reads; abilene, asymmetric, narrow, parallel or ring; fat-tree:K,
@@ -48,7 +58,7 @@ def lab(topology: str, path: Path | None, framework: str, port: int, bfd: float 
     with reported(LabError):
         document = Document.read(path) if path else Document("", "")
         document.parse(Config)
-        with Lab(topology, document.values, framework, port, bfd=bfd) as running:
+        with Lab(topology, document.values, framework, port, bfd=bfd, controllers=controllers) as running:
             hosts = list(running.blueprint.hosts)
             first, last = (hosts[0], hosts[-1]) if hosts else ("HOST", "HOST")
             if labelled := [node for node, label in running.graph.nodes(data="label") if label]:

@@ -112,6 +112,7 @@ MOVED = {
     "dsp.roos": "dsp.algorithms.roos",
     "dsp.state": "dsp.algorithms.state",
     "dsp.tm": "dsp.algorithms.tm",
+    "mininet_scripts.inside.controller_process:API_PORT OPENFLOW_PORT": "mininet_scripts.addresses",
 }
 
 

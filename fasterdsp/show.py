@@ -3,6 +3,7 @@ from typing import Any
 
 import click
 
+from controller.runtime.logs import printable
 from fasterdsp.client import Client, client_options
 from fasterdsp.tables import LAYOUTS, table
 
@@ -18,6 +19,12 @@ def show(view: str, group: str | None, as_json: bool, **connection: Any) -> None
     if as_json:
         click.echo(json.dumps(answer, indent=1))
         return
-    rows = [answer] if view == "status" else answer + (client.get("failed-links") if view == "links" else [])
+    if view == "cluster" and not answer["members"]:
+        click.echo("This controller runs alone: its configuration has no cluster section.")
+        return
+    more = client.get("failed-links") if view == "links" else []
+    rows = [answer] if view in ("status", "cluster") else answer + more
     header, lines = LAYOUTS[view]
     click.echo(table(header.split(","), [line for row in rows for line in lines(row)]))
+    for alarm in answer["alarms"] if view == "cluster" else ():
+        click.echo(f"alarm: {printable(alarm)}")

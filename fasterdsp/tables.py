@@ -74,6 +74,25 @@ def _group(row: Row) -> list[list[object]]:
     ]
 
 
+def _cluster(row: Row) -> list[list[object]]:
+    def state(member: Row) -> str:
+        return (
+            "leader" if member["role"] == "leader" else "warm standby" if member["warm"] else "cold standby"
+        )
+
+    def config(member: Row) -> str:
+        return f"differs: {' '.join(member['config_differs'])}" if member["config_differs"] else "same"
+
+    return [
+        [m["name"], state(m), m["switches"], m["version"], m["api"] or "-", config(m)] for m in row["members"]
+    ]
+
+
+def _status(row: Row) -> list[list[object]]:
+    lines: list[list[object]] = [[name, value] for name, value in row.items() if name != "alarms"]
+    return lines + [["alarm", alarm] for alarm in row.get("alarms", [])]
+
+
 def _tree(row: Row) -> list[list[object]]:
     stream = row["source"], row["group"], row["vlan"], port(row, "root", "root_port")
     figures = f"{row['cost']:g}", _share(row["gap"]), _share(row["saving"]), _rate(row["rate"])
@@ -82,7 +101,8 @@ def _tree(row: Row) -> list[list[object]]:
 
 
 LAYOUTS: dict[str, tuple[str, Callable[[Row], list[list[object]]]]] = {
-    "status": ("name,value", lambda row: [[name, value] for name, value in row.items()]),
+    "status": ("name,value", _status),
+    "cluster": ("member,role,switches,version,api,configuration", _cluster),
     "switches": ("switch,state,edge ports,trunks,blocked,down,rules,refused", _switch),
     "links": ("from,to,cost,cost back,load,reserved,capacity,state", _link),
     "segments": ("segment,port,state,crossed", _segment),

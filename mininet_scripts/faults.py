@@ -1,13 +1,13 @@
 """Shaping, breaking and mending the lab's links and switches, and remembering what is broken."""
 
-from collections.abc import Container, Iterable
+from collections.abc import Container, Iterable, Mapping
 
+from mininet_scripts.addresses import HOST, OPENFLOW_PORT
 from mininet_scripts.blueprint import Blueprint, Link
 from mininet_scripts.errors import LabError
 from mininet_scripts.sandbox import Sandbox
 
-_CONTROLLER = "tcp:127.0.0.1:6653"
-_NOWHERE = "tcp:127.0.0.1:9"
+_CLOSED_PORT = 9
 """A closed port on the lab's own loopback. With no controller at all, Open vSwitch would erase its rules."""
 _FASTEST_SHAPED = 1e9
 _BURST = 0.05
@@ -21,18 +21,30 @@ def check_bfd(seconds: float) -> float:
 
 
 class Faults:
-    def __init__(self, sandbox: Sandbox, blueprint: Blueprint, bfd: float | None = None) -> None:
+    def __init__(
+        self,
+        sandbox: Sandbox,
+        blueprint: Blueprint,
+        bfd: float | None = None,
+        controllers: Mapping[str, str] | None = None,
+    ) -> None:
+        """`controllers` gives the address of each."""
+        self._controllers = controllers or {"c1": HOST}
+        self.leader = "c1"
+        """The controller whose view `is_connected` and `is_observable` describe."""
         self._sandbox, self._bfd = sandbox, bfd
         self._blueprint = blueprint
         self._pulled: set[Link] = set()
         self._muted: set[Link] = set()
         self._stopped: dict[str, bool] = {}
         """Each stopped switch, and whether it keeps its carrier."""
-        self._disconnected: set[str] = set()
+        self._disconnected: dict[str, set[str]] = {}
+        """For each switch, the controllers that it is kept from."""
         self._down: set[str] = set()
 
-    def is_connected(self, switch: str) -> bool:
-        return switch not in self._stopped and switch not in self._disconnected
+    def is_connected(self, switch: str, controller: str | None = None) -> bool:
+        is_kept = (controller or self.leader) in self._disconnected.get(switch, ())
+        return switch not in self._stopped and not is_kept
 
     def carries(self, link: Link) -> bool:
         # BFD takes a cable out of use if either direction fails.
@@ -43,7 +55,8 @@ class Faults:
     def is_observable(self, link: Link) -> bool:
         """Whether the controller is in a position to know the link's state."""
         switches = {end.switch for end in link}
-        return not switches & self._disconnected and any(map(self.is_connected, switches))
+        is_hidden = any(self.leader in self._disconnected.get(switch, ()) for switch in switches)
+        return not is_hidden and any(map(self.is_connected, switches))
 
     def start_bfd(self, switches: Container[str]) -> None:
         """On these switches' cables to others, if the lab has it."""
@@ -103,7 +116,7 @@ class Faults:
         if switch not in self._stopped:
             raise LabError(f"{switch} is not stopped")
         del self._stopped[switch]
-        self._disconnected.discard(switch)
+        self._disconnected.pop(switch, None)
         self._set_carriers()
         self._sandbox.call("restart_switch", switch)
         self.start_bfd([switch])
@@ -119,13 +132,22 @@ class Faults:
         self._sandbox.call("move_port", blueprint.interface(new), old.switch, new)
         self._set_carriers()
 
-    def set_connected(self, switch: str, connected: bool) -> None:
+    def set_connected(self, switch: str, connected: bool, controller: str | None = None) -> None:
+        """To one controller, or to all."""
         self._blueprint.dpid(switch)
         if switch in self._stopped:
             raise LabError(f"{switch} is stopped")
-        target = _CONTROLLER if connected else _NOWHERE
-        self._sandbox.call("run", ["ovs-vsctl", "set", "controller", switch, f'target="{target}"'])
-        self._disconnected = self._disconnected - {switch} if connected else self._disconnected | {switch}
+        old, named = (
+            self._disconnected.get(switch, set()),
+            {controller} if controller else set(self._controllers),
+        )
+        self._disconnected[switch] = kept = old - named if connected else old | named
+        command = ["ovs-vsctl"]
+        for name, host in self._controllers.items():
+            target = f'target="tcp:{host}:{_CLOSED_PORT if name in kept else OPENFLOW_PORT}"'
+            command += ["--", f"--id=@{name}", "create", "Controller", target, "max_backoff=1000"]
+        records = ",".join(f"@{name}" for name in self._controllers)
+        self._sandbox.call("run", [*command, "--", "set", "Bridge", switch, f"controller=[{records}]"])
 
     def _queue(self, link: Link) -> str | None:
         if link in self._muted:

@@ -12,6 +12,8 @@ import networkx as nx
 
 import topologies
 from mininet_scripts.blueprint import Blueprint
+from mininet_scripts.controller_verbs import ControllerVerbs
+from mininet_scripts.controllers import Controllers, controller_names, etcd_names
 from mininet_scripts.errors import ExpectationError, LabError
 from mininet_scripts.faults import Faults, check_bfd
 from mininet_scripts.measurement import Expectation, Measurement, Reception
@@ -27,7 +29,7 @@ Names = str | Iterable[str]
 """One name, or several."""
 
 
-class Lab:
+class Lab(ControllerVerbs):
     """A running network, with every link discovered. Use it in a `with` block, or call `close`.
 
     Parameters
@@ -48,6 +50,10 @@ class Lab:
         Start the controller with the framework's own manager and listener, instead of `fasterdsp run`.
     bfd
         Run BFD on every cable between two switches, with this many seconds between its packets.
+    controllers
+        With more than one, they are a cluster: c1, which leads at first, c2 and so on.
+    etcd_members
+        The size of a cluster's etcd. Its members are e1, e2 and so on.
 
     Raises
     ------
@@ -64,7 +70,10 @@ class Lab:
         apps: Names = (),
         manager: bool = False,
         bfd: float | None = None,
+        controllers: int = 1,
+        etcd_members: int = 1,
     ) -> None:
+        names, etcd = controller_names(controllers), etcd_names(etcd_members, controllers)
         try:
             bfd = None if bfd is None else check_bfd(bfd)
         except ValueError as error:
@@ -74,19 +83,21 @@ class Lab:
         )
         self.blueprint = Blueprint(self.graph)
         self._settings = Settings(self.blueprint, config or {})
-        self._launch = framework, _names(apps), manager
-        self._controller_runs = True
         with contextlib.nullcontext() if page_port is None else _listener(page_port) as window:
             self.url = window and f"http://127.0.0.1:{window.getsockname()[1]}/"
             self._sandbox = Sandbox(window)
         self.closed = False
         self._streams = Streams(self._sandbox, self.blueprint)
-        self._faults = Faults(self._sandbox, self.blueprint, bfd)
+        self._controllers = Controllers(self._sandbox, names, etcd, (framework, _names(apps), manager))
+        self._faults = Faults(self._sandbox, self.blueprint, bfd, self._controllers.hosts)
         try:
             self._configure()
-            self._sandbox.call("controller.start", *self._launch)
-            self.datapath: str = self._sandbox.call("build", self.blueprint)
-            self._sandbox.call("controller.wait_until_listening")
+            for name in *etcd, "c1":
+                self._controllers.start(name)
+            hosts = list(self._controllers.hosts.values())
+            self.datapath: str = self._sandbox.call("build", self.blueprint, hosts)
+            self._controllers.call("c1", "wait_until_listening")
+            self._controllers.start_standbys()
             self._sandbox.call("start_switches")
             self._faults.start_bfd(self.blueprint.dpids)
             self._faults.shape(self.blueprint.links)
@@ -191,32 +202,12 @@ class Lab:
     def start_switch(self, switch: str) -> None:
         self._faults.start_switch(switch)
 
-    def disconnect_switch(self, switch: str) -> None:
-        """Break only a switch's control connection."""
-        self._faults.set_connected(switch, False)
+    def disconnect_switch(self, switch: str, controller: str | None = None) -> None:
+        """Break only a switch's control connections, or the one to a controller."""
+        self._faults.set_connected(switch, False, controller and self._controllers.find(controller))
 
-    def reconnect_switch(self, switch: str) -> None:
-        self._faults.set_connected(switch, True)
-
-    def stop_controller(self) -> None:
-        """Send the controller SIGKILL."""
-        self._sandbox.call("controller.kill")
-        self._controller_runs = False
-
-    def start_controller(self) -> None:
-        if self._controller_runs:
-            raise LabError("the controller is already running")
-        self._sandbox.call("controller.start", *self._launch)
-        self._sandbox.call("controller.wait_until_listening")
-        self._controller_runs = True
-
-    def reload_controller(self) -> None:
-        """Send the controller SIGHUP."""
-        self._sandbox.call("controller.reload")
-
-    def restart_controller(self) -> None:
-        self.stop_controller()
-        self.start_controller()
+    def reconnect_switch(self, switch: str, controller: str | None = None) -> None:
+        self._faults.set_connected(switch, True, controller and self._controllers.find(controller))
 
     def expect(
         self,
@@ -294,17 +285,6 @@ class Lab:
             if busy := self._unrest():
                 raise LabError(f"{error}: {busy}") from None
 
-    def api(self, view: str, method: str = "GET", fields: Mapping[str, Any] | None = None) -> Any:
-        """The controller's answer at /api/v1/`view`. Raises LabError if it is a refusal."""
-        return self._sandbox.call("controller.request", method, view, fields)
-
-    def token(self) -> str:
-        """What the API needs for changes."""
-        return str(self._sandbox.call("controller.token"))
-
-    def controller_log(self) -> str:
-        return str(self._sandbox.call("controller.log"))
-
     def ping_all(self) -> float:
         """Mininet's `pingall`. Returns the percentage lost."""
         return float(self._sandbox.call("ping_all"))
@@ -331,19 +311,28 @@ class Lab:
             signal.signal(signal.SIGINT, previous)
 
     def _configure(self) -> None:
-        self._sandbox.call("controller.configure", self._settings.text())
+        self._controllers.configure(self._settings.text)
 
     def _unrest(self) -> str | None:
         """How the controller still differs from the network, if it does."""
-        if not self._controller_runs:
-            return None
+        leader, waiting = self._controllers.unrest(
+            lambda name: sum(self._faults.is_connected(switch, name) for switch in self.blueprint.dpids)
+        )
+        if not leader:
+            return waiting
+        self._faults.leader = leader
         if any(bridge.stp for bridge in self.blueprint.bridges.values()) and (
             waiting := stp_unrest(self.run(None, "bridge", "-json", "link"))
         ):
             return waiting
         if waiting := self._faults.bfd_unrest():
             return waiting
-        return unrest(self.blueprint, self._faults, self.api)
+        try:
+            return unrest(self.blueprint, self._faults, lambda view: self.api(view, controller=leader))
+        except LabError as error:
+            if "is a standby" not in str(error):
+                raise
+            return f"{leader} has just stepped down"
 
 
 def _names(names: Names) -> list[str]:

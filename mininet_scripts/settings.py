@@ -17,13 +17,17 @@ class Settings:
         self.drained_links: set[Link] = set()
         self.drained_switches: set[int] = set()
 
-    def text(self) -> str:
-        # The lab has a loopback and a state directory of its own, and relies on the default addresses.
+    def text(self, own: Mapping[str, Any] | None = None) -> str:
+        """`own` holds the sections of one member of a cluster."""
+        # The lab has a loopback, a state directory and an etcd of its own.
         rest = {
             name: section
             for name, section in self.sections.items()
-            if name not in ("openflow", "api", "state")
+            if name not in ("openflow", "api", "state", "cluster")
         }
+        if own:
+            given = self.sections.get("cluster") or {}
+            rest |= {**own, "cluster": own["cluster"] | {key: given[key] for key in given.keys() & {"lease"}}}
         return yaml.safe_dump(rest | {"costs": self._costs(), "drain": self._drain()})
 
     def _name(self, link: Link) -> dict[str, Any]:

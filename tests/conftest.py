@@ -1,5 +1,6 @@
 import logging
 import os
+import shutil
 import subprocess
 from pathlib import Path
 
@@ -49,6 +50,13 @@ def keys(tmp_path_factory):
         command = f"{new} -subj /CN={name} -keyout {name}.key -out {name}.pem {how}"
         subprocess.run(command.split(), cwd=folder, check=True, capture_output=True)
     return folder
+
+
+@pytest.fixture
+def needs_etcd():
+    """Like Mininet, it may be missing unless FASTERDSP_REQUIRE_MININET is set."""
+    if not shutil.which("etcd"):
+        (pytest.fail if os.environ.get("FASTERDSP_REQUIRE_MININET") else pytest.skip)("etcd is not installed")
 
 
 @pytest.fixture

@@ -2,13 +2,14 @@
 
 import math
 from collections.abc import Iterable, Iterator, Mapping
+from typing import Any
 
 from prometheus_client import CollectorRegistry, Histogram, ProcessCollector, generate_latest
 from prometheus_client.core import CounterMetricFamily, GaugeMetricFamily, Metric
 from prometheus_client.registry import Collector
 
 from controller.api import views
-from controller.api.service import Service
+from controller.api.service import ClusterSource, Service
 from controller.network.policy import Reason
 from controller.routing.view import proved_gap
 
@@ -31,8 +32,8 @@ _GAUGES = {
 
 
 class Metrics(Collector):
-    def __init__(self, service: Service) -> None:
-        self._service = service
+    def __init__(self, service: Service, cluster: ClusterSource | None = None) -> None:
+        self._service, self._cluster = service, cluster
         self._registry = registry = CollectorRegistry()
         self._histograms = {
             name: Histogram(f"fasterdsp_{name}_seconds", text, buckets=_BUCKETS, registry=registry)
@@ -79,6 +80,18 @@ class Metrics(Collector):
         yield _by("reroutes", "Edits and moves of working trees.", "kind", changes, ["edit", "move"])
         yield _by("refusals", "What hosts were refused.", "reason", status["refusals"], map(str, Reason))
         yield _by("dropped_frames", "Malformed frames.", "reason", status["dropped_frames"], [])
+        yield _gauge("leader", "1 if this controller leads, and 0 on a standby.", status["role"] == "leader")
+        if self._cluster:
+            yield from _of_cluster(self._cluster.report)
+
+
+def _of_cluster(report: Mapping[str, Any]) -> Iterator[Metric]:
+    warm = sum(member["role"] == "standby" and member["warm"] for member in report["members"])
+    yield _gauge("cluster_members", "Members that hold a lease in etcd.", len(report["members"]))
+    yield _gauge("cluster_warm_standbys", "Standbys that have read the switches' rules.", warm)
+    yield _gauge("cluster_generation", "It grows with each change of leader.", report["generation"])
+    yield _gauge("cluster_has_etcd", "1 if this member reaches etcd.", report["has_etcd"])
+    yield _gauge("cluster_alarms", "The alarms in the status.", len(report["alarms"]))
 
 
 def _gauge(name: str, text: str, value: float) -> Metric:

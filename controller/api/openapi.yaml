@@ -10,7 +10,7 @@ security: [{}, {token: []}]
 
 x-shared:
   - &error
-    description: 400 for wrong input, 401 or 403 for the token, 404, 409 if the state cannot be stored, 413 or 503.
+    description: 307 from a standby to the leader, 400 for wrong input, 401 or 403 for the token, 404, 409 if the state cannot be stored, 413 or 503.
     content: {application/json: {schema: {type: object, required: [error], properties: {error: {type: string}}}}}
   - &limit {name: limit, in: query, schema: {type: integer, minimum: 0}}
   - &group {name: group, in: query, schema: {type: string}}
@@ -40,6 +40,10 @@ paths:
     get:
       summary: Whether the routing thread answers. Never needs the token.
       responses: {"200": {description: It does.}, default: *error}
+  /readyz:
+    get:
+      summary: Whether this controller leads, for a load balancer. Never needs the token.
+      responses: {"200": {description: It does.}, default: *error}
   /metrics:
     get:
       summary: Metrics for Prometheus.
@@ -52,6 +56,13 @@ paths:
     get:
       responses:
         "200": {description: Totals., content: {application/json: {schema: {$ref: "#/components/schemas/Status"}}}}
+        default: *error
+  /api/v1/cluster:
+    get:
+      responses:
+        "200":
+          description: The cluster as this member sees it. It has no members if none is configured.
+          content: {application/json: {schema: {$ref: "#/components/schemas/Cluster"}}}
         default: *error
   /api/v1/switches:
     get:
@@ -222,7 +233,8 @@ components:
     Status:
       type: object
       properties:
-        settled: {type: boolean, description: Every switch in touch holds what the facts call for.}
+        settled: {type: boolean, description: Every switch in touch holds what the facts call for. A standby knows their rules as they are.}
+        role: &cluster_role {enum: [leader, standby]}
         metric: &text {type: string}
         switches: &whole {type: integer}
         links: *whole
@@ -237,6 +249,28 @@ components:
         refusals: &counts {type: object, additionalProperties: *whole}
         dropped_frames: *counts
         state_fault: {type: [string, "null"], description: Why the API takes no changes.}
+        alarms: &alarms {type: array, items: *text, description: What is wrong with the cluster.}
+    Cluster:
+      type: object
+      properties:
+        name: &optional_text {type: [string, "null"]}
+        leader: *optional_text
+        leader_api: *optional_text
+        generation: *whole
+        has_etcd: {type: boolean}
+        alarms: *alarms
+        members:
+          type: array
+          items:
+            type: object
+            properties:
+              name: *text
+              role: *cluster_role
+              warm: {type: boolean, description: It has read the rules of its switches.}
+              switches: *whole
+              version: *text
+              api: *optional_text
+              config_differs: {type: array, items: *text, description: The sections that are not as the leader's.}
     Switch:
       type: object
       properties:

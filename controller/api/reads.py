@@ -10,7 +10,8 @@ from flask.typing import ResponseReturnValue
 from pydantic import Field
 
 from controller.api import views
-from controller.api.service import EventLog, Service
+from controller.api.cluster import report
+from controller.api.service import ClusterSource, EventLog, Service
 from controller.api.trace import Question, Trace
 from controller.config.running import Settings
 from controller.config.values import Group, Unicast, Vlan
@@ -42,19 +43,22 @@ class _Events(_Listing):
 _LISTINGS = {"groups": _GroupListing, "streams": _StreamListing, "trees": _StreamListing}
 
 
-def reads(service: Service, settings: Settings, journal: EventLog) -> flask.Blueprint:
-    routes, pipeline = flask.Blueprint("reads", __name__), service.pipeline
+def reads(
+    service: Service, settings: Settings, journal: EventLog, cluster: ClusterSource | None = None
+) -> flask.Blueprint:
+    routes = flask.Blueprint("reads", __name__)
 
     @routes.get("/status")
     def status() -> ResponseReturnValue:
-        return service.ask(lambda: views.status(pipeline)) | {"state_fault": settings.fault}
+        faults = {"state_fault": settings.fault, "alarms": report(cluster)["alarms"]}
+        return service.ask(lambda: views.status(service.pipeline)) | faults
 
     def listing(name: str) -> ResponseReturnValue:
         wanted = check(_LISTINGS.get(name, _Listing), flask.request.args.to_dict()).model_dump(
             exclude_none=True
         )
         view, limit = views.VIEWS[name], wanted.pop("limit", None)
-        keys = service.ask(lambda: list(view.keys(pipeline)))
+        keys = service.ask(lambda: list(view.keys(service.pipeline)))
         for field, value in wanted.items():
             keys = [key for key in keys if getattr(key, field) == value]
         return flask.Response(_rows(service, view, sorted(keys)[:limit]), mimetype="application/json")
@@ -71,7 +75,8 @@ def reads(service: Service, settings: Settings, journal: EventLog) -> flask.Blue
     @routes.get("/trace")
     def trace() -> ResponseReturnValue:
         question = check(Question, flask.request.args.to_dict())
-        found, deadline = service.ask(lambda: Trace(pipeline, question)), time.monotonic() + _COUNTER_WAIT
+        found = service.ask(lambda: Trace(service.pipeline, question))
+        deadline = time.monotonic() + _COUNTER_WAIT
         while not found.is_complete() and time.monotonic() < deadline:
             time.sleep(0.005)
         return found.report()

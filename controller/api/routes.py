@@ -11,16 +11,17 @@ from prometheus_client import CONTENT_TYPE_LATEST
 from werkzeug.exceptions import HTTPException
 
 from controller.api.access import Gate
+from controller.api.cluster import add_cluster
 from controller.api.metrics import Metrics
 from controller.api.reads import reads
 from controller.api.server import MAX_REQUEST
-from controller.api.service import EventLog, Service
+from controller.api.service import ClusterSource, EventLog, Service
 from controller.api.writes import writes
 from controller.config.running import Settings
-from controller.config.store import StoreError
+from controller.config.store import StoreError, StoreUnavailableError
 from topologies import InputError
 
-_OPEN = "health", "page", "static"
+_OPEN = "health", "ready", "page", "static"
 """These tell nothing of the network."""
 _HEADERS = {
     "Content-Security-Policy": "default-src 'self'; frame-ancestors 'none'; base-uri 'none'",
@@ -35,11 +36,16 @@ def openapi() -> Any:
 
 
 def create_app(
-    service: Service, settings: Settings, journal: EventLog, metrics: Metrics, gate: Gate
+    service: Service,
+    settings: Settings,
+    journal: EventLog,
+    metrics: Metrics,
+    gate: Gate,
+    cluster: ClusterSource | None = None,
 ) -> flask.Flask:
     app = flask.Flask(__name__, static_folder="page")
     app.config["MAX_CONTENT_LENGTH"] = MAX_REQUEST
-    for routes in reads(service, settings, journal), writes(service, settings):
+    for routes in reads(service, settings, journal, cluster), writes(service, settings):
         app.register_blueprint(routes, url_prefix="/api/v1")
     app.add_url_rule("/api/v1/openapi.json", "openapi", lambda: openapi())
 
@@ -60,6 +66,8 @@ def create_app(
         if flask.request.endpoint not in _OPEN:
             gate.check(flask.request)
 
+    add_cluster(app, service, cluster)
+
     @app.after_request
     def add_headers(response: flask.Response) -> flask.Response:
         response.headers.update(_HEADERS)
@@ -72,6 +80,7 @@ def create_app(
 
     app.register_error_handler(InputError, lambda error: ({"error": str(error)}, 400))
     app.register_error_handler(StoreError, lambda error: ({"error": str(error)}, 409))
+    app.register_error_handler(StoreUnavailableError, lambda error: ({"error": str(error)}, 503))
     app.register_error_handler(
         TimeoutError, lambda error: ({"error": "the controller is not answering"}, 503)
     )

@@ -22,3 +22,8 @@ class Service(Protocol):
 
 class EventLog(Protocol):
     events: deque[dict[str, Any]]
+
+
+class ClusterSource(Protocol):
+    report: dict[str, Any]
+    """The answer at /api/v1/cluster. It is replaced, never changed, so any thread may read it."""

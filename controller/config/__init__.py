@@ -5,14 +5,16 @@ from typing import Self
 
 from pydantic import Field, model_validator
 
+from controller.config.cluster import Cluster
 from controller.config.hosts import Igmp, Limits, Mld, Policy, Ssm, Static, VlanPorts
 from controller.config.listeners import Api, OpenFlow, State
 from controller.config.routing import Admission, Costs, Drain, Routing
 from controller.config.values import PortSet, includes
+from topologies import InputError
 from topologies.document import Defaulted, Document, MisplacedError, Section
 from topologies.values import Duration
 
-FIXED = "openflow", "api", "state", "discovery", "sources", "unicast", "rules"
+FIXED = "openflow", "api", "state", "cluster", "discovery", "sources", "unicast", "rules"
 """The sections that are read only at the start."""
 
 
@@ -42,6 +44,7 @@ class Config(Defaulted):
     openflow: OpenFlow = OpenFlow()
     api: Api = Api()
     state: State = State()
+    cluster: Cluster | None = None
     routing: Routing = Routing()
     costs: Costs = Costs()
     drain: Drain = Drain()
@@ -76,7 +79,15 @@ class Config(Defaulted):
 
 def load(path: Path | None) -> Config:
     """Read a configuration; None gives the defaults. Raises InputError, with the line, if it is wrong."""
-    return Config() if path is None else Document.read(path).parse(Config)
+    if path is None:
+        return Config()
+    document = Document.read(path)
+    # A controller that runs alone is not fenced, and would fight its cluster for the switches.
+    if isinstance(document.values, dict) and document.values.get("cluster", {}) is None:
+        raise InputError(
+            document.describe(("cluster",), "is empty; give it etcd's addresses, or remove the key")
+        )
+    return document.parse(Config)
 
 
 def reloaded(running: Config, new: Config) -> tuple[Config, list[str]]:

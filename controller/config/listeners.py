@@ -38,18 +38,18 @@ def _given(value: Any) -> Any:
     return value
 
 
-_GIVEN = BeforeValidator(_given)
+GIVEN = BeforeValidator(_given)
 
 
 class OpenFlow(Section):
     listen: Listen = Address("127.0.0.1", 6653)
-    tls: Annotated[MutualTls | None, _GIVEN] = None
-    allowed_switches: Annotated[frozenset[Dpid] | None, OneOrMore, _GIVEN] = None
+    tls: Annotated[MutualTls | None, GIVEN] = None
+    allowed_switches: Annotated[frozenset[Dpid] | None, OneOrMore, GIVEN] = None
 
 
 class Api(Section):
     listen: Annotated[Address | None, PlainValidator(_address_or_off)] = Address("127.0.0.1", 8080)
-    tls: Annotated[Tls | None, _GIVEN] = None
+    tls: Annotated[Tls | None, GIVEN] = None
     token_file: FileName | None = None
 
 

@@ -75,6 +75,15 @@ class Overrides(Section):
     def including(self, kind: str, entry: Section) -> "Overrides":
         return self._with(kind, [*getattr(self.without(kind, entry), kind), entry])
 
+    def joined(self, other: "Overrides") -> "Overrides":
+        """With the entries of `other` whose names are not here. Too many raise ValidationError."""
+        result = self
+        for kind in KINDS:
+            key, own = KINDS[kind].key, getattr(self, kind)
+            names = set(map(key, own))
+            result = result._with(kind, own + [e for e in getattr(other, kind) if key(e) not in names])
+        return result
+
     def over(self, base: Config) -> Config:
         """Raises ValidationError if the two do not go together."""
         source_key = KINDS["sources"].key

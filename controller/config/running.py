@@ -13,7 +13,7 @@ import pydantic
 from controller import config
 from controller.config import Config
 from controller.config.overrides import MAX_ENTRIES, Overrides
-from controller.config.store import Store, StoreError
+from controller.config.store import AnyStore, StoreError
 from topologies import InputError
 from topologies.document import Section
 
@@ -27,17 +27,17 @@ class Settings:
         self,
         path: Path | None,
         base: Config,
-        store: Store,
+        store: AnyStore,
         apply: Callable[[Config], None] = lambda config: None,
         in_parallel: Callable[[Callable[[], Any]], Any] = operator.call,
     ) -> None:
         """`apply` gets each configuration that replaces `base`. `in_parallel` runs the work on files."""
-        self._path, self._base, self._store = path, base, store
+        self._path, self.base, self._store = path, base, store
         self._apply, self._in_parallel = apply, in_parallel
         self._lock = threading.Lock()
         self.overrides = Overrides(version=1)
         self.fault: str | None = None
-        """Why the state file cannot be used, or None if it can."""
+        """Why what is stored cannot be used, or None if it can."""
         self.config = self._restore(base)
         if self.config != base:
             apply(self.config)
@@ -46,19 +46,24 @@ class Settings:
         """Returns the changed sections that need a restart. Raises InputError if it is refused."""
         with self._lock:
             try:
-                base, waiting = config.reloaded(
-                    self._base, self._in_parallel(lambda: config.load(self._path))
-                )
+                base, waiting = config.reloaded(self.base, self._in_parallel(lambda: config.load(self._path)))
                 _merged(base, self.overrides)
             except InputError as error:
                 log.error("reload refused, and the old settings stay: %s", "; ".join(str(error).splitlines()))
                 raise
-            self._base, self.config = base, self._restore(base)
+            self.base, self.config = base, self._restore(base)
             self._apply(self.config)
         if waiting:
             log.warning("changes under %s need a restart", ", ".join(waiting))
         log.info("reloaded %s", self._path or "the state; there is no configuration file")
         return waiting
+
+    def refresh(self) -> None:
+        """Take in what another controller has stored."""
+        with self._lock:
+            if (merged := self._restore(self.base)) != self.config:
+                self.config = merged
+                self._apply(merged)
 
     def add(self, kind: str, entry: Section) -> None:
         """Raises InputError or StoreError."""
@@ -80,7 +85,7 @@ class Settings:
     def _change(self, overrides: Overrides) -> None:
         if self.fault:
             raise StoreError(self.fault)
-        merged = _merged(self._base, overrides)
+        merged = _merged(self.base, overrides)
         self._in_parallel(lambda: self._store.save(overrides))
         self.overrides, self.config = overrides, merged
         self._apply(merged)
@@ -91,7 +96,7 @@ class Settings:
             merged = _merged(base, stored)
         except (StoreError, InputError) as error:
             self.fault = str(error)
-            log.error("%s. The state file is left as it is, and the API takes no changes.", error)
+            log.error("%s. What is stored is left as it is, and the API takes no changes.", error)
             return _merged(base, self.overrides)
         self.overrides, self.fault = stored, None
         return merged

@@ -6,17 +6,31 @@ import os
 import re
 import secrets
 from pathlib import Path
+from typing import Protocol
 
 from controller.config.overrides import Overrides
 from topologies import InputError
 from topologies.document import check
 from topologies.text import read_text
 
-_MAX_BYTES = 16 * 2**20
+MAX_BYTES = 16 * 2**20
 
 
 class StoreError(Exception):
     """The overrides cannot be read or kept."""
+
+
+class StoreUnavailableError(StoreError):
+    """They cannot be kept for now, and nothing is wrong with them."""
+
+
+class AnyStore(Protocol):
+    """Both methods raise StoreError."""
+
+    def load(self) -> Overrides: ...
+
+    def save(self, overrides: Overrides) -> None:
+        """Refuses to replace anything but what was last loaded or saved."""
 
 
 class Store:
@@ -46,17 +60,17 @@ class Store:
         if self._read() not in (self._text, None):
             raise StoreError(f"{self.path} has been changed from outside; reload to read it")
         text = json.dumps(overrides.model_dump(mode="json", by_alias=True), indent=1) + "\n"
-        if len(text) > _MAX_BYTES:
-            raise StoreError(f"{self.path} would pass its limit of {_MAX_BYTES // 2**20} MiB")
+        if len(text) > MAX_BYTES:
+            raise StoreError(f"{self.path} would pass its limit of {MAX_BYTES // 2**20} MiB")
         try:
-            _write(self.path, text)
+            write_atomically(self.path, text)
         except OSError as error:
             raise StoreError(f"{self.path} cannot be written: {error.strerror}") from None
         self._text = text
 
     def _read(self) -> str | None:
         try:
-            return read_text(self.path, _MAX_BYTES) if os.path.lexists(self.path) else None
+            return read_text(self.path, MAX_BYTES) if os.path.lexists(self.path) else None
         except InputError as error:
             raise StoreError(str(error)) from None
 
@@ -96,14 +110,14 @@ def own_token(directory: Path) -> str:
     """The directory's token, which is made if there is none. Raises InputError."""
     if not os.path.lexists(path := directory / "token"):
         try:
-            _write(path, secrets.token_urlsafe(32) + "\n")
+            write_atomically(path, secrets.token_urlsafe(32) + "\n")
         except OSError as error:
             raise InputError(f"{path}: cannot be written: {error.strerror}") from None
     return read_token(path)
 
 
-def _write(path: Path, text: str) -> None:
-    """Write atomically: a crash or a power cut leaves either the old file or the new one."""
+def write_atomically(path: Path, text: str) -> None:
+    """A crash or a power cut leaves either the old file or the new one."""
     draft = path.with_suffix(".new")
     with open(draft, "w", opener=lambda name, flags: os.open(name, flags, 0o600)) as file:
         file.write(text)

@@ -1,8 +1,9 @@
-"""TLS for both listeners."""
+"""TLS for both listeners, and for etcd."""
 
 import ssl
 from pathlib import Path
 
+from controller.config.cluster import EtcdTls
 from controller.config.listeners import MutualTls, Tls
 from topologies import InputError
 
@@ -11,20 +12,32 @@ def server_context(settings: Tls | None, folder: Path, name: str) -> ssl.SSLCont
     """Raises InputError if a file is wrong. `name` is the setting's, and paths are relative to `folder`."""
     if settings is None:
         return None
-    for key, path in settings:
+    context = _loaded(ssl.SSLContext(ssl.PROTOCOL_TLS_SERVER), settings, folder, name)
+    if isinstance(settings, MutualTls):
+        context.verify_mode = ssl.CERT_REQUIRED
+    return context
+
+
+def check_client_files(settings: EtcdTls, folder: Path, name: str) -> None:
+    """Raises InputError as `server_context` does."""
+    _loaded(ssl.SSLContext(ssl.PROTOCOL_TLS_CLIENT), settings, folder, name)
+
+
+def _loaded(context: ssl.SSLContext, settings: Tls | EtcdTls, folder: Path, name: str) -> ssl.SSLContext:
+    files = {key: folder / path for key, path in settings if path}
+    for key, path in files.items():
         try:
-            (folder / path).open("rb").close()
+            path.open("rb").close()
         except OSError as error:
-            raise InputError(f"{name}.{key}: {folder / path} cannot be read: {error.strerror}") from None
-    context = ssl.SSLContext(ssl.PROTOCOL_TLS_SERVER)
+            raise InputError(f"{name}.{key}: {path} cannot be read: {error.strerror}") from None
     try:
-        context.load_cert_chain(folder / settings.certificate, folder / settings.key, password="")
+        if "key" in files:
+            context.load_cert_chain(files["certificate"], files["key"], password="")
     except ssl.SSLError:
         raise InputError(f"{name}: expected a PEM certificate, and its own key with no passphrase") from None
-    if isinstance(settings, MutualTls):
-        try:
-            context.load_verify_locations(folder / settings.ca)
-        except ssl.SSLError:
-            raise InputError(f"{name}.ca: expected PEM certificates") from None
-        context.verify_mode = ssl.CERT_REQUIRED
+    try:
+        if "ca" in files:
+            context.load_verify_locations(files["ca"])
+    except ssl.SSLError:
+        raise InputError(f"{name}.ca: expected PEM certificates") from None
     return context

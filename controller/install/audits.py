@@ -4,7 +4,7 @@ import contextlib
 import logging
 import math
 from collections import deque
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from typing import NamedTuple
 
 from controller.install.channel import Channel, Reading
@@ -37,6 +37,8 @@ class Audit(NamedTuple):
     first: bool
     counters: Mapping[Key, Counted]
     ports: list[PortInfo] | None = None
+    changed: Sequence[Key] = ()
+    """The keys under which the switch held something other than was known."""
 
 
 class Auditor:
@@ -106,15 +108,22 @@ class Auditor:
         if (first and not self._is_fit(dpid, reading)) or set(reading.refused) - OPTIONAL:
             return None, []
         believed, ours = dict(switch.held), own_meters(switch.meters.meters if switch.meters else 0)
-        rules, switch.audited = reading.rules, True
+        rules = reading.rules
         for meter in [rule for rule in rules.values() if type(rule) is Meter and rule.id not in ours]:
             del rules[meter.key]
         self._inlets = self._inlets if first else {}
         attach_inlets(rules, reading.inlets, self._inlets)
         differing, accounts = switch.mirror.finish_reading(rules, first)
-        if believed:
+        if believed and switch.is_managed:
             self._report(dpid, {key: rules.get(key) for key in differing}, believed)
-        return Audit(dpid, first, reading.counters, reading.ports()), accounts
+        switch.audited = switch.is_managed = not channel.is_read_only
+        return Audit(dpid, first, reading.counters, reading.ports(), differing), accounts
+
+    def skip_first(self, dpid: int, now: float) -> Audit:
+        """The rules that a standby has read are known to be the switch's still."""
+        self._switches[dpid].audited = self._switches[dpid].is_managed = True
+        self._timers.set(dpid, now + self._interval)
+        return Audit(dpid, True, {})
 
     def _report(self, dpid: int, found: dict[Key, Rule | None], believed: Mapping[Key, Rule]) -> None:
         """A switch that never gives a rule back as it was written is reported once, not at every audit."""

@@ -83,6 +83,7 @@ class Channel:
         self.unanswered: Counter[Request] = Counter()
         """How many times in a row each request has timed out."""
         self.lists_ports = True
+        self.is_read_only = False
         self._xid = 0
         self._barriers: deque[_Barrier] = deque()
         self._waiting_since = 0.0

@@ -18,6 +18,7 @@ from controller.model.events import (
     PortsRead,
     Refused,
     Reply,
+    RoleReply,
 )
 from controller.model.flows import Flow, Group, Key, Meter, Rule
 from controller.model.messages import Count, Delete, Message, PacketOut, Put, Request
@@ -48,6 +49,7 @@ class Installer:
         self._throttle = Throttle(log)
         self.switches: dict[int, Switch] = {}
         self.refusals = 0
+        self.is_leader = True
         self.auditor = Auditor(self.switches, audit_interval)
         self.suspect = self.auditor.suspect
 
@@ -70,6 +72,16 @@ class Installer:
         for dpid, key, rule in changes:
             if (switch := self.switches.get(dpid)) and switch.mirror.want(key, rule, account):
                 self._active.add(dpid)
+
+    def disown(self, keys: Iterable[tuple[int, Key]]) -> None:
+        """Give rules up without removing them. Each key comes with its switch."""
+        for dpid, key in keys:
+            if switch := self.switches.get(dpid):
+                switch.mirror.disown(key)
+
+    def owner(self, dpid: int, key: Key) -> Owner | None:
+        account = self.switches[dpid].mirror.accounts.get(key)
+        return account.owner if account else None
 
     def pending(self, owner: Owner) -> Set[tuple[int, Key]]:
         """Where a switch is not known to hold what an owner wants."""
@@ -136,10 +148,10 @@ class Installer:
         for key, account in self.switches.pop(dpid).mirror.accounts.items():
             account.pending.discard((dpid, key))
 
-    def remove_unwanted(self, dpid: int) -> None:
-        """Until this is called, nothing is deleted from a new switch."""
-        self.switches[dpid].mirror.remove_unwanted()
+    def remove_unwanted(self, dpid: int, spare_trees: bool = False) -> bool:
+        """Until this is called, nothing is deleted from a new switch. Returns whether anything was spared."""
         self._active.add(dpid)
+        return self.switches[dpid].mirror.remove_unwanted(spare_trees)
 
     def audit(self, dpid: int, now: float) -> None:
         """Read a switch's rules, and repair what differs."""
@@ -198,7 +210,7 @@ class Installer:
             if (key := holder_of(reply.key, switch.held)) is not None and not switch.mirror.is_changing(key):
                 switch.differences.pop(key, None)
                 self.audit(reply.dpid, now)
-        elif not isinstance(reply, PortsRead):
+        elif not isinstance(reply, PortsRead | RoleReply):
             channel.read(reply, now)
         return self._finish_audit(channel, now)
 

@@ -67,6 +67,13 @@ class Mirror:
             self._forgive(key)
         return self._aim(key, rule, account)
 
+    def disown(self, key: Key) -> None:
+        """Leave a key as it is, with no owner."""
+        if account := self.accounts.pop(key, None):
+            account.pending.discard((self._dpid, key))
+        for table in self._goals, self._dirty, self._blocked:
+            table.pop(key, None)
+
     def in_sync(self, key: Key) -> bool:
         return key not in self._goals and (key in self.accounts or key not in self.held)
 
@@ -90,11 +97,15 @@ class Mirror:
     def is_idle(self) -> bool:
         return not (self._dirty or self._in_flight)
 
-    def remove_unwanted(self) -> None:
-        self.keep_unwanted = False
-        for key in [key for key in self.held if key not in self.accounts]:
-            self._aim(key, None, None)
+    def remove_unwanted(self, spare_trees: bool = False) -> bool:
+        """Returns whether any trees' entries were spared."""
+        self.keep_unwanted, unwanted = False, [key for key in self.held if key not in self.accounts]
+        spared = {key for key in unwanted if spare_trees and type(key) is int and key in TREE_GROUPS}
+        for key in unwanted:
+            if key not in spared:
+                self._aim(key, None, None)
         self._unblock()
+        return bool(spared)
 
     def retry(self, now: float) -> bool:
         """Queue the refused changes whose wait is over. Returns whether there were any."""

@@ -1,4 +1,4 @@
-"""Waiting, after a restart, until the rules found in the switches can be understood."""
+"""Waiting, after a restart or an election, until the rules found in the switches can be understood."""
 
 import logging
 from collections.abc import Iterable
@@ -20,9 +20,11 @@ class Recovery:
     def __init__(self, config: Config, discovery: Discovery) -> None:
         self._config = config
         self._discovery = discovery
-        self._last_arrival = 0.0
+        self._last_arrival = self.last_connection = 0.0
         self._crossings: set[Port] = set()
         self.held: set[int] = set()
+        self.draining: dict[int, float] = {}
+        """When to remove the unwanted trees that were found on each switch. Packets may still be on them."""
 
     def hold(self, dpid: int, now: float, crossings: Iterable[int] = ()) -> None:
         self.held.add(dpid)
@@ -33,21 +35,30 @@ class Recovery:
         self.held = self.held.difference(switches)
         self._crossings = {port for port in self._crossings if port.dpid in self.held}
 
-    def ready(self, now: float) -> list[int]:
+    def take_drained(self, now: float) -> list[int]:
+        drained = [dpid for dpid, when in self.draining.items() if when <= now]
+        for dpid in drained:
+            del self.draining[dpid]
+        return drained
+
+    def ready(self, now: float, are_more_coming: bool) -> list[int]:
         """The held switches, all at once, when the picture is whole or the wait is over."""
         if not self.held:
             return []
         discovery, waited = self._discovery, now - self._last_arrival
         trunks = [port for dpid in sorted(self.held) for port in discovery.ports.having(dpid, Role.TRUNK)]
+        interval, hold = self._config.discovery.interval, self._config.rules.restart_hold
         # One direction shows that the neighbour is back. The other has two rounds to appear.
-        needed = 1 if waited >= 2 * self._config.discovery.interval else 2
+        needed = 1 if waited >= 2 * interval else 2
         missing = [port for port in trunks if len(discovery.links_at(port)) < needed]
         missing += [
             port
             for port in sorted(self._crossings)
             if discovery.ports.role(port) is Role.EDGE and port not in discovery.segments
         ]
-        if missing and waited < self._config.rules.restart_hold:
+        # A standby has been waiting for the missing switches already, so it waits only for its probes.
+        since = self._last_arrival if are_more_coming else self.last_connection
+        if missing and (now - since < hold or waited < min(interval, hold)):
             return []
         if missing:
             log.warning(

@@ -148,6 +148,12 @@ class Rollout:
             self._meters.adopt(feed, meter_id)
         self._publish(feed)
 
+    def release(self, feed: Feed) -> None:
+        """Undo `adopt`. The feed's rules stay in the switches."""
+        del self.deployments[feed]
+        changes = self._versions.publish(feed, (), None, self._installer.switches, afresh=False)
+        self._installer.disown((dpid, key) for dpid, key, _ in changes)
+
     def remove(self, feed: Feed, now: float) -> None:
         """The tree outlasts its entry flow, so a packet that comes after all is carried or sent to us."""
         if deployment := self.deployments.get(feed):

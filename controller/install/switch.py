@@ -16,7 +16,9 @@ class Switch:
     mirror: Mirror = field(default_factory=Mirror)
     channel: Channel | None = None
     audited: bool = False
-    """Its rules have been read on this connection."""
+    """Its rules have been read on this connection, and are ours to change."""
+    is_managed: bool = False
+    """Its rules have been in our hands, on this connection or an earlier one."""
     silent: bool = False
     can_fail_over: bool = False
     meters: MeterFeaturesRead | None = None

@@ -31,11 +31,15 @@ class InstallView:
 
     def totals(self) -> Row:
         return {
+            "role": "leader" if self._installer.is_leader else "standby",
             "switches": sum(switch.in_touch for switch in self._switches.values()),
             "rules": sum(switch.mirror.size for switch in self._switches.values()),
             "refused_rules": self._installer.refusals,
             "repairs": self._auditor.repairs,
         }
+
+    def is_leader(self) -> bool:
+        return self._installer.is_leader
 
     def switches(self) -> list[int]:
         return list(self._switches)

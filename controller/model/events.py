@@ -3,6 +3,7 @@
 from typing import NamedTuple
 
 from controller.model.flows import Flow, FlowKey, GroupType, Rule
+from controller.model.messages import ControllerRole
 
 
 class PortInfo(NamedTuple):
@@ -48,6 +49,14 @@ class Refused(NamedTuple):
     dpid: int
     xid: int
     reason: str
+
+
+class RoleReply(NamedTuple):
+    dpid: int
+    xid: int
+    role: ControllerRole
+    generation: int
+    """The latest that the switch has seen, or 0."""
 
 
 class FlowRemoved(NamedTuple):
@@ -116,5 +125,5 @@ class PortsListed(NamedTuple):
 
 
 Listing = FlowsRead | RulesRead | FeaturesRead | MeterFeaturesRead | PortsListed
-Reply = BarrierReply | Refused | FlowRemoved | PortsRead | Listing
+Reply = BarrierReply | Refused | RoleReply | FlowRemoved | PortsRead | Listing
 Event = Connected | Disconnected | PortChanged | PacketIn | Reply

@@ -15,6 +15,17 @@ class CounterReading(NamedTuple):
     """The bytes that have come in, and in how many seconds."""
 
 
+class Standing(NamedTuple):
+    """How a member of a cluster stands with the switches."""
+
+    switches: frozenset[int] = frozenset()
+    """Those that answer it."""
+    generation: int = 0
+    """The latest that any of them has seen."""
+    is_warm: bool = False
+    """It has read their rules, so a takeover need not."""
+
+
 class TreeUsage(NamedTuple):
     """What a feed's trees carry, or may still."""
 

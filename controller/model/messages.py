@@ -1,7 +1,7 @@
 """What the pipeline tells switches, free of any framework's classes."""
 
 from dataclasses import dataclass
-from enum import Enum
+from enum import Enum, IntEnum
 from typing import NamedTuple
 
 from controller.model.flows import Match, Rule
@@ -35,6 +35,23 @@ class Count:
     match: Match = ()
 
 
+class ControllerRole(IntEnum):
+    """What a switch lets one of its controllers do. A slave may only read."""
+
+    UNCHANGED = 0
+    EQUAL = 1
+    MASTER = 2
+    SLAVE = 3
+
+
+@dataclass(slots=True)
+class RoleRequest:
+    """A switch refuses it if it has seen a later generation."""
+
+    role: ControllerRole
+    generation: int = 0
+
+
 class Request(Enum):
     BARRIER = "barrier"
     FLOWS = "flows"
@@ -46,7 +63,7 @@ class Request(Enum):
     PORTS = "ports"
 
 
-Body = Put | Delete | PacketOut | Count | Request
+Body = Put | Delete | PacketOut | Count | RoleRequest | Request
 
 
 class Message(NamedTuple):

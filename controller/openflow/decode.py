@@ -9,6 +9,7 @@ from typing import Any
 
 from controller.model import LOCAL, events
 from controller.model.flows import Action, Bucket, Flow, Group, GroupType, Match, Meter
+from controller.model.messages import ControllerRole
 from controller.openflow import errors, wire
 from controller.openflow.wire import FIELDS, Act, Instruction, Part, Type
 from controller.rules.layout import COOKIE, COOKIE_MASK, owns_group
@@ -73,6 +74,11 @@ def _error(dpid: int, xid: int, body: bytes) -> events.Event:
     if kind == _EXPERIMENTER:
         return events.Refused(dpid, xid, f"error {code} of experimenter {int.from_bytes(body[4:8]):#x}")
     return events.Refused(dpid, xid, errors.describe(kind, code))
+
+
+def _role(dpid: int, xid: int, body: bytes) -> events.Event:
+    role, generation = wire.ROLE.unpack_from(body)
+    return events.RoleReply(dpid, xid, ControllerRole(role), 0 if generation == wire.ALL_BITS else generation)
 
 
 def _flow_removed(dpid: int, xid: int, body: bytes) -> events.Event | None:
@@ -240,6 +246,7 @@ DECODED: dict[int, Callable[[int, int, bytes], events.Event | None]] = {
     Type.BARRIER_REPLY: lambda dpid, xid, body: events.BarrierReply(dpid, xid),
     Type.PORT_STATUS: _port_status,
     Type.ERROR: _error,
+    Type.ROLE_REPLY: _role,
     Type.FLOW_REMOVED: _flow_removed,
     Type.MULTIPART_REPLY: _listing,
 }

@@ -5,7 +5,7 @@ from struct import Struct, pack
 from typing import Any
 
 from controller.model.flows import ANY, CONTROLLER, Action, Bucket, Flow, Group, Match, Meter, Rule
-from controller.model.messages import Body, Count, Delete, Message, PacketOut, Put, Request
+from controller.model.messages import Body, Count, Delete, Message, PacketOut, Put, Request, RoleRequest
 from controller.openflow import wire
 from controller.openflow.wire import FIELDS, TLV, Act, Instruction, Part, Type
 from controller.rules.layout import COOKIE, COOKIE_MASK
@@ -36,6 +36,8 @@ def encode(message: Message) -> bytes:
 def _body(body: Body) -> tuple[Type, bytes]:
     if isinstance(body, PacketOut):
         return _PACKET_OUT, _outputs(body.ports) + body.frame
+    if isinstance(body, RoleRequest):
+        return Type.ROLE_REQUEST, wire.ROLE.pack(body.role, body.generation)
     return _flows(body.table, body.match) if isinstance(body, Count) else _REQUESTS[body]
 
 

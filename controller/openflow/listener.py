@@ -96,6 +96,11 @@ class SwitchListener:
         if peer := self._switches.get(dpid):
             self._send(peer, data, now)
 
+    def close_all(self, why: str, now: float) -> None:
+        """The switches will connect again."""
+        for peer in list(self._switches.values()):
+            self._close(peer, now, why)
+
     def keep_alive(self) -> None:
         """Send echo requests if `tick` has not run for a while, so that no switch gives up on us."""
         if (real := time.monotonic()) > self._shown_alive + _KEEP_ALIVE:

@@ -18,6 +18,7 @@ HEADER = Struct("!BBHI")
 MULTIPART = Struct("!HH4x")
 TLV = Struct("!HH")
 BUCKET = Struct("!HHII4x")
+ROLE = Struct("!I4xQ")
 
 
 class Type(IntEnum):
@@ -37,6 +38,8 @@ class Type(IntEnum):
     MULTIPART_REPLY = 19
     BARRIER_REQUEST = 20
     BARRIER_REPLY = 21
+    ROLE_REQUEST = 24
+    ROLE_REPLY = 25
     METER_MOD = 29
 
 

@@ -7,12 +7,15 @@ from itertools import islice
 
 from controller.config import Config
 from controller.install import Installer
+from controller.install.audits import Audit
 from controller.install.counters import CounterPoller
+from controller.install.fenced import FencedInstaller
 from controller.install.port_usage import PortRules
 from controller.install.recovery import Recovery
 from controller.install.view import InstallView
 from controller.model import Port
 from controller.model.events import Connected, Disconnected, Event, PacketIn, PortChanged
+from controller.model.feedback import Standing
 from controller.model.guard import Faults
 from controller.model.messages import Message, PacketOut
 from controller.model.notices import LinkChanged, Notice
@@ -38,6 +41,8 @@ class Pipeline:
     """`handle` and `tick` only note what has changed. `flush` acts on it, so a burst is routed once.
 
     `network`, `routing` and `install` are read-only views of those stages.
+
+    With `config.cluster` it starts as a standby, which only reads the switches, until it is told to `lead`.
     """
 
     def __init__(self, config: Config, entropy: random.Random) -> None:
@@ -46,7 +51,7 @@ class Pipeline:
         self.discovery, self._ports, self._learning = network.discovery, network.ports, network.learning
         self._costs, self._forwarders = LinkCosts(config, network), Forwarders(self.discovery)
         timeouts = config.sources.idle_timeout, config.unicast.idle_timeout
-        self.installer = installer = Installer(
+        self.installer = installer = (FencedInstaller if config.cluster else Installer)(
             audit_interval=min(config.rules.audit_interval, min(timeouts) / 4),
             # A silent switch must be noticed before its links have missed enough probes to be withdrawn.
             silence_timeout=1.5 * config.discovery.interval,
@@ -65,6 +70,7 @@ class Pipeline:
         self._faults = Faults()
         self._carried: list[Packet] = []
         self._takeover: tuple[list[int], Iterator[None]] | None = None
+        self._is_warm = False
         self._is_stale = False
         """The topology is to be worked out again."""
 
@@ -74,18 +80,21 @@ class Pipeline:
         elif isinstance(event, Connected):
             self._switches.connect(event, now)
         elif isinstance(event, Disconnected):
+            self.multicast.prepared.follow(event.dpid, self.installer.held(event.dpid))
             self._switches.disconnect(event)
         elif isinstance(event, PortChanged):
             self._switches.change_port(event, now)
         elif audit := self.installer.handle(event, now):
-            self._switches.take_audit(audit, now)
+            self._take_audit(audit, now)
         self._check_touch(event.dpid, now)
         self._follow_ports(now)
 
     def tick(self, now: float) -> None:
         for audit in self.installer.tick(now, self.has_backlog()):
-            self._switches.take_audit(audit, now)
+            self._take_audit(audit, now)
             self._check_touch(audit.dpid, now)
+        for dpid in self.installer.switches.keys() & self._recovery.take_drained(now):
+            self.installer.remove_unwanted(dpid)
         for dpid in self.installer.take_silenced():
             self._check_touch(dpid, now)
         if self._network.tick(now, self.installer.lags(now), self.installer.take_round_trips()):
@@ -108,6 +117,20 @@ class Pipeline:
         self.multicast.configure(config, self.topology)
         if (config.vlans, config.limits, config.policy) != (old.vlans, old.limits, old.policy):
             self._switches.renew(self._ports.by_switch)
+
+    def lead(self, generation: int, now: float) -> None:
+        """Take over, in a later generation than any leader before. A pipeline leads only once."""
+        self._fence().lead(generation, now)
+
+    def is_deposed(self) -> bool:
+        """Whether a switch has shown that there is a later leader. This pipeline is then of no use."""
+        return self._fence().is_deposed
+
+    def standing(self, now: float) -> Standing:
+        fence = self._fence()
+        switches, is_prepared = fence.answering(now), self._is_warm or not self.multicast.prepared.waiting
+        self._is_warm = bool(switches) and (fence.is_leader or (fence.has_read_all() and is_prepared))
+        return Standing(switches, fence.generation, self._is_warm)
 
     def take_jobs(self) -> list[Job | MetricJob]:
         """Work for another thread. Each must come back, to `take_solved` or to `take_failed`."""
@@ -134,27 +157,49 @@ class Pipeline:
 
     def has_backlog(self) -> bool:
         """Whether `flush` has left work for its next call."""
+        if not self.installer.is_leader:
+            return bool(self.multicast.prepared.waiting) and self._fence().has_read_all()
         return bool(self._takeover) or self.multicast.has_backlog() or self._bridging.has_backlog()
 
     def flush(self, now: float) -> list[Message]:
+        if not self.installer.is_leader:
+            if self.has_backlog():
+                self.multicast.prepared.take_turn()
+            return self.installer.flush((), now)
         released: list[int] = []
         if self._recovery.held or self._takeover:
             released = self._take_over(now)
         packets = [] if self._takeover else self._update(bool(released), now)
         for dpid in released:
-            self.installer.remove_unwanted(dpid)
+            if self.installer.remove_unwanted(dpid, spare_trees=True):
+                self._recovery.draining[dpid] = now + self.config.rules.grace
         return self.installer.flush(packets + self._network.take_packets(now), now)
 
     def is_settled(self) -> bool:
-        """Whether every switch in touch holds what the present facts call for, refused rules apart."""
-        is_busy = self._recovery.held or self._is_stale or self.has_backlog() or self.flush_due() < math.inf
+        """Whether every switch in touch holds what the present facts call for, refused rules apart.
+
+        A standby is settled when it knows the rules as they are.
+        """
+        if not self.installer.is_leader:
+            return self._fence().is_current() and not self.has_backlog()
+        is_recovering = self._recovery.held or self._recovery.draining
+        is_busy = is_recovering or self._is_stale or self.has_backlog() or self.flush_due() < math.inf
         parts = self._switches, self.installer, self._forwarders
         return not is_busy and all(part.is_idle() for part in parts) and self.multicast.is_idle(self.topology)
+
+    def _fence(self) -> FencedInstaller:
+        assert isinstance(self.installer, FencedInstaller), "the configuration has no cluster"
+        return self.installer
+
+    def _take_audit(self, audit: Audit, now: float) -> None:
+        self.multicast.prepared.follow(audit.dpid, audit.changed)
+        if self.installer.switches[audit.dpid].audited:
+            self._switches.take_audit(audit, now)
 
     def _take_over(self, now: float) -> list[int]:
         """One turn of reading the rules found after a restart. After the last, returns their switches."""
         if not self._takeover:
-            if not (switches := self._recovery.ready(now)):
+            if not (switches := self._recovery.ready(now, self._switches.are_arriving())):
                 return []
             self._choose_forwarders(now)
             self._takeover = switches, self.multicast.adopt(switches, now)

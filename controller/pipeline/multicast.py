@@ -5,7 +5,9 @@ from collections.abc import Iterable, Iterator, Mapping
 
 from controller.config import Config
 from controller.install import Installer, Protection, Rollout
+from controller.install.standby import PreparedFeeds
 from controller.model import Feed, Link, Port, Role
+from controller.model.flows import Key, Rule
 from controller.model.guard import Faults
 from controller.model.messages import PacketOut
 from controller.model.notices import MembersChanged, Notice, TreeChanged
@@ -18,7 +20,7 @@ from controller.routing.relay import Relay
 from controller.routing.streams import StreamRouting
 from controller.rules.bypasses import read_bypasses
 from controller.rules.notes import MOST_NOTED_TAGS, read_routers, read_tags, router_note, tags_note
-from controller.rules.trees import Entry, read_trees
+from controller.rules.trees import Entry, read_entries, read_tree
 from controller.rules.versions import Version
 
 
@@ -38,6 +40,7 @@ class Multicast:
         self.rollout = Rollout(
             installer, bypasses, network.declarations, self._queue, self.stats, grace, first_label
         )
+        self.prepared = PreparedFeeds(installer, self.rollout)
 
     def has_backlog(self) -> bool:
         return bool(self._queue) or not self.detours.is_idle()
@@ -59,16 +62,12 @@ class Multicast:
             stacks = [(Port(dpid, number), tags) for number, tags in read_tags(rules.values())]
             self._network.presume_notes(read_routers(dpid, rules.values()), stacks, now)
             yield
-        later: list[tuple[Entry, Version]] = []
-        for entry, tree in read_trees(held):
-            # Policy may allow a feed that has crossed a segment only because of the one that it came from.
-            if entry.feed.port in self._membership.islands.crossings:
-                later.append((entry, Version(entry.label, tree)))
-            else:
-                self._adopt_feed(entry, Version(entry.label, tree), now)
+        self.prepared.keep_within(held.keys())
+        # Policy may allow a feed that has crossed a segment only because of the one that it came from.
+        crossings = self._membership.islands.crossings
+        for entry in sorted(read_entries(held), key=lambda entry: entry.feed.port in crossings):
+            self._adopt_feed(entry, held, now)
             yield
-        for entry, version in later:
-            self._adopt_feed(entry, version, now)
 
     def follow(self, old: Topology, topology: Topology, change: Change) -> None:
         self.protection.follow(topology)
@@ -118,7 +117,7 @@ class Multicast:
             self._installer.want(("the tags at", Port(dpid, number)), notes)
 
     def _route(self, topology: Topology, feed: Feed, bypassed: Mapping[Port, Link], now: float) -> None:
-        if self.routing.must_wait(topology, feed):
+        if self.routing.must_wait(topology, feed) or feed in self.prepared:
             return
         old, rollout = self.routing.routes.get(feed), self.rollout
         if (live := rollout.repairable(feed)) and (
@@ -148,20 +147,22 @@ class Multicast:
             if not protection.aim(link, path):
                 self.detours.give_up(link, "no VLAN id is free", now)
         # The bypass of a failed link is carrying its streams until they have all moved.
-        for link in protection.update(
-            port for port in protection.orphans if not any(self.rollout.through(port))
-        ):
-            for feed in sorted(self.rollout.through(link.tail)):
-                self.rollout.redraw(feed, now)
+        links = protection.update(port for port in protection.orphans if not any(self.rollout.through(port)))
+        for feed in sorted({feed for link in links for feed in self.rollout.through(link.tail)}):
+            self.rollout.redraw(feed, now)
 
     def _reserve(self, feeds: Iterable[Feed]) -> None:
         for feed in sorted(filter(self.admission.concerns, feeds)):
             self.admission.record(feed, self.rollout.usage(feed))
 
-    def _adopt_feed(self, entry: Entry, version: Version, now: float) -> None:
-        if entry.feed not in self.rollout.deployments and self._network.presume_feed(
-            entry.feed, version.tree, now
-        ):
-            self.rollout.adopt(entry.feed, version, entry.meter)
-            self._reserve([entry.feed])
-            self._queue.add([entry.feed])
+    def _adopt_feed(self, entry: Entry, held: Mapping[int, Mapping[Key, Rule]], now: float) -> None:
+        feed, prepared = entry.feed, self.prepared.take(entry.feed)
+        if feed in self.rollout.deployments and not prepared:
+            return
+        version = prepared or Version(entry.label, read_tree(held, entry))
+        if self._network.presume_feed(feed, version.tree, now):
+            self.rollout.adopt(feed, version, entry.meter)
+            self._reserve([feed])
+            self._queue.add([feed])
+        elif prepared:
+            self.rollout.release(feed)

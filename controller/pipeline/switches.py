@@ -37,7 +37,11 @@ class Switches:
 
     def is_idle(self) -> bool:
         probing = any(port.dpid not in self._discovery.absent for port in self._ports.probing)
-        return not probing and all(self._installer.switches[dpid].lacks for dpid in self._arriving)
+        return not (probing or self.are_arriving())
+
+    def are_arriving(self) -> bool:
+        """Whether any that are connected have yet to list their rules."""
+        return not all(self._installer.switches[dpid].lacks for dpid in self._arriving)
 
     def connect(self, event: Connected, now: float) -> None:
         name = switch_name(event.dpid)
@@ -47,13 +51,16 @@ class Switches:
             return
         log.info("switch %s connected with %d ports", name, len(event.ports))
         self._arriving[event.dpid] = {port.number: port for port in event.ports}
-        self._last_sign[event.dpid] = now
+        self._last_sign[event.dpid] = self._recovery.last_connection = now
         self._installer.connect(event.dpid, now)
 
     def disconnect(self, event: Disconnected) -> None:
         log.warning("switch %s disconnected%s", switch_name(event.dpid), event.why and f": {event.why}")
         self._arriving.pop(event.dpid, None)
         self._installer.disconnect(event.dpid)
+        if (switch := self._installer.switches.get(event.dpid)) and switch.held and not switch.is_managed:
+            self._installer.forget(event.dpid)
+            del self._last_sign[event.dpid]
 
     def change_port(self, event: PortChanged, now: float) -> None:
         self._installer.note_port(event)
@@ -65,7 +72,7 @@ class Switches:
             self._discovery.update_port(event.dpid, event.port, now, event.removed)
 
     def take_audit(self, audit: Audit, now: float) -> None:
-        dpid, first, counters, ports = audit
+        dpid, first, counters, ports, _ = audit
         if first:
             held, announced = self._installer.held(dpid).values(), self._arriving.pop(dpid).values()
             if held and dpid not in self._ports.by_switch:

@@ -8,11 +8,13 @@ from controller.packets import ethernet
 from controller.packets.ethernet import Tags
 from controller.rules.layout import TAGGED, Priority, Table, vid
 
-_ROUTER, _CROSSING, _TAGS = 3, 4, 5
+_ROUTER, _CROSSING, _TAGS, _SEAL = 3, 4, 5, 6
 """The low byte of the metadata. No packet in the table has any of these."""
 _FAMILIES = {False: (ethernet.IPV4, "ipv4_src"), True: (ethernet.IPV6, "ipv6_src")}
 _TAG_BITS = 14
 MOST_NOTED_TAGS = 4
+SEAL = Flow(Table.PUNT, Priority.NORMAL, match(metadata=_SEAL))
+"""A cluster's leader removes it before any change. Each new one writes a number of its own as metadata."""
 
 
 def router_note(interface: Interface, address: str) -> Flow:

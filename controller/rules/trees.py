@@ -1,7 +1,6 @@
 """The rules of a stream: one flow that labels it, then a flow and a group entry on each switch."""
 
-from collections import defaultdict
-from collections.abc import Callable, Iterable, Iterator, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from functools import lru_cache
 from itertools import groupby
 from operator import attrgetter
@@ -143,25 +142,25 @@ def read_entry(dpid: int, flow: Flow) -> Entry | None:
     return None
 
 
-def read_trees(held: Mapping[int, Mapping[Key, Rule]]) -> Iterator[tuple[Entry, Tree]]:
-    """Each feed that switches hold, with as much of its live tree as is whole."""
-    hops: defaultdict[int, dict[int, Hop]] = defaultdict(dict)
-    entries = []
+def read_entries(held: Mapping[int, Mapping[Key, Rule]]) -> list[Entry]:
+    """Each feed that switches hold."""
+    flows = ((dpid, rule) for dpid, rules in held.items() for rule in rules.values() if type(rule) is Flow)
+    return [entry for dpid, flow in flows if (entry := read_entry(dpid, flow))]
+
+
+def read_tree(held: Mapping[int, Mapping[Key, Rule]], entry: Entry) -> Tree:
+    """As much of a feed's live tree as is whole."""
+    source, hops = entry.feed.port, dict[int, Hop]()
+    if entry.label is None:
+        return Tree(source, hops)
+    key = TREE_GROUPS[entry.label]
     for dpid, rules in held.items():
-        for rule in rules.values():
-            if type(rule) is Group and rule.inlets:
-                if (in_port := _parent_port(rule.inlets[0])) is not None:
-                    hops[rule.id][dpid] = _read_buckets(rules, rule, in_port)
-            elif type(rule) is Flow and (entry := read_entry(dpid, rule)):
-                entries.append(entry)
-    for entry in entries:
-        source, label, found = entry.feed.port, entry.label, {}
-        if label is not None:
-            found = hops.pop(TREE_GROUPS[label], {})
-            found.pop(source.dpid, None)
-            if root := read_hop(held[source.dpid], label, source.number, is_root=True):
-                found[source.dpid] = root
-        yield entry, Tree(source, found)
+        if key in rules and type(rule := rules[key]) is Group:
+            if dpid == source.dpid:
+                hops[dpid] = _read_buckets(rules, rule, source.number)
+            elif rule.inlets and (in_port := _parent_port(rule.inlets[0])) is not None:
+                hops[dpid] = _read_buckets(rules, rule, in_port)
+    return Tree(source, hops)
 
 
 def transit_match(label: int) -> Match:

@@ -36,6 +36,8 @@ def choose(name: str) -> None:
     """Call this before importing libraries: eventlet must patch the standard library ahead of them."""
     global _package
     _package = name.replace("-", "_")
+    # etcd's client imports eventlet too, if it is installed.
+    warnings.filterwarnings("ignore", message="\nEventlet is deprecated")
     if _package != "ryu":
         return
     if not (importlib.util.find_spec("ryu") and importlib.util.find_spec("eventlet")):
@@ -43,7 +45,6 @@ def choose(name: str) -> None:
             "Ryu is not installed; in the checkout, run: "
             "pip install --build-constraint constraints-build.txt '.[ryu]'"
         )
-    warnings.filterwarnings("ignore", message="\nEventlet is deprecated")
     importlib.import_module("eventlet").monkey_patch()
     # Ryu 4.34 imports a name that eventlet has since removed. Only its WebSocket support uses it.
     wsgi = importlib.import_module("eventlet.wsgi")

@@ -2,6 +2,7 @@
 
 import contextlib
 import gc
+import ipaddress
 import itertools
 import logging
 import os
@@ -20,6 +21,7 @@ from controller.api.access import Gate
 from controller.api.metrics import Metrics
 from controller.api.routes import create_app
 from controller.api.server import Server
+from controller.api.service import ClusterSource
 from controller.config.credentials import Credentials, read_credentials
 from controller.config.running import Settings
 from controller.config.store import Store, default_directory, own_token
@@ -80,7 +82,8 @@ def build_for_manager() -> Service:
         for line in str(error).splitlines():
             log.error("fasterdsp cannot start: %s", line)
         sys.exit(2 if isinstance(error, InputError) else 1)
-    hosting.forward_interrupts()
+    if not base.cluster:
+        hosting.forward_interrupts()
     return service
 
 
@@ -93,12 +96,20 @@ def _build(
     directory = folder / base.state.directory if base.state.directory else default_directory()
     pipeline = Pipeline(base, random.SystemRandom())
     service = Service(pipeline, listener, credentials.switch_tls, hosting.has_other_apps())
-    settings = Settings(path, base, Store(directory), service.configure, framework.in_parallel)
+    if base.cluster:
+        settings, cluster = _join_cluster(
+            path, base, directory, service, _api_url(base) if api_listener else None
+        )
+    else:
+        settings, cluster = (
+            Settings(path, base, Store(directory), service.configure, framework.in_parallel),
+            None,
+        )
     service.on_tick += [journal.pace, lambda: _reload_if_asked(settings)]
     page = "off"
     if api_listener and (address := base.api.listen):
-        gate, metrics = _gate(address, credentials, directory), Metrics(service)
-        app = create_app(service, settings, journal, metrics, gate)
+        gate, metrics = _gate(address, credentials, directory), Metrics(service, cluster)
+        app = create_app(service, settings, journal, metrics, gate, cluster)
         threading.Thread(target=Server(api_listener, app, credentials.api_tls).serve, daemon=True).start()
         service.on_tick.append(metrics.take_timings)
         page = f"http{'s' * bool(credentials.api_tls)}://{address}/"
@@ -111,6 +122,32 @@ def _build(
     service.on_tick.append(_collect_young_objects)
     log.info("listening for switches on %s; the API is %s", where, page)
     return service
+
+
+def _join_cluster(
+    path: Path | None, base: config.Config, directory: Path, service: Service, api: str | None
+) -> tuple[Settings, ClusterSource]:
+    from controller.runtime.cluster import ClusterMember, Etcd, SharedStore
+
+    own, folder = base.cluster, path.parent if path else Path()
+    assert own
+    store = SharedStore(Etcd(own, folder, timeout=3), own.prefix, directory)
+    settings = Settings(path, base, store, service.configure)
+    # If one of etcd's members hangs, there must be time to renew the lease at another.
+    member = ClusterMember(own, api, Etcd(own, folder, timeout=own.lease / 4), store, settings, service)
+    service.on_tick += [member.tick, process.before_stopping(member.leave)]
+    log.info("joining the cluster %s as %s", own.prefix, own.name)
+    return settings, member
+
+
+def _api_url(base: config.Config) -> str:
+    """Where the other members send callers."""
+    assert base.cluster and base.api.listen
+    host, port = base.api.listen
+    address = (
+        f"{socket.gethostname()}:{port}" if ipaddress.ip_address(host).is_unspecified else base.api.listen
+    )
+    return base.cluster.advertise or f"http{'s' * bool(base.api.tls)}://{address}"
 
 
 def _reload_if_asked(settings: Settings) -> None:

@@ -3,8 +3,11 @@
 import contextlib
 import os
 import signal
+import threading
+from collections.abc import Callable
 from types import FrameType
 
+_LONGEST_STOP = 2
 _reload_requested = False
 
 
@@ -18,6 +21,32 @@ def handle_reload_signal() -> None:
     """Only SIGHUP, for a process that the framework started and will stop."""
     with contextlib.suppress(ValueError):  # Only the main thread may handle signals.
         signal.signal(signal.SIGHUP, _request_reload)
+
+
+def before_stopping(function: Callable[[], None]) -> Callable[[], None]:
+    """Have a signal to stop wait for a function. Returns another, which must be called at short intervals."""
+    requests: list[int] = []
+
+    def request(number: int, frame: FrameType | None) -> None:
+        requests.append(number)
+        for each in signal.SIGINT, signal.SIGTERM, signal.SIGALRM:
+            signal.signal(each, _stop)
+        signal.alarm(_LONGEST_STOP)
+
+    def stop() -> None:
+        function()
+        os._exit(0)
+
+    def check() -> None:
+        # Under eventlet, a signal's handler must not wait for a socket.
+        if requests:
+            requests.clear()
+            threading.Thread(target=stop, daemon=True).start()
+
+    with contextlib.suppress(ValueError):
+        for number in signal.SIGINT, signal.SIGTERM:
+            signal.signal(number, request)
+    return check
 
 
 def take_reload_request() -> bool:

@@ -2,7 +2,9 @@
 
 import contextlib
 import functools
+import gc
 import queue
+import random
 import selectors
 import socket
 import ssl
@@ -74,7 +76,7 @@ class Service:
         self._is_stopped = False
         self._posted: deque[Callable[[], object]] = deque()
         self._questions: deque[Callable[[], object]] = deque()
-        self._jobs: queue.Queue[list[Job | MetricJob]] = queue.Queue()
+        self._jobs: queue.Queue[tuple[Pipeline, list[Job | MetricJob]]] = queue.Queue()
         self._next_tick = self._answered = 0.0
         self._faults = Faults()
         self._wakeup_reader, self._wakeup_writer = socket.socketpair()
@@ -109,6 +111,14 @@ class Service:
     def configure(self, config: Config) -> None:
         self.post(lambda: self.pipeline.configure(config, self.clock()))
 
+    def start_afresh(self, why: str) -> None:
+        """Forget all but the settings, as a restart would. In the service's thread."""
+        self.listener.close_all(why, self.clock())
+        self.pipeline = Pipeline(self.pipeline.config, random.SystemRandom())
+        if self._observer:
+            self.pipeline.watch()
+        self.post(gc.collect)
+
     def serve_connection(self, sock: socket.socket, address: tuple[str, int]) -> None:
         """Take over a connection from the framework's listener, and return when it has closed."""
         closed, peer = threading.Event(), Address(*address[:2])
@@ -139,6 +149,7 @@ class Service:
             self._call(key.data, events, self.clock())
             if time.monotonic() > self._answered + _LONGEST_TURN:
                 self._answer()
+                time.sleep(0)  # Under eventlet, this lets the other threads run.
         for _ in range(len(self._posted)):
             self._call(self._posted.popleft())
         if (now := self.clock()) >= self._next_tick:
@@ -175,7 +186,7 @@ class Service:
         for dpid, batch in batches.items():
             self.listener.send(dpid, b"".join(batch), self.clock())
         if jobs := self.pipeline.take_jobs():
-            self._jobs.put(jobs)
+            self._jobs.put((self.pipeline, jobs))
         if self._observer:
             for notice in self.pipeline.take_notices():
                 self._app_queue.put(functools.partial(self._observer, notice))
@@ -195,16 +206,18 @@ class Service:
 
     def _solve_jobs(self) -> None:
         while True:
-            results = framework.in_parallel(functools.partial(_run, self._jobs.get()))
-            self.post(functools.partial(self._take_results, results))
+            pipeline, jobs = self._jobs.get()
+            results = framework.in_parallel(functools.partial(_run, jobs))
+            self.post(functools.partial(self._take_results, pipeline, results))
+            del pipeline, jobs, results
 
-    def _take_results(self, results: list[_Outcome]) -> None:
+    def _take_results(self, pipeline: Pipeline, results: list[_Outcome]) -> None:
         for job, result in results:
             with self._faults.guard(self.clock(), "%s", job.task):
                 if isinstance(result, Exception):
-                    self.pipeline.take_failed(job)
+                    pipeline.take_failed(job)
                     raise result
-                self.pipeline.take_solved(result, self.clock())
+                pipeline.take_solved(result, self.clock())
 
     def _wake(self) -> None:
         with contextlib.suppress(BlockingIOError):

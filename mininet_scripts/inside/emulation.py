@@ -3,19 +3,21 @@
 import contextlib
 import signal
 import sys
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 
 from mininet.cli import CLI
 from mininet.log import setLogLevel
 from mininet.net import Mininet
 from mininet.node import OVSSwitch, RemoteController
 
+from mininet_scripts.addresses import HOST, OPENFLOW_PORT
 from mininet_scripts.blueprint import Blueprint, End
 from mininet_scripts.errors import LabError
 from mininet_scripts.inside import announce, tap
 from mininet_scripts.inside.bridge import LinuxBridge
 from mininet_scripts.inside.commands import run
-from mininet_scripts.inside.controller_process import HOST, OPENFLOW_PORT, ControllerProcess
+from mininet_scripts.inside.controller_process import ControllerProcess
+from mininet_scripts.inside.etcd_process import EtcdProcess
 from mininet_scripts.inside.ovs import start_open_vswitch
 from mininet_scripts.inside.programs import Programs
 
@@ -32,13 +34,21 @@ class Emulation:
         Mininet.inited = True
         self.datapath = start_open_vswitch()
         self.controller = ControllerProcess()
+        self._daemons: dict[str, ControllerProcess | EtcdProcess] = {"c1": self.controller}
         self.programs = Programs()
         self._net = Mininet(controller=None, build=False)
 
-    def build(self, blueprint: Blueprint) -> str:
+    def on_daemon(self, name: str, method: str, *arguments: object) -> object:
+        """Call a method of a controller such as "c2", or of a member of etcd such as "e1"."""
+        if name not in self._daemons:
+            self._daemons[name] = (ControllerProcess if name[0] == "c" else EtcdProcess)(int(name[1:]))
+        return getattr(self._daemons[name], method)(*arguments)
+
+    def build(self, blueprint: Blueprint, controller_hosts: Sequence[str] = (HOST,)) -> str:
         """Make the network, with its switches not yet started. Returns the datapath in use."""
         net = self._net
-        net.addController(_Remote("c0", ip=HOST, port=OPENFLOW_PORT))
+        for number, address in enumerate(controller_hosts):
+            net.addController(_Remote(f"c{number}", ip=address, port=OPENFLOW_PORT))
         for name, dpid in blueprint.dpids.items():
             net.addSwitch(name, OVSSwitch, dpid=f"{dpid:016x}", datapath=self.datapath, batch=True)
         for name, settings in blueprint.bridges.items():

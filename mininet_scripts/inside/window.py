@@ -1,11 +1,13 @@
 """The one way into the namespaces: from a listener that was made outside them, to the controller's API."""
 
 import contextlib
+import http.client
 import select
 import socket
 import threading
 
-from mininet_scripts.inside.controller_process import API_PORT, HOST
+from mininet_scripts.addresses import API_PORT, HOST, MOST_CONTROLLERS, api_port
+from mininet_scripts.inside.commands import SCRATCH
 
 _IDLE = 30
 
@@ -16,8 +18,19 @@ def serve(listener: socket.socket) -> None:
             threading.Thread(target=_join, args=[listener.accept()[0]], daemon=True).start()
 
 
+def _port() -> int:
+    """In a cluster, the leader's."""
+    for number in range(1, MOST_CONTROLLERS + 1) if (SCRATCH / "c2").exists() else ():
+        connection = http.client.HTTPConnection(HOST, api_port(number), timeout=1)
+        with contextlib.closing(connection), contextlib.suppress(OSError, http.client.HTTPException):
+            connection.request("GET", "/readyz")
+            if connection.getresponse().status == http.client.OK:
+                return api_port(number)
+    return API_PORT
+
+
 def _join(outside: socket.socket) -> None:
-    with outside, contextlib.suppress(OSError), socket.create_connection((HOST, API_PORT), _IDLE) as inside:
+    with outside, contextlib.suppress(OSError), socket.create_connection((HOST, _port()), _IDLE) as inside:
         outside.settimeout(_IDLE)
         ways = {outside.fileno(): (outside, inside), inside.fileno(): (inside, outside)}
         poll = select.poll()

@@ -9,7 +9,9 @@ import networkx as nx
 from pydantic import AfterValidator, Field
 
 import topologies
+from mininet_scripts.addresses import MOST_CONTROLLERS, MOST_ETCD_MEMBERS
 from mininet_scripts.blueprint import Blueprint
+from mininet_scripts.controllers import controller_names, etcd_names
 from mininet_scripts.errors import LabError
 from mininet_scripts.faults import check_bfd
 from mininet_scripts.scenario.steps import Group, Step
@@ -27,6 +29,8 @@ class _File(Defaulted):
     config: dict[str, Any] = Field(default_factory=dict)
     group: Group = "239.1.1.1"
     bfd: Annotated[Duration, AfterValidator(check_bfd)] | None = None
+    controllers: int = Field(default=1, ge=1, le=MOST_CONTROLLERS)
+    etcd_members: int = Field(default=1, ge=1, le=MOST_ETCD_MEMBERS)
     steps: list[Step] = Field(min_length=1)
 
 
@@ -40,6 +44,8 @@ class Scenario(NamedTuple):
     steps: list[tuple[int, Step]]
     """Each with its line."""
     bfd: float | None = None
+    controllers: int = 1
+    etcd_members: int = 1
 
 
 def find_scenarios(names: Iterable[str]) -> list[Path]:
@@ -75,12 +81,24 @@ def read_scenario(path: Path, config_model: type[Section] | None = None) -> Scen
         blueprint = Blueprint(graph)
     except (InputError, LabError) as error:
         raise InputError(document.describe(("topology",), str(error))) from None
+    cluster = controller_names(file.controllers), etcd_names(file.etcd_members, file.controllers)
     for index, step in enumerate(file.steps):
         try:
             step.arguments.check(blueprint)
+            step.arguments.check_cluster(*cluster)
         except LabError as error:
             raise InputError(document.describe(("steps", index, step.verb), str(error))) from None
-    if not any(step.expect for step in file.steps):
+    if not any(step.expect or step.expect_leader for step in file.steps):
         raise InputError(document.describe(("steps",), "has no expect step, so it would check nothing"))
     steps = [(document.line(("steps", index)), step) for index, step in enumerate(file.steps)]
-    return Scenario(path, file.description, graph, file.config, file.group, steps, file.bfd)
+    return Scenario(
+        path,
+        file.description,
+        graph,
+        file.config,
+        file.group,
+        steps,
+        file.bfd,
+        file.controllers,
+        file.etcd_members,
+    )

@@ -42,7 +42,14 @@ def run_scenario(
     """Raises UnavailableError if this machine cannot run Mininet."""
     start, steps, log = time.monotonic(), [], ""
     try:
-        lab = Lab(scenario.graph, scenario.config, framework, bfd=scenario.bfd)
+        lab = Lab(
+            scenario.graph,
+            scenario.config,
+            framework,
+            bfd=scenario.bfd,
+            controllers=scenario.controllers,
+            etcd_members=scenario.etcd_members,
+        )
     except UnavailableError:
         raise
     except LabError as error:

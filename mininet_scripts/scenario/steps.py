@@ -1,11 +1,12 @@
 """The steps of a scenario. Each is the `Lab` method of the same name, and its keys are that method's."""
 
-from typing import Annotated, Any, ClassVar, Self
+from typing import Annotated, Any, ClassVar, Literal, Self
 
 from pydantic import AfterValidator, BeforeValidator, Field, model_validator
 
 from mininet_scripts import traffic
 from mininet_scripts.blueprint import Blueprint
+from mininet_scripts.controllers import check_controller, check_etcd_member
 from topologies.document import MisplacedError, Section
 from topologies.values import Cost, Duration
 
@@ -38,6 +39,14 @@ class Arguments(Section):
             blueprint.link(label)
         if "switch" in values:
             blueprint.dpid(values["switch"])
+
+    def check_cluster(self, controllers: list[str], etcd: list[str]) -> None:
+        """Raises LabError if it names a controller or a member of etcd that the lab lacks."""
+        values = dict(self)
+        if values.get("controller") is not None:
+            check_controller(values["controller"], controllers)
+        if values.keys() & {"member", "side"}:
+            check_etcd_member(values.get("member"), etcd)
 
 
 class Sending(Arguments):
@@ -120,6 +129,38 @@ class StopSwitch(OnSwitch):
     silent: bool = False
 
 
+class Connection(OnSwitch):
+    controller: str | None = None
+
+
+class OnController(Arguments):
+    main = "controller"
+    controller: str | None = None
+
+
+class StopController(OnController):
+    cleanly: bool = False
+
+
+class DisconnectController(OnController):
+    side: Literal["switches", "etcd"] | None = Field(default=None, alias="from")
+
+
+class ExpectLeader(Arguments):
+    main = "controller"
+    controller: str
+    within: Duration = Field(default=30, le=600)
+
+
+class OnEtcd(Arguments):
+    main = "member"
+    member: str | None = None
+
+
+class StopEtcd(OnEtcd):
+    erase: bool = False
+
+
 class Wait(Arguments):
     main = "seconds"
     seconds: Duration = Field(le=600)
@@ -159,14 +200,25 @@ class Step(Section):
     undrain_switch: OnSwitch | None = None
     stop_switch: StopSwitch | None = None
     start_switch: OnSwitch | None = None
-    disconnect_switch: OnSwitch | None = None
-    reconnect_switch: OnSwitch | None = None
-    stop_controller: Arguments | None = None
-    start_controller: Arguments | None = None
-    restart_controller: Arguments | None = None
+    disconnect_switch: Connection | None = None
+    reconnect_switch: Connection | None = None
+    stop_controller: StopController | None = None
+    start_controller: OnController | None = None
+    restart_controller: StopController | None = None
+    freeze_controller: OnController | None = None
+    thaw_controller: OnController | None = None
+    disconnect_controller: DisconnectController | None = None
+    reconnect_controller: OnController | None = None
+    stop_etcd: StopEtcd | None = None
+    start_etcd: OnEtcd | None = None
+    freeze_etcd: OnEtcd | None = None
+    thaw_etcd: OnEtcd | None = None
+    disconnect_etcd: OnEtcd | None = None
+    reconnect_etcd: OnEtcd | None = None
     settle: Arguments | None = None
     wait: Wait | None = None
     expect: Expect | None = None
+    expect_leader: ExpectLeader | None = None
 
     @model_validator(mode="before")
     @classmethod

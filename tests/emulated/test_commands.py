@@ -23,8 +23,10 @@ def fasterdsp(*arguments, **options):
 
 
 @pytest.mark.parametrize("path", find_scenarios(["all"]), ids=lambda path: path.stem)
-def test_bundled_scenario(path):
-    outcome = run_scenario(read_scenario(path))
+def test_bundled_scenario(path, request):
+    if (scenario := read_scenario(path)).controllers > 1:
+        request.getfixturevalue("needs_etcd")
+    outcome = run_scenario(scenario)
     assert outcome.status == "passed", report.step_text(outcome.steps[-1]) + outcome.controller_log
 
 

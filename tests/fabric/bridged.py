@@ -8,10 +8,10 @@ from tests.fabric.network import Segment
 
 
 class Bridged(Chaos):
-    def __init__(self, seed):
+    def __init__(self, *arguments):
         self.is_calm = False
         """Nothing has failed, healed or moved since the last rest, so nothing may be lost."""
-        super().__init__(seed)
+        super().__init__(*arguments)
         self._events |= {self.move: 5, self.cut_uplink: 4, self.restore_uplink: 4, self.cut: 6, self.rest: 4}
 
     def _prepare(self):

@@ -10,6 +10,7 @@ from controller.model.messages import Message, Put, Request
 from controller.openflow.decode import decode
 from controller.openflow.encode import encode
 from controller.rules.layout import TREE_GROUPS
+from controller.rules.notes import SEAL
 from tests.fabric import frames
 from tests.fabric.switch import BAD_MULTIPART, BAD_OUT_GROUP, OUT_OF_GROUPS, TABLE_FULL
 from tests.fabric.world import World
@@ -19,13 +20,13 @@ FOREIGN_COOKIE = 7
 
 
 class Chaos:
-    def __init__(self, seed):
+    def __init__(self, seed, world_type=World):
         self.random = rng = random.Random(seed)
         size = rng.randint(3, 8)
         pairs = [(rng.randrange(1, n), n) for n in range(2, size + 1)]
         pairs += [rng.sample(range(1, size + 1), 2) for _ in range(rng.randint(1, size))]
         cables = [(*pair, rng.randint(0, 9), rng.randint(0, 9)) for pair in pairs]
-        self.world = world = World(cables, self._settings(), seed, start=False)
+        self.world = world = world_type(cables, self._settings(), seed, start=False)
         self.network = world.network
         for switch in world.switches.values():
             switch.has_meters = rng.random() < 0.8
@@ -45,7 +46,8 @@ class Chaos:
         self._events = {
             self.join: 14, self.leave: 7, self.send: 5, self.new_cost: 12, self.cut: 4, self.restore: 5,
             self.mute: 1, self.reboot: 1, self.disconnect: 1, self.reconnect: 4, self.stall: 2,
-            self.restart: 1, self.fill: 1, self.talk: 5, self.deliver: 25, self.wait: 9, self.rest: 2,
+            self.restart: 1 if world_type is World else 5,
+            self.fill: 1, self.talk: 5, self.deliver: 25, self.wait: 9, self.rest: 2,
             self.drain_switch: 1,
         }  # fmt: skip
 
@@ -281,4 +283,4 @@ def held_by(switch):
     requests = [Request.FLOWS, Request.GROUPS] + [Request.METERS] * switch.has_meters
     replies = [reply for request in requests for reply in switch.apply(encode(Message(0, 0, request)))[0]]
     rules = [getattr(entry, "flow", entry) for reply in replies for entry in decode(0, reply)[2]]
-    return {rule.key: rule for rule in rules}
+    return {rule.key: rule for rule in rules if rule.key != SEAL.key}

@@ -3,6 +3,7 @@
 import http.client
 import json
 import os
+import shutil
 import socket
 import subprocess
 import sys
@@ -110,6 +111,42 @@ class Controller:
     def settle(self, **totals):
         totals["settled"] = True
         wait_for(lambda: totals.items() <= self.get("status").items(), f"{totals}", 120)
+
+
+class Etcd:
+    """A real etcd of one member."""
+
+    def __init__(self, folder, keys=None):
+        """With the folder of `keys`, it speaks TLS and wants a client's certificate."""
+        self._folder, (port, peer_port) = folder, free_ports(2)
+        self.url, self.process = f"http{'s' * bool(keys)}://127.0.0.1:{port}", None
+        self._options = [f"--{kind}-client-urls={self.url}" for kind in ("listen", "advertise")]
+        self._options += [f"--listen-peer-urls=http://127.0.0.1:{peer_port}", f"--data-dir={folder / 'etcd'}"]
+        if keys:
+            self._options += [f"--cert-file={keys}/controller.pem", f"--key-file={keys}/controller.key"]
+            self._options += [f"--trusted-ca-file={keys}/ca.pem", "--client-cert-auth"]
+
+    def __enter__(self):
+        self.start()
+        return self
+
+    def __exit__(self, *exception):
+        self.kill()
+
+    def start(self):
+        with (log := self._folder / "etcd.log").open("w") as file:
+            self.process = subprocess.Popen(["etcd", *self._options], stderr=file)
+        try:
+            wait_for(lambda: "ready to serve client requests" in log.read_text(), "etcd", 60)
+        except BaseException:
+            self.kill()
+            raise
+
+    def kill(self, erase=False):
+        self.process.kill()
+        self.process.wait()
+        if erase:
+            shutil.rmtree(self._folder / "etcd")
 
 
 class ReleasedController(Controller):

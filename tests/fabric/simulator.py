@@ -16,11 +16,21 @@ from ipaddress import ip_address
 from controller.packets.segment_probes import FLOODED
 from tests.fabric import frames
 from tests.fabric.quick_switch import SOURCES, TREES, QuickSwitch
+from tests.fabric.roles import ROLE_REQUEST, Roles
 from tests.fabric.switch import FLOW_MOD, PACKET_OUT, message, packet_in
 
 HOST_PORT = 1
 _RECORDS_A_REPORT = 150
 _FLOODED_PROBE = bytes.fromhex(FLOODED.replace(":", ""))
+
+
+class _Connection:
+    def __init__(self, dpid, port):
+        self.dpid, self.port = dpid, port
+        self.socket = socket.create_connection(("127.0.0.1", port))
+        self.socket.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
+        self.socket.setblocking(False)
+        self.unread = b""
 
 
 class Simulator:
@@ -33,12 +43,13 @@ class Simulator:
         """By switch, its host's groups."""
         self.sources = {}
         self.received = Counter()
-        """Messages from the controller, by type."""
+        """Messages from the controllers, by type, but for those that a role forbids."""
         self.touched = set()
         """The groups whose live trees, or whose rules of the bare app, have changed."""
         self.changed_labels = set()
         self._entries, self._live = {}, {}
-        self._sockets, self._in, self._out = {}, {}, defaultdict(bytearray)
+        self.roles = defaultdict(Roles)
+        self._connections, self._out = defaultdict(list), defaultdict(bytearray)
         self._selector, self._lock, self._current = selectors.DefaultSelector(), threading.RLock(), None
         for switch in self.switches.values():
             switch.carrier[HOST_PORT] = True
@@ -49,29 +60,29 @@ class Simulator:
                 self.switches[dpid].carrier[number] = True
 
     def connect(self, port, dpids=None):
+        """A switch may be connected to several controllers."""
         for dpid in dpids or self.switches:
-            sock = socket.create_connection(("127.0.0.1", port))
-            sock.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
-            sock.setblocking(False)
+            connection = _Connection(dpid, port)
             with self._lock:
-                self._sockets[dpid], self._in[dpid], self._out[dpid] = sock, b"", bytearray(message(0, 0))
-                self._selector.register(sock, selectors.EVENT_READ, dpid)
+                self._connections[dpid].append(connection)
+                self._out[connection] += message(0, 0)
+                self._selector.register(connection.socket, selectors.EVENT_READ, connection)
 
-    def disconnect(self, dpids=None):
+    def disconnect(self, dpids=None, port=None):
         with self._lock:
-            for dpid in list(dpids or self._sockets):
-                self._selector.unregister(sock := self._sockets.pop(dpid))
-                sock.close()
+            for connection in [each for dpid in dpids or self.switches for each in self._connections[dpid]]:
+                if port in (None, connection.port):
+                    self._close(connection)
 
-    def is_connected(self, dpid):
-        return dpid in self._sockets
+    def is_connected(self, dpid, port=None):
+        return any(port in (None, connection.port) for connection in self._connections[dpid])
 
     def pump(self, timeout=0.01):
         self._write()
         ready = self._selector.select(timeout)
         with self._lock:
             for key, _ in ready:
-                if self._sockets.get(key.data) is key.fileobj:
+                if key.data.socket.fileno() >= 0:
                     self._read(key.data)
         self._write()
 
@@ -167,49 +178,62 @@ class Simulator:
 
     def _tell(self, dpid, data):
         with self._lock:
-            self._out[dpid] += data
+            for connection in self._connections[dpid]:
+                if not self.roles[dpid].hides(connection, data):
+                    self._out[connection] += data
+
+    def _close(self, connection):
+        self._connections[connection.dpid].remove(connection)
+        self.roles[connection.dpid].forget(connection)
+        self._out.pop(connection, None)
+        self._selector.unregister(connection.socket)
+        connection.socket.close()
 
     def _write(self):
         with self._lock:
-            for dpid, data in list(self._out.items()):
+            for connection, data in list(self._out.items()):
                 try:
-                    del data[: self._sockets[dpid].send(data)]
+                    del data[: connection.socket.send(data)]
                 except BlockingIOError:
                     continue
-                except (OSError, KeyError):
+                except OSError:
                     data.clear()
                 if not data:
-                    del self._out[dpid]
+                    del self._out[connection]
 
-    def _read(self, dpid):
+    def _read(self, connection):
         try:
-            fresh = self._sockets[dpid].recv(262144)
+            fresh = connection.socket.recv(262144)
         except ConnectionError:
             fresh = b""
         if not fresh:
-            self.disconnect([dpid])
+            self._close(connection)
             return
-        data, start, self._current = self._in[dpid] + fresh, 0, self.switches[dpid]
+        dpid, data, start = connection.dpid, connection.unread + fresh, 0
+        self._current, roles = self.switches[dpid], self.roles[dpid]
         while start + 8 <= len(data) and (end := start + (data[start + 2] << 8 | data[start + 3])) <= len(
             data
         ):
-            self.received[kind := data[start + 1]] += 1
+            kind, whole, start = data[start + 1], data[start:end], end
+            if (kind == ROLE_REQUEST or roles.slaves) and (answer := roles.answer(connection, whole)):
+                self._out[connection] += answer
+                continue
+            self.received[kind] += 1
             if kind == PACKET_OUT:
-                self._packet_out(dpid, data[start:end])
-            elif answer := self._current.apply(data[start:end]):
-                self._out[dpid] += answer
-            start = end
-        self._in[dpid] = data[start:]
+                self._packet_out(dpid, whole)
+            elif answer := self._current.apply(whole):
+                self._out[connection] += answer
+        connection.unread = data[start:]
 
     def _packet_out(self, dpid, data):
         number, frame = int.from_bytes(data[28:32]), data[24 + int.from_bytes(data[16:18]) :]
         if (dpid, number) in self._bridged:
             for head, in_port in self._bridged[dpid, number] if frame[:6] == _FLOODED_PROBE else ():
-                self._out[head] += packet_in(in_port, frame)
+                self._tell(head, packet_in(in_port, frame))
         elif frame[:6] == b"\x01\x80\xc2\0\0\x0e":
             if (dpid, number) in self.peer and self.switches[dpid].carrier[number]:
                 head, in_port = self.peer[dpid, number]
-                self._out[head] += packet_in(in_port, frame)
+                self._tell(head, packet_in(in_port, frame))
         elif frame[:6] == b"\x01\0\x5e\0\0\x01" and number == HOST_PORT and frames.query_family(frame):
             self._report(dpid, frames.IS_EX, sorted(self.joined[dpid]))
 

@@ -78,21 +78,31 @@ function listEvents(events) {
   fill("events", events.reverse().map((e) => element("li", { class: e.level }, element("time", {}, clock(e.time)), " ", e.message)));
 }
 
+function showRole({ role }, { name, leader, leader_api }) {
+  const led = leader_api ? element("a", { href: leader_api }, leader) : leader;
+  Object.assign($("role"), { hidden: !name, className: role });
+  fill("role", [element("span", {}, `${name}: ${role}`, ...(role === "standby" && leader ? [" for ", led] : []))]);
+}
+
 async function refresh(isLatest) {
-  const views = ["status", "switches", "links", "failed-links", "streams", "events?limit=100"];
-  const [status, switches, links, failed, listed, events] = await Promise.all(views.map(get));
+  const [status, cluster, events] = await Promise.all(["status", "cluster", "events?limit=100"].map(get));
+  // Only the leader knows the network.
+  const views = ["switches", "links", "failed-links", "streams"];
+  const [switches, links, failed, listed] = await Promise.all(views.map((view) => (status.role === "leader" ? get(view) : [])));
   markEntries(listed);
   const stream = listed.find((s) => keyOf(s) === chosen) ?? listed.find((s) => s.served + s.missed) ?? listed[0];
   const tree = (stream ? await get(`trees?${queryOf(stream)}`) : []).find((t) => entryOf(t) === entryOf(stream));
   if (!isLatest()) return;
   [streams, chosen] = [listed, stream ? keyOf(stream) : chosen];
   const totals = [counted(status.switches, "switch", "switches"), counted(status.links, "link"), counted(status.streams, "stream")];
-  $("totals").textContent = `${totals.join(" · ")} · costs by ${status.metric}`;
+  $("totals").textContent = status.role === "leader" ? `${totals.join(" · ")} · costs by ${status.metric}` : "";
+  showRole(status, cluster);
   const absent = switches.length - status.switches;
   $("alarm").textContent = [
     failed.length && `${counted(failed.length, "link")} down`,
     absent > 0 && `${counted(absent, "switch", "switches")} out of touch`,
     status.state_fault,
+    ...status.alarms,
   ].filter(Boolean).join(" · ");
   listStreams();
   fill("details", tree ? describe(tree) : []);

@@ -43,6 +43,18 @@ def test_the_example_and_an_empty_file_are_right(tmp_path):
             r"c.yaml:4: .*repeats links\[0\]",
         ),
         ("routing:\n\tlevel: 2", "c.yaml:2: not valid YAML: found a tab"),
+        ("\ncluster:", "c.yaml:2: cluster: is empty"),
+        ("cluster: {name: east}", "c.yaml:1: cluster.etcd: is missing"),
+        ("cluster: {etcd: '10.0.0.1:2379'}", r"cluster.etcd\[0\]: expected a URL such as https://"),
+        ("cluster: {etcd: 'http://a:1,http://b:99999'}", r"cluster.etcd\[1\]: expected a URL"),
+        ("cluster: {etcd: 'http://user:secret@a'}", "expected a URL"),
+        ("cluster: {etcd: 'http://a', tls: {ca: ca.pem}}", "expected https://, since cluster.tls is set"),
+        ("cluster: {etcd: 'https://a', tls: {key: a.key}}", "cluster.tls.certificate: is missing"),
+        ("cluster: {etcd: 'https://a', tls: {ca: no.pem}}", "cluster.tls.ca: .*no.pem cannot be read"),
+        (
+            "cluster: {etcd: 'https://a', advertise: 'javascript:alert(1)'}",
+            "cluster.advertise: expected a URL",
+        ),
         ("- a list", "c.yaml:1: expected keys and values"),
     ],
 )

@@ -1,0 +1,96 @@
+"""What operators are told of the cluster."""
+
+import hashlib
+from collections import Counter
+from collections.abc import Iterator, Mapping
+from typing import Any
+
+import pydantic
+
+from controller.config import Config
+from controller.model import switch_name
+from controller.runtime.cluster.election import Election, Member
+
+_OWN_SECTIONS = "openflow", "api", "state", "cluster"
+"""These name a member's own addresses and files."""
+_SWITCHES_NAMED = 5
+
+
+def section_digests(config: Config) -> dict[str, str]:
+    """Defaults are left out, so that a release with new keys still agrees with the one before."""
+    sections = {name: value for name, value in _plain(config).items() if name not in _OWN_SECTIONS}
+    if config.openflow.allowed_switches is not None:
+        sections["openflow.allowed_switches"] = _plain(config.openflow.allowed_switches)
+    return {name: hashlib.sha256(repr(value).encode()).hexdigest()[:16] for name, value in sections.items()}
+
+
+def report(election: Election, me: Member, unreachable: str | None, troubles: list[str]) -> dict[str, Any]:
+    """Without etcd, the other members are as they were last seen."""
+    members = election.members | {election.id: me}
+    leader_id = election.id if election.term else election.leader if election.leader != election.id else None
+    leader = members.get(leader_id or "")
+    rows = [
+        {
+            "name": member.name,
+            "role": "leader" if key == leader_id else "standby",
+            "warm": member.is_warm,
+            "switches": len(member.switches),
+            "version": member.version,
+            "api": member.api,
+            "config_differs": _differing(member, leader or me),
+        }
+        for key, member in sorted(members.items(), key=lambda item: item[1].name)
+    ]
+    if unreachable:
+        effect = "the API takes no changes" if election.term else "this standby cannot take over"
+        alarms = [f"etcd cannot be reached, so {effect}: {unreachable}"]
+    else:
+        alarms = list(_alarms(members, leader))
+    return {
+        "name": me.name,
+        "leader": leader and leader.name,
+        "leader_api": leader and leader.api,
+        "generation": election.generation,
+        "has_etcd": not unreachable,
+        "members": rows,
+        "alarms": alarms + troubles,
+    }
+
+
+def _alarms(members: Mapping[str, Member], leader: Member | None) -> Iterator[str]:
+    for name, count in Counter(member.name for member in members.values()).items():
+        if count > 1:
+            yield f"{count} members are called {name}; set cluster.name"
+    if not leader:
+        yield "there is no leader"
+        return
+    standbys = sorted((member for member in members.values() if member is not leader), key=lambda m: m.name)
+    if not standbys:
+        yield "there is no standby"
+    for standby in standbys:
+        if sections := _differing(standby, leader):
+            yield f"the configurations of {standby.name} and the leader differ under {', '.join(sections)}"
+        for one, other in (standby, leader), (leader, standby):
+            if missing := sorted(set(one.switches).difference(other.switches)):
+                names = ", ".join(map(switch_name, missing[:_SWITCHES_NAMED])) + ", ..." * bool(
+                    missing[_SWITCHES_NAMED:]
+                )
+                subject = f"switches {names} reach" if missing[1:] else f"switch {names} reaches"
+                roles = ["the leader" if member is leader else "the standby" for member in (one, other)]
+                yield f"{subject} {roles[0]} {one.name} but not {roles[1]} {other.name}"
+
+
+def _differing(one: Member, other: Member) -> list[str]:
+    return sorted({name for name, _ in one.sections.items() ^ other.sections.items()})
+
+
+def _plain(value: Any) -> Any:
+    """The same for equal settings in every process."""
+    if isinstance(value, pydantic.BaseModel):
+        defaults = {
+            n: field.get_default(call_default_factory=True) for n, field in type(value).model_fields.items()
+        }
+        return {name: _plain(inner) for name, inner in sorted(value) if inner != defaults[name]}
+    if isinstance(value, set | frozenset):
+        return sorted(map(str, value))
+    return [_plain(inner) for inner in value] if isinstance(value, list | tuple) else str(value)

@@ -1,0 +1,162 @@
+"""Roles, seals and takeovers, on the fake network."""
+
+import pytest
+
+from controller.rules.layout import TREE_GROUPS
+from controller.rules.notes import SEAL
+from tests.fabric.cluster import ClusterWorld
+from tests.fabric.roles import ROLE_REQUEST
+from tests.fabric.switch import MULTIPART
+from tests.fabric.world import World
+
+UPPER, LOWER = [(1, 2), (2, 3)], [(1, 4), (4, 3)]
+
+
+def streaming(config=None, seed=0):
+    world = ClusterWorld(config=config, seed=seed)
+    world.stream([3])
+    world.warm_up()
+    world.after_change = lambda: 3 in world.reached() or pytest.fail("a packet was lost")
+    world.writers.clear()
+    return world
+
+
+def listings(world):
+    """The switches that are asked for their group entries from now on."""
+    asked = []
+    world.loses = lambda dpid, data: (
+        asked.append(dpid) if (data[1], data[9:10]) == (MULTIPART, b"\7") else None
+    )
+    return asked
+
+
+def tree_entries(world):
+    return sum(key in TREE_GROUPS for switch in world.switches.values() for key in switch.groups)
+
+
+@pytest.mark.parametrize("protection", ["none", "link"])
+def test_a_warm_standby_takes_over_without_reading_or_changing_a_rule(protection):
+    world = streaming({"routing": {"protection": protection}, "rules": {"audit_interval": 60}})
+    assert world.standby.pipeline.standing(world.now) == ({1, 2, 3, 4}, 1, True)
+    world.run(1)
+    world.start(survives=False)
+    asked, standby = listings(world), world.standby
+    world.standby = None
+    world.drain()
+    assert world.view("status").items() >= {"role": "leader", "streams": 1, "links": 8}.items()
+    world.settle(at_least=3)
+    assert (asked, world.writers) == ([], [])
+    assert standby.pipeline.install.totals()["role"] == "standby"
+
+
+def test_only_the_switches_that_have_changed_since_are_read_at_a_takeover():
+    world = streaming({"rules": {"audit_interval": 60}})
+    world.join(2)
+    world.drain()
+    world.start(survives=False)
+    asked, world.standby = listings(world), None
+    world.writers.clear()
+    world.settle(at_least=3)
+    assert (asked, world.writers, world.reached()) == ([2], [], [2, 3])
+
+
+def test_a_standby_follows_moves_joins_and_ends_of_streams():
+    world = streaming({"sources": {"idle_timeout": 4}})
+    world.stream([2], source=4, group="239.2.2.2")
+    world.set_cost(world.network.port(1, 2), 9)
+    world.join(2)
+    world.warm_up()
+    world.sending.remove((4, "239.2.2.2", 0))
+    world.run(8)
+    world.warm_up()
+    live = [
+        {feed: deployment.live for feed, deployment in member.pipeline.multicast.rollout.deployments.items()}
+        for member in (world.leader, world.standby)
+    ]
+    assert live[0] == live[1]
+    assert len(live[0]) == 1
+    assert set(world.writers) == {world.leader}
+
+
+def test_a_join_that_nobody_heard_is_served_after_the_takeover():
+    world = streaming()
+    world.hosts[4].groups = dict(world.hosts[3].groups)
+    world.start(survives=False)
+    world.drain()
+    assert world.reached() == [3, 4]
+
+
+def test_a_leader_that_has_been_replaced_changes_nothing_and_finds_out():
+    world = streaming()
+    old = world.leader
+    world.start(survives=True)
+    world.former.remove(old)
+    world.settle()
+    world.former.append(old)
+    pipeline, world.costs[world.network.port(1, 2)] = old.pipeline, 9
+    pipeline.configure(world.config(), world.now)
+    world.run(1)
+    assert pipeline.is_deposed()
+    assert (world.writers, world.trace().arcs()) == ([], UPPER)
+
+
+def test_a_leader_of_an_earlier_generation_than_a_switch_knows_never_writes_to_it():
+    world = ClusterWorld(start=False)
+    for dpid in world.switches:
+        world.roles[dpid].generation = 7
+    world.start()
+    world.run(1)
+    assert world.pipeline.is_deposed()
+    assert (world.pipeline.standing(world.now).generation, world.writers) == (7, [])
+
+
+@pytest.mark.parametrize("steps", range(0, 64, 4))
+def test_a_takeover_at_any_point_of_a_move_loses_nothing_and_leaves_nothing(steps):
+    world = streaming(seed=steps)
+    world.set_cost(world.network.port(1, 2), 9)
+    for _ in range(steps):
+        world.step()
+    world.start()
+    world.settle()
+    assert (world.trace().arcs(), tree_entries(world)) == (LOWER, 3)
+
+
+def test_an_old_tree_is_left_to_drain_after_a_takeover():
+    world = streaming()
+    world.set_cost(world.network.port(1, 2), 9)
+    world.drain()
+    world.start(survives=False)
+    world.run(0.8)
+    assert (world.trace().arcs(), tree_entries(world)) == (LOWER, 6)
+    world.run(0.4)
+    assert tree_entries(world) == 3
+
+
+def test_a_standby_that_has_long_missed_a_switch_does_not_wait_for_it_again():
+    world = streaming()
+    world.disconnect(4)
+    world.run(16)
+    world.start(survives=False)
+    world.disconnect(4)
+    world.join(2)
+    world.run(1.5)
+    assert world.reached() == [2, 3]
+
+
+def test_a_switch_without_roles_is_left_out(caplog):
+    world = ClusterWorld(start=False)
+    answer = world.roles[4].answer
+    world.roles[4].answer = lambda member, data: None if data[1] == ROLE_REQUEST else answer(member, data)
+    world.start()
+    world.settle(at_least=1)
+    assert "switch 4 is left out: it lacks controller roles" in caplog.text
+    assert (world.view("status")["switches"], world.switches[4].size()) == (3, 0)
+
+
+def test_a_controller_that_runs_alone_takes_a_clusters_rules_over_and_removes_the_seals():
+    cluster, world = streaming(), World(start=False)
+    world.network, world.switches, world.hosts = cluster.network, cluster.switches, cluster.hosts
+    world.start()
+    world.settle()
+    assert sorted(world.changes) == [1, 2, 3, 4]
+    assert not any(SEAL.key in world.pipeline.installer.held(dpid) for dpid in world.switches)

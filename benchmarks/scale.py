@@ -9,6 +9,7 @@ from pathlib import Path
 
 from benchmarks.tables import print_comparison, print_table
 from benchmarks.workload import Workload, process_figure, small_world
+from mininet_scripts.waiting import wait_for
 from tests.fabric.process import Controller, Etcd
 
 SWITCHES, STREAMS, CONVERSATIONS = 500, 10_000, 50
@@ -88,33 +89,31 @@ def failed_switch(load: Workload) -> Figures:
 
 
 def wait_until_warm(load: Workload, standby: Controller) -> None:
-    """That takes a seal on each switch, which the controllers do not count among their rules."""
-    load.network.until(
-        lambda: load.rules() == load.pumping(lambda: load.controller.get("status"))["rules"] + len(load.graph)
-    )
-    load.wait_for_status(standby, settled=True, rules=load.rules() - len(load.graph))
+    def is_warm() -> bool:
+        """That takes a seal on each switch, which the controllers do not count among their rules."""
+        time.sleep(0.1)
+        status = standby.get("status")
+        return bool(status["settled"] and status["rules"] + len(load.graph) == load.rules())
+
+    load.pumping(lambda: wait_for(is_warm, "the standby", 120))
 
 
-def takeover(load: Workload, standby: Controller, name: str, changes: int) -> tuple[object, ...]:
-    """From `kill -9` until no stream waits. After `changes`, also until a join made in the gap is served."""
-    leader, network = load.controller, load.network
-    load.settle()
-    wait_until_warm(load, standby)
+def takeover(load: Workload, standby: Controller, name: str, changes: int, joins: bool) -> tuple[object, ...]:
+    """The `changes` come just before `kill -9`, and the join just after, so that no controller hears it."""
+    leader = load.controller
+    load.network.connect(standby.port)
+    warming = timed(lambda: wait_until_warm(load, standby))
     for _ in range(changes):
         load.change()
     load.wait_until_served()
     before, load.controller = load.rule_changes(), standby
-    seconds = timed(
-        leader.kill,
-        lambda: load.change(join=True) if changes else None,
-        lambda: load.wait_for_status(role="leader", streams=len(load.members), waiting_streams=0),
-        load.wait_until_served,
+    served = timed(leader.kill, lambda: joins and load.change(join=True), load.wait_until_served)
+    whole = served + timed(
+        lambda: load.wait_for_status(role="leader", streams=len(load.members), waiting_streams=0)
     )
     load.settle()
-    changed = "" if changes else load.rule_changes() - before
     load.pumping(leader.start)
-    network.connect(leader.port)
-    return name, seconds, changed, timed(lambda: wait_until_warm(load, leader))
+    return name, warming, served if joins else "", whole, load.rule_changes() - before
 
 
 def takeovers(switches: int = SWITCHES, streams: int = STREAMS) -> Iterator[tuple[object, ...]]:
@@ -129,10 +128,11 @@ def takeovers(switches: int = SWITCHES, streams: int = STREAMS) -> Iterator[tupl
         load.controller = first
         load.connect()
         load.add_streams(streams)
+        load.settle()
         load.add_conversations(min(CONVERSATIONS, switches // 2))
-        load.network.connect(second.port)
-        yield takeover(load, second, "at rest", 0)
-        yield takeover(load, first, "just after 20 joins and leaves", 20)
+        yield takeover(load, second, "with a join", 0, joins=True)
+        yield takeover(load, first, "at rest", 0, joins=False)
+        yield takeover(load, second, "with a join, just after 20 changes", 20, joins=True)
     load.network.disconnect()
 
 
@@ -150,18 +150,16 @@ def measure(released: bool, switches: int = SWITCHES, streams: int = STREAMS) ->
 
 
 def main() -> None:
-    released = dict(measure(True))
-    print_comparison(f"{SWITCHES} switches, {STREAMS:,} streams", released, dict(measure(False)))
-    restart = released["Restart: seconds until joins are served"]
+    print_comparison(f"{SWITCHES} switches, {STREAMS:,} streams", dict(measure(True)), dict(measure(False)))
     print_table(
         [
             "takeover",
-            "seconds",
+            "seconds to warm up",
+            "until the join is served",
+            "until no stream waits",
             "rules changed",
-            "seconds to warm a standby",
-            "the release's restart over it",
         ],
-        [(*row, restart / row[1]) for row in takeovers()],
+        takeovers(),
     )
 
 

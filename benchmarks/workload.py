@@ -173,11 +173,11 @@ class Workload:
             self.network.until(result.done, 3600)
             return result.result()
 
-    def wait_for_status(self, controller: Controller | None = None, **wanted: object) -> None:
+    def wait_for_status(self, **wanted: object) -> None:
         def is_reached() -> bool:
             time.sleep(0.1)
             start = time.perf_counter()
-            status, body = (controller or self.controller).request("GET", "status")
+            status, body = self.controller.request("GET", "status")
             self.longest_wait = max(self.longest_wait, time.perf_counter() - start)
             return status == 200 and wanted.items() <= body.items()
 

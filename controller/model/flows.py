@@ -1,6 +1,6 @@
 """Flows, group entries and meters as values that can be compared and hashed."""
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Mapping
 from enum import IntEnum
 from typing import Any, Literal, NamedTuple
 
@@ -125,6 +125,11 @@ def describe(rule: Rule) -> str:
         halves = value if isinstance(value, tuple) else (value,)
         fields.append(f"{name}=" + "/".join(map(hex if name in ("eth_type", "metadata") else str, halves)))
     return "the flow " + ",".join(fields)
+
+
+def flows_among(rules: Mapping[Key, Rule]) -> list[Flow]:
+    """Most rules are trees' entries, so this shortens a search."""
+    return [rule for rule in rules.values() if type(rule) is Flow]
 
 
 def flows_at(

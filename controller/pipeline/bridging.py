@@ -5,7 +5,7 @@ from collections.abc import Iterable
 
 from controller.install import Installer
 from controller.model import Port, Role
-from controller.model.flows import Flow
+from controller.model.flows import Flow, flows_among
 from controller.model.messages import PacketOut
 from controller.network import Network
 from controller.network.classifier import Packet
@@ -34,7 +34,7 @@ class Bridging:
     def adopt(self, switches: list[int], now: float) -> None:
         """Take over the spanning tree, the hosts and the paths that switches already have."""
         leaving = self._network.discovery.leaving
-        held = {dpid: self._installer.held(dpid).values() for dpid in switches if self._hosts.enabled}
+        held = {dpid: flows_among(self._installer.held(dpid)) for dpid in switches if self._hosts.enabled}
         spanning = {Port(dpid, number) for dpid, rules in held.items() for number in read_spanning(rules)}
         self._tree.adopt(link for link in leaving.values() if spanning.issuperset(link))
         for dpid, rules in held.items():

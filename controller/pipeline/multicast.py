@@ -7,7 +7,7 @@ from controller.config import Config
 from controller.install import Installer, Protection, Rollout
 from controller.install.standby import PreparedFeeds
 from controller.model import Feed, Link, Port, Role
-from controller.model.flows import Key, Rule
+from controller.model.flows import Key, Rule, flows_among
 from controller.model.guard import Faults
 from controller.model.messages import PacketOut
 from controller.model.notices import MembersChanged, Notice, TreeChanged
@@ -17,6 +17,7 @@ from controller.routing import Change, Topology
 from controller.routing.costs import LinkCosts
 from controller.routing.detours import Detours
 from controller.routing.relay import Relay
+from controller.routing.stream_queue import Urgency
 from controller.routing.streams import StreamRouting
 from controller.rules.bypasses import read_bypasses
 from controller.rules.notes import MOST_NOTED_TAGS, read_routers, read_tags, router_note, tags_note
@@ -59,8 +60,9 @@ class Multicast:
         leaving = self._network.discovery.leaving
         self.protection.adopt(read_bypasses(held, leaving), leaving)
         for dpid, rules in held.items():
-            stacks = [(Port(dpid, number), tags) for number, tags in read_tags(rules.values())]
-            self._network.presume_notes(read_routers(dpid, rules.values()), stacks, now)
+            flows = flows_among(rules)
+            stacks = [(Port(dpid, number), tags) for number, tags in read_tags(flows)]
+            self._network.presume_notes(read_routers(dpid, flows), stacks, now)
             yield
         self.prepared.keep_within(held.keys())
         # Policy may allow a feed that has crossed a segment only because of the one that it came from.
@@ -83,7 +85,7 @@ class Multicast:
 
     def update(self, topology: Topology, to_vacate: Iterable[Port], now: float) -> list[PacketOut]:
         """Route some of the feeds that have been touched, each once however often it was."""
-        self._take_changes(now)
+        self._take_changes(topology, now)
         replan, answered = self.rollout.update(now)
         self._queue.add(replan)
         self.routing.is_repairing = bool(self.rollout.mending)
@@ -102,9 +104,11 @@ class Multicast:
     def _bypassed(self, topology: Topology) -> Mapping[Port, Link]:
         return self.protection.standing_in(topology, lambda port: self._ports.role(port) is Role.DOWN)
 
-    def _take_changes(self, now: float) -> None:
+    def _take_changes(self, topology: Topology, now: float) -> None:
         feeds, groups, routers = self._network.take_changed(now)
         self._queue.add(feeds)
+        for feed in filter(self._queue.is_found, dict.fromkeys(feeds)):
+            self._queue.put(feed, self._urgency_of_found(topology, feed))
         if self.notices is not None:
             self.notices += [
                 MembersChanged(g, frozenset(dict(self._membership.filters(g)))) for g in sorted(groups)
@@ -115,6 +119,14 @@ class Multicast:
         for (dpid, number), stacks in self._membership.take_unusual_tags().items():
             notes = [(dpid, tags_note(number, tags)) for tags in stacks if len(tags) <= MOST_NOTED_TAGS]
             self._installer.want(("the tags at", Port(dpid, number)), notes)
+
+    def _urgency_of_found(self, topology: Topology, feed: Feed) -> Urgency:
+        """After a takeover, the few streams that need a change must not wait behind all the others."""
+        tree = self.rollout.repairable(feed)
+        if tree and topology.cut_off(tree):
+            return Urgency.REPAIR
+        is_right = tree and tree.receivers() == set(self._membership.receivers(feed)) - {feed.port}
+        return Urgency.FOUND if is_right else Urgency.CHANGE
 
     def _route(self, topology: Topology, feed: Feed, bypassed: Mapping[Port, Link], now: float) -> None:
         if self.routing.must_wait(topology, feed) or feed in self.prepared:
@@ -163,6 +175,6 @@ class Multicast:
         if self._network.presume_feed(feed, version.tree, now):
             self.rollout.adopt(feed, version, entry.meter)
             self._reserve([feed])
-            self._queue.add([feed])
+            self._queue.put(feed, Urgency.FOUND)
         elif prepared:
             self.rollout.release(feed)

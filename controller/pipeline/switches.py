@@ -8,7 +8,7 @@ from controller.install.audits import Audit
 from controller.install.recovery import Recovery
 from controller.model import Port, Role, switch_name
 from controller.model.events import Connected, Disconnected, PortChanged, PortInfo
-from controller.model.flows import Rule
+from controller.model.flows import Rule, flows_among
 from controller.network import Network
 from controller.rules.bridge import admit_flow
 from controller.rules.layout import Table
@@ -74,12 +74,13 @@ class Switches:
     def take_audit(self, audit: Audit, now: float) -> None:
         dpid, first, counters, ports, _ = audit
         if first:
-            held, announced = self._installer.held(dpid).values(), self._arriving.pop(dpid).values()
+            held, announced = self._installer.held(dpid), self._arriving.pop(dpid).values()
+            flows = flows_among(held)
             if held and dpid not in self._ports.by_switch:
-                self._recovery.hold(dpid, now, read_crossings(held))
+                self._recovery.hold(dpid, now, read_crossings(flows))
             elif dpid not in self._ports.by_switch:
                 self._installer.remove_unwanted(dpid)
-            self._network.add_switch(dpid, announced if ports is None else ports, read_roles(held), now)
+            self._network.add_switch(dpid, announced if ports is None else ports, read_roles(flows), now)
             self.renew([dpid])
         elif ports is not None:
             self._discovery.audit_ports(dpid, ports, now)

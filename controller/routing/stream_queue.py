@@ -2,18 +2,26 @@
 
 from collections import OrderedDict
 from collections.abc import Iterable
+from enum import IntEnum
 
 from controller.model import Feed
 from controller.network.policy import Declarations
 
 
+class Urgency(IntEnum):
+    FOUND = 0
+    """The tree that was found in the switches serves everyone, and only has to be looked over."""
+    CHANGE = 1
+    REPAIR = 2
+
+
 class StreamQueue:
-    """The highest priority goes first; within one, repairs; within those, the longest waiting."""
+    """The highest priority goes first; within one, the most urgent; within those, the longest waiting."""
 
     def __init__(self, declarations: Declarations) -> None:
         self._priority = declarations.priority
-        self._queues: dict[tuple[int, bool], OrderedDict[Feed, None]] = {}
-        self._ranks: dict[Feed, tuple[int, bool]] = {}
+        self._queues: dict[tuple[int, Urgency], OrderedDict[Feed, None]] = {}
+        self._ranks: dict[Feed, tuple[int, Urgency]] = {}
 
     def __len__(self) -> int:
         return len(self._ranks)
@@ -22,17 +30,25 @@ class StreamQueue:
         return feed in self._ranks
 
     def has_repairs(self) -> bool:
-        return any(is_repair for _, is_repair in self._queues)
+        return any(urgency is Urgency.REPAIR for _, urgency in self._queues)
+
+    def is_found(self, feed: Feed) -> bool:
+        return feed in self._ranks and self._ranks[feed][1] is Urgency.FOUND
 
     def add(self, feeds: Iterable[Feed], repair: bool = False) -> None:
+        """A found feed will be routed anyway, so only a repair or `put` moves it forward."""
         for feed in sorted(feeds):
-            rank = self._priority(feed), repair
-            if feed in self._ranks:
-                if self._ranks[feed] >= rank:
-                    continue
-                self._remove(feed)
-            self._ranks[feed] = rank
-            self._queues.setdefault(rank, OrderedDict())[feed] = None
+            if repair or not self.is_found(feed):
+                self.put(feed, Urgency.REPAIR if repair else Urgency.CHANGE)
+
+    def put(self, feed: Feed, urgency: Urgency) -> None:
+        rank = self._priority(feed), urgency
+        if feed in self._ranks:
+            if self._ranks[feed] >= rank:
+                return
+            self._remove(feed)
+        self._ranks[feed] = rank
+        self._queues.setdefault(rank, OrderedDict())[feed] = None
 
     def pop(self) -> Feed:
         feed = next(iter(self._queues[max(self._queues)]))

@@ -18,6 +18,7 @@ from controller.model.flows import (
     Key,
     Match,
     Rule,
+    flows_among,
     match,
     output,
 )
@@ -144,7 +145,7 @@ def read_entry(dpid: int, flow: Flow) -> Entry | None:
 
 def read_entries(held: Mapping[int, Mapping[Key, Rule]]) -> list[Entry]:
     """Each feed that switches hold."""
-    flows = ((dpid, rule) for dpid, rules in held.items() for rule in rules.values() if type(rule) is Flow)
+    flows = ((dpid, flow) for dpid, rules in held.items() for flow in flows_among(rules))
     return [entry for dpid, flow in flows if (entry := read_entry(dpid, flow))]
 
 

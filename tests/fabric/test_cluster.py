@@ -160,3 +160,22 @@ def test_a_controller_that_runs_alone_takes_a_clusters_rules_over_and_removes_th
     world.settle()
     assert sorted(world.changes) == [1, 2, 3, 4]
     assert not any(SEAL.key in world.pipeline.installer.held(dpid) for dpid in world.switches)
+
+
+def test_after_a_takeover_a_repair_and_a_join_go_before_the_streams_that_need_nothing(monkeypatch):
+    world, groups = ClusterWorld(), [f"239.0.0.{number}" for number in range(1, 6)]
+    for group in groups[:4]:
+        world.stream([2], group=group)
+    world.stream([3], group=groups[4])
+    world.warm_up()
+    world.hosts[4].groups[groups[3], 0] = True, ()
+    world.start(survives=False)
+    world.cut(2, 3)
+    multicast, routed = world.pipeline.multicast, []
+    route = multicast._route
+    monkeypatch.setattr(multicast, "_route", lambda *given: routed.append(given[1].group) or route(*given))
+    world.stalled.add(1)
+    world.drain()
+    world.stalled.clear()
+    world.settle()
+    assert routed[:3] == [groups[4], groups[3], groups[0]]

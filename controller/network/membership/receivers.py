@@ -1,7 +1,8 @@
 """Who gets a stream: members, static receivers and routers."""
 
 import functools
-from collections.abc import Collection, Iterable, Iterator
+from collections.abc import Collection, Iterable, Iterator, Mapping
+from typing import Any
 
 from controller.config import Config
 from controller.model import Feed, Host, Interface, Port, Role, VlanGroup
@@ -14,7 +15,7 @@ from controller.network.membership.neighbours import Neighbours
 from controller.network.membership.querier import Querier
 from controller.network.membership.routers import Routers
 from controller.network.membership.screening import RefusedError, is_leave, screened
-from controller.network.membership.state import EVERYTHING, NOTHING, Filter, QueryScope
+from controller.network.membership.state import EVERYTHING, NOTHING, Filter, GroupState, QueryScope
 from controller.network.policy import Access, Refusals
 from controller.packets import ip
 from controller.packets.ethernet import Tags
@@ -168,7 +169,13 @@ class Membership:
             if is_carried:
                 self._neighbours.hear(interface, sender, message, now)
             return
+        # A renewal leaves its timer in the queue as it is. When that fires, it is set again.
+        known: Mapping[Any, GroupState] = {} if self._access.has_policy else self.members.at(port)
+        renewed_until = now + self.querier.membership_interval(interface, 3, now)
         for record in message:
+            state = known.get((record.group, vlan))
+            if state and sender in state.reporters and state.renew(record, renewed_until):
+                continue
             if ip.is_routed_group(record.group):
                 self._take_record(interface, sender, record, now)
             elif is_carried and not is_leave(record):

@@ -85,11 +85,24 @@ class GroupState:
         group = math.inf if self.group_timer is None else self.group_timer
         return min(group, *self.requested.values()) if self.requested else group
 
+    def renew(self, record: Record, until: float) -> bool:
+        """Apply a record if it only repeats a wish for every source, as most do. Returns whether it does."""
+        is_plain = not (record.sources or self.requested or self.excluded or self.older_hosts)
+        if (
+            is_plain
+            and record.kind in _EXCLUDING
+            and record.version == 3
+            and (self.group_timer or until) < until
+        ):
+            self.group_timer = until
+            return True
+        return False
+
     def apply(self, record: Record, now: float, until: float) -> QueryScope:
         """The tables of sections 6.4.1 and 6.4.2. `until` is now plus the group membership interval."""
         kind, sources = record.kind, record.sources
         if kind in _EXCLUDING and record.version == 3 and not (sources or self.requested or self.excluded):
-            # Nearly every record is of this kind, for which the tables come down to one timer.
+            # For the usual join, the tables come down to one timer.
             self.group_timer = until
             return _NO_SCOPE
         if record.version < 3 and kind is Kind.IS_EXCLUDE:

@@ -69,7 +69,7 @@ def restart(load: Workload) -> Figures:
         lambda: network.connect(load.controller.port),
         lambda: load.wait_for_status(streams=len(load.members), waiting_streams=0),
     )
-    yield "Restart: seconds until joins are served", seconds
+    yield "Restart: seconds until no stream waits", seconds
     yield "Restart: longest wait for the API, s", load.longest_wait
     load.settle()
     yield "Restart: rules changed", load.rule_changes() - before
@@ -98,22 +98,37 @@ def wait_until_warm(load: Workload, standby: Controller) -> None:
     load.pumping(lambda: wait_for(is_warm, "the standby", 120))
 
 
-def takeover(load: Workload, standby: Controller, name: str, changes: int, joins: bool) -> tuple[object, ...]:
-    """The `changes` come just before `kill -9`, and the join just after, so that no controller hears it."""
-    leader = load.controller
-    load.network.connect(standby.port)
+def takeover(load: Workload, standby: Controller, name: str, changes: int | None) -> tuple[object, ...]:
+    """So many `changes` come just before `kill -9`. With None, there are no joins afterwards either.
+
+    One join is made at once, so that no controller hears it, and another once the standby leads.
+    """
+    leader, network = load.controller, load.network
+    network.connect(standby.port)
     warming = timed(lambda: wait_until_warm(load, standby))
-    for _ in range(changes):
+    for _ in range(changes or 0):
         load.change()
     load.wait_until_served()
-    before, load.controller = load.rule_changes(), standby
-    served = timed(leader.kill, lambda: joins and load.change(join=True), load.wait_until_served)
-    whole = served + timed(
-        lambda: load.wait_for_status(role="leader", streams=len(load.members), waiting_streams=0)
-    )
+    before, load.controller, start = load.rule_changes(), standby, time.perf_counter()
+    leader.kill()
+    times: list[object] = ["", ""]
+    if changes is not None:
+        load.change(join=True)
+        unheard = set(load.awaited)
+        network.until(
+            lambda: all(
+                roles.master and roles.master.port == standby.port for roles in network.roles.values()
+            )
+        )
+        load.change(join=True)
+        network.until(lambda: load.is_served() or load.awaited <= unheard)
+        times[0] = time.perf_counter() - start
+        times[1] = times[0] + load.wait_until_served()
+    load.wait_for_status(role="leader", streams=len(load.members), waiting_streams=0)
+    whole = time.perf_counter() - start
     load.settle()
     load.pumping(leader.start)
-    return name, warming, served if joins else "", whole, load.rule_changes() - before
+    return name, warming, *times, whole, load.rule_changes() - before
 
 
 def takeovers(switches: int = SWITCHES, streams: int = STREAMS) -> Iterator[tuple[object, ...]]:
@@ -130,9 +145,9 @@ def takeovers(switches: int = SWITCHES, streams: int = STREAMS) -> Iterator[tupl
         load.add_streams(streams)
         load.settle()
         load.add_conversations(min(CONVERSATIONS, switches // 2))
-        yield takeover(load, second, "with a join", 0, joins=True)
-        yield takeover(load, first, "at rest", 0, joins=False)
-        yield takeover(load, second, "with a join, just after 20 changes", 20, joins=True)
+        yield takeover(load, second, "with no joins", None)
+        yield takeover(load, first, "at rest", 0)
+        yield takeover(load, second, "just after 20 joins and leaves", 20)
     load.network.disconnect()
 
 
@@ -155,7 +170,8 @@ def main() -> None:
         [
             "takeover",
             "seconds to warm up",
-            "until the join is served",
+            "until a join is served",
+            "until the unheard one is",
             "until no stream waits",
             "rules changed",
         ],

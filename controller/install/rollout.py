@@ -126,10 +126,13 @@ class Rollout:
         self._publish(feed)
         self._advance(feed, now)
 
+    def live(self, feed: Feed) -> Tree | None:
+        deployment = self.deployments.get(feed)
+        return deployment.live.tree if deployment and deployment.live else None
+
     def repairable(self, feed: Feed) -> Tree | None:
         """The live tree, unless a switch is refusing the feed's rules."""
-        deployment = self.deployments.get(feed)
-        return deployment.live.tree if deployment and deployment.live and not deployment.excluded else None
+        return None if self.excluded(feed) else self.live(feed)
 
     def mend(self, feed: Feed, tree: Tree, now: float) -> None:
         """Edit the live version into a repaired tree. A move that has not gone live is given up."""

@@ -132,16 +132,19 @@ class Network:
             if self.ports.role(port) in _HOST_ROLES:
                 self.membership.note_tags(port, tags)
 
-    def presume_feed(self, feed: Feed, tree: Tree, now: float) -> bool:
-        """Take in a tree that is found in the switches. Returns whether its feed is accepted."""
-        if self.ports.role(feed.port) is not Role.EDGE or not self.sources.see(feed, now):
-            return False
+    def presume_feed(self, feed: Feed, now: float) -> bool:
+        """Take in a feed that is found in the switches. Returns whether it is accepted."""
+        return self.ports.role(feed.port) is Role.EDGE and self.sources.see(feed, now)
+
+    def presume_receivers(self, feed: Feed, tree: Tree, now: float) -> None:
+        """Take in those of a tree that was found in the switches."""
         edges = [port for port in sorted(tree.receivers()) if self.ports.role(port) is Role.EDGE]
         self.membership.presume(edges, feed, now)
-        return True
 
     def take_changed(self, now: float) -> tuple[list[Feed], set[VlanGroup], dict[Interface, str | None]]:
         """The feeds whose trees may have to change, and the groups and routers that are the cause."""
+        if self.membership.answers:
+            self.membership.take_answers(now)
         feeds, groups = self.sources.take_changed(), self.membership.take_changed(now)
         for feed in feeds:
             if feed not in self.sources.locations:

@@ -44,7 +44,7 @@ class Multicast:
         self.prepared = PreparedFeeds(installer, self.rollout)
 
     def has_backlog(self) -> bool:
-        return bool(self._queue) or not self.detours.is_idle()
+        return bool(self._queue or self._membership.answers) or not self.detours.is_idle()
 
     def is_idle(self, topology: Topology) -> bool:
         return self.routing.is_idle() and self.rollout.is_idle(topology.frozen)
@@ -55,7 +55,7 @@ class Multicast:
         self._reserve(self.routing.routes)
 
     def adopt(self, switches: list[int], now: float) -> Iterator[None]:
-        """Take over the streams that switches already carry. Each step is one stream."""
+        """Take over the streams that switches already carry. Each step is one switch or one stream."""
         held = {dpid: self._installer.held(dpid) for dpid in switches}
         leaving = self._network.discovery.leaving
         self.protection.adopt(read_bypasses(held, leaving), leaving)
@@ -68,8 +68,10 @@ class Multicast:
         # Policy may allow a feed that has crossed a segment only because of the one that it came from.
         crossings = self._membership.islands.crossings
         for entry in sorted(read_entries(held), key=lambda entry: entry.feed.port in crossings):
+            is_quick = entry.feed in self.prepared
             self._adopt_feed(entry, held, now)
-            yield
+            if not is_quick:
+                yield
 
     def follow(self, old: Topology, topology: Topology, change: Change) -> None:
         self.protection.follow(topology)
@@ -122,11 +124,14 @@ class Multicast:
 
     def _urgency_of_found(self, topology: Topology, feed: Feed) -> Urgency:
         """After a takeover, the few streams that need a change must not wait behind all the others."""
-        tree = self.rollout.repairable(feed)
-        if tree and topology.cut_off(tree):
+        if not (tree := self.rollout.live(feed)):
+            return Urgency.CHANGE
+        if topology.cut_off(tree):
             return Urgency.REPAIR
-        is_right = tree and tree.receivers() == set(self._membership.receivers(feed)) - {feed.port}
-        return Urgency.FOUND if is_right else Urgency.CHANGE
+        for dpid, number in self._membership.receivers(feed):
+            if not ((hop := tree.hops.get(dpid)) and number in hop.hosts) and (dpid, number) != feed.port:
+                return Urgency.CHANGE
+        return Urgency.FOUND
 
     def _route(self, topology: Topology, feed: Feed, bypassed: Mapping[Port, Link], now: float) -> None:
         if self.routing.must_wait(topology, feed) or feed in self.prepared:
@@ -138,6 +143,8 @@ class Multicast:
             rollout.mend(feed, tree, now)
             self._reserve([feed])
             return
+        if not old and (found := rollout.live(feed)):
+            self._network.presume_receivers(feed, found, now)
         installed, excluded = rollout.installed(feed, topology.frozen), rollout.excluded(feed)
         if plan := self.routing.route(topology, feed, installed, excluded, bypassed, now):
             rollout.aim(feed, plan, now)
@@ -172,7 +179,7 @@ class Multicast:
         if feed in self.rollout.deployments and not prepared:
             return
         version = prepared or Version(entry.label, read_tree(held, entry))
-        if self._network.presume_feed(feed, version.tree, now):
+        if self._network.presume_feed(feed, now):
             self.rollout.adopt(feed, version, entry.meter)
             self._reserve([feed])
             self._queue.put(feed, Urgency.FOUND)

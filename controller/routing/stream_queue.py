@@ -1,8 +1,10 @@
 """The streams that wait to be routed."""
 
+import math
 from collections import OrderedDict
 from collections.abc import Iterable
 from enum import IntEnum
+from itertools import filterfalse
 
 from controller.model import Feed
 from controller.network.policy import Declarations
@@ -15,13 +17,20 @@ class Urgency(IntEnum):
     REPAIR = 2
 
 
+_Rank = tuple[float, Urgency]
+_LAST: _Rank = -math.inf, Urgency.FOUND
+
+
 class StreamQueue:
-    """The highest priority goes first; within one, the most urgent; within those, the longest waiting."""
+    """The highest priority goes first; within one, repairs; within those, the longest waiting.
+
+    Found feeds come after all others.
+    """
 
     def __init__(self, declarations: Declarations) -> None:
         self._priority = declarations.priority
-        self._queues: dict[tuple[int, Urgency], OrderedDict[Feed, None]] = {}
-        self._ranks: dict[Feed, tuple[int, Urgency]] = {}
+        self._queues: dict[_Rank, OrderedDict[Feed, None]] = {}
+        self._ranks: dict[Feed, _Rank] = {}
 
     def __len__(self) -> int:
         return len(self._ranks)
@@ -33,16 +42,18 @@ class StreamQueue:
         return any(urgency is Urgency.REPAIR for _, urgency in self._queues)
 
     def is_found(self, feed: Feed) -> bool:
-        return feed in self._ranks and self._ranks[feed][1] is Urgency.FOUND
+        return self._ranks.get(feed) is _LAST
+
+    def count_found(self) -> int:
+        return len(self._queues.get(_LAST, ()))
 
     def add(self, feeds: Iterable[Feed], repair: bool = False) -> None:
         """A found feed will be routed anyway, so only a repair or `put` moves it forward."""
-        for feed in sorted(feeds):
-            if repair or not self.is_found(feed):
-                self.put(feed, Urgency.REPAIR if repair else Urgency.CHANGE)
+        for feed in sorted(feeds if repair else filterfalse(self.is_found, feeds)):
+            self.put(feed, Urgency.REPAIR if repair else Urgency.CHANGE)
 
     def put(self, feed: Feed, urgency: Urgency) -> None:
-        rank = self._priority(feed), urgency
+        rank = _LAST if urgency is Urgency.FOUND else (self._priority(feed), urgency)
         if feed in self._ranks:
             if self._ranks[feed] >= rank:
                 return

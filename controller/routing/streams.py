@@ -84,7 +84,9 @@ class StreamRouting:
         if len(queue) - self.planning.moves_due() > _MOST_UNHURRIED:
             self._calm_at = now + _CALM_AFTER
         self._is_hurried = now < self._calm_at
-        for _ in range(min(len(queue), max(len(queue) // 8, _FEWEST_A_TURN), _MOST_A_TURN)):
+        # A found feed that was routed before its receivers' answers would be routed again after them.
+        due = len(queue) - queue.count_found() * bool(self._membership.answers)
+        for _ in range(min(due, max(due // 8, _FEWEST_A_TURN), _MOST_A_TURN)):
             yield queue.pop()
             queue.add(self.admission.take_affected())
 

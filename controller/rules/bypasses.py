@@ -71,13 +71,13 @@ def bypass_rules(bypass: Bypass, forced: bool = False) -> Iterator[tuple[int, Ru
 def read_bypasses(held: Mapping[int, Mapping[Key, Rule]], leaving: Mapping[Port, Link]) -> Iterator[Bypass]:
     """The inverse of `bypass_rules`, for the tunnels that are whole."""
     for dpid, rules in held.items():
-        for rule in rules.values():
-            match rule:
+        for key in [key for key in rules if type(key) is int and key >= FAILOVER_GROUPS.start]:
+            match rules[key]:
                 case Group(
                     group_id,
                     GroupType.FAST_FAILOVER,
                     (*_, Bucket((_, Action("vlan_vid", vid), Action("output", way_out)), _)),
-                ) if group_id in FAILOVER_GROUPS and way_out != IN_PORT:
+                ) if way_out != IN_PORT:
                     tail = Port(dpid, protected_port(group_id))
                     if bypass := _follow(held, leaving, tail, Port(dpid, way_out), vid & ~TAGGED):
                         yield bypass

@@ -1,5 +1,6 @@
 """The frames that hosts send, and the fields that a switch reads from a frame."""
 
+import functools
 import struct
 from functools import lru_cache
 from ipaddress import ip_address
@@ -26,8 +27,13 @@ def fields(frame):
     return found
 
 
+@functools.cache
+def _packed(address):
+    return ip_address(address).packed
+
+
 def checksum(data):
-    total = sum(int.from_bytes(data[at : at + 2].ljust(2, b"\0")) for at in range(0, len(data), 2))
+    total = int.from_bytes(data + bytes(len(data) % 2))
     return (0xFFFF - (total % 0xFFFF or 0xFFFF)).to_bytes(2)
 
 
@@ -60,7 +66,7 @@ def igmp(mac, source, destination, body, **options):
 def report(mac, source, records, vlan=0):
     """An IGMPv3 or MLDv2 report. Each record is (kind, group, sources)."""
     body = struct.pack("!H", len(records)) + b"".join(
-        struct.pack("!BxH", kind, len(sources)) + b"".join(ip_address(a).packed for a in (group, *sources))
+        struct.pack("!BxH", kind, len(sources)) + b"".join(map(_packed, (group, *sources)))
         for kind, group, sources in records
     )
     if ":" in source:

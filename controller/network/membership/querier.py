@@ -91,7 +91,6 @@ class Querier:
         for interface, state in states.items():
             state.permanent, state.startup_left = interface.vlan in vlans, self.config.igmp.robustness
             self._general.set(interface, now)
-        self.tick(now)
 
     def attend(self, interface: Interface, now: float) -> _InterfaceState:
         states = self._interfaces.setdefault(interface.port, {})

@@ -8,6 +8,7 @@ from controller.config import Config
 from controller.model import Feed, Host, Interface, Port, Role, VlanGroup
 from controller.model.messages import PacketOut
 from controller.network.discovery import Islands, Ports
+from controller.network.membership.answers import Answers, Report
 from controller.network.membership.framing import Framer
 from controller.network.membership.link_scope import LinkScope
 from controller.network.membership.members import Members
@@ -23,6 +24,8 @@ from controller.packets.gmp import Kind, Message, Record
 
 _VLAN_PACE = 1.0
 """VLANs are searched for members one at a time, since each takes a query on every port."""
+_LONGEST_BURST = 5.0
+"""The seconds after which what answers have changed is passed on, even if more are waiting."""
 _HOST_RESPONSE = 0.1
 """The time that a host has to answer a query that is for it alone."""
 _vlan_group = functools.lru_cache(maxsize=2**15)(VlanGroup)
@@ -40,10 +43,12 @@ class Membership:
         self._refusals = refusals
         self._open: set[Port] = set()
         self._changed: set[VlanGroup] = set()
+        self._answered: set[VlanGroup] = set()
+        self._answered_by = 0.0
         self._busy_vlans: set[int] = set()
         self._unsearched: dict[int, None] = {}
         self._next_search = self._next_round = 0.0
-        self.members = Members()
+        self.members, self.answers = Members(), Answers()
         self.querier = Querier(config, self.members)
         self.routers = Routers(self._merged, self._groups)
         self._framer = framer = Framer(ports)
@@ -151,6 +156,7 @@ class Membership:
     def close(self, port: Port, now: float) -> None:
         """The port is down, or leads to a switch."""
         self.members.paused.discard(port)
+        self.answers.take_port(port)
         self.querier.close(port)
         for group in sorted(self.members.at(port)):
             self.members.drop(port, group)
@@ -169,21 +175,15 @@ class Membership:
             if is_carried:
                 self._neighbours.hear(interface, sender, message, now)
             return
-        # A renewal leaves its timer in the queue as it is. When that fires, it is set again.
-        known: Mapping[Any, GroupState] = {} if self._access.has_policy else self.members.at(port)
-        renewed_until = now + self.querier.membership_interval(interface, 3, now)
-        for record in message:
-            state = known.get((record.group, vlan))
-            if state and sender in state.reporters and state.renew(record, renewed_until):
-                continue
-            if ip.is_routed_group(record.group):
-                self._take_record(interface, sender, record, now)
-            elif is_carried and not is_leave(record):
-                self._neighbours.hear_join(interface, sender, record.group, now)
-                if ip.is_link_scope(record.group):
-                    until = now + self.querier.membership_interval(interface, record.version, now)
-                    most = self._config.limits.groups_per_port
-                    self._link_scope.hear(port, VlanGroup(record.group, vlan), until, most)
+        for report in self.answers.offer(Report(interface, sender, message)):
+            self._take_report(report, now)
+
+    def take_answers(self, now: float) -> None:
+        """One turn. What they change is passed on after the last, so that each group is routed once."""
+        self._changed |= self.members.take_changed()
+        for report in self.answers.take_turn():
+            self._take_report(report, now)
+        self._answered |= self.members.take_changed()
 
     def presume_router(self, interface: Interface, address: str, now: float) -> None:
         """A router that an earlier controller knew of is kept until it can have spoken."""
@@ -251,12 +251,35 @@ class Membership:
     def take_changed(self, now: float) -> set[VlanGroup]:
         """The groups whose filters changed since the last call."""
         changed, self._changed = self._changed | self.members.take_changed(), set()
+        if not self.answers or now > self._answered_by:
+            changed, self._answered, self._answered_by = changed | self._answered, set(), now + _LONGEST_BURST
         self.routers.follow(sorted(changed | self._link_scope.take_changed()), now)
         return changed
 
     def take_packets(self, now: float) -> list[PacketOut]:
+        self.querier.tick(now)
         packets, self._outbox = self._outbox, []
         return packets + self._neighbours.take_packets(self.islands, self._counts, now)
+
+    def _take_report(self, report: Report, now: float) -> None:
+        interface, sender, records = report
+        port, vlan, _ = interface
+        is_carried = self._access.carries(port, vlan)
+        # A renewal leaves its timer in the queue as it is. When that fires, it is set again.
+        known: Mapping[Any, GroupState] = {} if self._access.has_policy else self.members.at(port)
+        renewed_until = now + self.querier.membership_interval(interface, 3, now)
+        for record in records:
+            state = known.get((record.group, vlan))
+            if state and sender in state.reporters and state.renew(record, renewed_until):
+                continue
+            if ip.is_routed_group(record.group):
+                self._take_record(interface, sender, record, now)
+            elif is_carried and not is_leave(record):
+                self._neighbours.hear_join(interface, sender, record.group, now)
+                if ip.is_link_scope(record.group):
+                    until = now + self.querier.membership_interval(interface, record.version, now)
+                    most = self._config.limits.groups_per_port
+                    self._link_scope.hear(port, VlanGroup(record.group, vlan), until, most)
 
     def _take_record(self, interface: Interface, sender: str, record: Record, now: float) -> None:
         port, group, version = interface.port, _vlan_group(record.group, interface.vlan), record.version

@@ -228,3 +228,22 @@ def test_a_switch_without_meters_blocks_a_flooding_port_for_a_moment():
     assert world.reached() == [2, 3]
     world.run(2)
     assert world.emit(2, report).punts
+
+
+def test_a_long_answer_waits_for_a_later_join_but_is_not_overtaken_by_its_own_ports_leave():
+    world, groups = World(config={"igmp": {"immediate_leave": True}}), [f"239.0.0.{n}" for n in range(1, 21)]
+
+    def members():
+        return {(row["group"], member["switch"]) for row in world.view("groups") for member in row["members"]}
+
+    for number in 2, 3:
+        world.emit(number, world.hosts[number].report([(frames.IS_EX, group, ()) for group in groups], 0))
+    world.leave(3, groups[0])
+    world.join(4, groups[0])
+    for dpid in world.up:
+        while world.up[dpid]:
+            world.hear(dpid)
+    early = {(group, 3) for group in groups[1:]} | {(groups[0], 4)}
+    assert members() == early
+    world.settle()
+    assert members() == early | {(group, 2) for group in groups}

@@ -156,5 +156,9 @@ class ClusterWorld(World):
         elif data[48:].startswith(_SEAL_MATCH) and data[1] in CHANGES:
             self.up[dpid].extend(self.switches[dpid].apply(data)[0])
         else:
-            self.writers += [self._acting] * (data[1] in CHANGES)
             super()._apply(dpid, data)
+
+    def _note_change(self, dpid):
+        self.writers.append(self._acting)
+        with self.acting_as(self.leader):
+            super()._note_change(dpid)

@@ -253,8 +253,11 @@ class World:
         self.up[dpid].extend(replies)
         self._land(self.network.spread(dpid, None, sent))
         if data[1] in CHANGES:
-            self.changes.append(dpid)
-            self.after_change()
+            self._note_change(dpid)
+
+    def _note_change(self, dpid):
+        self.changes.append(dpid)
+        self.after_change()
 
     def _land(self, trace):
         for dpid, in_port, frame in trace.punts:

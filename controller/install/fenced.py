@@ -142,6 +142,8 @@ class FencedInstaller(Installer):
             session.role_xid = None
             self._take_role(session, reply, now)
             return None
+        if isinstance(reply, Refused) and "ROLE_REQUEST" in reply.reason:
+            return None  # A later request has replaced it.
         if isinstance(reply, Refused) and "IS_SLAVE" in reply.reason and session.role_xid is None:
             self._request(session, ControllerRole.UNCHANGED, now)
         audit = super().handle(reply, now)

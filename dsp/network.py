@@ -3,17 +3,16 @@
 import copy
 import math
 from collections.abc import Hashable, Iterable, Mapping, Sequence
-from decimal import Decimal
-from numbers import Real
 from typing import Any
 
 import networkx as nx
 import numpy as np
 
-from dsp.arcs import Arcs, index_arcs, subgraph
+from dsp.arcs import Arcs, subgraph
 from dsp.compiled import Costs, Indices
 from dsp.errors import InvalidCostError, LimitError, UnknownNodeError, UnreachableError
 from dsp.paths import Paths, all_pairs, amended
+from dsp.weights import Weight, cheapest_arcs
 
 MAX_NODES = 10_000
 """Shortest paths take 12 bytes for each pair of nodes: 1.2 GB at this size."""
@@ -22,7 +21,7 @@ MAX_NODES = 10_000
 class Network:
     """A snapshot of a graph with its shortest paths. Make one with `prepare`."""
 
-    def __init__(self, graph: nx.Graph, weight: str | None, earlier: "Network | None" = None) -> None:
+    def __init__(self, graph: nx.Graph, weight: Weight, earlier: "Network | None" = None) -> None:
         if not isinstance(graph, nx.Graph):
             raise TypeError(f"expected a networkx graph, got {type(graph).__name__}")
         if len(graph) > MAX_NODES:
@@ -33,7 +32,7 @@ class Network:
         self.weight = weight
         self.nodes: tuple[Any, ...] = tuple(graph)
         self._indices = {node: index for index, node in enumerate(self.nodes)}
-        self.arcs = _cheapest_arcs(graph, weight, self._indices)
+        self.arcs = cheapest_arcs(graph, weight, self._indices)
         self.integral = _is_integral(self.arcs.cost)
         """Whether every sum of costs is a whole number that a float holds exactly."""
         self.paths: Paths = (
@@ -132,7 +131,7 @@ def _is_integral(cost: Costs) -> bool:
     return bool((cost == cost.round()).all() and cost.sum() < 2**50)
 
 
-def prepare(graph: nx.Graph, weight: str | None = "weight", *, earlier: Network | None = None) -> Network:
+def prepare(graph: nx.Graph, weight: Weight = "weight", *, earlier: Network | None = None) -> Network:
     """Compute a graph's shortest paths once, for any number of `steiner_tree` calls.
 
     Parameters
@@ -142,13 +141,14 @@ def prepare(graph: nx.Graph, weight: str | None = "weight", *, earlier: Network 
         counts. Later changes to the graph do not reach the result.
     weight
         The edge attribute that holds the cost. An edge without it costs 1, as all do with None.
+        Or a `function(tail, head, attributes)`, which returns the cost, or None to hide the edge.
     earlier
         A network with the same nodes. Only the paths that the changed arcs affect are then computed.
 
     Raises
     ------
     InvalidCostError
-        A cost is negative, not finite or not a number.
+        A cost is negative, not finite or not a number, or the edges have their costs under another name.
     LimitError
         The graph has more than 10,000 nodes.
 
@@ -158,37 +158,3 @@ def prepare(graph: nx.Graph, weight: str | None = "weight", *, earlier: Network 
     3.0
     """
     return Network(graph, weight, earlier)
-
-
-def _cheapest_arcs(graph: nx.Graph, weight: str | None, indices: dict[Any, int]) -> Arcs:
-    rows = [row for _, row in sorted(graph.adjacency(), key=lambda item: indices[item[0]])]
-    tail = np.arange(len(rows), dtype=np.int32).repeat([len(row) for row in rows])
-    head = np.array([indices[node] for row in rows for node in row], np.int32)
-    attributes = [data for row in rows for data in row.values()]
-    if graph.is_multigraph():
-        _check_all(graph, weight)
-        values = [min(data.get(weight, 1) for data in parallel.values()) for parallel in attributes]
-    else:
-        values = [data.get(weight, 1) for data in attributes]
-    if not set(map(type, values)) <= {int, float} or not max(values, default=0) < 1e300:
-        _check_all(graph, weight)
-    cost = np.array(values, np.float64) + 0.0  # No negative zero.
-    if not cost.min(initial=0) >= 0:
-        _check_all(graph, weight)
-    if not (cost / 1e9).sum() < 1e298:
-        raise InvalidCostError("the costs are so large that their sum is not finite; scale them down")
-    proper = tail != head
-    return index_arcs(len(rows), tail[proper], head[proper], cost[proper])
-
-
-def _check_all(graph: nx.Graph, weight: str | None) -> None:
-    for tail, head, data in graph.edges(data=True):
-        value = data.get(weight, 1)
-        try:
-            cost = float(value) if isinstance(value, Real | Decimal) else math.nan
-        except OverflowError:
-            cost = math.inf
-        if not 0 <= cost < math.inf:
-            raise InvalidCostError(
-                f"arc {tail!r} -> {head!r} costs {value!r}; expected a finite number, zero or more"
-            )

@@ -16,6 +16,7 @@ from dsp.compiled import Costs, Flags, Indices, kernel
 from dsp.errors import SteinerError, UnreachableError
 from dsp.network import Network, prepare
 from dsp.tree import Tree, gap, named, pruned
+from dsp.weights import Weight
 
 ALGORITHMS = tuple(CONTENDERS)
 
@@ -24,7 +25,7 @@ def steiner_tree(
     graph: nx.Graph | Network,
     root: Hashable,
     terminals: Iterable[Hashable],
-    weight: str | None = "weight",
+    weight: Weight = "weight",
     algorithm: str | custom.Algorithm = "fasterdsp",
     level: int = 2,
     refine: bool = True,

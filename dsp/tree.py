@@ -65,7 +65,8 @@ def pruned(network: Network, problem: Problem, parent: Indices) -> Pruned:
 def named(network: Network, root: int, chosen: Indices, lower_bound: float) -> Tree:
     costs, arcs = network.arcs.cost.take(chosen).tolist(), network.named_arcs(chosen)
     cost = math.fsum(costs)
-    return Tree(network.nodes[root], arcs, cost, min(lower_bound, cost), costs, network.weight or "weight")
+    weight = "weight" if callable(network.weight) else network.weight or "weight"
+    return Tree(network.nodes[root], arcs, cost, min(lower_bound, cost), costs, weight)
 
 
 @kernel

@@ -3,6 +3,7 @@
 import contextlib
 import os
 import sys
+import warnings
 from collections.abc import Iterable, Iterator
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -60,10 +61,20 @@ def own_algorithms(names: Iterable[str]) -> "dict[str, Algorithm]":
 @contextlib.contextmanager
 def reported(*failures: type[Exception]) -> Iterator[None]:
     """End with a message and no traceback: status 2 for wrong input, 1 for one of `failures`."""
-    from topologies import InputError
+    from topologies import InputError, InputWarning
+
+    show = warnings.showwarning
+
+    def show_plainly(message: Warning | str, category: type[Warning], *rest: Any) -> None:
+        if issubclass(category, InputWarning):
+            click.echo(f"warning: {message}", err=True)
+        else:
+            show(message, category, *rest)
 
     try:
-        yield
+        with warnings.catch_warnings():
+            warnings.showwarning = show_plainly  # type: ignore[assignment]
+            yield
     except InputError as error:
         click.echo(str(error), err=True)
         sys.exit(WRONG_INPUT)

@@ -61,7 +61,8 @@ def solve(
 ) -> None:
     """Find a directed Steiner tree, and prove how near the optimum it is.
 
-    FILE is STP, PACE, OR-Library, GraphML, GML, REPETITA, Rocketfuel, CSV or YAML, or a topology's name.
+    FILE is CSV, DOT, GML, GraphML, JSON, OR-Library, PACE, REPETITA, Rocketfuel, SNDlib, STP or YAML, or a
+    topology's name.
     """
     import dsp
     import topologies

@@ -12,10 +12,11 @@ from topologies.generators import fat_tree, grid, leaf_spine
 from topologies.mapfile import read_map
 from topologies.naming import find_ends
 from topologies.readers import read, read_stp
-from topologies.text import InputError
+from topologies.text import InputError, InputWarning
 
 __all__ = [
     "InputError",
+    "InputWarning",
     "bundled",
     "cabled",
     "fat_tree",

@@ -9,8 +9,7 @@ import networkx as nx
 from topologies import hub
 from topologies.document import quoted
 from topologies.generators import fat_tree, grid, leaf_spine
-from topologies.mapfile import read_map
-from topologies.readers import read
+from topologies.readers import check_own_weight, read, read_own
 from topologies.text import InputError
 
 _MAPS = Path(__file__).parent / "maps"
@@ -39,13 +38,14 @@ def load(topology: str | Path, folder: Path = Path(), weight: str | None = None)
     if _is_file(path):
         return read(path, weight)
     if name in bundled():
-        return read_map(_MAPS / f"{name}.yaml")
+        return read_own(_MAPS / f"{name}.yaml", weight)
     kind, *sizes = re.split(r"\s*[:,]\s*|(?<=\d)x", name)
     kind = kind.replace("_", "-")
     if kind in _GENERATORS:
         generate, usage, counts = _GENERATORS[kind]
         if len(sizes) not in counts or not all(re.fullmatch("[0-9]{1,9}", size) for size in sizes):
             raise InputError(f"expected {usage}, got {quoted(topology)}")
+        check_own_weight(topology, weight)
         return generate(*map(int, sizes))
     if len(keys := hub.matching(name)) == 1:
         return hub.read_hub(keys[0], weight)

@@ -14,6 +14,7 @@ from typing import Any, TypeVar
 import pydantic
 import yaml
 
+from topologies import yaml_syntax
 from topologies.text import InputError, read_text
 
 MAX_BYTES = 2 * 2**20
@@ -47,8 +48,10 @@ class Document:
         self.name = name
         self._lines: dict[Place, int] = {(): 1}
         self._count = 0
+        if line := yaml_syntax.line_past(text, MAX_VALUES):
+            raise InputError(f"{name}:{line}: has more than {MAX_VALUES:,} values")
         try:
-            node = yaml.compose(text, yaml.SafeLoader)
+            node = yaml_syntax.compose(text)
         except yaml.MarkedYAMLError as error:
             raise InputError(_syntax_error(name, error)) from None
         except yaml.reader.ReaderError as error:
@@ -111,8 +114,10 @@ class Document:
             if name in values:
                 raise InputError(self.describe(inner, f"repeated key; it is already set on line {first}"))
             found = self._values(value, inner)
-            if key.tag.endswith(":merge") and isinstance(found, dict):
-                merged |= found
+            parts = found if isinstance(found, list) else [found]
+            if key.tag.endswith(":merge") and all(isinstance(part, dict) for part in parts):
+                for part in reversed(parts):
+                    merged |= part
             else:
                 values[name] = found
         return merged | values

@@ -2,9 +2,12 @@
 
 import codecs
 import re
+import warnings
 from pathlib import Path
 
 MAX_BYTES = 16 * 2**20
+WINDOWS = "cp1252"
+"""What Excel saves as plain CSV in western Europe and the Americas."""
 
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
@@ -16,6 +19,14 @@ _MARKS = (
 
 class InputError(ValueError):
     """A file or a name is wrong. Each line of the message gives a place and a cause."""
+
+
+class InputWarning(UserWarning):
+    """A file was read in one of several possible ways. The message says which."""
+
+
+def warn(message: str) -> None:
+    warnings.warn(message, InputWarning, stacklevel=2)
 
 
 def read_text(path: Path, limit: int = MAX_BYTES, legacy: str | None = None) -> str:
@@ -34,6 +45,8 @@ def read_text(path: Path, limit: int = MAX_BYTES, legacy: str | None = None) -> 
         declared = re.match(rb"<\?xml[^>]*encoding=.([\w-]+)", data)
         try:
             text = data.decode(declared[1].decode() if declared else legacy or encoding)
+            if legacy == WINDOWS and not declared and "\0" not in text:
+                warn(f"{path}: is not UTF-8, so it is read as Windows-1252; check the names with accents")
         except (UnicodeError, LookupError):
             line = data.count(b"\n", 0, error.start) + 1
             raise InputError(f"{path}:{line}: is not valid Unicode text; save the file as UTF-8") from None

@@ -2,11 +2,22 @@
 
 import ipaddress
 from collections.abc import Iterable
-from typing import Annotated, Any, Literal, Self
+from typing import Annotated, Literal, Self
 
-from pydantic import AfterValidator, BeforeValidator, Field, model_validator
+from pydantic import AfterValidator, Field, model_validator
 
-from controller.config.values import Group, GroupRange, HostRange, OneOrMore, PortName, PortSet, Unicast, Vlan
+from controller.config.values import (
+    AnyCase,
+    Group,
+    GroupRange,
+    GroupRanges,
+    HostRange,
+    OneOrMore,
+    PortName,
+    PortSet,
+    Unicast,
+    Vlan,
+)
 from topologies.document import Defaulted, MisplacedError, Section, quoted
 from topologies.values import Duration
 
@@ -73,9 +84,7 @@ class SsmMapping(Section):
 
 class Ssm(Defaulted):
     # RFC 4607, section 1.
-    ranges: Annotated[list[GroupRange], OneOrMore] = Field(
-        default=["232.0.0.0/8", *(f"ff3{scope:x}::/32" for scope in range(3, 16))], validate_default=True
-    )
+    ranges: GroupRanges = Field(default=["232.0.0.0/8", "ff3x::/32"], validate_default=True)
     mappings: list[SsmMapping] = Field(default_factory=list)
 
     @model_validator(mode="after")
@@ -136,15 +145,11 @@ class VlanPorts(Section):
     ports: PortSet
 
 
-def _lower(value: Any) -> Any:
-    return value.lower() if isinstance(value, str) else value
-
-
 class PolicyRule(Section):
     """A key that is left out matches everything."""
 
-    action: Annotated[Literal["allow", "deny"], BeforeValidator(_lower)]
-    groups: Annotated[list[GroupRange], OneOrMore] = Field(default_factory=list, min_length=1)
+    action: Annotated[Literal["allow", "deny"], AnyCase]
+    groups: GroupRanges = Field(default_factory=list, min_length=1)
     hosts: Annotated[list[HostRange], OneOrMore] = Field(default_factory=list, min_length=1)
     ports: PortSet = Field(default=frozenset(), min_length=1)
     vlans: Annotated[list[Vlan], OneOrMore] = Field(default_factory=list, min_length=1)

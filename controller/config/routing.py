@@ -6,7 +6,7 @@ from typing import Annotated, Literal, Self
 from pydantic import AfterValidator, Field, model_validator
 
 import dsp
-from controller.config.values import GroupRange, PortName, PortNumber, Share
+from controller.config.values import AnyCase, GroupRange, PortName, PortNumber, Share
 from topologies.document import Defaulted, MisplacedError, Section, quoted
 from topologies.values import Bandwidth, Cost, Dpid, Duration
 
@@ -15,6 +15,7 @@ def _own_or(names: Sequence[str]) -> AfterValidator:
     """Accepts one of the names, or the user's own module:function."""
 
     def check(name: str) -> str:
+        name = name if ":" in name else name.strip().lower()
         if ":" in name:
             dsp.load_function(name)
         elif name not in names:
@@ -37,7 +38,7 @@ class Routing(Section):
     algorithm: Annotated[str, _own_or(list(dsp.ALGORITHMS))] = "fasterdsp"
     level: int = Field(default=2, ge=1, le=3)
     refine: bool = True
-    protection: Literal["none", "link"] = "none"
+    protection: Annotated[Literal["none", "link"], AnyCase] = "none"
 
     @property
     def is_users_own(self) -> bool:
@@ -106,7 +107,7 @@ class Admission(Defaulted):
     streams: list[Declaration] = Field(default_factory=list)
     share: Share = 1.0
     ports: list[PortCapacity] = Field(default_factory=list)
-    undeclared: Literal["carry", "refuse"] = "carry"
+    undeclared: Annotated[Literal["carry", "refuse"], AnyCase] = "carry"
     police: bool = True
 
     @model_validator(mode="after")

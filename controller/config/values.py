@@ -68,7 +68,9 @@ def parse_port(value: Any) -> Port:
     >>> parse_port("0x10:3"), parse_port("00:00:00:00:00:00:00:01:2")
     (Port(dpid=16, number=3), Port(dpid=1, number=2))
     """
-    switch, _, number = str(value).strip().rpartition(":")
+    if re.fullmatch(r"[0-9a-f]{2}(:[0-9a-f]{2}){7}", text := str(value).strip(), re.IGNORECASE):
+        raise ValueError(f"{quoted(value)} is a datapath id with no port; add one, as in {text}:3")
+    switch, _, number = text.rpartition(":")
     if switch and number.lower() in ("local", str(LOCAL)):
         return Port(parse_dpid(switch), LOCAL)
     if not (switch and re.fullmatch("[0-9]{1,10}", number) and 1 <= int(number) <= MAX_PORT):
@@ -98,6 +100,19 @@ def _groups(value: Any) -> Network:
     return network
 
 
+def _each_scope(value: Any) -> Any:
+    """RFC 4607 writes ff3x::/32 for the range in every scope. Those below 3 are never routed."""
+    ranges = []
+    for item in value if isinstance(value, list) else ():
+        found = re.fullmatch(r"(ff[0-9a-f])x(:.*)", str(item).strip(), re.IGNORECASE)
+        ranges += [f"{found[1]}{scope:x}{found[2]}" for scope in range(3, 16)] if found else [item]
+    return ranges or value
+
+
+def _lower(value: Any) -> Any:
+    return value.strip().lower() if isinstance(value, str) else value
+
+
 def _percent(value: Any) -> Any:
     found = re.fullmatch(r"([0-9]+(?:\.[0-9]*)?)\s*%", str(value).strip())
     return float(found[1]) / 100 if found else value
@@ -113,6 +128,8 @@ Listen = Annotated[Address, PlainValidator(parse_address)]
 Unicast = Annotated[str, PlainValidator(parse_unicast)]
 Group = Annotated[str, PlainValidator(parse_group)]
 GroupRange = Annotated[Network, PlainValidator(_groups)]
+GroupRanges = Annotated[list[GroupRange], BeforeValidator(_each_scope), OneOrMore]
+AnyCase = BeforeValidator(_lower)
 HostRange = Annotated[Network, PlainValidator(_network)]
 PortName = Annotated[Port, PlainValidator(parse_port, json_schema_input_type=str), PlainSerializer(str)]
 PortNumber = Annotated[int, Field(ge=1, le=MAX_PORT)]

@@ -212,3 +212,21 @@ def test_a_level_past_the_limit_is_refused_with_one_that_works():
     graph = nx.grid_2d_graph(12, 12)
     with pytest.raises(dsp.LimitError, match="use level 4"):
         dsp.steiner_tree(graph, (0, 0), list(graph)[::5], level=9)
+
+
+@pytest.mark.parametrize(("held", "asked"), [("weight", "wieght"), ("km", "length"), ("cost", "weight")])
+def test_costs_under_another_name_are_not_taken_for_no_costs(held, asked):
+    graph = nx.Graph([(0, 1, {held: 5}), (1, 2, {held: 7})])
+    with pytest.raises(dsp.InvalidCostError, match=f"no edge has the attribute '{asked}'; choose '{held}'"):
+        dsp.steiner_tree(graph, 0, [2], weight=asked)
+    assert dsp.steiner_tree(graph, 0, [2], weight=None).cost == 2
+
+
+def test_a_function_gives_the_costs_and_can_hide_an_edge():
+    graph = nx.Graph([(0, 1, {"km": 5}), (1, 2, {"km": 7}), (0, 2, {"km": 1, "closed": True})])
+    tree = dsp.steiner_tree(
+        graph, 0, [2], weight=lambda u, v, data: None if "closed" in data else 2 * data["km"]
+    )
+    assert dict(tree.to_networkx().edges) == {(0, 1): {"weight": 10}, (1, 2): {"weight": 14}}
+    with pytest.raises(dsp.InvalidCostError, match="costs -1"):
+        dsp.prepare(graph, lambda u, v, data: -1)

@@ -1,4 +1,4 @@
-"""What GML and GraphML share: nodes and edges that carry named values."""
+"""What several formats share: nodes and edges that carry named values."""
 
 from typing import NamedTuple
 
@@ -33,7 +33,7 @@ def assemble(draft: Draft, nodes: list[Node], edges: list[Edge]) -> None:
             if None not in (position := tuple(coordinate(values.get(axis)) for axis in axes)):
                 draft.nodes[node].setdefault("pos", position)
     draft.line = edges[0].line if edges else draft.line
-    cost = draft.cost_name(dict.fromkeys(name for edge in edges for name in edge.values))
+    cost = draft.cost_attribute(dict.fromkeys(name for edge in edges for name in edge.values))
     for draft.line, source, target, directed, values in edges:
         for end, node in ("source", source), ("target", target):
             if node not in draft.nodes:
@@ -45,3 +45,8 @@ def assemble(draft: Draft, nodes: list[Node], edges: list[Edge]) -> None:
         more = {"bandwidth": speed} if speed and speed >= 1 else {}
         draft.add_arc(source, target, values[cost] if cost else "1", not directed, **more)
     draft.rename_by_labels()
+    # A node can be found by its `name`, as igraph calls it, and still by its id.
+    by_id = {node.id: node.values["name"] for node in nodes if node.values.get("name")}
+    for data in draft.nodes.values():
+        if data["id"] in by_id:
+            data.setdefault("label", by_id[data["id"]])

@@ -1,17 +1,18 @@
 """A graph while it is being read, and the line that the reader has reached."""
 
 import re
+import unicodedata
 from collections.abc import Hashable, Iterable, Iterator
 from typing import Any
 
 import networkx as nx
 
 from topologies.document import quoted
+from topologies.readers.names import COST_NAMES, is_cost
 from topologies.readers.numbers import Notation
-from topologies.text import InputError
+from topologies.text import InputError, warn
 
 MAX_NODES = 100_000
-COST_NAMES = "weight", "cost"
 
 
 class Draft:
@@ -20,12 +21,39 @@ class Draft:
         self._arcs: list[tuple[Hashable, Hashable, str, int, dict[str, float]]] = []
         self.weight = weight and weight.lower()
         self.line = 1
-        self.semicolons = False
+        self.semicolons = self.tabs = False
+        """What parts the columns, which hints at how numbers are written."""
         self.nodes: dict[Hashable, dict[str, Any]] = {}
         self.facts: dict[str, Any] = {}
 
     def error(self, cause: str) -> InputError:
         return InputError(f"{self._name}:{self.line}: {cause}")
+
+    def warn(self, text: str) -> None:
+        warn(f"{self._name}:{self.line}: {text}")
+
+    def check_count(self, nodes: int) -> None:
+        """A reader calls this as it goes, so that a file past the limit is refused quickly."""
+        if nodes > MAX_NODES:
+            raise self.error(f"expected at most {MAX_NODES:,} nodes, and there are more")
+
+    def add_node(self, name: str) -> None:
+        """One that a link names."""
+        if name not in self.nodes:
+            self.nodes[name] = {}
+            self.check_count(len(self.nodes))
+
+    def check_spelling(self) -> None:
+        """Where links name their nodes, a slip makes a new node."""
+        seen: dict[str, Hashable] = {}
+        keys = (
+            (node, "".join(unicodedata.normalize("NFKC", str(node)).casefold().split()))
+            for node in self.nodes
+        )
+        if pairs := [(seen[key], node) for node, key in keys if seen.setdefault(key, node) != node]:
+            self.line = next((arc[3] for arc in self._arcs if pairs[0][1] in arc[:2]), self.line)
+            listed = "; ".join(f"{quoted(one)} and {quoted(other)}" for one, other in pairs[:5])
+            self.warn(f"these names differ only in case or spacing, and are different nodes: {listed}")
 
     def rows(self, text: str) -> Iterator[list[str]]:
         """The fields of each line that is neither blank nor a comment."""
@@ -66,6 +94,15 @@ class Draft:
             raise self.error("the links have both a weight and a cost; choose one with --weight")
         return found[0] if found else None
 
+    def cost_attribute(self, offered: Iterable[str]) -> str | None:
+        """The same, with a warning if every link costs 1 though the file may have costs."""
+        names = list(offered)
+        if not (cost := self.cost_name(names)) and (likely := [name for name in names if is_cost(name)]):
+            self.warn(
+                f"every link costs 1; to use {' or '.join(map(quoted, likely[:5]))}, name it with --weight"
+            )
+        return cost
+
     def rename(self, names: dict[Hashable, str]) -> None:
         """Give the nodes their final names, as integers if that is what all of them are."""
         numeric = all(re.fullmatch("0|[1-9][0-9]{0,17}", name) for name in names.values())
@@ -92,6 +129,9 @@ class Draft:
                 data = {"weight": notation.read(cost), **more}
             except ValueError as error:
                 raise self.error(str(error)) from None
+            if self.tabs and cost == notation.unsettled:
+                self.tabs = False
+                self.warn(f"{quoted(cost)} is read as a fraction, not as thousands")
             if tail != head:
                 arcs.append((tail, head, data))
         graph = nx.DiGraph() if len({arc[:2] for arc in arcs}) == len(arcs) else nx.MultiDiGraph()

@@ -1,26 +1,25 @@
 """A row for each direction of each link: CSV, and the space-separated weights of Rocketfuel."""
 
-import csv
-import re
-from collections import Counter
-from collections.abc import Iterator
-from itertools import islice
+from itertools import chain, islice
 from typing import NamedTuple
 
 from topologies.document import quoted
-from topologies.readers.draft import COST_NAMES, Draft
+from topologies.readers import delimited, names
+from topologies.readers.delimited import Row
+from topologies.readers.draft import Draft
 from topologies.readers.numbers import is_number
 
-_TAILS = {"from", "source", "src", "tail", "u", "node1", "node_1", "start", "origin"}
-_HEADS = {"to", "target", "dst", "dest", "destination", "head", "v", "node2", "node_2", "end"}
-_DELIMITERS = ";", "\t", "|", " ", ","
-"""Where several fit, the first wins: a comma may be part of a name or of a number."""
-_SAMPLE = 200
-
-
-class _Row(NamedTuple):
-    line: int
-    cells: list[str]
+_SAMPLE = 1000
+"""The rows from which the layout is told."""
+_YES, _NO = {"true", "yes", "y", "1", "1.0"}, {"false", "no", "n", "0", "0.0"}
+_TWO_WAY = {
+    "type": {"undirected", "mutual"},
+    "direction": {"undirected", "both", "bidirectional", "two_way", "duplex"},
+    "directed": _NO,
+    "undirected": _YES,
+    "bidirectional": _YES,
+}
+"""The columns that can say that a row stands for both directions, with the values that say so."""
 
 
 class _Columns(NamedTuple):
@@ -29,107 +28,126 @@ class _Columns(NamedTuple):
     head: int
     cost: int | None
     reverse_cost: int | None = None
+    two_way: tuple[tuple[int, str], ...] = ()
 
 
 def parse(text: str, draft: Draft) -> None:
-    lines = ["" if re.match(r'\s*(#|"?sep=."?\s*$)', line) else line for line in text.split("\n")]
-    delimiter = max(_DELIMITERS, key=lambda delimiter: _fit(lines, delimiter))
-    draft.semicolons = delimiter == ";"
-    rows = list(_rows(lines, delimiter, draft))
-    if not rows:
+    lines = text.split("\n")
+    delimiter = delimited.find_delimiter(lines[:_SAMPLE], draft)
+    draft.semicolons, draft.tabs = delimiter == ";", delimiter == "\t"
+    rest = delimited.rows(lines, delimiter, draft)
+    if not (rows := list(islice(rest, _SAMPLE))):
         raise draft.error("the file is empty; expected a graph")
     start, columns = _by_header(rows, draft) or _by_position(rows, draft)
     if start == len(rows):
         raise draft.error("there are no links after the header")
-    for draft.line, cells in rows[start:]:
+    for draft.line, cells in chain(rows[start:], rest):
         if cells != rows[start - 1].cells or not start:
             _add(draft, columns, cells)
+    draft.check_spelling()
     draft.rename({node: str(node) for node in draft.nodes})
 
 
-def _rows(lines: list[str], delimiter: str, draft: Draft) -> Iterator[_Row]:
-    for draft.line, line in enumerate(lines, 1):
-        line = " ".join(line.split()) if delimiter == " " else line
-        try:
-            cells = [
-                cell.strip()
-                for cell in next(csv.reader([line], delimiter=delimiter, skipinitialspace=True), [])
-            ]
-        except csv.Error as error:
-            raise draft.error(f"not valid CSV: {error}") from None
-        while cells and not cells[-1]:
-            cells.pop()
-        if cells:
-            yield _Row(draft.line, cells)
-
-
-def _fit(lines: list[str], delimiter: str) -> tuple[bool, int]:
-    """Whether a delimiter shows a header, and how many rows it splits into what could be a link."""
-    try:
-        rows = [cells for _, cells in islice(_rows(lines, delimiter, Draft("")), _SAMPLE)]
-    except ValueError:
-        return False, -1
-    # "a, b, 1" is not three cells between spaces.
-    links = [cells for cells in rows if len(cells) > 1 and not cells[0].endswith((",", ";", "|"))]
-    return any(map(_is_header, links)), len(links) + sum(len(c) > 2 and is_number(c[2]) for c in links)
-
-
-def _names(cells: list[str]) -> list[str]:
-    return [re.sub(r"[\s-]+", "_", cell.lower()) for cell in cells]
-
-
-def _is_header(cells: list[str]) -> bool:
-    names = _names(cells)
-    # Nodes may be called u and v, or source and target. A header has no number beside them.
-    return bool(_TAILS.intersection(names) and _HEADS.intersection(names)) and not any(map(is_number, cells))
-
-
-def _by_header(rows: list[_Row], draft: Draft) -> tuple[int, _Columns] | None:
+def _by_header(rows: list[Row], draft: Draft) -> tuple[int, _Columns] | None:
     """The first row of links, and where their parts are."""
-    index = next((index for index, row in enumerate(rows[:10]) if _is_header(row.cells)), None)
+    index = next((index for index, row in enumerate(rows[:10]) if delimited.is_header(row.cells)), None)
     if index is None or any(len(cells) > 2 and is_number(cells[2]) for _, cells in rows[:index]):
         return None
-    draft.line, names = rows[index].line, _names(rows[index].cells)
-    draft.weight = draft.weight and _names([draft.weight])[0]
-    tails, heads = ([place for place, name in enumerate(names) if name in ends] for ends in (_TAILS, _HEADS))
-    others = [name for name in names if name and name not in _TAILS | _HEADS]
-    cost = draft.cost_name(others) or _only_numeric(others, names, rows[index + 1 :], draft)
-    if len(tails) > 1 or len(heads) > 1 or names.count(cost or "?") > 1:
+    (draft.line, header), body = rows[index], [row.cells for row in rows[index + 1 :]]
+    # Two nodes may well be called src_router and dst_router.
+    if len(header) == 2 and any(cells != header and set(cells) & set(header) for cells in body):
+        return None
+    titles = [names.plain(cell) for cell in header]
+    tail, head = (_end(titles, end, draft) for end in ("tail", "head"))
+    others = {place: name for place, name in enumerate(titles) if name and not names.end_of(name)}
+    cost = _cost(others, body, draft)
+    back = next(
+        (place for place, name in others.items() if cost is not None and name == f"reverse_{titles[cost]}"),
+        None,
+    )
+    two_way = tuple((place, name) for place, name in others.items() if name in _TWO_WAY)
+    return index + 1, _Columns(len(titles), tail, head, cost, back, two_way)
+
+
+def _end(titles: list[str], end: str, draft: Draft) -> int:
+    places = [place for place, name in enumerate(titles) if names.end_of(name) == end]
+    places = [place for place in places if names.is_exact_end(titles[place])] or places
+    if len(places) > 1:
         raise draft.error("two columns mean the same; expected one each for from, to and cost")
-    back = next((names.index(name) for name in names if name == f"reverse_{cost}"), None)
-    return index + 1, _Columns(len(names), tails[0], heads[0], names.index(cost) if cost else None, back)
+    return places[0]
 
 
-def _only_numeric(others: list[str], names: list[str], rows: list[_Row], draft: Draft) -> str | None:
-    first = dict(zip(names, rows[0].cells if rows else [], strict=False))
-    numeric = [name for name in others if is_number(first.get(name, "")) and name != "id"]
-    if len(numeric) > 1:
-        choices = ", ".join(map(quoted, numeric[:10]))
-        raise draft.error(
-            f"no column is called {' or '.join(COST_NAMES)}; choose one of {choices} with --weight"
-        )
-    return numeric[0] if numeric else None
+def _cost(titles: dict[int, str], body: list[list[str]], draft: Draft) -> int | None:
+    """The column that is named as the cost, or else the only one that can be it."""
+    draft.weight = draft.weight and names.plain(draft.weight)
+    if not (name := draft.cost_name(titles.values())):
+        numeric = [
+            n for place, n in titles.items() if any(is_number("".join(c[place : place + 1])) for c in body)
+        ]
+        likely = [name for name in titles.values() if names.is_cost(name)]
+        possible = likely or [name for name in numeric if not names.is_not_cost(name)]
+        if len(possible) > 1:
+            choices = ", ".join(map(quoted, possible[:10]))
+            raise draft.error(f"no column is called weight or cost; choose one of {choices} with --weight")
+        if not possible:
+            if unused := [name for name in numeric if name != "id" and name not in _TWO_WAY]:
+                draft.warn(
+                    f"{quoted(unused[0])} is not a cost, so every link costs 1; --weight names a column"
+                )
+            return None
+        if not likely:
+            draft.warn(f"the column {quoted(possible[0])} is taken for the cost; --weight confirms that")
+        name = possible[0]
+    place, *more = (place for place, title in titles.items() if title == name)
+    if more:
+        raise draft.error("two columns mean the same; expected one each for from, to and cost")
+    return place
 
 
-def _by_position(rows: list[_Row], draft: Draft) -> tuple[int, _Columns]:
+def _by_position(rows: list[Row], draft: Draft) -> tuple[int, _Columns]:
     """With no known header, leading rows are titles if they are not links and name no node."""
-    draft.line = rows[0].line
-    draft.cost_name(["weight"])
-    if len(first := _names(rows[0].cells)) == 2 and first[0] in _TAILS | _HEADS and first[1] in COST_NAMES:
+    draft.line, first = rows[0].line, [names.plain(cell) for cell in rows[0].cells]
+    if len(first) == 2 and names.end_of(first[0]) and first[1] in names.COST_NAMES:
         raise draft.error("expected a header that names both from and to")
-    widths = Counter(len(cells) for _, cells in reversed(rows))
-    width = max(widths.most_common(1)[0][0], 2)
+    listed = [cells for _, cells in rows]
+    if (width := delimited.usual_width(listed)) == len(listed) > 2 and _is_matrix(listed):
+        raise draft.error(
+            "this may be a matrix; expected a row for each link, under a header: from, to and cost"
+        )
     if width > 3:
         raise draft.error(f"the rows have {width} columns; add a header that names from, to and cost")
-
-    def is_link(cells: list[str]) -> bool:
-        return len(cells) >= width and (width == 2 or is_number(cells[2]))
-
-    nodes = {cell for _, cells in rows if is_link(cells) for cell in cells[:2]}
+    nodes = {cell for cells in listed if delimited.could_be_link(cells, width) for cell in cells[:2]}
     starts = (
-        index for index, (_, cells) in enumerate(rows) if is_link(cells) or nodes.intersection(cells[:2])
+        at for at, cells in enumerate(listed) if delimited.could_be_link(cells, width) or nodes & {*cells[:2]}
     )
-    return next(starts, 0), _Columns(width, 0, 1, 2 if width == 3 else None)
+    start = next(starts, 0)
+    if width == 3 and start and len(listed[start - 1]) == 3:
+        draft.line = rows[start - 1].line
+        return start, _Columns(3, 0, 1, _cost({2: names.plain(listed[start - 1][2])}, listed[start:], draft))
+    draft.cost_name(["weight"])
+    if width == 2 and len(rows) < _SAMPLE and _stands_apart(listed[start], listed[start + 1 :]):
+        draft.line = rows[start].line
+        draft.warn(f"{quoted(', '.join(listed[start]))} is taken for a header, as no other row names either")
+        start += 1
+    return start, _Columns(width, 0, 1, 2 if width == 3 else None)
+
+
+def _is_matrix(listed: list[list[str]]) -> bool:
+    return all(
+        len(cells) == len(listed) and all(map(is_number, cells)) and not cells[at].strip("0.,")
+        for at, cells in enumerate(listed)
+    )
+
+
+def _stands_apart(row: list[str], later: list[list[str]]) -> bool:
+    """Whether a row shares no node with the later ones, though the next one does."""
+    nodes = {cell for cells in later[1:] for cell in cells}
+    return (
+        bool(later)
+        and not nodes.isdisjoint(later[0])
+        and nodes.union(later[0]).isdisjoint(row)
+        and not any(map(is_number, row))
+    )
 
 
 def _add(draft: Draft, columns: _Columns, cells: list[str]) -> None:
@@ -139,7 +157,10 @@ def _add(draft: Draft, columns: _Columns, cells: list[str]) -> None:
     tail, head = padded[columns.tail], padded[columns.head]
     if not tail or not head:
         raise draft.error(f"expected a link such as a,b,5, got {quoted(' '.join(cells))}")
-    draft.nodes |= {tail: {}, head: {}}
-    draft.add_arc(tail, head, "1" if columns.cost is None else padded[columns.cost])
-    if columns.reverse_cost is not None and padded[columns.reverse_cost]:
-        draft.add_arc(head, tail, padded[columns.reverse_cost])
+    draft.add_node(tail)
+    draft.add_node(head)
+    back = "" if columns.reverse_cost is None else padded[columns.reverse_cost]
+    is_two_way = any(names.plain(padded[place]) in _TWO_WAY[name] for place, name in columns.two_way)
+    draft.add_arc(tail, head, "1" if columns.cost is None else padded[columns.cost], is_two_way and not back)
+    if back:
+        draft.add_arc(head, tail, back)

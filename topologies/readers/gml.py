@@ -21,6 +21,7 @@ def parse(text: str, draft: Draft) -> None:
     for key, value in _pairs(tokens, draft):
         if value is None:
             found.get(key, []).append((draft.line, _values(tokens, draft)))
+            draft.check_count(len(found["node"]))
         elif key == "directed":
             directed = value.lower() not in ("0", "false")
     nodes = [Node(line, values.get("id"), values) for line, values in found["node"]]

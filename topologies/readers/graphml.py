@@ -57,6 +57,7 @@ class _Reader:
             self._directed = given.get("edgedefault", "").lower() == "directed"
         elif tag == "node":
             self.nodes.append(Node(line, given.get("id"), values))
+            self._draft.check_count(len(self.nodes))
         elif tag == "edge":
             directed = given.get("directed", str(self._directed)).lower() in ("true", "1")
             self.edges.append(Edge(line, given.get("source"), given.get("target"), directed, values))

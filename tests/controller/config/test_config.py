@@ -55,6 +55,10 @@ def test_the_example_and_an_empty_file_are_right(tmp_path):
             "cluster: {etcd: 'https://a', advertise: 'javascript:alert(1)'}",
             "cluster.advertise: expected a URL",
         ),
+        (
+            "policy: {send: [{action: deny, ports: '00:00:00:00:00:00:00:02'}]}",
+            "is a datapath id with no port",
+        ),
         ("- a list", "c.yaml:1: expected keys and values"),
     ],
 )
@@ -68,3 +72,18 @@ def test_a_mistake_gets_its_line_and_what_was_expected(tmp_path, text, message):
 def test_datapath_ids_are_read_as_people_write_them(tmp_path, dpid):
     check(tmp_path, f"costs:\n  links:\n    - from: {dpid}\n      to: 1\n      cost: 1")
     assert config.load(tmp_path / "c.yaml").costs.links[0].tail == 16
+
+
+@pytest.mark.parametrize(
+    ("typed", "plain"),
+    [
+        ("ssm: {ranges: [232.0.0.0/8, 'FF3x::/32']}", ""),
+        ("routing: {algorithm: SPT, protection: Link}", "routing: {algorithm: spt, protection: link}"),
+        ("routing:\t# How.\n\t\n  level:\t3\t\n", "routing: {level: 3}"),
+        ("igmp: &a {version: 1}\nmld: {<<: [*a, {version: 2}]}", "igmp: {version: 1}\nmld: {version: 1}"),
+    ],
+)
+def test_other_ways_to_write_the_same(tmp_path, typed, plain):
+    for name, text in {"typed": typed, "plain": plain}.items():
+        (tmp_path / name).write_text(text)
+    assert config.load(tmp_path / "typed") == config.load(tmp_path / "plain")

@@ -1,0 +1,82 @@
+"""From a networkx graph's edges to arcs with checked costs."""
+
+import math
+from collections.abc import Callable
+from decimal import Decimal
+from numbers import Real
+from typing import Any
+
+import networkx as nx
+import numpy as np
+
+from dsp.arcs import Arcs, index_arcs
+from dsp.errors import InvalidCostError
+
+Weight = str | Callable[[Any, Any, Any], Any] | None
+"""An edge attribute's name, a function as networkx takes one, or None for a cost of 1."""
+
+
+def cheapest_arcs(graph: nx.Graph, weight: Weight, indices: dict[Any, int]) -> Arcs:
+    if callable(weight):
+        graph, weight = _weighed(graph, weight), "weight"
+    rows = [row for _, row in sorted(graph.adjacency(), key=lambda item: indices[item[0]])]
+    tail = np.arange(len(rows), dtype=np.int32).repeat([len(row) for row in rows])
+    head = np.array([indices[node] for row in rows for node in row], np.int32)
+    attributes = [data for row in rows for data in row.values()]
+    if graph.is_multigraph():
+        _check_all(graph, weight)
+        values = [min(data.get(weight, 1) for data in parallel.values()) for parallel in attributes]
+    else:
+        values = [data.get(weight, 1) for data in attributes]
+    if not set(map(type, values)) <= {int, float} or not max(values, default=0) < 1e300:
+        _check_all(graph, weight)
+    cost = np.array(values, np.float64) + 0.0  # No negative zero.
+    if not cost.min(initial=0) >= 0:
+        _check_all(graph, weight)
+    if weight is not None and (cost == 1).all() and any(attributes):
+        _check_name(graph, weight)
+    if not (cost / 1e9).sum() < 1e298:
+        raise InvalidCostError("the costs are so large that their sum is not finite; scale them down")
+    proper = tail != head
+    return index_arcs(len(rows), tail[proper], head[proper], cost[proper])
+
+
+def _check_all(graph: nx.Graph, weight: str | None) -> None:
+    for tail, head, data in graph.edges(data=True):
+        value = data.get(weight, 1)
+        try:
+            cost = float(value) if isinstance(value, Real | Decimal) else math.nan
+        except OverflowError:
+            cost = math.inf
+        if not 0 <= cost < math.inf:
+            raise InvalidCostError(
+                f"arc {tail!r} -> {head!r} costs {value!r}; expected a finite number, zero or more"
+            )
+
+
+def _weighed(graph: nx.Graph, function: Callable[[Any, Any, Any], Any]) -> nx.DiGraph:
+    """As in networkx, it gets all of a pair's parallel edges at once, and None hides them."""
+    costs = (
+        (tail, head, function(tail, head, data))
+        for tail, row in graph.adjacency()
+        for head, data in row.items()
+    )
+    weighed = nx.DiGraph()
+    weighed.add_nodes_from(graph)
+    weighed.add_weighted_edges_from(arc for arc in costs if arc[2] is not None)
+    return weighed
+
+
+def _check_name(graph: nx.Graph, weight: str) -> None:
+    """It is a slip if no edge has the attribute, and the edges have costs under another."""
+    offered: dict[Any, None] = {}
+    for *_, data in graph.edges(data=True):
+        if weight in data:
+            return
+        offered |= {name: None for name, value in data.items() if isinstance(value, Real | Decimal)}
+    names = [name for name in offered if weight != "weight" or str(name).lower() in ("weight", "cost")]
+    if names:
+        raise InvalidCostError(
+            f"no edge has the attribute {weight!r}; choose {' or '.join(map(repr, names[:5]))}, "
+            "or None for a cost of 1 each"
+        )

@@ -1,0 +1,50 @@
+"""From YAML text to its nodes, with a quick refusal of a text that holds too much."""
+
+import contextlib
+import re
+
+import yaml
+
+_FAST_LOADER = getattr(yaml, "CSafeLoader", yaml.SafeLoader)
+_DEEPEST = 1000
+"""Scanning slows with depth, and `compose` gives up before this."""
+_BLANKS_TO_END = re.compile(r"[ \t]*[#\n\0]")
+
+
+class _Loader(yaml.SafeLoader):
+    def scan_to_next_token(self) -> None:
+        """YAML allows a tab wherever it is not indentation. PyYAML allows none."""
+        super().scan_to_next_token()
+        while self.peek() == "\t":
+            is_indenting = not self.buffer[self.pointer - self.column : self.pointer].strip()
+            if is_indenting and not self.flow_level and not _BLANKS_TO_END.match(self.buffer, self.pointer):
+                return
+            while self.peek() in " \t":
+                self.forward()
+            super().scan_to_next_token()
+
+
+def compose(text: str) -> yaml.Node | None:
+    node: yaml.Node | None = yaml.compose(text, _Loader)
+    return node
+
+
+def line_past(text: str, most: int) -> int | None:
+    """The line at which a text has more values than `most`, if it has. Aliases are not followed."""
+    count = 0
+    # For each open mapping, whether a key comes next. None stands for a list.
+    awaits_key: list[bool | None] = [None]
+    with contextlib.suppress(yaml.YAMLError):  # `compose` words the mistake.
+        for event in yaml.parse(text, _FAST_LOADER) if len(text) > most else ():
+            if isinstance(event, yaml.CollectionEndEvent):
+                awaits_key.pop()
+            elif isinstance(event, yaml.NodeEvent):
+                count += not awaits_key[-1]
+                awaits_key[-1] = None if awaits_key[-1] is None else not awaits_key[-1]
+                if isinstance(event, yaml.CollectionStartEvent):
+                    awaits_key.append(isinstance(event, yaml.MappingStartEvent) or None)
+                if count > most:
+                    return int(event.start_mark.line) + 1
+                if len(awaits_key) > _DEEPEST:
+                    break
+    return None

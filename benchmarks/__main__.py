@@ -6,7 +6,7 @@ import sys
 
 from mininet_scripts import why_unavailable
 
-SOLVER = "quality", "paper", "speed"
+SOLVER = "quality", "paper", "speed", "delays"
 EMULATED = "joins", "failover", "handover", "takeover", "fidelity"
 SIMULATED = "churn", "scale", "endurance"
 ALL = *SOLVER, *EMULATED, *SIMULATED

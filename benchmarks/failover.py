@@ -30,6 +30,7 @@ def silences(
         if released:
             start_release(lab, release())
         lab.run(None, "ovs-appctl", "vlog/disable-rate-limit", "bfd")
+        lab.run(None, "ovs-appctl", "vlog/set", "PATTERN:console:%D{%Y-%m-%dT%H:%M:%S.###Z}|%m")
         sender, *_, receiver = lab.blueprint.hosts
         lab.join(receiver, GROUP)
         lab.send(sender, GROUP, rate=1000)

@@ -85,6 +85,7 @@ def failed_switch(load: Workload) -> Figures:
         members.discard(dpid)
         if network.sources[group] == dpid:
             members.clear()
+    load.has_failed_switch = True
     yield from repair(load, "Failure of the busiest switch", hit, lambda: network.fail(dpid))
 
 

@@ -59,6 +59,7 @@ class Workload:
         self.members: dict[str, set[int]] = {}
         self.awaited: set[str] = set()
         self.controller: Controller | None = None
+        self.has_failed_switch = False
         self.longest_wait = 0.0
         """For an answer from the API."""
         self._dpids, self._groups = list(graph), []
@@ -187,7 +188,9 @@ class Workload:
         """Wait until the controller has nothing left to do, its reviews included."""
         if self.controller:
             links = sum(self.network.switches[dpid].carrier[number] for dpid, number in self.network.peer)
-            self.wait_for_status(settled=True, links=links, streams=len(self.members))
+            # The streams of a switch that has failed are forgotten after some minutes.
+            streams = {} if self.has_failed_switch else {"streams": len(self.members)}
+            self.wait_for_status(settled=True, links=links, **streams)
         else:
             # The bare app has a flow for IGMP on each switch, and at least one for each member.
             self.network.until(lambda: self.rules() >= len(self.graph) + sum(map(len, self.members.values())))

@@ -4,6 +4,7 @@ from dsp.algorithms.exact import require_highs
 from dsp.custom import Algorithm
 from dsp.errors import (
     AlgorithmError,
+    DelayError,
     InvalidCostError,
     LimitError,
     SteinerError,
@@ -20,6 +21,7 @@ __all__ = [
     "ALGORITHMS",
     "Algorithm",
     "AlgorithmError",
+    "DelayError",
     "InvalidCostError",
     "LimitError",
     "Network",

@@ -54,7 +54,9 @@ class _Cache(FunctionCache):
 
     def load_overload(self, sig: Any, target_context: Any) -> Any:
         try:
-            return FunctionCache.load_overload(self, sig, target_context)
+            if (found := FunctionCache.load_overload(self, sig, target_context)) is None:
+                self._announce()
+            return found
         except Exception as error:
             self._report("cannot be read, so the solver is compiled afresh", error)
             with contextlib.suppress(OSError):
@@ -78,6 +80,11 @@ class _Cache(FunctionCache):
             for path in Path(self.cache_path).glob(f"{kernel_name}-*.nb[ic]"):
                 if _SOURCES not in path.name:
                     path.unlink()
+
+    def _announce(self) -> None:
+        if "compiling" not in self._reported:
+            self._reported.add("compiling")
+            log.info("compiling the solver, which can take half a minute; later runs load it from disk")
 
     def _report(self, trouble: str, error: Exception) -> None:
         if trouble not in self._reported:

@@ -10,7 +10,7 @@ class UnknownNodeError(SteinerError):
 
 
 class InvalidCostError(SteinerError):
-    """An arc's cost is negative, not finite or not a number."""
+    """An arc's cost or delay is negative, not finite or not a number."""
 
 
 class UnreachableError(SteinerError):
@@ -23,3 +23,7 @@ class LimitError(SteinerError):
 
 class AlgorithmError(SteinerError):
     """A user's own algorithm raised an error, or returned no valid tree."""
+
+
+class DelayError(SteinerError):
+    """Even a terminal's quickest path is past its limit."""

@@ -12,7 +12,7 @@ from dsp.arcs import Arcs, subgraph
 from dsp.compiled import Costs, Indices
 from dsp.errors import InvalidCostError, LimitError, UnknownNodeError, UnreachableError
 from dsp.paths import Paths, all_pairs, amended
-from dsp.weights import Weight, cheapest_arcs
+from dsp.weights import Weight, cheapest_arcs, timed_arcs
 
 MAX_NODES = 10_000
 """Shortest paths take 12 bytes for each pair of nodes: 1.2 GB at this size."""
@@ -21,7 +21,9 @@ MAX_NODES = 10_000
 class Network:
     """A snapshot of a graph with its shortest paths. Make one with `prepare`."""
 
-    def __init__(self, graph: nx.Graph, weight: Weight, earlier: "Network | None" = None) -> None:
+    def __init__(
+        self, graph: nx.Graph, weight: Weight, earlier: "Network | None" = None, delay: Weight = None
+    ) -> None:
         if not isinstance(graph, nx.Graph):
             raise TypeError(f"expected a networkx graph, got {type(graph).__name__}")
         if len(graph) > MAX_NODES:
@@ -29,10 +31,11 @@ class Network:
                 f"the graph has {len(graph):,} nodes; the limit is {MAX_NODES:,}. Use the part of it around "
                 "the terminals, or, if it is undirected, networkx's steiner_tree"
             )
-        self.weight = weight
+        self.weight, self.delay = weight, delay
         self.nodes: tuple[Any, ...] = tuple(graph)
         self._indices = {node: index for index, node in enumerate(self.nodes)}
         self.arcs = cheapest_arcs(graph, weight, self._indices)
+        self._timed = None if delay is None else timed_arcs(graph, weight, delay, self._indices)
         self.integral = _is_integral(self.arcs.cost)
         """Whether every sum of costs is a whole number that a float holds exactly."""
         self.paths: Paths = (
@@ -41,6 +44,11 @@ class Network:
 
     def __contains__(self, node: Hashable) -> bool:
         return node in self._indices
+
+    @property
+    def timed_arcs(self) -> tuple[Arcs, Costs]:
+        """With each one's delay, which by default is its cost."""
+        return self._timed or (self.arcs, self.arcs.cost)
 
     def index(self, node: Hashable, role: str = "node") -> int:
         """The node's position in `nodes` and in the arrays."""
@@ -56,8 +64,9 @@ class Network:
         except (KeyError, TypeError):
             return np.array([self.index(node, role) for node in listed], np.int32)
 
-    def named_arcs(self, chosen: Indices) -> list[tuple[Any, Any]]:
-        nodes, tail, head = self.nodes, self.arcs.tail.data, self.arcs.head.data
+    def named_arcs(self, chosen: Indices, among: Arcs | None = None) -> list[tuple[Any, Any]]:
+        arcs = among or self.arcs
+        nodes, tail, head = self.nodes, arcs.tail.data, arcs.head.data
         return [(nodes[tail[arc]], nodes[head[arc]]) for arc in chosen.data]
 
     def has_arc(self, tail: Hashable, head: Hashable) -> bool:
@@ -103,6 +112,12 @@ class Network:
         network, kept, worse = copy.copy(self), cost < math.inf, cost > old.cost
         network.arcs = subgraph(old._replace(cost=cost), kept)
         network.integral = _is_integral(network.arcs.cost)
+        if self._timed:
+            arcs, delay = self._timed
+            new = arcs.cost.copy()
+            for (tail, head), value in costs.items():
+                new[(arcs.tail == self.index(tail)) & (arcs.head == self.index(head))] = value
+            network._timed = subgraph(arcs._replace(cost=new), new < math.inf), delay[new < math.inf]
         ends = list(zip(old.tail[worse].tolist(), old.head[worse].tolist(), strict=True))
         network.paths = _changed(
             self.paths, network.arcs, ends, np.flatnonzero((cost < old.cost)[kept]).tolist()
@@ -131,7 +146,9 @@ def _is_integral(cost: Costs) -> bool:
     return bool((cost == cost.round()).all() and cost.sum() < 2**50)
 
 
-def prepare(graph: nx.Graph, weight: Weight = "weight", *, earlier: Network | None = None) -> Network:
+def prepare(
+    graph: nx.Graph, weight: Weight = "weight", *, earlier: Network | None = None, delay: Weight = None
+) -> Network:
     """Compute a graph's shortest paths once, for any number of `steiner_tree` calls.
 
     Parameters
@@ -144,6 +161,9 @@ def prepare(graph: nx.Graph, weight: Weight = "weight", *, earlier: Network | No
         Or a `function(tail, head, attributes)`, which returns the cost, or None to hide the edge.
     earlier
         A network with the same nodes. Only the paths that the changed arcs affect are then computed.
+    delay
+        The edge attribute that holds the delay, or a function, for trees with limits on it. Every edge must
+        have one. By default, an arc's delay is its cost.
 
     Raises
     ------
@@ -157,4 +177,4 @@ def prepare(graph: nx.Graph, weight: Weight = "weight", *, earlier: Network | No
     >>> prepare(nx.path_graph(4)).distance(0, 3)
     3.0
     """
-    return Network(graph, weight, earlier)
+    return Network(graph, weight, earlier, delay)

@@ -7,7 +7,7 @@ from numbers import Integral
 import networkx as nx
 import numpy as np
 
-from dsp import custom, refinement
+from dsp import custom, delays, refinement
 from dsp.algorithms import exact
 from dsp.algorithms.modified_roos import modified_roos
 from dsp.algorithms.state import Problem, initial
@@ -30,6 +30,9 @@ def steiner_tree(
     level: int = 2,
     refine: bool = True,
     *,
+    delay: Weight = None,
+    max_stretch: float | None = None,
+    max_delay: delays.MaxDelay = None,
     time_limit: float = 60,
     progress: Callable[[float], None] = lambda done: None,
 ) -> Tree:
@@ -57,6 +60,13 @@ def steiner_tree(
     refine
         Improve FasterDSP's tree, and find a tight lower bound. A baseline's tree is left as it is, and
         only gets the bound. Without it, the bound is the distance to the farthest terminal.
+    delay
+        As for `prepare`. With it or with a limit, the tree has each terminal's delay in `delays`.
+    max_stretch
+        No terminal's delay may be more than this many times its least.
+    max_delay
+        No terminal's delay may be more than this. A mapping gives some terminals limits of their own.
+        The limits hold for every algorithm, but the guarantees of the levels do not hold with them.
     time_limit
         The seconds for "exact", after which it returns the best tree that it has, with its bound.
     progress
@@ -64,7 +74,7 @@ def steiner_tree(
 
     Raises
     ------
-    UnknownNodeError, InvalidCostError, UnreachableError, LimitError, AlgorithmError
+    UnknownNodeError, InvalidCostError, UnreachableError, DelayError, LimitError, AlgorithmError
         Each names what is at fault. All are a SteinerError, which is a ValueError.
 
     References
@@ -81,10 +91,16 @@ def steiner_tree(
     ([('r', 'x'), ('x', 'a'), ('x', 'b')], 6.0, 6.0)
     """
     _check_options(algorithm, level, time_limit)
-    network = graph if isinstance(graph, Network) else prepare(graph, weight)
+    network = graph if isinstance(graph, Network) else prepare(graph, weight, delay=delay)
     if weight not in ("weight", network.weight):
         raise SteinerError(f"the network was prepared with weight={network.weight!r}, not {weight!r}")
+    if delay not in (None, network.delay):
+        raise SteinerError(f"the network was prepared with delay={network.delay!r}, not {delay!r}")
     problem, farthest = _pose(network, root, terminals)
+    is_limited = max_stretch is not None or max_delay is not None
+    timed = None
+    if is_limited or network.delay is not None:
+        timed = delays.pose(network, problem.root, problem.is_terminal, max_stretch, max_delay)
     if callable(algorithm):
         best = custom.run(algorithm, network, problem)
     else:
@@ -99,14 +115,20 @@ def steiner_tree(
         else:
             proved = refinement.first_bound(*posed)
         bound = max(bound, proved)
-    if algorithm == "exact" and gap(best.cost, bound):
+    if algorithm == "exact" and not is_limited and gap(best.cost, bound):
         found, proved = exact.solve_mip(
             arcs, problem.root, problem.terminals, best.cost, time_limit, progress
         )
         if found is not None:
             best = min(best, pruned(network, problem, found), key=lambda tree: tree.cost)
         bound = max(bound, proved)
-    return named(network, problem.root, best.arcs, bound)
+    if not timed:
+        return named(network, problem.root, best.arcs, bound)
+    seconds = time_limit if algorithm == "exact" and is_limited else None
+    tree, is_ours = delays.timed_tree(timed, network.arcs, best, bound), algorithm in ("fasterdsp", "exact")
+    return delays.named_tree(
+        network, timed, delays.keep_limits(timed, tree, is_ours, refine, seconds, progress)
+    )
 
 
 def warm_up() -> None:

@@ -28,6 +28,8 @@ class Tree:
     """No tree for these terminals costs less."""
     _costs: list[float] = field(repr=False)
     _weight: str = field(repr=False)
+    delays: dict[Any, float] = field(default_factory=dict, repr=False)
+    """Each terminal's delay from the root, if a delay or a limit on it was given."""
 
     @property
     def gap(self) -> float:
@@ -62,8 +64,11 @@ def pruned(network: Network, problem: Problem, parent: Indices) -> Pruned:
     return Pruned(*_prune(network.arcs, problem.root, problem.terminals, parent), parent)
 
 
-def named(network: Network, root: int, chosen: Indices, lower_bound: float) -> Tree:
-    costs, arcs = network.arcs.cost.take(chosen).tolist(), network.named_arcs(chosen)
+def named(
+    network: Network, root: int, chosen: Indices, lower_bound: float, among: Arcs | None = None
+) -> Tree:
+    """`chosen` are the network's arcs, or those of `among`."""
+    costs, arcs = (among or network.arcs).cost.take(chosen).tolist(), network.named_arcs(chosen, among)
     cost = math.fsum(costs)
     weight = "weight" if callable(network.weight) else network.weight or "weight"
     return Tree(network.nodes[root], arcs, cost, min(lower_bound, cost), costs, weight)

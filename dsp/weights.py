@@ -10,6 +10,7 @@ import networkx as nx
 import numpy as np
 
 from dsp.arcs import Arcs, index_arcs
+from dsp.compiled import Costs
 from dsp.errors import InvalidCostError
 
 Weight = str | Callable[[Any, Any, Any], Any] | None
@@ -44,14 +45,17 @@ def cheapest_arcs(graph: nx.Graph, weight: Weight, indices: dict[Any, int]) -> A
 def _check_all(graph: nx.Graph, weight: str | None) -> None:
     for tail, head, data in graph.edges(data=True):
         value = data.get(weight, 1)
-        try:
-            cost = float(value) if isinstance(value, Real | Decimal) else math.nan
-        except OverflowError:
-            cost = math.inf
-        if not 0 <= cost < math.inf:
+        if not 0 <= _number(value) < math.inf:
             raise InvalidCostError(
                 f"arc {tail!r} -> {head!r} costs {value!r}; expected a finite number, zero or more"
             )
+
+
+def _number(value: Any) -> float:
+    try:
+        return float(value) if isinstance(value, Real | Decimal) else math.nan
+    except OverflowError:
+        return math.inf
 
 
 def _weighed(graph: nx.Graph, function: Callable[[Any, Any, Any], Any]) -> nx.DiGraph:
@@ -80,3 +84,27 @@ def _check_name(graph: nx.Graph, weight: str) -> None:
             f"no edge has the attribute {weight!r}; choose {' or '.join(map(repr, names[:5]))}, "
             "or None for a cost of 1 each"
         )
+
+
+def timed_arcs(graph: nx.Graph, weight: Weight, delay: Weight, indices: dict[Any, int]) -> tuple[Arcs, Costs]:
+    """Every arc, parallel ones too, and its delay. A function is given one edge at a time."""
+    rows = []
+    for tail, head, data in (graph if graph.is_directed() else graph.to_directed(as_view=True)).edges(
+        data=True
+    ):
+        given = {0: data} if graph.is_multigraph() else data
+        cost = weight(tail, head, given) if callable(weight) else data.get(weight, 1)
+        value = delay(tail, head, given) if callable(delay) else data.get(delay)
+        if cost is not None and tail != head:
+            if not 0 <= _number(value) < 1e290:
+                has = (
+                    f"no attribute {delay!r}"
+                    if value is None and not callable(delay)
+                    else f"the delay {value!r}"
+                )
+                raise InvalidCostError(
+                    f"arc {tail!r} -> {head!r} has {has}; expected a finite delay, zero or more"
+                )
+            rows.append((indices[tail], indices[head], float(cost), float(value)))
+    table = np.array(sorted(rows), np.float64).reshape(-1, 4).T.copy() + 0.0
+    return index_arcs(len(indices), table[0].astype(np.int32), table[1].astype(np.int32), table[2]), table[3]

@@ -1,6 +1,7 @@
 """Showing how far a long computation has got."""
 
 import contextlib
+import logging
 from collections.abc import Callable, Iterator
 
 import click
@@ -9,10 +10,20 @@ from rich.markup import escape
 from rich.progress import Progress
 
 
+class _Echo(logging.Handler):
+    def emit(self, record: logging.LogRecord) -> None:
+        click.echo(record.getMessage(), err=True)
+
+
+_ECHO = _Echo()
+
+
 @contextlib.contextmanager
 def progress() -> Iterator[Callable[[str], Callable[[float], None]]]:
     """A bar on a terminal, and elsewhere a line every five seconds. Yields what starts a named task."""
-
+    solver = logging.getLogger("dsp.compiled")
+    solver.setLevel(logging.INFO)
+    solver.addHandler(_ECHO)
     console = Console(stderr=True)
     with Progress(console=console, transient=True, disable=not console.is_terminal) as bar:
         task, reported_at = bar.add_task("reading", total=1), bar.get_time()

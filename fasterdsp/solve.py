@@ -41,6 +41,11 @@ def _finite(fields: dict[str, Any]) -> dict[str, Any]:
     "--terminals", "-t", multiple=True, metavar="NODE...", help="By default the file's, or else all in reach."
 )
 @click.option("--weight", metavar="NAME", help="The column or attribute that holds the costs.")
+@click.option(
+    "--delay", metavar="NAME", help="The one that holds the delays. By default, they are the costs."
+)
+@click.option("--max-stretch", type=float, help="The most that a terminal's delay may be, times its least.")
+@click.option("--max-delay", type=float, help="The most that any terminal's delay may be.")
 @click.option("--undirected", is_flag=True, help="Give one-way links a way back, at the same cost.")
 @click.option("--time-limit", type=float, default=60, show_default=True, help="Seconds for exact.")
 @click.option("--compare", is_flag=True, help="Show all algorithms in one table.")
@@ -57,6 +62,7 @@ def solve(
     compare: bool,
     as_json: bool,
     plot: Path | None,
+    delay: str | None = None,
     **options: Any,
 ) -> None:
     """Find a directed Steiner tree, and prove how near the optimum it is.
@@ -76,18 +82,25 @@ def solve(
         algorithm = algorithm if own else algorithm.lower()
         options["algorithm"] = own.get(algorithm, algorithm)
         graph = topologies.load(file, weight=weight)
+        if delay:
+            topologies.add_delays(graph, topologies.load(file, weight=delay))
         graph = topologies.two_way(graph) if undirected else graph
         origin, wanted = topologies.find_ends(graph, root, terminals)
         if not terminals and "terminals" not in graph.graph and len(wanted) < len(graph):
             click.echo(
                 f"{len(graph) - len(wanted):,} nodes are out of the root's reach, and left out.", err=True
             )
+        limits = {name: options.get(name) for name in ("max_stretch", "max_delay")}
         try:
             # What a user's algorithm prints must not get into the JSON.
             with contextlib.redirect_stdout(sys.stderr), progress() as starting:
-                posed = dsp.prepare(graph), origin, wanted
+                posed = dsp.prepare(graph, delay="delay" if delay else None), origin, wanted
                 tree = dsp.steiner_tree(*posed, progress=starting(algorithm), **options)
-                rows = comparison.compare(*posed, options["time_limit"], starting, own) if compare else []
+                rows = (
+                    comparison.compare(*posed, options["time_limit"], starting, own, limits)
+                    if compare
+                    else []
+                )
         except dsp.SteinerError as error:
             one_way = (
                 isinstance(error, dsp.UnreachableError) and topologies.two_way(graph).size() > graph.size()
@@ -97,6 +110,8 @@ def solve(
         if as_json:
             found = {"root": origin, "terminals": wanted, "arcs": tree.arcs, "cost": tree.cost}
             found |= {"lower_bound": tree.lower_bound, "gap": tree.gap, "algorithm": algorithm}
+            if tree.delays:
+                found["delays"] = [{"terminal": node, "delay": value} for node, value in tree.delays.items()]
             compared = {"comparison": [_finite(row._asdict()) for row in rows]} if compare else {}
             click.echo(json.dumps(_finite(found) | compared))
         else:

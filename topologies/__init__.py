@@ -6,7 +6,7 @@ In our own maps a node is a switch's name, with the attributes `dpid` and `hosts
 a node a `label` and a `pos`, and the graph a `root` and `terminals`.
 """
 
-from topologies.cabling import cabled, two_way
+from topologies.cabling import add_delays, cabled, two_way
 from topologies.catalog import bundled, load
 from topologies.generators import fat_tree, grid, leaf_spine
 from topologies.mapfile import read_map
@@ -17,6 +17,7 @@ from topologies.text import InputError, InputWarning
 __all__ = [
     "InputError",
     "InputWarning",
+    "add_delays",
     "bundled",
     "cabled",
     "fat_tree",

@@ -5,7 +5,9 @@ from collections.abc import Hashable
 
 import networkx as nx
 
+from topologies.document import quoted
 from topologies.mapfile import check_name
+from topologies.text import InputError
 
 
 def cabled(graph: nx.Graph) -> nx.DiGraph:
@@ -37,6 +39,17 @@ def two_way(graph: nx.Graph) -> nx.DiGraph:
             (head, tail, dict(data)) for data in forth[network.number_of_edges(head, tail) :]
         )
     return network
+
+
+def add_delays(graph: nx.DiGraph, other: nx.DiGraph) -> None:
+    """Give each link a `delay`: its weight in another reading of the same map. Raises InputError."""
+    if list(graph.edges) != list(other.edges):
+        tail, head, *_ = min(set(graph.edges) ^ set(other.edges), key=str, default=("", ""))
+        raise InputError(
+            f"the link from {quoted(tail)} to {quoted(head)} has a cost or a delay, but not both"
+        )
+    for (*_, data), (*_, delay) in zip(graph.edges(data=True), other.edges(data="weight"), strict=True):
+        data["delay"] = delay
 
 
 def _is_name(node: Hashable) -> bool:

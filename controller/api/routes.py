@@ -15,7 +15,7 @@ from controller.api.cluster import add_cluster
 from controller.api.metrics import Metrics
 from controller.api.reads import reads
 from controller.api.server import MAX_REQUEST
-from controller.api.service import ClusterSource, EventLog, Service
+from controller.api.service import ClusterSource, EventLog, Service, StartingError
 from controller.api.writes import writes
 from controller.config.running import Settings
 from controller.config.store import StoreError, StoreUnavailableError
@@ -80,7 +80,8 @@ def create_app(
 
     app.register_error_handler(InputError, lambda error: ({"error": str(error)}, 400))
     app.register_error_handler(StoreError, lambda error: ({"error": str(error)}, 409))
-    app.register_error_handler(StoreUnavailableError, lambda error: ({"error": str(error)}, 503))
+    for passing in StoreUnavailableError, StartingError:
+        app.register_error_handler(passing, lambda error: ({"error": str(error)}, 503))
     app.register_error_handler(
         TimeoutError, lambda error: ({"error": "the controller is not answering"}, 503)
     )

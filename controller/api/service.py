@@ -9,6 +9,10 @@ from controller.pipeline import Pipeline
 _Result = TypeVar("_Result")
 
 
+class StartingError(TimeoutError):
+    """The pipeline's thread has yet to begin."""
+
+
 class Service(Protocol):
     pipeline: Pipeline
     """Only a function that is given to `ask` may use it."""

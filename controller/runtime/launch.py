@@ -117,7 +117,9 @@ def _build(
             log.warning(
                 "the API is off loopback without api.tls, so its token crosses the network in the clear"
             )
-    dsp.warm_up()
+    service.is_compiling = True
+    framework.in_parallel(dsp.warm_up)
+    service.is_compiling = False
     _tune()
     service.on_tick.append(_collect_young_objects)
     log.info("listening for switches on %s; the API is %s", where, page)

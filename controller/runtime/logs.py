@@ -100,6 +100,7 @@ def start_logging(as_json: bool, verbose: bool) -> LogBuffer:
     journal = LogBuffer(as_json)
     logging.basicConfig(format="%(message)s", level=logging.WARNING, handlers=[journal])
     logging.getLogger("controller").setLevel(logging.DEBUG if verbose else logging.INFO)
+    logging.getLogger("dsp").setLevel(logging.INFO)
     logging.captureWarnings(True)
     # Nothing shows a record's origin, and finding it is much of its cost (the logging HOWTO, "Optimization").
     logging._srcfile = None

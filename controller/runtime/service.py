@@ -15,6 +15,7 @@ from collections.abc import Callable
 from concurrent.futures import Future
 from typing import TypeVar
 
+from controller.api.service import StartingError
 from controller.config import Config
 from controller.config.values import Address
 from controller.model import switch_name
@@ -73,7 +74,7 @@ class Service:
         self.listener = SwitchListener(listener, tls, allowed, self._selector, self._handle, share)
         self._app_queue = AppQueue()
         self._observer: Callable[[Notice], None] | None = None
-        self._is_stopped = False
+        self._is_stopped = self.is_compiling = False
         self._posted: deque[Callable[[], object]] = deque()
         self._questions: deque[Callable[[], object]] = deque()
         self._jobs: queue.Queue[tuple[Pipeline, list[Job | MetricJob]]] = queue.Queue()
@@ -96,6 +97,10 @@ class Service:
 
     def ask(self, question: Callable[[], _Result]) -> _Result:
         """Run a function in the loop and return its result. Raises TimeoutError if the loop is stuck."""
+        if self.is_compiling:
+            raise StartingError(
+                "the controller is starting; the first time, it compiles its solver for half a minute"
+            )
         answer: Future[_Result] = Future()
 
         def run() -> None:

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from dsp.arcs import Arcs
-from dsp.compiled import NONE, Indices
+from dsp.compiled import NONE, Costs, Flags, Indices
 from dsp.errors import LimitError, SteinerError
 
 MAX_FLOWS = 1_000_000
@@ -32,6 +32,24 @@ def solve_mip(
     progress: Callable[[float], None],
 ) -> tuple[Indices | None, float]:
     """The best tree found in time, as each vertex's parent, and a lower bound. `ceiling` is a known cost."""
+    used, bound = best_arcs(arcs, root, terminals, ceiling, seconds, progress)
+    if used is None:
+        return None, bound
+    parent = np.full(len(arcs.start) - 1, NONE, np.int32)
+    parent[arcs.head[used]] = arcs.tail[used]
+    return parent, bound
+
+
+def best_arcs(
+    arcs: Arcs,
+    root: int,
+    terminals: Indices,
+    ceiling: float,
+    seconds: float,
+    progress: Callable[[float], None],
+    timing: tuple[Costs, Costs] | None = None,
+) -> tuple[Flags | None, float]:
+    """The same, as the arcs that are used. `timing` has each arc's delay and each vertex's limit."""
     count = len(arcs.cost)
     if count * len(terminals) > MAX_FLOWS:
         raise LimitError(
@@ -46,6 +64,8 @@ def solve_mip(
     for name, value in {"output_flag": False, "time_limit": float(seconds), "mip_rel_gap": 0.0}.items():
         solver.setOptionValue(name, value)
     _pose(solver, arcs._replace(cost=np.minimum(arcs.cost, 2 * ceiling) * scale), root, terminals)
+    if timing:
+        _limit_delays(solver, terminals, *timing)
     solver.HandleUserInterrupt = True
     solver.startSolve()
     try:
@@ -61,12 +81,8 @@ def solve_mip(
     bound = max(info.mip_dual_bound / scale * (1 - 1e-9), 0.0)
     if info.primal_solution_status != highspy.kSolutionStatusFeasible:
         return None, bound if math.isfinite(bound) else 0.0
-    used, parent = (
-        np.array(solver.getSolution().col_value[:count]) > 0.5,
-        np.full(len(arcs.start) - 1, NONE, np.int32),
-    )
-    parent[arcs.head[used]] = arcs.tail[used]
-    return parent, math.inf if status == highspy.HighsModelStatus.kOptimal else bound
+    used = np.array(solver.getSolution().col_value[:count]) > 0.5
+    return used, math.inf if status == highspy.HighsModelStatus.kOptimal else bound
 
 
 def _pose(solver: Any, arcs: Arcs, root: int, terminals: Indices) -> None:
@@ -97,3 +113,12 @@ def _pose(solver: Any, arcs: Arcs, root: int, terminals: Indices) -> None:
         solver.addRows(
             count, np.zeros(count), np.ones(count), 2 * count, 2 * numbers, pairs, np.tile((1.0, -1.0), count)
         )
+
+
+def _limit_delays(solver: Any, terminals: Indices, delay: Costs, limit: Costs) -> None:
+    """A vertex has one parent, so a terminal's flow follows one path. Each row is scaled to its limit."""
+    numbers = np.arange(len(delay), dtype=np.int32)
+    for commodity, terminal in enumerate(terminals, 1):
+        if (most := limit[terminal]) < math.inf:
+            shares = np.minimum(delay / most, 2) if most else 2.0 * (delay > 0)
+            solver.addRow(-math.inf, 1, len(delay), numbers + commodity * len(delay), shares)

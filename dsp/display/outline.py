@@ -38,7 +38,9 @@ def outline(graph: nx.Graph, tree: Tree, terminals: Collection[Hashable]) -> Ite
     shape, pending = tree.to_networkx(), [(tree.root, "", "", "")]
     while pending:
         node, cost, first, rest = pending.pop()
-        yield f"{first}{caption(graph, node)}{cost}{' *' if node in terminals and cost else ''}"
+        mark = " *" * bool(node in terminals and cost)
+        delay = f" delay {tree.delays[node]:g}" if node in tree.delays else ""
+        yield f"{first}{caption(graph, node)}{cost}{mark}{delay}"
         children = list(shape[node].items())
         for place, (child, data) in enumerate(reversed(children)):
             branch, below = ("", "") if len(children) == 1 else ("+- ", "|  ") if place else ("`- ", "   ")

@@ -31,7 +31,7 @@ class Refined(NamedTuple):
 
 
 def first_bound(arcs: Arcs, root: int, is_terminal: Flags, integral: bool) -> float:
-    return _safe(ascend(arcs, root, is_terminal)[0], integral)
+    return safe_bound(ascend(arcs, root, is_terminal)[0], integral)
 
 
 def warm_up(arcs: Arcs, root: int, is_terminal: Flags) -> None:
@@ -45,7 +45,7 @@ def refine(
 ) -> Refined:
     """Improve the tree that `parent` gives. `integral` says that every cost is a whole number."""
     better, bound, useful = _search(arcs, root, is_terminal, integral, cost)
-    return Refined(better if len(better) else parent, _safe(bound, integral), useful)
+    return Refined(better if len(better) else parent, safe_bound(bound, integral), useful)
 
 
 @kernel
@@ -61,25 +61,25 @@ def _search(
     cases = [(useful, is_terminal)]
     queue = [(0.0, 0)]
     dead_end, has_branched = math.inf, False
-    while work > 0 and len(queue) > 0 and queue[0][0] < _target(cost, integral):
+    while work > 0 and len(queue) > 0 and queue[0][0] < target(cost, integral):
         inherited, number = heapq.heappop(queue)
         arcs, required = cases[-number]
         bound, dual, spent = ascend(arcs, root, required)
         work -= spent + _WORK_A_CASE
         least, best_fan = math.inf, parent
         for attempt in range(2):
-            if bound >= _target(cost, integral):
+            if bound >= target(cost, integral):
                 break
             into = by_turns(arcs, dual, root) if attempt else by_paths(arcs, dual, root, required)
             found, fan, spent = improve(arcs, root, is_terminal, into, min(max(work, LEAST_WORK), 2**30))
             work -= spent + 4 * len(arcs.cost)
             if found < least:
                 least, best_fan = found, fan
-            if found < _target(cost, integral):
+            if found < target(cost, integral):
                 parent, cost = _tails(arcs, into), found
-        if bound >= _target(cost, integral):
+        if bound >= target(cost, integral):
             continue
-        kept = promising(arcs, dual, root, required, _target(cost, integral) - bound)
+        kept = promising(arcs, dual, root, required, target(cost, integral) - bound)
         work -= 12 * len(kept)
         smaller, bound, known = subgraph(arcs, kept), max(bound, inherited), len(cases)
         vertex = _busiest(smaller, root, required, best_fan)
@@ -97,11 +97,11 @@ def _search(
         for new in range(known, len(cases)):
             heapq.heappush(queue, (bound, -new))
     bound = min(dead_end, queue[0][0] if len(queue) > 0 else math.inf)
-    return parent, bound if bound < _target(cost, integral) else cost, useful
+    return parent, bound if bound < target(cost, integral) else cost, useful
 
 
 @kernel
-def _target(cost: float, integral: bool) -> float:
+def target(cost: float, integral: bool) -> float:
     """Only a tree that costs less than this is worth finding."""
     return cost - 0.5 if integral else cost * (1 - _TOLERANCE)
 
@@ -133,6 +133,6 @@ def _avoiding(arcs: Arcs, vertex: int) -> Flags:
     return kept
 
 
-def _safe(bound: float, integral: bool) -> float:
+def safe_bound(bound: float, integral: bool) -> float:
     """Sums of whole numbers are exact. Others may have been rounded up."""
     return bound if integral else bound * (1 - 2 * _TOLERANCE)

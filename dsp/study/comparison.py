@@ -33,10 +33,11 @@ def compare(
     time_limit: float = 60,
     starting: Callable[[str], Callable[[float], None]] = lambda name: lambda done: None,
     extra: Mapping[str, Algorithm] | None = None,
+    limits: Mapping[str, Any] | None = None,
 ) -> list[Row]:
     """Run each algorithm that is quick enough, then the `extra` ones, by the names for their rows.
 
-    `starting` gives the progress callback for each.
+    `starting` gives the progress callback for each. `limits` are on delay, as `steiner_tree` takes them.
     """
     n, k = len(network.nodes), len(terminals)
     runs: list[tuple[str, dict[str, Any], float]] = [
@@ -61,7 +62,7 @@ def compare(
                 # The first call loads compiled code, which is no part of the time.
                 steiner_tree(nx.grid_2d_graph(3, 3), (0, 0), [(0, 2), (2, 0), (2, 2)], **options)
             start = time.perf_counter()
-            tree = steiner_tree(network, root, terminals, **options)
+            tree = steiner_tree(network, root, terminals, **options, **limits or {})
         except SteinerError as error:
             if name != "exact":
                 raise

@@ -116,3 +116,18 @@ def test_an_own_algorithm_may_print_and_may_be_infinitely_worse(tmp_path):
     result = solve(*words, "--json")
     assert (json.loads(result.stdout)["gap"], result.stderr.split()) == (None, ["loading", "solving"])
     assert "cost 2, and the optimum may be 0" in solve(*words).stdout
+
+
+def test_a_limit_on_delay(tmp_path):
+    (path := tmp_path / "links.csv").write_text("from,to,cost,delay\nr,a,1,5ms\na,b,1,5ms\nr,b,3,4ms\n")
+    assert "`- b (3) * delay 4\n" in solve(path, "--delay", "delay", "--max-stretch", 2).stdout
+    found = json.loads(solve(path, "--delay", "delay", "--max-delay", 9, "--compare", "--json").stdout)
+    assert found["delays"] == [{"terminal": "a", "delay": 5}, {"terminal": "b", "delay": 4}]
+    assert {row["cost"] for row in found["comparison"]} == {4}
+    refused = solve(path, "--delay", "delay", "--max-delay", 3)
+    assert (refused.exit_code, "its least delay is 5; 1 more" in refused.stderr) == (2, True)
+
+
+def test_a_choice_that_the_file_leaves_open_is_printed_as_a_warning(tmp_path):
+    (path := tmp_path / "links.csv").write_text("from,to,bandwidth\na,b,100\n")
+    assert f"warning: {path}:1: 'bandwidth' is not a cost" in solve(path, "--json").stderr

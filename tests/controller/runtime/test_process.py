@@ -1,11 +1,17 @@
 """The controller as a process, on loopback."""
 
+import os
 import signal
 import socket
 import subprocess
 import sys
 
 import pytest
+from click.testing import CliRunner
+
+from fasterdsp.cli import main
+from mininet_scripts.waiting import wait_for
+from tests.fabric.process import Controller
 
 RUN = [sys.executable, "-m", "fasterdsp", "run"]
 
@@ -40,3 +46,17 @@ def test_a_port_in_use_is_one_clear_line(tmp_path):
         )
     assert done.returncode == 1
     assert done.stderr == f"cannot listen for switches on 127.0.0.1:{port}: address already in use\n"
+
+
+@pytest.mark.parametrize("framework", ["os-ken", "ryu"])
+def test_the_first_start_says_that_it_is_compiling(tmp_path, framework):
+    controller = Controller(tmp_path, {}, "--framework", framework)
+    environment = os.environ | {"NUMBA_CACHE_DIR": str(tmp_path / "cache")}
+    with (tmp_path / "log").open("w") as log:
+        controller.process = subprocess.Popen(controller.command(), stderr=log, env=environment)
+    try:
+        wait_for(lambda: "compiling the solver" in controller.log(), "the log to say so", 60)
+        done = CliRunner().invoke(main, ["show", "status", "--url", controller.url])
+        assert "the controller is starting; the first time, it compiles" in done.stderr
+    finally:
+        controller.kill()

@@ -43,7 +43,7 @@ def line_past(text: str, most: int) -> int | None:
                 awaits_key[-1] = None if awaits_key[-1] is None else not awaits_key[-1]
                 if isinstance(event, yaml.CollectionStartEvent):
                     awaits_key.append(isinstance(event, yaml.MappingStartEvent) or None)
-                if count > most:
+                if count > most and event.start_mark:
                     return int(event.start_mark.line) + 1
                 if len(awaits_key) > _DEEPEST:
                     break

@@ -83,6 +83,10 @@ def test_a_format_is_known_without_its_suffix(read, name):
         ("New York\tSan Jose\t3\n", {("New York", "San Jose"): 3}),
         ("Node A,Node B,Mb/s capacity,Delay (ms)\nx,y,100,3\n", {("x", "y"): 3}),
         ("src_switch,src_port,dst_switch,dst_port,metric\nx,1,y,2,3\n", {("x", "y"): 3}),
+        (
+            "Switch 1,Switch 2\nSwitch 3,Switch 4\n",
+            {("Switch 1", "Switch 2"): 1, ("Switch 3", "Switch 4"): 1},
+        ),
         ("from_site,to_site\nx,y\n", {("x", "y"): 1}),
         ("src_router,dst_router\ndst_router,x\n", {("src_router", "dst_router"): 1, ("dst_router", "x"): 1}),
         ("from,to,latency\na,b,0.25 s\nb,c,500us\n", {("a", "b"): 250, ("b", "c"): 0.5}),
@@ -142,6 +146,7 @@ def test_a_choice_that_a_file_leaves_open_is_said(read, content, expected, messa
         ("x.csv", "a,b,10Gbps\n", ":1: expected a cost, got the bandwidth"),
         ("x.csv", "a,b,5ms\nb,c,7\n", ":2: '7' cannot be compared with costs in ms"),
         ("x.csv", "from,to,delay\na,b,slow\n", ":2: expected a cost"),
+        ("x.csv", "Site A,Site B,n/a\nSite B,Site C,1\n", ":1: expected a cost"),
         ("x.csv", "0,1,2\n1,0,3\n2,3,0\n", "may be a matrix"),
         ("x.dot", "graph {\na -> b }", ":2: expected a name, got '->'"),
         ("x.json", '{"nodes": [\n', ":2: not valid JSON"),

@@ -54,11 +54,14 @@ def _by_header(rows: list[Row], draft: Draft) -> tuple[int, _Columns] | None:
     if index is None or any(len(cells) > 2 and is_number(cells[2]) for _, cells in rows[:index]):
         return None
     (draft.line, header), body = rows[index], [row.cells for row in rows[index + 1 :]]
-    # Two nodes may well be called src_router and dst_router.
-    if len(header) == 2 and any(cells != header and set(cells) & set(header) for cells in body):
-        return None
     titles = [names.plain(cell) for cell in header]
     tail, head = (_end(titles, end, draft) for end in ("tail", "head"))
+    # Nodes may well be called src_router, or Switch 1 and Switch 2.
+    kinds = {names.kind(titles[place]) for place in (tail, head)}
+    ends = (cell for cells in body if cells != header for at, cell in enumerate(cells) if at in (tail, head))
+    is_plain = any(map(names.is_cost, titles)) or len(header) > 3
+    if not is_plain and not kinds.isdisjoint(names.kind(names.plain(cell)) for cell in ends):
+        return None
     others = {place: name for place, name in enumerate(titles) if name and not names.end_of(name)}
     cost = _cost(others, body, draft)
     back = next(

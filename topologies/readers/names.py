@@ -69,6 +69,11 @@ def end_of(name: str) -> str | None:
     )
 
 
+def kind(name: str) -> str:
+    """A name without the number or the letter that tells it from its like."""
+    return re.sub(r"(?<=[a-z])(_?\d+|_[a-z])$", "", name) if name not in _TAILS | _HEADS else name
+
+
 def is_exact_end(name: str) -> bool:
     return name in _TAILS | _HEADS
 

@@ -210,6 +210,9 @@ def _tune() -> None:
 
 
 def _collect_young_objects() -> None:
-    """Python counts new objects less freed ones. As trees move, millions would pile up for one scan."""
-    if next(_ticks) % 20 == 0 and len(gc.get_objects(0)) > _YOUNG_OBJECTS:
+    """Python counts new objects less freed ones. As trees move, millions would pile up for one scan.
+
+    They must not be counted with `gc.get_objects`, which breaks a tuple that another thread is still filling.
+    """
+    if next(_ticks) % 20 == 0:
         gc.collect(0)

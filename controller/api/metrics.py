@@ -43,6 +43,7 @@ class Metrics(Collector):
         ProcessCollector(registry=registry)
 
     def text(self) -> bytes:
+        self._service.ask(self.take_timings)
         return generate_latest(self._registry)
 
     def take_timings(self) -> None:

@@ -3,6 +3,7 @@
 import contextlib
 import signal
 import socket
+import sys
 import time
 from collections.abc import Iterable, Mapping
 from pathlib import Path
@@ -16,6 +17,7 @@ from mininet_scripts.controller_verbs import ControllerVerbs
 from mininet_scripts.controllers import Controllers, controller_names, etcd_names
 from mininet_scripts.errors import ExpectationError, LabError
 from mininet_scripts.faults import Faults, check_bfd
+from mininet_scripts.inside import announce as announcing
 from mininet_scripts.measurement import Expectation, Measurement, Reception
 from mininet_scripts.program import Program
 from mininet_scripts.rest import stp_unrest, unrest
@@ -140,9 +142,14 @@ class Lab(ControllerVerbs):
 
         To `announce` it, five RARP frames are sent from its address within 0.8 s.
         """
-        self._faults.move_host(host, to)
-        if announce:
-            self._sandbox.call("announce", host)
+        announcer = self.spawn(host, sys.executable, "-IS", announcing.__file__, f"{host}-eth0")
+        try:
+            announcer.read_line()
+            self._faults.move_host(host, to)
+            if announce:
+                announcer.ask("")
+        finally:
+            announcer.finish()
 
     def use_cables(self, host: str, cables: int | Iterable[int]) -> None:
         """Have a host send its streams on these of its cables in turn, as a bond does. The first is 1."""

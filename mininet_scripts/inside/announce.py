@@ -13,6 +13,11 @@ def main(interface: str) -> None:
         raw.bind((interface, 0))
         mac = raw.getsockname()[4]
         frame = b"\xff" * 6 + mac + struct.pack("!HHHBBH", 0x8035, 1, 0x0800, 6, 4, 3) + 2 * (mac + bytes(4))
+        # It is started beforehand, so that its start is no part of the silence.
+        print("ready", flush=True)
+        if not sys.stdin.readline():
+            return
+        print("sending", flush=True)
         for pause in _PAUSES:
             time.sleep(pause)
             raw.send(frame.ljust(60, b"\0"))

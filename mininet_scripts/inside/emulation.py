@@ -2,7 +2,6 @@
 
 import contextlib
 import signal
-import sys
 from collections.abc import Mapping, Sequence
 
 from mininet.cli import CLI
@@ -13,7 +12,7 @@ from mininet.node import OVSSwitch, RemoteController
 from mininet_scripts.addresses import HOST, OPENFLOW_PORT
 from mininet_scripts.blueprint import Blueprint, End
 from mininet_scripts.errors import LabError
-from mininet_scripts.inside import announce, tap
+from mininet_scripts.inside import tap
 from mininet_scripts.inside.bridge import LinuxBridge
 from mininet_scripts.inside.commands import run
 from mininet_scripts.inside.controller_process import ControllerProcess
@@ -119,9 +118,6 @@ class Emulation:
                 name,
                 f"ofport_request={end.port}",
             )
-
-    def announce(self, host: str) -> None:
-        run(*self._on(host), sys.executable, "-I", "-S", announce.__file__, f"{host}-eth0")
 
     def start_program(self, host: str | None, command: list[str]) -> int:
         return self.programs.start([*self._on(host), *command] if host else command)

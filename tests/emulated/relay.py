@@ -2,6 +2,7 @@
 
 Each line is a number of seconds by which to hold up the controller's messages, or "lose N" to drop the next
 message of type N in either direction, or "lose N PART" for the next of that part of a multipart type.
+For a change to a flow, the part is its table.
 """
 
 import socket
@@ -9,7 +10,7 @@ import sys
 import threading
 import time
 
-PORT = 16653
+PORT, FLOW_MOD = 16653, 14
 
 
 def carry(source, sink, delay, doomed):
@@ -18,11 +19,8 @@ def carry(source, sink, delay, doomed):
         arrived, rest, passed = time.monotonic(), rest + data, b""
         while len(rest) >= 8 and len(rest) >= (size := int.from_bytes(rest[2:4])):
             message, rest = rest[:size], rest[size:]
-            found = [
-                kind
-                for kind in doomed
-                if kind in ((message[1],), (message[1], int.from_bytes(message[8:10])))
-            ]
+            part = message[24] if message[1] == FLOW_MOD else int.from_bytes(message[8:10])
+            found = [kind for kind in doomed if kind in ((message[1],), (message[1], part))]
             if found:
                 doomed.remove(found[0])
             else:

@@ -2,6 +2,7 @@
 
 import pytest
 
+from controller.rules.layout import Table
 from mininet_scripts.waiting import wait_for
 from tests.emulated.probing import (
     GROUP,
@@ -108,7 +109,7 @@ def test_trace_gives_each_verdict(multicast_lab):
     lab.expect("239.7.0.2", ["h3"])
 
     # The rule goes missing, and the switch confirms the barrier after it.
-    order(f"lose {FLOW_MOD}")
+    order(f"lose {FLOW_MOD} {Table.TREES:d}")
     lab.send("h1", "239.3.3.3")
     lab.join("h3", "239.3.3.3")
     assert wait_for(lambda: "lost its rule" in trace(lab, "3:1", "239.3.3.3")["reason"], "the missing rule")

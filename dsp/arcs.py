@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from dsp.compiled import Costs, Flags, Indices, kernel, step
-from dsp.heap import Heap
+from dsp.heap import Heap, pop, push
 
 
 class Arcs(NamedTuple):
@@ -60,3 +60,21 @@ def find_arc(arcs: Arcs, tail: int, head: int) -> int:
     while arcs.head[arc] != head:
         arc += 1
     return arc
+
+
+@step
+def spread(arcs: Arcs, cost: Costs, distance: Costs, heap: Heap, limit: float, forwards: bool) -> None:
+    """Dijkstra's algorithm from every vertex that has a distance, as far as `limit`."""
+    size, rows, ends = 0, arcs.start if forwards else arcs.end, arcs.head if forwards else arcs.tail
+    for vertex in range(len(distance)):
+        if distance[vertex] < np.inf:
+            size = push(heap, size, distance[vertex], vertex)
+    while size:
+        reached, vertex, size = pop(heap, size)
+        if reached > distance[vertex]:
+            continue
+        for slot in range(rows[vertex], rows[vertex + 1]):
+            arc = slot if forwards else arcs.entering[slot]
+            if reached + cost[arc] < min(limit, distance[ends[arc]]):
+                distance[ends[arc]] = reached + cost[arc]
+                size = push(heap, size, distance[ends[arc]], ends[arc])

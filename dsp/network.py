@@ -36,7 +36,7 @@ class Network:
         self._indices = {node: index for index, node in enumerate(self.nodes)}
         self.arcs = cheapest_arcs(graph, weight, self._indices)
         self._timed = None if delay is None else timed_arcs(graph, weight, delay, self._indices)
-        self.integral = _is_integral(self.arcs.cost)
+        self.integral = is_integral(self.arcs.cost)
         """Whether every sum of costs is a whole number that a float holds exactly."""
         self.paths: Paths = (
             self._amend(earlier) if earlier and earlier.nodes == self.nodes else all_pairs(self.arcs)
@@ -111,7 +111,7 @@ class Network:
             cost[first + found] = value
         network, kept, worse = copy.copy(self), cost < math.inf, cost > old.cost
         network.arcs = subgraph(old._replace(cost=cost), kept)
-        network.integral = _is_integral(network.arcs.cost)
+        network.integral = is_integral(network.arcs.cost)
         if self._timed:
             arcs, delay = self._timed
             new = arcs.cost.copy()
@@ -142,7 +142,7 @@ def _changed(paths: Paths, arcs: Arcs, worse: list[tuple[int, int]], better: lis
     return amended(paths, arcs, worse, better) if worse or better else paths
 
 
-def _is_integral(cost: Costs) -> bool:
+def is_integral(cost: Costs) -> bool:
     return bool((cost == cost.round()).all() and cost.sum() < 2**50)
 
 

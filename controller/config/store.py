@@ -6,14 +6,15 @@ import os
 import re
 import secrets
 from pathlib import Path
-from typing import Protocol
+from typing import Protocol, TypeVar
 
 from controller.config.overrides import Overrides
 from topologies import InputError
-from topologies.document import check
+from topologies.document import Section, check
 from topologies.text import read_text
 
 MAX_BYTES = 16 * 2**20
+_Model = TypeVar("_Model", bound=Section)
 
 
 class StoreError(Exception):
@@ -42,17 +43,8 @@ class Store:
     def load(self) -> Overrides:
         """Raises StoreError if the file is damaged or newer than we are, or is another controller's."""
         self._lock()
-        if (text := self._read()) is not None:
-            try:
-                values = json.loads(text, object_pairs_hook=_without_repeats)
-            except (ValueError, RecursionError) as error:
-                raise StoreError(f"{self.path} is damaged: {error}") from None
-            if isinstance(values, dict) and type(version := values.get("version")) is int and version > 1:
-                raise StoreError(f"{self.path} is of version {version}, and needs a newer fasterdsp")
-        try:
-            overrides = check(Overrides, {"version": 1} if text is None else values)
-        except InputError as error:
-            raise StoreError(f"{self.path} is damaged: {error}") from None
+        text = self._read()
+        overrides = Overrides(version=1) if text is None else parse_stored(Overrides, text, self.path)
         self._text = text
         return overrides
 
@@ -90,6 +82,17 @@ class Store:
             os.close(descriptor)
             raise StoreError(f"{directory} is in use by another controller; set state.directory") from None
         self._is_locked = True
+
+
+def parse_stored(model: type[_Model], text: str | bytes, where: str | Path) -> _Model:
+    """Raises StoreError if it is damaged, or newer than we are."""
+    try:
+        values = json.loads(text, object_pairs_hook=_without_repeats)
+        if isinstance(values, dict) and type(version := values.get("version")) is int and version > 1:
+            raise StoreError(f"{where} is of version {version}, and needs a newer fasterdsp")
+        return check(model, values)
+    except (ValueError, RecursionError) as error:
+        raise StoreError(f"{where} is damaged: {error}") from None
 
 
 def default_directory() -> Path:

@@ -7,10 +7,9 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from dsp.arcs import Arcs, new_heap
-from dsp.compiled import Costs, Flags, Indices, kernel, step
+from dsp.arcs import Arcs, new_heap, spread
+from dsp.compiled import Costs, Flags, Indices, kernel
 from dsp.errors import DelayError, SteinerError
-from dsp.heap import Heap, pop, push
 from dsp.network import Network
 
 MaxDelay = float | Mapping[Any, float] | None
@@ -72,29 +71,13 @@ def timely_arcs(timed: Timed, allowed: Flags) -> tuple[Flags, Costs]:
     least, lateness = np.empty(len(timed.limit)), np.empty(len(timed.limit))
     for vertex in range(len(least)):
         least[vertex], lateness[vertex] = 0.0 if vertex == timed.root else np.inf, -timed.limit[vertex]
-    _spread(timed, allowed, least, heap, True)
-    _spread(timed, allowed, lateness, heap, False)
+    delay = np.empty(len(allowed))
+    for arc in range(len(delay)):
+        delay[arc] = timed.delay[arc] if allowed[arc] else np.inf
+    spread(arcs, delay, least, heap, np.inf, True)
+    spread(arcs, delay, lateness, heap, np.inf, False)
     kept = np.empty(len(allowed), np.bool_)
     for arc in range(len(kept)):
         arrival, head = least[arcs.tail[arc]] + timed.delay[arc], arcs.head[arc]
         kept[arc] = allowed[arc] and head != timed.root and arrival < np.inf and arrival <= -lateness[head]
     return kept, least
-
-
-@step
-def _spread(timed: Timed, allowed: Flags, distance: Costs, heap: Heap, forwards: bool) -> None:
-    """Dijkstra's algorithm on delays, from every vertex that has a distance."""
-    arcs, size = timed.arcs, 0
-    rows, ends = arcs.start if forwards else arcs.end, arcs.head if forwards else arcs.tail
-    for vertex in range(len(distance)):
-        if distance[vertex] < np.inf:
-            size = push(heap, size, distance[vertex], vertex)
-    while size:
-        reached, vertex, size = pop(heap, size)
-        if reached > distance[vertex]:
-            continue
-        for slot in range(rows[vertex], rows[vertex + 1]):
-            arc = slot if forwards else arcs.entering[slot]
-            if allowed[arc] and reached + timed.delay[arc] < distance[ends[arc]]:
-                distance[ends[arc]] = reached + timed.delay[arc]
-                size = push(heap, size, distance[ends[arc]], ends[arc])

@@ -18,6 +18,7 @@ from dsp.arcs import subgraph
 from dsp.compiled import NONE, Costs, Flags, Indices
 from dsp.delays.exchange import arrivals, make_timely
 from dsp.delays.limits import ROUNDING, Timed, timely_arcs
+from dsp.network import is_integral
 from dsp.refinement.ascent import ascend, promising
 from dsp.refinement.exchange import improve
 from dsp.refinement.growth import by_paths
@@ -74,7 +75,7 @@ def keep_limits(
 
 def _search(timed: Timed, kept: Flags, least: Costs, best: Timely, work: int) -> Timely:
     whole, root = timed.arcs, timed.root
-    integral = bool((whole.cost == whole.cost.round()).all() and whole.cost.sum() < 2**50)
+    integral = is_integral(whole.cost)
     # Of equal bounds, the newest case goes first.
     serial, dead_end, tried = itertools.count(0, -1), math.inf, set[bytes]()
     queue = [(best.bound, next(serial), kept, timed.is_terminal)]

@@ -4,9 +4,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from dsp.arcs import Arcs, new_heap
+from dsp.arcs import Arcs, new_heap, spread
 from dsp.compiled import NONE, Costs, Flags, Indices, kernel, step
-from dsp.heap import Heap, pop, push
+from dsp.heap import pop, push
 
 _LEEWAY = 1.25
 """Small cuts are raised first. One goes on being raised until it is this much larger than the next."""
@@ -114,27 +114,9 @@ def promising(arcs: Arcs, dual: Dual, root: int, required: Flags, slack: float) 
     before, after = np.empty(len(required)), np.empty(len(required))
     for vertex in range(len(required)):
         before[vertex], after[vertex] = 0.0 if vertex == root else np.inf, 0.0 if required[vertex] else np.inf
-    _spread(arcs, dual.reduced, before, heap, slack, True)
-    _spread(arcs, dual.reduced, after, heap, slack, False)
+    spread(arcs, dual.reduced, before, heap, slack, True)
+    spread(arcs, dual.reduced, after, heap, slack, False)
     for arc in range(len(kept)):
         through = before[arcs.tail[arc]] + dual.reduced[arc] + after[arcs.head[arc]]
         kept[arc] = through < slack and arcs.head[arc] != root
     return kept
-
-
-@step
-def _spread(arcs: Arcs, cost: Costs, distance: Costs, heap: Heap, limit: float, forwards: bool) -> None:
-    """Dijkstra's algorithm from the vertices at distance 0, as far as `limit`."""
-    size, rows, ends = 0, arcs.start if forwards else arcs.end, arcs.head if forwards else arcs.tail
-    for vertex in range(len(distance)):
-        if distance[vertex] == 0:
-            size = push(heap, size, 0.0, vertex)
-    while size:
-        reached, vertex, size = pop(heap, size)
-        if reached > distance[vertex]:
-            continue
-        for slot in range(rows[vertex], rows[vertex + 1]):
-            arc = slot if forwards else arcs.entering[slot]
-            if reached + cost[arc] < min(limit, distance[ends[arc]]):
-                distance[ends[arc]] = reached + cost[arc]
-                size = push(heap, size, distance[ends[arc]], ends[arc])

@@ -19,10 +19,17 @@ from typing import Literal
 import pydantic
 
 from controller.config.overrides import MAX_ENTRIES, Overrides
-from controller.config.store import MAX_BYTES, Store, StoreError, StoreUnavailableError, write_atomically
+from controller.config.store import (
+    MAX_BYTES,
+    Store,
+    StoreError,
+    StoreUnavailableError,
+    parse_stored,
+    write_atomically,
+)
 from controller.runtime.cluster.etcd import Etcd, EtcdError
 from topologies import InputError
-from topologies.document import Section, check
+from topologies.document import Section
 from topologies.text import read_text
 
 log = logging.getLogger(__name__)
@@ -161,7 +168,7 @@ class SharedStore:
         start, where = f"{_PARTS}{head.decode(errors='replace')}/", f"{self._document.prefix}/state in etcd"
         try:
             data = b"".join(value for key, value in sorted(keys.items()) if key.startswith(start))
-            return _parse(zlib.decompressobj().decompress(data, MAX_BYTES), where)
+            return parse_stored(_Document, zlib.decompressobj().decompress(data, MAX_BYTES), where)
         except zlib.error:
             raise StoreError(f"{where} is damaged: it cannot be decompressed") from None
 
@@ -176,18 +183,8 @@ class SharedStore:
     def _read_copy(self, prefix: str) -> _Document:
         try:
             if os.path.lexists(self._copy):
-                document = _parse(read_text(self._copy, MAX_BYTES), str(self._copy))
+                document = parse_stored(_Document, read_text(self._copy, MAX_BYTES), self._copy)
                 return document if document.prefix == prefix else _Document(prefix=prefix)
         except (StoreError, InputError) as error:
             log.warning("%s; etcd's will replace it", error)
         return _Document(prefix=prefix)
-
-
-def _parse(text: str | bytes, where: str) -> _Document:
-    try:
-        values = json.loads(text)
-        if isinstance(values, dict) and type(version := values.get("version")) is int and version > 1:
-            raise StoreError(f"{where} is of version {version}, and needs a newer fasterdsp")
-        return check(_Document, values)
-    except (ValueError, RecursionError, InputError) as error:
-        raise StoreError(f"{where} is damaged: {error}") from None

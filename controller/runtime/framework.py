@@ -1,6 +1,7 @@
 """What differs between Ryu and os-ken. A process uses one of them: the one that loaded us, or `choose`'s."""
 
 import contextlib
+import functools
 import importlib
 import importlib.util
 import runpy
@@ -11,6 +12,7 @@ import threading
 import time
 import warnings
 from collections.abc import Callable
+from concurrent import futures
 from types import ModuleType
 from typing import Any, TypeVar
 
@@ -146,4 +148,15 @@ def serve(app: str, **contexts: object) -> None:
     """
     module("controller.controller").OpenFlowController.server_loop = lambda *ports: threading.Event().wait()
     manager().contexts.update(contexts)
+    if _package != "ryu":
+        hub = module("lib.hub")
+        vars(hub)["joinall"] = functools.partial(_wait_waking, hub.joinall)
     manager().run_apps([app])
+
+
+def _wait_waking(join: Callable[[Any], object], threads: Any) -> None:
+    """Only the main thread runs a signal's handler, and is not woken if another thread takes the signal."""
+    joining = futures.ThreadPoolExecutor(1).submit(join, threads)
+    while not futures.wait([joining], 0.05).done:
+        pass
+    joining.result()

@@ -12,6 +12,12 @@ import networkx as nx
 import dsp
 import topologies
 
+SETS = (
+    *(f"steinlib-{name}" for name in ("B", "C", "E", "I080", "I320", "GENE", "hard")),
+    "pace2018-track1",
+    "isp-asymmetric",
+)
+
 
 class Instance(NamedTuple):
     name: str

@@ -3,10 +3,9 @@
 from statistics import mean
 from typing import Any
 
-from benchmarks.instances import data_folder, read_set
+from benchmarks.instances import SETS, data_folder, read_set
 from benchmarks.tables import print_table
 
-SETS = "steinlib-B", "steinlib-C", "steinlib-I080", "steinlib-GENE", "pace2018-track1", "isp-asymmetric"
 UNREFINED: list[dict[str, Any]] = [{"algorithm": "spt"}, {"level": 1}, {"level": 2}]
 
 
@@ -20,6 +19,7 @@ def _row(name: str) -> list[str]:
         mean(i.factor(tree.cost) for i, tree in solved),
         mean(i.factor(tree.lower_bound) for i, tree in solved),
     )
+    harder = mean(i.factor(i.solve(effort=10).cost) for i in instances)
     optimal, proved = (
         sum(tree.cost == i.optimum for i, tree in solved),
         sum(not tree.gap for _, tree in solved),
@@ -29,11 +29,12 @@ def _row(name: str) -> list[str]:
         *(f"{factor:.4f}" for factor in (*plain, *refined)),
         f"{optimal} of {len(solved)}",
         str(proved),
+        f"{harder:.4f}",
     ]
 
 
 def main() -> None:
-    headings = "set", "spt", "level 1", "level 2", "refined", "bound", "optimal", "proved so"
+    headings = "set", "spt", "level 1", "level 2", "refined", "bound", "optimal", "proved so", "effort 10"
     print_table(headings, map(_row, SETS))
 
 

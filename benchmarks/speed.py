@@ -1,11 +1,12 @@
-"""The solver beside networkx's Mehlhorn, SteinerPy and SciPy: python -m benchmarks.speed"""
+"""The solver beside networkx's Mehlhorn and SteinerPy: python -m benchmarks.speed"""
 
+import itertools
 import logging
+import math
 import multiprocessing
 import random
 import re
-import time
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from concurrent.futures import ProcessPoolExecutor
 from functools import partial
 from pathlib import Path
@@ -14,11 +15,10 @@ from typing import Any
 
 import networkx as nx
 import steinerpy
-from scipy.sparse.csgraph import dijkstra
 
 import dsp
 import topologies
-from benchmarks.instances import Instance, data_folder, read_set
+from benchmarks.instances import SETS, Instance, data_folder, read_set
 from benchmarks.tables import print_table
 from benchmarks.timing import median_seconds
 
@@ -32,15 +32,20 @@ def _kdl(random_costs: bool) -> Iterator[Instance]:
         yield Instance("Kdl", graph, dsp.prepare(graph), terminals[0], terminals)
 
 
+def _mehlhorn(graph: nx.Graph, terminals: list[Any]) -> Callable[[], object]:
+    return partial(nx.approximation.steiner_tree, graph, terminals, method="mehlhorn")
+
+
 def _beside_mehlhorn(name: str, instances: Iterator[Instance]) -> list[object]:
+    """Both start from a networkx graph. Mehlhorn's has no directions."""
     times = []
-    for instance in instances:
-        rival = partial(
-            nx.approximation.steiner_tree, nx.Graph(instance.graph), instance.terminals, method="mehlhorn"
-        )
-        times.append(median_seconds(rival, partial(instance.solve, refine=False), instance.solve))
-    milliseconds = [1e3 * median(column) for column in zip(*times, strict=True)]
-    return [name, *milliseconds, *(median(row[0] / row[ours] for row in times) for ours in (1, 2))]
+    for _, graph, _, root, terminals, _ in instances:
+        ours = partial(dsp.steiner_tree, graph, root, terminals)
+        rival = _mehlhorn(nx.Graph(graph), list({root, *terminals}))
+        times.append(median_seconds(rival, partial(ours, refine=False), ours, rounds=3))
+    level_2, refined = ([row[ours] / row[0] for row in times] for ours in (1, 2))
+    shares = median(level_2), max(level_2), median(refined), max(refined)
+    return [name, 1e3 * median(row[0] for row in times), *(f"{share:.2f}" for share in shares)]
 
 
 def _steinerpy(instance: Instance) -> nx.DiGraph:
@@ -68,63 +73,52 @@ def _beside_steinerpy(name: str) -> list[object]:
     return [name, f"{len(theirs)} of {len(instances)}", *factors, *milliseconds]
 
 
-def _random_network(size: int) -> nx.DiGraph:
-    chance, graph = (
-        random.Random(size),
-        nx.connected_watts_strogatz_graph(size, 6, 0.2, seed=size).to_directed(),
+def _random_network(kind: str, size: int, most_cost: int) -> nx.Graph:
+    side, chance = math.isqrt(size - 1) + 1, random.Random(size)
+    is_grid = kind == "grid"
+    graph = (
+        nx.grid_2d_graph(side, side)
+        if is_grid
+        else nx.connected_watts_strogatz_graph(size, 6, 0.2, seed=size)
     )
-    nx.set_edge_attributes(graph, {arc: chance.randint(1, 100) for arc in graph.edges}, "weight")
+    nx.set_edge_attributes(graph, {edge: chance.randint(1, most_cost) for edge in graph.edges}, "weight")
     return graph
 
 
-def _beside_scipy(name: str, graph: nx.DiGraph) -> list[object]:
-    """SciPy is given its matrix ready made. Our time includes reading the networkx graph."""
-    matrix = nx.to_scipy_sparse_array(graph, dtype=float)
-    runs = partial(dijkstra, matrix, return_predecessors=True), partial(dsp.prepare, graph)
-    theirs, ours = median_seconds(*runs, rounds=15 if len(graph) < 1000 else 3)
-    wall, processor = time.perf_counter(), time.process_time()
-    dsp.prepare(graph)
-    cores = (time.process_time() - processor) / (time.perf_counter() - wall)
-    return [name, len(graph), 1e3 * theirs, 1e3 * ours, theirs / ours, cores]
+def _memory(field: str) -> int:
+    found: Any = re.search(rf"{field}:\s*(\d+)", Path("/proc/self/status").read_text())
+    return int(found[1]) // 1024
 
 
 def _at_scale(size: int, count: int) -> list[object]:
+    """In a process of its own, so that the peak of its memory is the first solve's."""
     dsp.warm_up()
-    network = dsp.prepare(_random_network(size))
-    solve = partial(dsp.steiner_tree, network, 0, random.Random(count).sample(range(size), count))
-    plain, refined = median_seconds(partial(solve, refine=False), solve, rounds=3)
-    peak: Any = re.search(r"VmHWM:\s*(\d+)", Path("/proc/self/status").read_text())
-    return [size, count, 1e3 * plain, 1e3 * refined, f"{solve().gap:.2%}", int(peak[1]) // 1024]
+    shares, gaps, added = [], [], None
+    for kind, most_cost in itertools.product(("small world", "grid"), (100, 1)):
+        graph = _random_network(kind, size, most_cost)
+        terminals, before = random.Random(count).sample(list(graph), count), _memory("VmRSS")
+        solve = partial(dsp.steiner_tree, graph, terminals[0], terminals)
+        gaps.append(solve().gap)
+        added = _memory("VmHWM") - before if added is None else added
+        theirs, ours = median_seconds(_mehlhorn(graph, terminals), solve, rounds=1 if size > 10_000 else 3)
+        shares.append(f"{ours / theirs:.2f}")
+    return [size, count, *shares, f"{max(gaps):.1%}", added]
 
 
 def main() -> None:
     logging.disable()
-    sets = {"steinlib-B": read_set(data_folder() / "steinlib-B")}
+    sets = {name: read_set(data_folder() / name) for name in SETS}
     sets |= {"Kdl, 100 terminals, hops": _kdl(False), "Kdl, 100 terminals, random costs": _kdl(True)}
-    headings = (
-        "median",
-        "Mehlhorn, ms",
-        "level 2, ms",
-        "refined, ms",
-        "level 2, times faster",
-        "refined, times faster",
-    )
+    headings = ["set", "Mehlhorn, ms", "level 2", "worst", "refined", "worst"]
     print_table(headings, (_beside_mehlhorn(*item) for item in sets.items()))
 
     titles = "set", "SteinerPy's valid trees", "its mean factor", "ours", "its median ms", "ours"
     print_table(titles, map(_beside_steinerpy, ("steinlib-GENE", "isp-asymmetric")))
 
-    graphs = {
-        name: topologies.read(data_folder() / name) for name in ("steinlib-B/b18.stp", "topology-zoo/Kdl.gml")
-    }
-    named = [(Path(name).stem, nx.DiGraph(graph)) for name, graph in graphs.items()]
-    named += [("small world", _random_network(size)) for size in (500, 5000)]
-    titles = "graph", "nodes", "SciPy, ms", "prepare, ms", "times faster", "cores busy"
-    print_table(titles, (_beside_scipy(*item) for item in named))
-
     with ProcessPoolExecutor(1, multiprocessing.get_context("spawn"), max_tasks_per_child=1) as fresh:
-        rows = fresh.map(_at_scale, (500, 500, 5000, 5000), (10, 100, 100, 1000))
-        print_table(["nodes", "terminals", "level 2, ms", "refined, ms", "proved gap", "peak MiB"], rows)
+        rows = fresh.map(_at_scale, (1000, 10_000, 100_000, 4900), (50, 50, 50, 4900))
+        kinds = "small world", "with equal costs", "grid", "with equal costs"
+        print_table(["nodes", "terminals", *kinds, "worst proved gap", "added MiB"], rows)
 
 
 if __name__ == "__main__":

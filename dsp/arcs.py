@@ -78,3 +78,32 @@ def spread(arcs: Arcs, cost: Costs, distance: Costs, heap: Heap, limit: float, f
             if reached + cost[arc] < min(limit, distance[ends[arc]]):
                 distance[ends[arc]] = reached + cost[arc]
                 size = push(heap, size, distance[ends[arc]], ends[arc])
+
+
+@kernel
+def distances_to(arcs: Arcs, heads: Indices) -> Costs:
+    """From each vertex to the nearest of some."""
+    distance = np.empty(len(arcs.start) - 1)
+    for vertex in range(len(distance)):
+        distance[vertex] = np.inf
+    for head in heads:
+        distance[head] = 0.0
+    spread(arcs, arcs.cost, distance, new_heap(arcs), np.inf, False)
+    return distance
+
+
+@kernel
+def prune_parents(arcs: Arcs, root: int, terminals: Indices, parent: Indices) -> tuple[float, Indices]:
+    kept, chosen = np.zeros(len(parent), np.bool_), np.empty(len(parent), np.int32)
+    kept[root], cost, size = True, 0.0, 0
+    for terminal in terminals:
+        vertex = terminal
+        while not kept[vertex]:
+            vertex, size = parent[vertex], size + 1
+        vertex, slot = terminal, size
+        while not kept[vertex]:
+            kept[vertex], slot = True, slot - 1
+            chosen[slot] = find_arc(arcs, parent[vertex], vertex)
+            cost += arcs.cost[chosen[slot]]
+            vertex = parent[vertex]
+    return cost, chosen[:size]

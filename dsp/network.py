@@ -8,29 +8,24 @@ from typing import Any
 import networkx as nx
 import numpy as np
 
-from dsp.arcs import Arcs, subgraph
+from dsp.arcs import Arcs, distances_to, subgraph
 from dsp.compiled import Costs, Indices
 from dsp.errors import InvalidCostError, LimitError, UnknownNodeError, UnreachableError
-from dsp.paths import Paths, all_pairs, amended
+from dsp.paths import Paths, all_pairs, amended, from_vertex
 from dsp.weights import Weight, cheapest_arcs, timed_arcs
 
 MAX_NODES = 10_000
-"""Shortest paths take 12 bytes for each pair of nodes: 1.2 GB at this size."""
+"""For the table of all shortest paths, which takes 12 bytes a pair: 1.2 GB at this size."""
 
 
 class Network:
-    """A snapshot of a graph with its shortest paths. Make one with `prepare`."""
+    """A snapshot of a graph, in arrays. Make one with `prepare`."""
 
     def __init__(
         self, graph: nx.Graph, weight: Weight, earlier: "Network | None" = None, delay: Weight = None
     ) -> None:
         if not isinstance(graph, nx.Graph):
             raise TypeError(f"expected a networkx graph, got {type(graph).__name__}")
-        if len(graph) > MAX_NODES:
-            raise LimitError(
-                f"the graph has {len(graph):,} nodes; the limit is {MAX_NODES:,}. Use the part of it around "
-                "the terminals, or, if it is undirected, networkx's steiner_tree"
-            )
         self.weight, self.delay = weight, delay
         self.nodes: tuple[Any, ...] = tuple(graph)
         self._indices = {node: index for index, node in enumerate(self.nodes)}
@@ -38,17 +33,46 @@ class Network:
         self._timed = None if delay is None else timed_arcs(graph, weight, delay, self._indices)
         self.integral = is_integral(self.arcs.cost)
         """Whether every sum of costs is a whole number that a float holds exactly."""
-        self.paths: Paths = (
-            self._amend(earlier) if earlier and earlier.nodes == self.nodes else all_pairs(self.arcs)
-        )
+        self._paths: Paths | None = None
+        if earlier and earlier._paths and earlier.nodes == self.nodes:
+            self._paths = self._amend(earlier)
 
     def __contains__(self, node: Hashable) -> bool:
         return node in self._indices
 
     @property
+    def paths(self) -> Paths:
+        """The shortest paths between all pairs, found on first use. No tree needs them."""
+        if not self._paths:
+            if len(self.nodes) > MAX_NODES:
+                raise LimitError(
+                    f"the graph has {len(self.nodes):,} nodes; the limit for all pairs is {MAX_NODES:,}"
+                )
+            self._paths = all_pairs(self.arcs)
+        return self._paths
+
+    def paths_from(self, origin: int) -> Paths:
+        """One row of `paths`, by a search if they have not been found."""
+        if not self._paths:
+            return from_vertex(self.arcs, origin)
+        return Paths(self._paths.distance[origin], self._paths.previous[origin])
+
+    def _row(self, tail: Hashable) -> Paths:
+        """Who asks for one path will ask for more, so all are found if they fit."""
+        origin = self.index(tail)
+        if not self._paths and len(self.nodes) <= MAX_NODES:
+            self._paths = all_pairs(self.arcs)
+        return self.paths_from(origin)
+
+    @property
     def timed_arcs(self) -> tuple[Arcs, Costs]:
         """With each one's delay, which by default is its cost."""
         return self._timed or (self.arcs, self.arcs.cost)
+
+    def least_delays(self, tail: Hashable) -> Costs:
+        """To each of `nodes`, in their order."""
+        arcs, delay = self.timed_arcs
+        return from_vertex(arcs._replace(cost=delay), self.index(tail)).distance
 
     def index(self, node: Hashable, role: str = "node") -> int:
         """The node's position in `nodes` and in the arrays."""
@@ -85,20 +109,23 @@ class Network:
 
     def distance(self, tail: Hashable, head: Hashable) -> float:
         """The cost of a shortest path, or infinity where there is none."""
-        return float(self.paths.distance[self.index(tail), self.index(head)])
+        return float(self._row(tail).distance[self.index(head)])
 
     def path(self, tail: Hashable, head: Hashable) -> list[Any]:
         """The nodes of a shortest path, both ends included."""
-        if math.isinf(self.distance(tail, head)):
+        distance, previous = self._row(tail)
+        if math.isinf(distance[self.index(head)]):
             raise UnreachableError(f"node {head!r} cannot be reached from {tail!r}")
         origin, backwards = self.index(tail), [self.index(head)]
         while backwards[-1] != origin:
-            backwards.append(int(self.paths.previous[origin, backwards[-1]]))
+            backwards.append(int(previous[backwards[-1]]))
         return [self.nodes[index] for index in reversed(backwards)]
 
     def nearest(self, tails: Sequence[Hashable], head: Hashable) -> Any:
         """The first of the tails from which the path to `head` is shortest."""
-        return tails[int(self.paths.distance[self.indices(tails), self.index(head)].argmin())]
+        goal, paths = self.index(head), self._paths
+        distance = paths.distance[:, goal] if paths else distances_to(self.arcs, np.array([goal], np.int32))
+        return tails[int(distance[self.indices(tails)].argmin())]
 
     def repriced(self, costs: Mapping[tuple[Any, Any], float]) -> "Network":
         """A network in which some of the arcs have new costs. An infinite one takes its arc out."""
@@ -118,10 +145,10 @@ class Network:
             for (tail, head), value in costs.items():
                 new[(arcs.tail == self.index(tail)) & (arcs.head == self.index(head))] = value
             network._timed = subgraph(arcs._replace(cost=new), new < math.inf), delay[new < math.inf]
-        ends = list(zip(old.tail[worse].tolist(), old.head[worse].tolist(), strict=True))
-        network.paths = _changed(
-            self.paths, network.arcs, ends, np.flatnonzero((cost < old.cost)[kept]).tolist()
-        )
+        if self._paths:
+            ends = list(zip(old.tail[worse].tolist(), old.head[worse].tolist(), strict=True))
+            better = np.flatnonzero((cost < old.cost)[kept]).tolist()
+            network._paths = _changed(self._paths, network.arcs, ends, better)
         return network
 
     def _amend(self, earlier: "Network") -> Paths:
@@ -149,7 +176,7 @@ def is_integral(cost: Costs) -> bool:
 def prepare(
     graph: nx.Graph, weight: Weight = "weight", *, earlier: Network | None = None, delay: Weight = None
 ) -> Network:
-    """Compute a graph's shortest paths once, for any number of `steiner_tree` calls.
+    """Read and check a graph once, for any number of `steiner_tree` calls.
 
     Parameters
     ----------
@@ -160,7 +187,8 @@ def prepare(
         The edge attribute that holds the cost. An edge without it costs 1, as all do with None.
         Or a `function(tail, head, attributes)`, which returns the cost, or None to hide the edge.
     earlier
-        A network with the same nodes. Only the paths that the changed arcs affect are then computed.
+        A network with the same nodes. If its `distance` or `path` has been used, its table of shortest paths
+        is amended for the changed arcs, which is quicker than making a new one.
     delay
         The edge attribute that holds the delay, or a function, for trees with limits on it. Every edge must
         have one. By default, an arc's delay is its cost.
@@ -169,8 +197,6 @@ def prepare(
     ------
     InvalidCostError
         A cost is negative, not finite or not a number, or the edges have their costs under another name.
-    LimitError
-        The graph has more than 10,000 nodes.
 
     Examples
     --------

@@ -1,4 +1,4 @@
-"""All-pairs shortest paths: the preprocessing of section 4.3."""
+"""Shortest paths from one vertex, or between all pairs."""
 
 import os
 from concurrent.futures import ThreadPoolExecutor
@@ -26,11 +26,20 @@ def all_pairs(arcs: Arcs) -> Paths:
     paths = Paths(np.empty((size, size)), np.empty((size, size), np.int32))
     rows = 1 + _BATCH // (1 + size + len(arcs.head))
     if size <= 2 * rows:
-        _fill(arcs, paths, 0, size)
+        _fill(arcs, paths, 0)
         return paths
     with ThreadPoolExecutor(os.cpu_count()) as pool:
-        list(pool.map(lambda first: _fill(arcs, paths, first, min(first + rows, size)), range(0, size, rows)))
+        parts = {first: Paths._make(a[first : first + rows] for a in paths) for first in range(0, size, rows)}
+        list(pool.map(lambda first: _fill(arcs, parts[first], first), parts))
     return paths
+
+
+def from_vertex(arcs: Arcs, origin: int) -> Paths:
+    """One row of `all_pairs`."""
+    size = len(arcs.start) - 1
+    paths = Paths(np.empty((1, size)), np.empty((1, size), np.int32))
+    _fill(arcs, paths, origin)
+    return Paths(paths.distance[0], paths.previous[0])
 
 
 def amended(paths: Paths, arcs: Arcs, worse: list[tuple[int, int]], better: list[int]) -> Paths:
@@ -44,10 +53,10 @@ def amended(paths: Paths, arcs: Arcs, worse: list[tuple[int, int]], better: list
 
 
 @kernel
-def _fill(arcs: Arcs, paths: Paths, first: int, last: int) -> None:
+def _fill(arcs: Arcs, paths: Paths, first: int) -> None:
     heap = new_heap(arcs)
-    for origin in range(first, last):
-        distance, previous = paths.distance[origin], paths.previous[origin]
+    for origin in range(first, first + len(paths.distance)):
+        distance, previous = paths.distance[origin - first], paths.previous[origin - first]
         for vertex in range(len(distance)):
             distance[vertex], previous[vertex] = np.inf, NONE
         distance[origin] = heap.key[0] = 0.0

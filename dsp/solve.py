@@ -2,15 +2,14 @@
 
 import math
 from collections.abc import Callable, Hashable, Iterable
-from numbers import Integral
+from numbers import Integral, Real
 
 import networkx as nx
 import numpy as np
 
 from dsp import custom, delays, refinement
 from dsp.algorithms import exact
-from dsp.algorithms.modified_roos import modified_roos
-from dsp.algorithms.state import Problem, initial
+from dsp.algorithms.state import Problem
 from dsp.algorithms.table import CONTENDERS
 from dsp.compiled import Costs, Flags, Indices, kernel
 from dsp.errors import SteinerError, UnreachableError
@@ -19,6 +18,7 @@ from dsp.tree import Tree, gap, named, pruned
 from dsp.weights import Weight
 
 ALGORITHMS = tuple(CONTENDERS)
+MAX_EFFORT = 1000
 
 
 def steiner_tree(
@@ -33,6 +33,7 @@ def steiner_tree(
     delay: Weight = None,
     max_stretch: float | None = None,
     max_delay: delays.MaxDelay = None,
+    effort: float = 1,
     time_limit: float = 60,
     progress: Callable[[float], None] = lambda done: None,
 ) -> Tree:
@@ -67,6 +68,8 @@ def steiner_tree(
     max_delay
         No terminal's delay may be more than this. A mapping gives some terminals limits of their own.
         The limits hold for every algorithm, but the guarantees of the levels do not hold with them.
+    effort
+        Refinement may do this many times its usual work, up to 1,000. It stops sooner at a proved optimum.
     time_limit
         The seconds for "exact", after which it returns the best tree that it has, with its bound.
     progress
@@ -90,7 +93,7 @@ def steiner_tree(
     >>> tree.arcs, tree.cost, tree.lower_bound
     ([('r', 'x'), ('x', 'a'), ('x', 'b')], 6.0, 6.0)
     """
-    _check_options(algorithm, level, time_limit)
+    _check_options(algorithm, level, effort, time_limit)
     network = graph if isinstance(graph, Network) else prepare(graph, weight, delay=delay)
     if weight not in ("weight", network.weight):
         raise SteinerError(f"the network was prepared with weight={network.weight!r}, not {weight!r}")
@@ -110,7 +113,8 @@ def steiner_tree(
     if refine and gap(best.cost, bound):
         posed = arcs, problem.root, problem.is_terminal, network.integral
         if algorithm in ("fasterdsp", "exact"):
-            parent, proved, arcs = refinement.refine(*posed, best.parent, best.cost)
+            report = progress if effort > 1 else lambda done: None
+            parent, proved, arcs = refinement.refine(*posed, best.parent, best.cost, effort, report)
             best = best if parent is best.parent else pruned(network, problem, parent)
         else:
             proved = refinement.first_bound(*posed)
@@ -127,7 +131,7 @@ def steiner_tree(
     seconds = time_limit if algorithm == "exact" and is_limited else None
     tree, is_ours = delays.timed_tree(timed, network.arcs, best, bound), algorithm in ("fasterdsp", "exact")
     return delays.named_tree(
-        network, timed, delays.keep_limits(timed, tree, is_ours, refine, seconds, progress)
+        network, timed, delays.keep_limits(timed, tree, is_ours, effort * refine, seconds, progress)
     )
 
 
@@ -135,20 +139,25 @@ def warm_up() -> None:
     """Compile the default algorithm's kernels, or load them from disk, so that no solve waits for them."""
     graph = nx.grid_2d_graph(5, 5)
     network = prepare(graph)
+    network.nearest([(0, 0)], (0, 1))
+    network.distance((0, 0), (0, 1))
     graph.remove_edge((0, 0), (0, 1))
     network = prepare(graph, earlier=network).repriced({})
     problem, _ = _pose(network, (0, 0), [(1, 4), (4, 1), (3, 3)])
     steiner_tree(network, (0, 0), [(1, 4), (4, 1), (3, 3)], refine=False)
     CONTENDERS["fasterdsp"](problem, 1, lambda done: None)
-    modified_roos(problem, initial(problem), 1)
     refinement.warm_up(network.arcs, problem.root, problem.is_terminal)
+    network.least_delays((0, 0))
+    delays.warm_up(delays.pose(network, problem.root, problem.is_terminal, 1.5, None))
 
 
-def _check_options(algorithm: str | custom.Algorithm, level: int, time_limit: float) -> None:
+def _check_options(algorithm: str | custom.Algorithm, level: int, effort: float, time_limit: float) -> None:
     if not callable(algorithm) and algorithm not in ALGORITHMS:
         raise SteinerError(f"unknown algorithm {algorithm!r}; expected one of {', '.join(ALGORITHMS)}")
     if not isinstance(level, int | Integral) or level < 1:
         raise SteinerError(f"level {level!r} is not available; expected a whole number, 1 or more")
+    if not isinstance(effort, Real) or not 0 < effort <= MAX_EFFORT:
+        raise SteinerError(f"the effort is {effort!r}; expected a number above 0, up to {MAX_EFFORT:,}")
     if not time_limit > 0:
         raise SteinerError(f"the time limit is {time_limit!r}; expected a positive number of seconds")
     if algorithm == "exact":
@@ -158,16 +167,15 @@ def _check_options(algorithm: str | custom.Algorithm, level: int, time_limit: fl
 def _pose(network: Network, root: Hashable, terminals: Iterable[Hashable]) -> tuple[Problem, float]:
     """The problem, and the distance to its farthest terminal."""
     origin = network.index(root, "root")
-    ordered, is_terminal, farthest = _sort(
-        network.paths.distance, origin, network.indices(terminals, "terminal")
-    )
+    paths = network.paths_from(origin)
+    ordered, is_terminal, farthest = _sort(paths.distance, origin, network.indices(terminals, "terminal"))
     if farthest == math.inf:
-        cut_off = ordered[np.isinf(network.paths.distance[origin, ordered])]
+        cut_off = ordered[np.isinf(paths.distance[ordered])]
         names = ", ".join(repr(network.nodes[index]) for index in cut_off[:10])
         more = f" and {len(cut_off) - 10} more" if len(cut_off) > 10 else ""
         noun = "terminals" if len(cut_off) > 1 else "terminal"
         raise UnreachableError(f"{noun} {names}{more} cannot be reached from root {root!r}")
-    return Problem(*network.paths, origin, ordered, is_terminal), farthest
+    return Problem(network.arcs, *paths, origin, ordered, is_terminal), farthest
 
 
 @kernel
@@ -177,6 +185,6 @@ def _sort(distance: Costs, root: int, listed: Indices) -> tuple[Indices, Flags, 
         is_terminal[vertex] = vertex != root
     for vertex in range(len(distance)):
         if is_terminal[vertex]:
-            listed[count], farthest = vertex, max(farthest, distance[root, vertex])
+            listed[count], farthest = vertex, max(farthest, distance[vertex])
             count += 1
     return listed[:count], is_terminal, farthest

@@ -5,11 +5,10 @@ from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
 import networkx as nx
-import numpy as np
 
 from dsp.algorithms.state import Problem
-from dsp.arcs import Arcs, find_arc
-from dsp.compiled import Indices, kernel
+from dsp.arcs import Arcs, prune_parents
+from dsp.compiled import Indices
 from dsp.network import Network
 
 
@@ -61,7 +60,7 @@ class Pruned(NamedTuple):
 
 
 def pruned(network: Network, problem: Problem, parent: Indices) -> Pruned:
-    return Pruned(*_prune(network.arcs, problem.root, problem.terminals, parent), parent)
+    return Pruned(*prune_parents(network.arcs, problem.root, problem.terminals, parent), parent)
 
 
 def named(
@@ -72,20 +71,3 @@ def named(
     cost = math.fsum(costs)
     weight = "weight" if callable(network.weight) else network.weight or "weight"
     return Tree(network.nodes[root], arcs, cost, min(lower_bound, cost), costs, weight)
-
-
-@kernel
-def _prune(arcs: Arcs, root: int, terminals: Indices, parent: Indices) -> tuple[float, Indices]:
-    kept, chosen = np.zeros(len(parent), np.bool_), np.empty(len(parent), np.int32)
-    kept[root], cost, size = True, 0.0, 0
-    for terminal in terminals:
-        vertex = terminal
-        while not kept[vertex]:
-            vertex, size = parent[vertex], size + 1
-        vertex, slot = terminal, size
-        while not kept[vertex]:
-            kept[vertex], slot = True, slot - 1
-            chosen[slot] = find_arc(arcs, parent[vertex], vertex)
-            cost += arcs.cost[chosen[slot]]
-            vertex = parent[vertex]
-    return cost, chosen[:size]

@@ -37,14 +37,14 @@ def experiment(
     seed: int,
     load: bool,
 ) -> None:
-    """Compare FasterDSP with TM and the shortest-path tree as groups grow.
+    """Compare FasterDSP with TM and the shortest-path tree as groups grow, and with limits on stretch.
 
     Each MAP is what `solve` reads. The default is three real networks from topohub.
     """
     import dsp
     import topologies
     from dsp.study.plot import plot
-    from dsp.study.trials import study, write_csv
+    from dsp.study.trials import LimitRow, study, study_limits, write_csv
 
     with reported(OSError):
         own = own_algorithms(algorithms)
@@ -61,6 +61,8 @@ def experiment(
                     )
             except dsp.SteinerError as error:
                 raise topologies.InputError(f"{name}: {error}") from None
+        limits = [row for item in graphs.items() for row in study_limits(*item, trials, seed, load)]
         write_csv(rows, table)
-        plot(rows, picture)
-    click.echo(f"Wrote {click.format_filename(table)} and {click.format_filename(picture)}.")
+        write_csv(limits, beside := table.with_stem(f"{table.stem}-limits"), LimitRow._fields)
+        plot(rows, picture, limits)
+    click.echo("Wrote {}, {} and {}.".format(*map(click.format_filename, (table, beside, picture))))

@@ -36,6 +36,7 @@ def _finite(fields: dict[str, Any]) -> dict[str, Any]:
 )
 @click.option("--level", "-l", type=int, default=2, show_default=True, help="For fasterdsp and charikar.")
 @click.option("--refine/--no-refine", default=True, help="Improve the tree and prove a bound (the default).")
+@click.option("--effort", type=float, default=1, help="Refine for this many times as long, up to 1,000.")
 @click.option("--root", "-r", metavar="NODE", help="By default the file's, or else its first node.")
 @click.option(
     "--terminals", "-t", multiple=True, metavar="NODE...", help="By default the file's, or else all in reach."

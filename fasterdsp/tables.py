@@ -97,7 +97,8 @@ def _tree(row: Row) -> list[list[object]]:
     stream = row["source"], row["group"], row["vlan"], port(row, "root", "root_port")
     figures = f"{row['cost']:g}", _share(row["gap"]), _share(row["saving"]), _rate(row["rate"])
     arcs = " ".join(f"{switch_name(arc['from'])}>{switch_name(arc['to'])}" for arc in row["arcs"])
-    return [[*stream, f"{row['served']} of {row['served'] + row['missed']}", *figures, arcs]]
+    late = f", {row['late']} late" if row.get("late") else ""
+    return [[*stream, f"{row['served']} of {row['served'] + row['missed']}{late}", *figures, arcs]]
 
 
 LAYOUTS: dict[str, tuple[str, Callable[[Row], list[list[object]]]]] = {

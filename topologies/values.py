@@ -4,17 +4,18 @@ import math
 import re
 from typing import Annotated, Any
 
-from pydantic import BeforeValidator, Field
+from pydantic import BeforeValidator, Field, PlainSerializer
 
 from topologies.document import quoted
 
+MAX_DELAY = 10
 MAX_COST = 1e12
 REFERENCE_BANDWIDTH = 100e9
 """Priced by bandwidth, a link of this speed costs 1, and one of a tenth of it costs 10."""
 
 _QUANTITY = re.compile(r"(\d+\.?\d*(?:[eE][+-]?\d+)?|\.\d+)\s*(\S*)", re.ASCII)
 _PREFIXES = {"": 1.0, "k": 1e3, "m": 1e6, "g": 1e9, "t": 1e12}
-_SECONDS = {"": 1.0, "s": 1.0, "ms": 1e-3, "min": 60.0}
+_SECONDS = {"": 1.0, "s": 1.0, "us": 1e-6, "\u00b5s": 1e-6, "\u03bcs": 1e-6, "ms": 1e-3, "min": 60.0}
 
 
 def parse_dpid(value: Any) -> int:
@@ -85,7 +86,22 @@ def parse_duration(value: Any) -> float:
     return float(found[1]) * _SECONDS[found[2]]
 
 
+def parse_delay(value: Any) -> float:
+    """Read a delay, in seconds. It needs its unit, since some mean seconds by 5 and others milliseconds.
+
+    >>> parse_delay("5ms"), parse_delay(0)
+    (0.005, 0.0)
+    """
+    found = _QUANTITY.fullmatch(str(value).strip().lower())
+    if not found or found[2] not in _SECONDS or (float(found[1]) and not found[2]):
+        raise ValueError(f"expected a time with its unit, such as 5ms or 250us, got {quoted(value)}")
+    if (seconds := parse_duration(value)) > MAX_DELAY:
+        raise ValueError(f"expected at most {MAX_DELAY} s, got {quoted(value)}")
+    return seconds
+
+
 Dpid = Annotated[int, BeforeValidator(parse_dpid)]
 Bandwidth = Annotated[float, BeforeValidator(parse_bandwidth)]
 Duration = Annotated[float, BeforeValidator(parse_duration)]
+Delay = Annotated[float, BeforeValidator(parse_delay), PlainSerializer(lambda seconds: f"{seconds!r}s")]
 Cost = Annotated[float, Field(ge=0, le=MAX_COST)]

@@ -75,6 +75,8 @@ class Metrics(Collector):
         yield _gauge(
             "missed_receivers", "Ports that want a stream and lack it.", sum(len(r.missed) for r in routes)
         )
+        late = sum(len(route.late()) for route in routes)
+        yield _gauge("late_receivers", "Ports that get a stream later than its limit allows.", late)
         yield _counter("refused_rules", "Rules that switches refused.", status["refused_rules"])
         yield _counter("repaired_rules", "Rules found changed, and put right.", status["repairs"])
         yield _counter("refused_connections", "On the OpenFlow port.", self._service.refused_connections)

@@ -296,6 +296,7 @@ components:
         load: *number
         reverse_cost: &reverse {type: [number, "null"], description: Null if the other direction is down.}
         reverse_load: *reverse
+        delay: {type: [number, "null"], description: "Seconds, as configured or else as measured. Null if it is too short to measure."}
         capacity: *number
         reserved: *number
         drained: *flag
@@ -340,6 +341,7 @@ components:
         root_port: *whole
         served: {type: integer, description: Ports that get it.}
         missed: {type: integer, description: Ports that want it and do not.}
+        late: {type: integer, description: Ports that get it later than its limit allows.}
         rate: {type: [number, "null"], description: "As it comes in, smoothed. Null until first measured."}
     Tree:
       type: object
@@ -351,6 +353,12 @@ components:
         saving: {type: [number, "null"], description: The share of the shortest-path tree's cost that is saved.}
         arcs: {type: array, items: {type: object, properties: {<<: *ends, cost: *number}}}
         receivers: &ports {type: array, items: {type: object, properties: *port}}
+        delays:
+          type: array
+          description: For each other switch with receivers, if the stream has a limit on delay.
+          items:
+            type: object
+            properties: {switch: *whole, delay: *number, limit: {type: [number, "null"]}, unit: {enum: [seconds, cost]}, late: *flag}
         unreachable: *ports
         refused: {type: array, items: {type: object, properties: {<<: *port, reason: *text}}}
     Event:
@@ -364,7 +372,7 @@ components:
         vlan: *whole
         at: {type: [object, "null"], properties: *port}
         verdict: &verdict
-          enum: [served, installing, rule_refused, no_capacity, unreachable, denied, filtered, no_source, no_join]
+          enum: [served, late, installing, rule_refused, no_capacity, unreachable, denied, filtered, no_source, no_join]
         reason: *text
         streams:
           type: array

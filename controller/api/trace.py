@@ -23,6 +23,7 @@ class Verdict(StrEnum):
     """From the best to the worst."""
 
     SERVED = auto()
+    LATE = auto()
     INSTALLING = auto()
     RULE_REFUSED = auto()
     NO_CAPACITY = auto()
@@ -31,6 +32,9 @@ class Verdict(StrEnum):
     FILTERED = auto()
     NO_SOURCE = auto()
     NO_JOIN = auto()
+
+
+_ARRIVES = Verdict.SERVED, Verdict.LATE
 
 
 def _host(value: Any) -> Port | str:
@@ -85,7 +89,7 @@ class _Finding(NamedTuple):
     def checked(self) -> "_Finding":
         """What the switches have just answered outweighs what they once confirmed."""
         lacking = [step.switch for step in self.steps if step.lacks_rule]
-        if self.verdict is not Verdict.SERVED or not lacking:
+        if self.verdict not in _ARRIVES or not lacking:
             return self
         return self._replace(
             verdict=Verdict.INSTALLING, why=f"switch {switch_name(lacking[0])} has lost its rule"
@@ -223,7 +227,7 @@ class Trace:
         finding = self._follow_feed(feed, way_out)
         if way_out != port and port not in self._islands.segment(way_out):
             why = f"it leaves by port {way_out}, but has not come out of the ordinary switches behind it"
-            is_stuck = finding.verdict is Verdict.SERVED
+            is_stuck = finding.verdict in _ARRIVES
             return finding._replace(verdict=Verdict.UNREACHABLE, why=why) if is_stuck else finding
         if not (origin := self._network.upstream(feed.stream, feed.port)):
             return finding
@@ -251,6 +255,11 @@ class Trace:
         if (since := self._network.idle_since(feed)) and self._routing.last_relayed(feed) < since:
             why = f"the tree is in place, but nothing came in at port {source} in the last reading"
             return _Finding(Verdict.NO_SOURCE, why, feed.source, steps)
+        if route and (arrival := route.late().get(port)):
+            scale, unit = (1e3, " ms") if arrival.in_seconds else (1, " in costs")
+            why = f"it comes from port {source}, but its path takes "
+            why += f"{scale * arrival.delay:.4g}{unit}, and its limit is {scale * arrival.limit:.4g}{unit}"
+            return _Finding(Verdict.LATE, why, feed.source, steps)
         return _Finding(Verdict.SERVED, f"it comes from port {source}", feed.source, steps)
 
     def _obstacle(

@@ -65,6 +65,7 @@ def _stream(pipeline: Pipeline, feed: Feed) -> Row | None:
         "root_port": feed.port.number,
         "served": sum(len(hop.hosts) for hop in route.tree.hops.values()),
         "missed": len(route.missed),
+        "late": len(route.late()),
         "rate": round(rate.smoothed) if rate else None,
     }
 
@@ -82,6 +83,11 @@ def _tree(pipeline: Pipeline, feed: Feed) -> Row | None:
         "arcs": [_ends(link) | {"cost": cost} for link, cost in zip(route.links, route.costs, strict=True)],
         "receivers": [port_row(port) for port in sorted(route.tree.receivers())],
         "refused": [port_row(port) | {"reason": why} for port, why in sorted(refused.items())],
+        "delays": [
+            {"switch": dpid, "delay": at.delay, "limit": at.limit if at.limit < math.inf else None}
+            | {"unit": "seconds" if at.in_seconds else "cost", "late": at.is_late}
+            for dpid, at in (route.arrivals or {}).items()
+        ],
         "unreachable": [port_row(port) for port in sorted(route.missed - refused.keys())],
     }
 

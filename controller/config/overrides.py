@@ -106,7 +106,7 @@ class Overrides(Section):
 
 
 def _repriced(configured: Iterable[LinkCost], costs: Iterable[SetCost]) -> list[LinkCost]:
-    """A cost set for two switches beats all that the file says of their cables. Bandwidths stay."""
+    """A cost set for two switches beats all the costs that the file gives their cables."""
     given = {entry.key: entry.cost for entry in costs}
     entries = {entry.key: entry for entry in configured}
     for tail, head, port in given.keys() - entries.keys():

@@ -8,7 +8,7 @@ from pydantic import AfterValidator, Field, model_validator
 import dsp
 from controller.config.values import AnyCase, GroupRange, PortName, PortNumber, Share
 from topologies.document import Defaulted, MisplacedError, Section, quoted
-from topologies.values import Bandwidth, Cost, Dpid, Duration
+from topologies.values import Bandwidth, Cost, Delay, Dpid, Duration
 
 
 def _own_or(names: Sequence[str]) -> AfterValidator:
@@ -34,11 +34,26 @@ def _check_repeats(name: str, keys: list[object]) -> None:
             raise MisplacedError(f"repeats {name}[{first}]; expected one entry for each", name, index)
 
 
-class Routing(Section):
+class DelayLimit(Section):
+    max_stretch: float | None = Field(default=None, ge=1, le=1e6)
+    max_delay: Delay | None = None
+
+
+class RangeLimit(DelayLimit):
+    groups: GroupRange
+
+
+class Routing(DelayLimit):
     algorithm: Annotated[str, _own_or(list(dsp.ALGORITHMS))] = "fasterdsp"
     level: int = Field(default=2, ge=1, le=3)
     refine: bool = True
     protection: Annotated[Literal["none", "link"], AnyCase] = "none"
+    limits: list[RangeLimit] = Field(default_factory=list)
+
+    @model_validator(mode="after")
+    def _check(self) -> Self:
+        _check_repeats("limits", [entry.groups for entry in self.limits])
+        return self
 
     @property
     def is_users_own(self) -> bool:
@@ -64,11 +79,12 @@ class LinkName(Section):
 class LinkCost(LinkName):
     cost: Cost | None = None
     bandwidth: Bandwidth | None = None
+    delay: Delay | None = None
 
     @model_validator(mode="after")
     def _check(self) -> Self:
-        if self.cost is None and self.bandwidth is None:
-            raise ValueError("expected a cost or a bandwidth")
+        if self.cost is None and self.bandwidth is None and self.delay is None:
+            raise ValueError("expected a cost, a bandwidth or a delay")
         return self
 
 

@@ -21,8 +21,11 @@ class CostTable:
 
     def fixed_cost(self, link: Link) -> float | None:
         """A cost that overrides the metric."""
-        entries = self._entries_for(link)
+        entries = [entry for entry in self._entries_for(link) if entry.cost is not None or entry.bandwidth]
         return entries[0].cost if entries else None
+
+    def delay(self, link: Link) -> float | None:
+        return next((entry.delay for entry in self._entries_for(link) if entry.delay is not None), None)
 
     def cost(self, link: Link, port_speed: float) -> float:
         if (fixed := self.fixed_cost(link)) is not None:

@@ -12,6 +12,7 @@ from controller.network.telemetry import Load
 from controller.network.telemetry.load import congestion
 from controller.routing import Price, Topology, WeightedGraph
 from controller.routing.cost_table import UNKNOWN_SPEED, CostTable
+from controller.routing.delays import Delays
 from controller.routing.own_metric import LinkState, MetricJob, MetricResult
 from topologies.values import format_bandwidth
 
@@ -35,6 +36,7 @@ class LinkCosts:
         self._live: dict[Link, float] = {}
         self._graph: tuple[Topology, WeightedGraph] | None = None
         self._speed = self._ports.speed
+        self.delays = Delays(network.latency)
         self._guessed: dict[Port, str] = {}
         """The ports that have been warned of, each with what tells it from a later one of its number."""
         self.configure(config)
@@ -45,6 +47,7 @@ class LinkCosts:
 
     def configure(self, config: Config) -> None:
         self.table, self._graph = CostTable(config), None
+        self.delays.configure(config.routing, self.table)
         if config.costs.metric != self._metric:
             self._metric, self._loads, self._live, self._own_costs = config.costs.metric, {}, {}, {}
 

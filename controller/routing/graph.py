@@ -33,10 +33,13 @@ class WeightedGraph:
             self.parallel.setdefault((link.tail.dpid, link.head.dpid), []).append(link)
         self._searches: dict[tuple[int, float], Iterator[tuple[int, tuple[Link, ...]]]] = {}
         self._variants: dict[frozenset[tuple[Link, float]], WeightedGraph] = {}
+        self._timed: tuple[Mapping[Link, float], dsp.Network] | None = None
 
     @cached_property
     def network(self) -> dsp.Network:
         self.latest_network = dsp.prepare(self.digraph, earlier=self.latest_network)
+        # With all paths known, the next network has only to amend them.
+        _ = self.latest_network.paths
         return self.latest_network
 
     @cached_property
@@ -51,6 +54,16 @@ class WeightedGraph:
         """Compute the paths now, so that another thread has only to read them."""
         self.latest_network = self.network
         return self
+
+    def timed(self, delays: Mapping[Link, float]) -> dsp.Network:
+        """With every link apart, since the lightest of parallel ones need not be the quickest."""
+        if not (timed := self._timed) or timed[0] is not delays:
+            links = nx.MultiDiGraph()
+            links.add_nodes_from(self.switches)
+            for link, weight in self.weights.items():
+                links.add_edge(link.tail.dpid, link.head.dpid, weight=weight, delay=delays.get(link, 0.0))
+            self._timed = timed = delays, dsp.prepare(links, delay="delay")
+        return timed[1]
 
     def link(self, tail: int, head: int) -> Link:
         """The lightest of the links from one switch to another."""

@@ -6,7 +6,7 @@ unrefined tree, or only a graft if that is nearly as cheap, and is reviewed late
 
 import logging
 import math
-from collections.abc import Container, Iterable
+from collections.abc import Container, Iterable, Mapping
 from typing import NamedTuple
 
 from controller.config import Config
@@ -29,6 +29,7 @@ from controller.routing import (
 from controller.routing.admission import Admission
 from controller.routing.costs import LinkCosts
 from controller.routing.improvements import Improvements
+from controller.routing.limits import Arrival, Limit
 from controller.routing.reviews import Cause, Reviews
 from controller.routing.solving import quick, solve
 from controller.routing.trees import saving
@@ -58,6 +59,15 @@ class Route(NamedTuple):
     lower_bound: float = 0.0
     epoch: int = 0
     """The bound holds for as long as this is the planner's."""
+    arrivals: Mapping[int, Arrival] | None = None
+    """At each terminal, if the stream has a limit on delay."""
+
+    def late(self) -> dict[Port, Arrival]:
+        """The receivers that it serves, but not in time."""
+        late = {dpid: arrival for dpid, arrival in (self.arrivals or {}).items() if arrival.is_late}
+        return {
+            Port(dpid, number): late[dpid] for dpid in late for number in sorted(self.tree.hops[dpid].hosts)
+        }
 
     def terminals(self) -> list[int]:
         return sorted(
@@ -100,17 +110,20 @@ class Planning:
         )
         is_final = not hurried and (is_easy or settings == self._quick)
         needs_review, provisional = not (is_final or better), self._quickest if hurried else self._quick
+        graph = self._costs.graph(topology, feed, old.links if old else ())
+        limit = self._costs.delays.limit(topology, feed, graph)
 
         def solved(graph: WeightedGraph, root: int, terminals: list[int]) -> Solution:
             nonlocal needs_review
             if (
                 better
-                and (root, terminals) == better.job[-2:]
+                and (root, terminals) == (better.job.root, better.job.terminals)
                 and graph.weigh(better.solution.parents.values()) < math.inf
+                and (not limit or limit.is_kept(graph, root, terminals, better.solution.parents.values()))
             ):
                 return better.solution
             needs_review = not is_final
-            solution = solve(graph, settings if is_final else provisional, root, terminals)
+            solution = solve(graph, settings if is_final else provisional, root, terminals, limit)
             self._stats.timings.append(("solve", solution.seconds))
             return solution
 
@@ -119,12 +132,11 @@ class Planning:
             # Its tree is taken whatever it costs, and until it has one the tree is only grafted or pruned.
             margin = -math.inf if better else math.inf
         is_drifting = self._costs.is_live and not better
-        method = Method(solved, margin, settings.algorithm == "spt", is_drifting, hurried)
-        graph = self._costs.graph(topology, feed, old.links if old else ())
+        method = Method(solved, margin, settings.algorithm == "spt", is_drifting, hurried, limit)
         plan = self._admission.place(
             feed, graph, demand, lambda on, posed: plan_tree(topology, on, method, posed), now
         )
-        self._note(topology, graph, feed, plan, set(demand.receivers) - {demand.source})
+        self._note(topology, graph, feed, plan, set(demand.receivers) - {demand.source}, limit)
         if plan.tree != demand.installed:
             self._found.discard(feed)
         elif not old:
@@ -162,7 +174,9 @@ class Planning:
         all_pay_alike = not (self._costs.is_live or self._admission.declarations.widest)
         feeds = self._improvements.follow(old, topology, all_pay_alike)
         # A user's own algorithm may answer to any cost, even of a link that its tree does not use.
-        if self._settings.is_users_own and (change.improved or change.worse_links):
+        # And a limit on stretch moves with the quickest paths, which a tree need not use either.
+        follows_all = self._settings.is_users_own or self._costs.delays.are_limited
+        if follows_all and (change.improved or change.worse_links):
             self.reconsider()
         for feed in feeds:
             self.routes[feed] = self.routes[feed]._replace(lower_bound=0.0)
@@ -180,15 +194,18 @@ class Planning:
                 return None
             self._improvements.note(feed)
             graph = self._costs.graph(topology, feed, route.links)
+            limit = self._costs.delays.limit(topology, feed, graph)
             graph = graph.changed(dict.fromkeys(self._admission.barred(feed), math.inf))
-            job = Job(feed, graph.prepared(), self._settings, route.tree.source.dpid, route.terminals())
+            job = Job(
+                feed, graph.prepared(), self._settings, route.tree.source.dpid, route.terminals(), limit
+            )
             return job if graph.weigh(route.links) < math.inf else None
 
         return self.reviews.take_jobs(pose, most)
 
     def take_solved(self, topology: Topology, solved: Solved, now: float) -> bool:
         """Returns whether the stream is to be routed again, onto this solution."""
-        (feed, graph, settings, _, terminals), solution = solved
+        (feed, graph, settings, root, terminals, limit), solution = solved
         self._stats.timings.append(("review", solution.seconds))
         if solution.fault:
             self._throttle.warn(None, now, "stream %s gets a FasterDSP tree: %s", feed, solution.fault)
@@ -205,14 +222,16 @@ class Planning:
         is_gain = gain > (_FOUND_MARGIN if feed in self._found else 0)
         self._found.discard(feed)
         moves = cause is Cause.EVENT and is_gain and (not is_live or saving(topology.graph, *change) > 0)
-        if settings.is_users_own and cause is Cause.EVENT:
+        if limit and not limit.is_kept(graph, root, terminals, route.links):
+            moves = True
+        elif settings.is_users_own and cause is Cause.EVENT:
             moves = change[0] != solution.parents
         elif is_live and not moves:
             moves = self._hysteresis.allows(feed, gain, self._share(feed, solution.parents.values()), now)
         if moves:
             self._better[feed] = solved
         elif all(link in topology.prices for link in route.links):
-            self.routes[feed] = self._priced(topology, graph, route, solution.lower_bound)
+            self.routes[feed] = self._priced(topology, graph, route, solution.lower_bound, limit)
         return moves
 
     def take_failed(self, job: Job) -> None:
@@ -224,18 +243,26 @@ class Planning:
         return max(self._costs.rate(feed) / narrowest, 1 / len(self.routes))
 
     def _note(
-        self, topology: Topology, graph: WeightedGraph, feed: Feed, plan: Plan, wanted: set[Port]
+        self,
+        topology: Topology,
+        graph: WeightedGraph,
+        feed: Feed,
+        plan: Plan,
+        wanted: set[Port],
+        limit: Limit | None,
     ) -> None:
         old, missed = self.routes.get(feed), frozenset(wanted - plan.tree.receivers())
         route = Route(plan.tree, tuple(topology.working_links(plan.tree)), missed, plan.pinned)
-        self.routes[feed] = route = self._priced(topology, graph, route, plan.lower_bound)
+        self.routes[feed] = route = self._priced(topology, graph, route, plan.lower_bound, limit)
         (self.degraded.add if missed or plan.pinned else self.degraded.discard)(feed)
         if not old or old.tree != plan.tree:
             message = "stream %s reaches %d of %d ports over %d links, at cost %g"
             counts = len(wanted) - len(missed), len(wanted), len(route.links)
             log.info(message, feed, *counts, math.fsum(route.costs))
 
-    def _priced(self, topology: Topology, graph: WeightedGraph, route: Route, lower_bound: float) -> Route:
+    def _priced(
+        self, topology: Topology, graph: WeightedGraph, route: Route, lower_bound: float, limit: Limit | None
+    ) -> Route:
         """From weights back to costs. The bound is then among trees that use as many avoided links."""
         weights, surcharge = graph.weights, topology.last_resort
         costs = [weights[link] if link in weights else topology.weight(link) for link in route.links]
@@ -243,6 +270,12 @@ class Planning:
             for index in avoided:
                 costs[index] = self._costs.cost(route.links[index])
             lower_bound = max(lower_bound - len(avoided) * surcharge, 0.0)
+        arrivals = (
+            limit.arrivals(graph, route.tree.source.dpid, route.terminals(), route.links) if limit else None
+        )
         return route._replace(
-            costs=tuple(costs), lower_bound=min(lower_bound, math.fsum(costs)), epoch=self.epoch
+            costs=tuple(costs),
+            lower_bound=min(lower_bound, math.fsum(costs)),
+            epoch=self.epoch,
+            arrivals=arrivals,
         )

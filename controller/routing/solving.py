@@ -8,6 +8,7 @@ import dsp
 from controller.config.routing import Routing
 from controller.model import Feed, Link
 from controller.routing.graph import WeightedGraph
+from controller.routing.limits import Limit
 
 Parents = dict[int, Link]
 """The link into each switch of a tree, the root apart."""
@@ -24,24 +25,29 @@ class Solution(NamedTuple):
     """Why the user's own algorithm was not used."""
 
 
-def solve(graph: WeightedGraph, settings: Routing, root: int, terminals: list[int]) -> Solution:
+def solve(
+    graph: WeightedGraph, settings: Routing, root: int, terminals: list[int], limit: Limit | None = None
+) -> Solution:
     """A problem past the limits of the chosen algorithm, or that a user's own fails on, gets the default."""
-    start, posed = time.perf_counter(), (graph.network, root, terminals, "weight")
-    if len(terminals) == 1 and not settings.is_users_own:
+    start = time.perf_counter()
+    if len(terminals) == 1 and not (settings.is_users_own or limit):
         path = graph.path(root, terminals[0])
         return Solution(
             {link.head.dpid: link for link in path}, graph.weigh(path), time.perf_counter() - start
         )
-    fault = None
+    posed = graph.timed(limit.delays) if limit else graph.network, root, terminals, "weight"
+    fault, allowed = None, limit.allowed(graph, root, terminals) if limit else None
     try:
         algorithm = dsp.load_function(settings.algorithm) if settings.is_users_own else settings.algorithm
-        tree = dsp.steiner_tree(*posed, algorithm, settings.level, settings.refine, time_limit=_EXACT_SECONDS)
+        tree = dsp.steiner_tree(
+            *posed, algorithm, settings.level, settings.refine, max_delay=allowed, time_limit=_EXACT_SECONDS
+        )
     except dsp.SteinerError as error:
         if not (settings.is_users_own or isinstance(error, dsp.LimitError)):
             raise
         fault = str(error) if settings.is_users_own else None
-        tree = dsp.steiner_tree(*posed)
-    parents = graph.parents(tree.arcs)
+        tree = dsp.steiner_tree(*posed, max_delay=allowed)
+    parents = limit.parents(graph, tree) if limit else graph.parents(tree.arcs)
     parents = trimmed(parents, terminals) if settings.is_users_own else parents
     return Solution(parents, tree.lower_bound, time.perf_counter() - start, fault)
 
@@ -70,6 +76,7 @@ class Job(NamedTuple):
     settings: Routing
     root: int
     terminals: list[int]
+    limit: Limit | None = None
 
     @property
     def task(self) -> str:

@@ -50,7 +50,8 @@ class StreamRouting:
     def configure(self, config: Config) -> None:
         old, self._config = self._config, config
         self.planning.configure(config)
-        if (config.routing, config.costs.metric) != (old.routing, old.costs.metric):
+        may_be_late = self._costs.delays.are_limited and config.costs.links != old.costs.links
+        if may_be_late or (config.routing, config.costs.metric) != (old.routing, old.costs.metric):
             self.planning.reconsider()
         before, after = ((c.admission, c.policy, c.vlans, c.static.sources) for c in (old, config))
         if before != after:
@@ -69,6 +70,8 @@ class StreamRouting:
 
     def follow_measurements(self, topology: Topology) -> None:
         """A round of counters has been read."""
+        if self._costs.delays.update(topology) and self._costs.delays.are_limited:
+            self.planning.reconsider()
         if self._costs.is_live:
             self._is_metric_due = True
             trees = {feed: route.tree for feed, route in self.routes.items()}

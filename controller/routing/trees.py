@@ -8,6 +8,7 @@ from typing import NamedTuple
 
 from controller.model import Hop, Link, Port, Tree, shared_hop
 from controller.routing.graph import WeightedGraph
+from controller.routing.limits import Limit
 from controller.routing.solving import Parents, Solution, trimmed
 from controller.routing.topology import Topology
 
@@ -36,6 +37,8 @@ class Method(NamedTuple):
     """The new tree must be cheaper at idle costs too, or the move would have to pass the hysteresis."""
     hurried: bool = False
     """A working tree is only grafted and pruned, unless it has a link to avoid."""
+    limit: Limit | None = None
+    """`solve` keeps it. A working tree that does not is replaced, whatever that costs."""
 
 
 class Plan(NamedTuple):
@@ -91,6 +94,8 @@ def _best(
         if link in graph.weights and (link.tail.dpid == root or link.tail.dpid in usable):
             usable[dpid] = link
     kept = _grafted(graph, root, terminals, usable)
+    if method.limit and not method.limit.is_kept(graph, root, terminals, kept.values()):
+        return method.solve(graph, root, terminals)
     # A provisional tree that has no link to avoid can wait for its review, if a graft is all that it needs.
     grafts_only = len(usable) == len(working) if method.hurried else all(t in usable for t in terminals)
     if method.margin > 0 and grafts_only and graph.weigh(kept.values()) < topology.last_resort:

@@ -49,6 +49,7 @@ class RoutingView:
     def link(self, link: Link) -> Row:
         return {
             "cost": self._costs.cost(link),
+            "delay": self._costs.delays.of_link(link),
             "capacity": self._costs.capacity(link.tail),
             "reserved": self._admission.reserved(link.tail),
             "drained": self._costs.table.is_drained(link),

@@ -4,7 +4,8 @@ from collections.abc import Callable
 
 import numpy as np
 
-from dsp.algorithms.state import Problem, State, attach_all, copy, select_vertex
+from dsp.algorithms.state import Problem, State, attach_all, complete_search, copy, select_vertex
+from dsp.arcs import distances_to, find_arc
 from dsp.compiled import Costs, Indices, kernel
 
 Greedy = Callable[[Problem, State, int], None]
@@ -79,9 +80,13 @@ def through(
 
 
 def candidates(problem: Problem, state: State) -> list[int]:
-    """The unselected vertices that lie between the tree and an unselected terminal, the nearest first."""
+    """The unselected vertices that lie between the tree and an unselected terminal, the nearest first.
+
+    It completes the state's search, as `through` needs.
+    """
+    complete_search(problem, state)
     left = problem.terminals[state.parent[problem.terminals] < 0]
-    useful = (state.parent < 0) & (state.distance < np.inf) & (problem.distance[:, left] < np.inf).any(axis=1)
+    useful = (state.parent < 0) & (state.distance < np.inf) & (distances_to(problem.arcs, left) < np.inf)
     vertices = np.flatnonzero(useful)
     return list(vertices[np.argsort(state.distance[vertices], kind="stable")].tolist())
 
@@ -91,7 +96,7 @@ def _stages(problem: Problem, state: State, first: int, cost: Costs, length: Ind
     arcs, spent, count = np.empty((state.tally[0] - first, 2), np.int32), 0.0, 0
     for row, vertex in enumerate(state.order[first : state.tally[0]]):
         arcs[row, 0], arcs[row, 1] = state.parent[vertex], vertex
-        spent += problem.distance[state.parent[vertex], vertex]
+        spent += problem.arcs.cost[find_arc(problem.arcs, state.parent[vertex], vertex)]
         if problem.is_terminal[vertex] and count + 1 < len(cost):
             count += 1
             cost[count], length[count] = spent, row + 1

@@ -1,192 +1,172 @@
 """Level 2: Roos' algorithm with the weight function of section 3.3.
 
 The paper weighs every candidate in every round. Its proof (section 3.4) needs only that the one committed is
-as dense as the best star: a path to a vertex, and a shortest path from there to each of some terminals.
-So a candidate is skipped while a bound, kept from round to round, shows that its stars cannot win.
+as dense as the best star. So the candidates wait in the order of their stars' densities, and a round weighs
+the first few.
 """
 
 from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 
-from dsp.algorithms.state import Problem, State, attach, nearest_terminal
-from dsp.compiled import NONE, Costs, Flags, Indices, kernel, step
+from dsp.algorithms.rays import Rays, find_rays, new_rays, star_density
+from dsp.algorithms.state import Problem, State, advance, attach
+from dsp.compiled import NONE, Flags, Indices, kernel, step
+from dsp.queue import Queue, least, lower, new_queue, take
 
-_HORIZON = 2.0
-"""A bound is sought this far above the density to beat, so that it lasts for some rounds."""
-
-
-class _Left(NamedTuple):
-    """The unselected terminals, each in a slot, and every vertex's distance to each."""
-
-    terminal: Indices
-    slot: Indices
-    distance_to: Costs
-    second: Costs
-    """For each vertex, at most its distance to the second nearest of them."""
-    promise: Costs
-    """For each vertex, at most the density of its stars, divided by its distance from the tree."""
+_CANDIDATES = 24
+_WIDENING = 1.3
+"""When the rays are too short, they are found again up to this many times the length."""
 
 
 class _Trial(NamedTuple):
-    """A state in pencil. It follows the terminals' slots only, so a vertex costs O(k), not O(n)."""
+    """A state in pencil."""
 
     added: Flags
     order: Indices
     parent: Indices
-    distance: Costs
-    """Negative for a terminal that has been added."""
-    bits: NDArray[np.uint64]
-    """The same memory as `distance`."""
+    near: Queue
+    """The terminals that its vertices have rays to."""
+    ray: Indices
+    """For each of those, the shortest."""
+    work: Indices
 
 
 @kernel
-def modified_roos(problem: Problem, state: State, goal: int) -> None:
-    """Commit the candidate of least density, until the tree has `goal` terminals."""
-    size, count = len(state.parent), len(problem.terminals) - state.tally[1]
-    vertices, distance = np.empty((4, size), np.int32), np.empty(count)
-    left = _Left(vertices[3], vertices[0], np.empty((size, count)), np.zeros(size), np.zeros(size))
-    trial = _Trial(np.zeros(size, np.bool_), vertices[1], vertices[2], distance, distance.view(np.uint64))
-    _fill_slots(problem, state, left)
-    while state.tally[1] < goal:
-        count = _commit_best(problem, state, left, trial, count)
+def modified_roos(problem: Problem, state: State, goal: int, budget: float = np.inf) -> None:
+    """Commit the candidate of least density, until the tree has `goal` terminals or the budget is spent.
 
-
-@step
-def _fill_slots(problem: Problem, state: State, left: _Left) -> None:
-    count = 0
-    for terminal in problem.terminals:
-        if state.parent[terminal] == NONE:
-            left.terminal[count], left.slot[terminal] = terminal, count
-            count += 1
-    for vertex in range(len(state.parent)):
-        for slot in range(count):
-            left.distance_to[vertex, slot] = problem.distance[vertex, left.terminal[slot]]
-
-
-@step
-def _commit_best(problem: Problem, state: State, left: _Left, trial: _Trial, count: int) -> int:
-    """Returns how many terminals are then left."""
-    best = nearest_terminal(problem, state)
-    least, _ = _weigh(problem, state, left, trial, count, best, np.inf)
-    for candidate in range(len(state.parent)):
-        distance = state.distance[candidate]
-        if (
-            state.parent[candidate] != NONE
-            or distance >= least * count
-            or distance * left.promise[candidate] >= least
-        ):
+    The budget is in arcs scanned, and also bounds the memory.
+    """
+    size = len(state.parent)
+    rows, weighed = np.empty((3, size), np.int32), np.empty(_CANDIDATES, np.int32)
+    trial = _Trial(
+        np.zeros(size, np.bool_), rows[0], rows[1], new_queue(size), rows[2], np.zeros(1, np.int32)
+    )
+    stars, rays, radius = new_queue(size), new_rays(size, 4 * size), 0.0
+    while state.tally[1] < goal and budget > 0:
+        beyond, widest, work = find_rays(problem, state, rays, trial.near, radius)
+        budget -= work
+        if beyond < 0:
+            rays = new_rays(size, 3 * len(rays.length))
             continue
-        if problem.is_terminal[candidate] or _is_fork(left, count, candidate, least):
-            alone, _ = _weigh(problem, state, left, trial, count, candidate, _HORIZON * least)
-            left.promise[candidate] = (
-                min(alone, _HORIZON * least) / distance * (1 + 1e-15) if distance else 0.0
-            )
-            if alone < least:
-                density, _ = _weigh(problem, state, left, trial, count, candidate, np.inf)
-                if density < least:
-                    best, least = candidate, density
-    _, size = _weigh(problem, state, left, trial, count, best, np.inf)
-    for vertex in trial.order[:size]:
-        attach(problem, state, trial.parent[vertex], vertex)
-        if problem.is_terminal[vertex]:
-            count -= 1
-            _move_slot(left, count, left.slot[vertex])
-    return count
+        for vertex in range(size):
+            if rays.first[vertex] != NONE:
+                _offer(state, rays, trial, stars, vertex)
+        while state.tally[1] < goal and budget > 0:
+            if not _commit_best(problem, state, rays, trial, stars, weighed, beyond, widest):
+                break
+            budget, trial.work[0] = budget - trial.work[0], 0
+        radius = max(beyond, min(_WIDENING * beyond, 2 * least(stars)))
 
 
 @step
-def _is_fork(left: _Left, count: int, vertex: int, bar: float) -> bool:
-    """Whether two terminals are nearer to a vertex than `bar`. Every ray of the best star is."""
-    if bar <= left.second[vertex]:
+def _offer(state: State, rays: Rays, trial: _Trial, stars: Queue, vertex: int) -> None:
+    if state.parent[vertex] == NONE:
+        density, work = star_density(state, rays, vertex)
+        trial.work[0] += 4 + work
+        if density < np.inf:
+            lower(stars, vertex, density)
+
+
+@step
+def _next_star(
+    problem: Problem, state: State, rays: Rays, trial: _Trial, stars: Queue, beyond: float, widest: int
+) -> int:
+    """Take the vertex of the densest star, or return NONE if that may need a ray as long as `beyond`."""
+    while True:
+        # A star has at most `widest` rays to share its path from the tree.
+        if least(state.search) < min(least(stars), beyond) * widest:
+            vertex = advance(problem, state)
+            if rays.first[vertex] != NONE:
+                _offer(state, rays, trial, stars, vertex)
+        elif least(stars) > beyond or least(stars) == np.inf:
+            return NONE
+        else:
+            promised = least(stars)
+            vertex = take(stars)
+            if state.parent[vertex] == NONE:
+                density, work = star_density(state, rays, vertex)
+                trial.work[0] += 8 + work
+                if density <= promised:
+                    return vertex
+                if density < np.inf:
+                    lower(stars, vertex, density)
+
+
+@step
+def _commit_best(
+    problem: Problem,
+    state: State,
+    rays: Rays,
+    trial: _Trial,
+    stars: Queue,
+    weighed: Indices,
+    beyond: float,
+    widest: int,
+) -> bool:
+    """Returns False if the rays are too short to tell the best star."""
+    best, lightest, count = NONE, np.inf, 0
+    while count < len(weighed):
+        candidate = _next_star(problem, state, rays, trial, stars, beyond, widest)
+        if candidate == NONE:
+            break
+        weighed[count], count = candidate, count + 1
+        density, _ = _weigh(problem, state, rays, trial, candidate)
+        if density < lightest or best == NONE:
+            best, lightest = candidate, density
+    if best == NONE:
         return False
-    onward, near, far = left.distance_to[vertex], 0, 0
-    for slot in range(count):
-        near += onward[slot] < bar
-        far += onward[slot] < _HORIZON * bar
-    if near < 2:
-        left.second[vertex] = _HORIZON * bar if far < 2 else bar
-    return near >= 2
+    for candidate in weighed[:count]:
+        lower(stars, candidate, stars.key[candidate])
+    for vertex in trial.order[: _weigh(problem, state, rays, trial, best)[1]]:
+        attach(problem, state, trial.parent[vertex], vertex)
+    return True
 
 
 @step
-def _move_slot(left: _Left, source: int, target: int) -> None:
-    left.terminal[target] = left.terminal[source]
-    left.slot[left.terminal[target]] = target
-    for vertex in range(len(left.slot)):
-        left.distance_to[vertex, target] = left.distance_to[vertex, source]
-
-
-@step
-def _weigh(
-    problem: Problem, state: State, left: _Left, trial: _Trial, count: int, candidate: int, bar: float
-) -> tuple[float, int]:
+def _weigh(problem: Problem, state: State, rays: Rays, trial: _Trial, candidate: int) -> tuple[float, int]:
     """Select the candidate, then the nearest terminals while the density falls.
 
-    With a finite `bar`, it takes only steps shorter than that, and none from the committed tree.
     Returns the density (Definition 5) and how many vertices are listed in `trial.order`.
     """
-    for slot in range(count):
-        trial.distance[slot] = bar if bar < np.inf else state.distance[left.terminal[slot]]
-    cost = state.distance[candidate]
-    size, reached = _pencil(problem, state, left, trial, count, 0, state.anchor[candidate], candidate)
-    while reached < count:
-        slot = _nearest_slot(trial, count, min(bar, cost / reached) if reached else bar)
-        if slot == NONE:
-            break
-        cost += trial.distance[slot]
-        terminal = left.terminal[slot]
-        anchor = state.anchor[terminal]
-        for vertex in trial.order[:size]:
-            if left.distance_to[vertex, slot] == trial.distance[slot]:
-                anchor = vertex
-                break
-        size, gained = _pencil(problem, state, left, trial, count, size, anchor, terminal)
-        reached += gained
+    cost, size, reached, vertex = state.distance[candidate], 0, 0, candidate
+    while state.parent[vertex] == NONE:
+        vertex, size = state.previous[vertex], size + 1
+    vertex = candidate
+    for slot in range(size - 1, -1, -1):
+        reached += _pencil(problem, state, rays, trial, slot, state.previous[vertex], vertex)
+        vertex = state.previous[vertex]
+    while least(trial.near) < np.inf:
+        terminal = take(trial.near)
+        ray = trial.ray[terminal]
+        if trial.added[terminal] or rays.length[ray] * reached >= cost > 0 or (reached and not cost):
+            continue
+        cost += rays.length[ray]
+        while rays.rest[ray] != NONE:
+            tail, ray = rays.start[ray], rays.rest[ray]
+            vertex = rays.start[ray]
+            if state.parent[vertex] == NONE and not trial.added[vertex]:
+                reached += _pencil(problem, state, rays, trial, size, tail, vertex)
+                size += 1
     for vertex in trial.order[:size]:
         trial.added[vertex] = False
-    return cost / reached if reached else np.inf, size
+    return cost / reached, size
 
 
 @step
 def _pencil(
-    problem: Problem,
-    state: State,
-    left: _Left,
-    trial: _Trial,
-    count: int,
-    size: int,
-    anchor: int,
-    vertex: int,
-) -> tuple[int, int]:
-    """Add a shortest path to the trial. Returns the trial's new size and the terminals gained."""
-    first, gained, distance = size, 0, trial.distance
-    while state.parent[vertex] == NONE and not trial.added[vertex]:
-        trial.added[vertex], trial.order[size] = True, vertex
-        size += 1
-        onward = left.distance_to[vertex]
-        for slot in range(count):
-            # Without the addition, LLVM stores only the minima that change, which is slower.
-            distance[slot] = min(onward[slot], distance[slot]) + 0.0
-        if problem.is_terminal[vertex]:
-            distance[left.slot[vertex]] = -1.0
-            gained += 1
-        trial.parent[vertex] = problem.previous[anchor, vertex]
-        vertex = trial.parent[vertex]
-    for offset in range((size - first) // 2):
-        low, high = first + offset, size - 1 - offset
-        trial.order[low], trial.order[high] = trial.order[high], trial.order[low]
-    return size, gained
-
-
-@step
-def _nearest_slot(trial: _Trial, count: int, limit: float) -> int:
-    # As unsigned integers, distances keep their order and negative ones come last, and the search vectorises.
-    least = trial.bits[0]
-    for slot in range(count):
-        least = min(least, trial.bits[slot])
-    slot = 0
-    while trial.bits[slot] != least:
-        slot += 1
-    return slot if trial.distance[slot] < limit else NONE
+    problem: Problem, state: State, rays: Rays, trial: _Trial, slot: int, parent: int, vertex: int
+) -> int:
+    """Add an arc to the trial. Returns the terminals gained."""
+    trial.added[vertex], trial.order[slot], trial.parent[vertex] = True, vertex, parent
+    ray, near = rays.first[vertex], trial.near
+    while ray != NONE:
+        terminal, length = rays.terminal[ray], rays.length[ray]
+        is_nearer = near.place[terminal] == NONE or length < near.key[terminal]
+        if is_nearer and state.parent[terminal] == NONE and not trial.added[terminal]:
+            trial.ray[terminal] = ray
+            lower(near, terminal, length)
+        ray = rays.next[ray]
+        trial.work[0] += 2
+    return int(problem.is_terminal[vertex])

@@ -20,14 +20,17 @@ from dsp.delays.exchange import arrivals, make_timely
 from dsp.delays.limits import ROUNDING, Timed, timely_arcs
 from dsp.network import is_integral
 from dsp.refinement.ascent import ascend, promising
-from dsp.refinement.exchange import improve
+from dsp.refinement.branching import safe_bound, target
+from dsp.refinement.exchange import ANYWHERE, improve
 from dsp.refinement.growth import by_paths
-from dsp.refinement.search import LEAST_WORK, WORK_AN_ARC, safe_bound, target
+from dsp.refinement.search import usual_work
 from dsp.tree import gap
 
-_EFFORT = 2
+_EFFORT = 1.2
 """Times the work that a tree with no limit gets."""
-_WORK_A_CASE = 30_000
+_WORK_A_CASE = 40_000
+_STEP = 2
+"""The work in one step of `make_timely`."""
 
 
 class Timely(NamedTuple):
@@ -41,7 +44,7 @@ def keep_limits(
     timed: Timed,
     tree: Timely,
     is_ours: bool,
-    refine: bool,
+    effort: float,
     seconds: float | None,
     progress: Callable[[float], None],
 ) -> Timely:
@@ -50,11 +53,11 @@ def keep_limits(
     if not is_late and seconds is None:
         return tree
     kept, least = timely_arcs(timed, np.ones(len(timed.delay), np.bool_))
-    budget = min(max(LEAST_WORK, WORK_AN_ARC * len(timed.delay)), 2**29)
+    budget = int(min(usual_work(timed.arcs, timed.is_terminal) / _STEP, 2**29))
     cost, _ = make_timely(timed, least, into := tree.into.copy(), budget * is_ours)
     best = Timely(into, cost, tree.bound)
-    if is_ours and refine and is_late:
-        best = _search(timed, kept, least, best, _EFFORT * budget)
+    if is_ours and effort and is_late:
+        best = _search(timed, kept, least, best, _EFFORT * effort * _STEP * budget)
     if seconds is not None and gap(best.cost, best.bound):
         timing = timed.delay[kept], timed.limit
         posed = subgraph(timed.arcs, kept), timed.root, np.flatnonzero(timed.is_terminal).astype(np.int32)
@@ -73,7 +76,19 @@ def keep_limits(
     return best
 
 
-def _search(timed: Timed, kept: Flags, least: Costs, best: Timely, work: int) -> Timely:
+def warm_up(timed: Timed) -> None:
+    """Call every kernel once, from a tree that reaches nobody."""
+    improve(
+        timed.arcs, timed.root, timed.is_terminal, np.full(len(timed.limit), NONE, np.int32), 0.0, ANYWHERE
+    )
+    nothing = Timely(np.full(len(timed.limit), NONE, np.int32), math.inf, 0.0)
+    keep_limits(timed, nothing, True, 1, None, lambda done: None)
+    promising(
+        timed.arcs, ascend(timed.arcs, timed.root, timed.is_terminal)[1], timed.root, timed.is_terminal, 1.0
+    )
+
+
+def _search(timed: Timed, kept: Flags, least: Costs, best: Timely, work: float) -> Timely:
     whole, root = timed.arcs, timed.root
     integral = is_integral(whole.cost)
     # Of equal bounds, the newest case goes first.
@@ -91,12 +106,14 @@ def _search(timed: Timed, kept: Flags, least: Costs, best: Timely, work: int) ->
         if bound >= goal:
             continue
         loose = by_paths(arcs, dual, root, required)
-        work -= improve(arcs, root, timed.is_terminal, loose, LEAST_WORK)[2]
+        work -= improve(arcs, root, timed.is_terminal, loose, max(work, 0.0), ANYWHERE)[2]
         loose = np.where(loose == NONE, NONE, numbers[loose]).astype(np.int32)
         if (key := loose.tobytes()) not in tried:
             tried.add(key)
-            cost, spent = make_timely(timed, least, into := loose.copy(), max(work, LEAST_WORK))
-            work -= spent
+            cost, spent = make_timely(
+                timed, least, into := loose.copy(), int(min(max(work, 0) / _STEP, 2**29))
+            )
+            work -= _STEP * spent
             if cost < goal:
                 best, goal = Timely(into, cost, best.bound), target(cost, integral)
         if bound >= goal:

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from dsp.arcs import Arcs, new_heap
+from dsp.arcs import Arcs, find_arc, new_heap
 from dsp.compiled import NONE, Flags, Indices, kernel, step
 from dsp.heap import doubled, pop, push
 from dsp.refinement.ascent import Dual
@@ -54,6 +54,23 @@ def by_turns(arcs: Arcs, dual: Dual, root: int) -> Indices:
             if into[arcs.head[arc]] == NONE:
                 vertex = arcs.head[arc]
                 into[vertex] = arc
+    return into
+
+
+@kernel
+def parents(arcs: Arcs, into: Indices) -> Indices:
+    parent = np.empty(len(into), np.int32)
+    for vertex in range(len(into)):
+        parent[vertex] = NONE if into[vertex] == NONE else arcs.tail[into[vertex]]
+    return parent
+
+
+@kernel
+def arcs_into(arcs: Arcs, parent: Indices) -> Indices:
+    into = np.empty(len(parent), np.int32)
+    for vertex in range(len(parent)):
+        is_top = parent[vertex] == NONE or parent[vertex] == vertex
+        into[vertex] = NONE if is_top else find_arc(arcs, parent[vertex], vertex)
     return into
 
 

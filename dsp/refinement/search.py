@@ -1,26 +1,30 @@
-"""Branch and bound on which vertices a tree uses, for as long as a budget of work lasts.
+"""The stages of refinement, and their shares of a budget.
 
-Dual ascent bounds each case, points to good trees and rules arcs out. Work is counted in arcs scanned,
-not in time, so the result is the same on every machine.
+Work is counted in steps of about the same length, not in time, so the result is the same on every machine.
 """
 
-import heapq
 import math
+from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
 
 from dsp.arcs import Arcs, subgraph
-from dsp.compiled import NONE, Flags, Indices, kernel
-from dsp.refinement.ascent import ascend, promising
-from dsp.refinement.exchange import improve
-from dsp.refinement.growth import by_paths, by_turns
+from dsp.compiled import NONE, Costs, Flags, Indices
+from dsp.refinement.anneal import anneal, reverses
+from dsp.refinement.ascent import ascend
+from dsp.refinement.branching import branch, safe_bound, target
+from dsp.refinement.chance import Seed
+from dsp.refinement.exchange import NEARBY, improve
+from dsp.refinement.growth import arcs_into, parents
+from dsp.refinement.restarts import restart
 
-LEAST_WORK = 1_200_000
-WORK_AN_ARC = 600
-_WORK_A_CASE = 10_000
-"""Stands for the time that it takes to set a case up."""
-_TOLERANCE = 1e-10
+LEAST_WORK, WORK_AN_ARC = 1_200_000, 250
+_NEAR = 1.06
+"""A bound within this factor of the cost shows that dual ascent is a good guide on this graph."""
+_CORE_ARCS_A_VERTEX = 8
+_EFFORT_A_CALL = 10
+"""Compiled code cannot be interrupted, and branching keeps its cases in memory."""
 
 
 class Refined(NamedTuple):
@@ -30,6 +34,17 @@ class Refined(NamedTuple):
     """The arcs that a cheaper tree could use."""
 
 
+def usual_work(arcs: Arcs, is_terminal: Flags) -> float:
+    """It grows with the arcs and with the share of terminals, as the time of the usual heuristics does."""
+    share = int(np.count_nonzero(is_terminal)) / len(is_terminal)
+    return max(float(LEAST_WORK), len(arcs.cost) * (WORK_AN_ARC + 2400 * min(share, 0.25)))
+
+
+def _closing_work(arcs: Arcs) -> float:
+    """With this, a well guided search among a few hundred vertices often ends at the optimum."""
+    return min(1.2e12 / len(arcs.start) ** 2, 3000.0 * len(arcs.cost))
+
+
 def first_bound(arcs: Arcs, root: int, is_terminal: Flags, integral: bool) -> float:
     return safe_bound(ascend(arcs, root, is_terminal)[0], integral)
 
@@ -37,102 +52,64 @@ def first_bound(arcs: Arcs, root: int, is_terminal: Flags, integral: bool) -> fl
 def warm_up(arcs: Arcs, root: int, is_terminal: Flags) -> None:
     """Call every kernel once. An easy problem would not."""
     first_bound(arcs, root, is_terminal, True)
-    _search(arcs, root, is_terminal, True, math.inf)
+    parent, cost, _, _, reduced, _ = branch(arcs, root, is_terminal, True, math.inf, 1.0)
+    target(cost, True)
+    _explore(arcs, root, is_terminal, parent, reduced, np.ones(1, np.int64), 1.0, True)
 
 
 def refine(
-    arcs: Arcs, root: int, is_terminal: Flags, integral: bool, parent: Indices, cost: float
+    arcs: Arcs,
+    root: int,
+    is_terminal: Flags,
+    integral: bool,
+    parent: Indices,
+    cost: float,
+    effort: float = 1,
+    progress: Callable[[float], None] = lambda done: None,
 ) -> Refined:
     """Improve the tree that `parent` gives. `integral` says that every cost is a whole number."""
-    better, bound, useful = _search(arcs, root, is_terminal, integral, cost)
-    return Refined(better if len(better) else parent, safe_bound(bound, integral), useful)
+    calls = math.ceil(effort / _EFFORT_A_CALL)
+    usual, posed = effort / calls * usual_work(arcs, is_terminal), (root, is_terminal, integral)
+    better, cost, bound, useful, reduced, left = branch(arcs, *posed, cost, 0.4 * usual)
+    parent, is_guided = better if len(better) else parent, cost < _NEAR * bound
+    # On a large graph, the first case alone may take the whole budget.
+    work = max(usual + min(left, 0) / 0.6, is_guided * effort / calls * _closing_work(arcs))
+    if bound < target(cost, integral) and work > 0:
+        seed = np.ones(1, np.int64)
+        for call in range(calls):
+            parent, cost = _explore(arcs, root, is_terminal, parent, reduced, seed, work, is_guided)
+            progress((call + 1) / calls)
+        if work > usual:
+            better, _, proved, *_ = branch(useful, *posed, cost, 0.3 * work)
+            parent, bound = better if len(better) else parent, max(bound, proved)
+    return Refined(parent, safe_bound(bound, integral), useful)
 
 
-@kernel
-def _search(
-    useful: Arcs, root: int, is_terminal: Flags, integral: bool, cost: float
-) -> tuple[Indices, float, Arcs]:
-    """Returns the parents of a cheaper tree, or none; the bound; and the arcs that a cheaper one could use.
-
-    It is all one kernel, so that a thread can run it without waiting for the GIL between its steps.
-    """
-    parent, work = np.empty(0, np.int32), max(LEAST_WORK, WORK_AN_ARC * len(useful.cost))
-    # A case is the trees on some arcs that reach some vertices. Of equal bounds, the newest goes first.
-    cases = [(useful, is_terminal)]
-    queue = [(0.0, 0)]
-    dead_end, has_branched = math.inf, False
-    while work > 0 and len(queue) > 0 and queue[0][0] < target(cost, integral):
-        inherited, number = heapq.heappop(queue)
-        arcs, required = cases[-number]
-        bound, dual, spent = ascend(arcs, root, required)
-        work -= spent + _WORK_A_CASE
-        least, best_fan = math.inf, parent
-        for attempt in range(2):
-            if bound >= target(cost, integral):
-                break
-            into = by_turns(arcs, dual, root) if attempt else by_paths(arcs, dual, root, required)
-            found, fan, spent = improve(arcs, root, is_terminal, into, min(max(work, LEAST_WORK), 2**30))
-            work -= spent + 4 * len(arcs.cost)
-            if found < least:
-                least, best_fan = found, fan
-            if found < target(cost, integral):
-                parent, cost = _tails(arcs, into), found
-        if bound >= target(cost, integral):
-            continue
-        kept = promising(arcs, dual, root, required, target(cost, integral) - bound)
-        work -= 12 * len(kept)
-        smaller, bound, known = subgraph(arcs, kept), max(bound, inherited), len(cases)
-        vertex = _busiest(smaller, root, required, best_fan)
-        useful = useful if has_branched else smaller
-        if len(smaller.cost) < 0.8 * len(kept):
-            cases.append((smaller, required))
-        elif vertex == NONE:
-            dead_end = min(dead_end, bound)
-        else:
-            # Either a tree uses the vertex, or it does not.
-            cases.append((subgraph(smaller, _avoiding(smaller, vertex)), required))
-            more = required.copy()
-            more[vertex] = has_branched = True
-            cases.append((smaller, more))
-        for new in range(known, len(cases)):
-            heapq.heappush(queue, (bound, -new))
-    bound = min(dead_end, queue[0][0] if len(queue) > 0 else math.inf)
-    return parent, bound if bound < target(cost, integral) else cost, useful
+def _explore(
+    arcs: Arcs,
+    root: int,
+    is_terminal: Flags,
+    parent: Indices,
+    reduced: Costs,
+    seed: Seed,
+    work: float,
+    is_guided: bool,
+) -> tuple[Indices, float]:
+    """Look for cheaper trees, and prove nothing. Restarts rely on dual ascent, and annealing does not."""
+    core = _core(arcs, arcs_into(arcs, parent), reduced)
+    into = arcs_into(core, parent)
+    improve(core, root, is_terminal, into, 0.0, NEARBY)
+    restarts, annealing = (0.7, 0.1) if is_guided else (0.15, 0.5)
+    into = restart(core, root, is_terminal, into, seed, restarts * work)
+    anneal(core, root, is_terminal, into, seed, annealing * work)
+    return parents(core, into), float(core.cost[into[into != NONE]].sum())
 
 
-@kernel
-def target(cost: float, integral: bool) -> float:
-    """Only a tree that costs less than this is worth finding."""
-    return cost - 0.5 if integral else cost * (1 - _TOLERANCE)
-
-
-@kernel
-def _tails(arcs: Arcs, into: Indices) -> Indices:
-    parent = np.empty(len(into), np.int32)
-    for vertex in range(len(into)):
-        parent[vertex] = NONE if into[vertex] == NONE else arcs.tail[into[vertex]]
-    return parent
-
-
-@kernel
-def _busiest(arcs: Arcs, root: int, required: Flags, fan: Indices) -> int:
-    """Of the vertices that are open to choice, the one with the most children, and then the most arcs."""
-    chosen, most = NONE, (-1, -1)
-    for vertex in range(len(required)):
-        score = int(fan[vertex]), int(arcs.start[vertex + 1] - arcs.start[vertex])
-        if score[1] and vertex != root and not required[vertex] and score > most:
-            chosen, most = vertex, score
-    return chosen
-
-
-@kernel
-def _avoiding(arcs: Arcs, vertex: int) -> Flags:
-    kept = np.empty(len(arcs.cost), np.bool_)
-    for arc in range(len(kept)):
-        kept[arc] = arcs.tail[arc] != vertex and arcs.head[arc] != vertex
-    return kept
-
-
-def safe_bound(bound: float, integral: bool) -> float:
-    """Sums of whole numbers are exact. Others may have been rounded up."""
-    return bound if integral else bound * (1 - 2 * _TOLERANCE)
+def _core(arcs: Arcs, into: Indices, reduced: Costs) -> Arcs:
+    """The arcs of the tree, those with the least reduced costs, and the reverses of both."""
+    if len(reduced) <= (count := _CORE_ARCS_A_VERTEX * len(into)):
+        return arcs
+    kept, back = reduced <= np.partition(reduced, count)[count], reverses(arcs)
+    kept[into[into != NONE]] = True
+    kept[back[kept & (back != NONE)]] = True
+    return subgraph(arcs, kept)

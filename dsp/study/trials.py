@@ -4,7 +4,7 @@ import csv
 import math
 import random
 from collections import Counter
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from pathlib import Path
 from statistics import fmean
 from typing import Any, NamedTuple
@@ -21,6 +21,7 @@ ALGORITHMS = "fasterdsp", "tm", "spt"
 ROOM = 10
 """The streams that fit in each direction of a link."""
 OFFERED = 200
+STRETCHES = 1, 1.05, 1.1, 1.25, 1.5, 2, 3, math.inf
 _MOST_LOAD = 0.8
 _TRIALS_AN_ADMISSION = 10
 
@@ -44,6 +45,17 @@ class Row(NamedTuple):
     """Of `OFFERED` streams in turn, those for which every receiver could be reached on links with room."""
 
 
+class LimitRow(NamedTuple):
+    """Means over the trials, for FasterDSP with a limit on stretch."""
+
+    map: str
+    receivers: int
+    max_stretch: float
+    cost_over_spt: float
+    stretch: float
+    worst_stretch: float
+
+
 def study(
     name: str,
     graph: nx.DiGraph,
@@ -57,10 +69,7 @@ def study(
     `loaded` gives each direction a random load. `extra` holds more algorithms, by their rows' names.
     """
     algorithms: dict[str, str | Algorithm] = {**{name: name for name in ALGORITHMS}, **(extra or {})}
-    largest: set[Any] = max(nx.strongly_connected_components(graph), key=len, default=set())
-    if len(largest) < 3:
-        raise SteinerError("expected at least 3 nodes that can all reach one another")
-    nodes, rng = [node for node in graph if node in largest], random.Random(seed)
+    nodes, rng = _connected(graph), random.Random(seed)
     networks = [_priced(graph, nodes, rng, _MOST_LOAD * loaded) for _ in range(trials)]
     for size in sizes(len(nodes)):
         groups = [_group(rng, nodes, size) for _ in networks]
@@ -86,6 +95,29 @@ def study(
             )
 
 
+def study_limits(
+    name: str, graph: nx.DiGraph, trials: int, seed: int, loaded: bool = True
+) -> Iterator[LimitRow]:
+    """The costs are those that `study` has for the same seed."""
+    nodes, rng = _connected(graph), random.Random(seed)
+    networks = [prepare(_priced(graph, nodes, rng, _MOST_LOAD * loaded)) for _ in range(trials)]
+    for size in sizes(len(nodes)):
+        posed = [(network, _group(rng, nodes, size)) for network in networks]
+        shortest = [_solve(*problem, "spt").cost for problem in posed]
+        for limit in STRETCHES:
+            trees = [steiner_tree(network, *group, max_stretch=limit) for network, group in posed]
+            stretches = [_stretches(tree, *problem) for tree, problem in zip(trees, posed, strict=True)]
+            share = fmean(tree.cost / cost if cost else 1 for tree, cost in zip(trees, shortest, strict=True))
+            yield LimitRow(name, size, limit, share, fmean(map(fmean, stretches)), fmean(map(max, stretches)))
+
+
+def _connected(graph: nx.DiGraph) -> list[Any]:
+    largest: set[Any] = max(nx.strongly_connected_components(graph), key=len, default=set())
+    if len(largest) < 3:
+        raise SteinerError("expected at least 3 nodes that can all reach one another")
+    return [node for node in graph if node in largest]
+
+
 def sizes(nodes: int) -> list[int]:
     """
     >>> sizes(37)
@@ -109,12 +141,15 @@ def admitted(network: Network, streams: Iterable[Group], algorithm: str | Algori
     return count
 
 
-def write_csv(rows: Iterable[Row], path: Path) -> None:
+def write_csv(rows: Iterable[Sequence[object]], path: Path, header: Sequence[str] = Row._fields) -> None:
     with path.open("w", newline="", encoding="utf-8", errors="backslashreplace") as file:
         writer = csv.writer(file)
-        writer.writerow(Row._fields)
-        for name, size, algorithm, *figures in rows:
-            writer.writerow([_text(name), size, _text(algorithm), *(f"{figure:.6g}" for figure in figures)])
+        writer.writerow(header)
+        writer.writerows(map(_cell, row) for row in rows)
+
+
+def _cell(value: object) -> object:
+    return _text(value) if isinstance(value, str) else f"{value:.6g}" if isinstance(value, float) else value
 
 
 def _text(name: str) -> str:

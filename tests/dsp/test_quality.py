@@ -28,6 +28,9 @@ def test_level_3_on_the_papers_instances(data):
         ("pace2018-track1", 1.002, 0.97),
         ("steinlib-C", 1.005, 0.99),
         ("steinlib-I080", 1.005, 0.99),
+        ("steinlib-E", 1.002, 0.99),
+        ("steinlib-I320", 1.005, 0.98),
+        ("steinlib-hard", 1.02, 0.9),
     ],
 )
 def test_refined_trees_and_their_bounds(data, name, most_cost, least_bound):
@@ -37,3 +40,7 @@ def test_refined_trees_and_their_bounds(data, name, most_cost, least_bound):
         assert tree.lower_bound <= instance.optimum <= tree.cost
     assert mean(instance.factor(tree.cost) for instance, tree in solved) <= most_cost
     assert mean(instance.factor(tree.lower_bound) for instance, tree in solved) >= least_bound
+
+
+def test_more_effort_brings_the_hard_instances_nearer(data):
+    assert mean(i.factor(i.solve(effort=10).cost) for i in read_set(data / "steinlib-hard")) <= 1.008

@@ -11,6 +11,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import dsp
+from dsp.algorithms import table
 from tests.dsp.reference import assert_valid, optimum
 
 
@@ -114,7 +115,8 @@ def test_a_mip_that_runs_out_of_time_returns_a_tree_and_its_bound():
 def test_warming_up_leaves_nothing_to_compile(data):
     program = (
         "import dsp, sys, topologies, numba.core.dispatcher as d; dsp.warm_up(); d.Dispatcher.compile = None;"
-        "g = topologies.read(sys.argv[1]); dsp.steiner_tree(g, g.graph['root'], g.graph['terminals'])"
+        "g = topologies.read(sys.argv[1]); dsp.steiner_tree(g, g.graph['root'], g.graph['terminals']);"
+        "dsp.steiner_tree(g, g.graph['root'], g.graph['terminals'], max_stretch=1.5)"
     )
     done = subprocess.run([sys.executable, "-c", program, data / "steinlib-C/c18.stp"], capture_output=True)
     assert (done.returncode, done.stderr) == (0, b"")
@@ -203,9 +205,56 @@ def test_a_bad_request_names_its_cause(root, terminals, options, error, message)
         dsp.steiner_tree(digraph(("a", "b", 1)), root, terminals, **options)
 
 
-def test_a_graph_past_the_limit_is_refused():
-    with pytest.raises(dsp.SteinerError, match="limit is 10,000"):
-        dsp.prepare(nx.empty_graph(10_001))
+def test_a_large_graph_is_solved_without_the_paths_between_all_pairs():
+    graph = nx.grid_2d_graph(150, 150)
+    nx.set_edge_attributes(graph, 1, "weight")
+    root, *terminals = random.Random(1).sample(list(graph), 30)
+    network = dsp.prepare(graph)
+    assert_valid(dsp.steiner_tree(network, root, terminals), graph, root, terminals)
+    assert network.distance((0, 0), (149, 149)) == 298
+    with pytest.raises(dsp.LimitError, match="limit for all pairs is 10,000"):
+        _ = network.paths
+
+
+def test_many_terminals_with_tied_costs():
+    graph = nx.grid_2d_graph(70, 70)
+    assert dsp.steiner_tree(graph, (0, 0), graph, refine=False).cost == len(graph) - 1
+
+
+@given(instances())
+def test_level_2_keeps_its_guarantee_with_the_least_budget(instance):
+    graph, terminals = instance
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr(table, "_LEAST_WORK", 1)
+        patch.setattr(table, "_WORK_AN_ARC", 0)
+        tree = dsp.steiner_tree(graph, 0, terminals, refine=False)
+    assert_valid(tree, graph, 0, terminals)
+    best = dsp.steiner_tree(graph, 0, terminals, algorithm="exact").cost
+    assert tree.cost <= table.guarantee(max(len(set(terminals) - {0}), 1)) * best * (1 + 1e-9)
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_every_stage_of_refinement_gives_a_valid_tree_on_one_way_arcs(seed):
+    rng, graph = random.Random(seed), nx.DiGraph(nx.hypercube_graph(7))
+    graph.remove_edges_from(rng.sample(list(graph.edges), 60))
+    nx.set_edge_attributes(
+        graph, {arc: rng.choice([0, 1.5] + [10, 11] * 20) for arc in graph.edges}, "weight"
+    )
+    root, *terminals = [node for node in graph if sum(node) % 2]
+    network = dsp.prepare(graph)
+    usual = dsp.steiner_tree(network, root, terminals)
+    _ = network.paths
+    assert dsp.steiner_tree(network, root, terminals) == usual
+    harder = dsp.steiner_tree(network, root, terminals, effort=12)
+    for tree in usual, harder:
+        assert_valid(tree, graph, root, terminals)
+        assert tree.lower_bound <= min(usual.cost, harder.cost)
+
+
+@pytest.mark.parametrize("effort", [0, -1, 1001, math.nan, "2"])
+def test_a_wrong_effort_is_refused(effort):
+    with pytest.raises(dsp.SteinerError, match="the effort is"):
+        dsp.steiner_tree(nx.path_graph(2), 0, [1], effort=effort)
 
 
 def test_a_level_past_the_limit_is_refused_with_one_that_works():

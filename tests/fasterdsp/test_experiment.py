@@ -51,3 +51,18 @@ def test_an_own_algorithm_that_fails_ends_the_experiment(tmp_path):
     result = experiment(tmp_path, "ring", "--algorithm", "math:sqrt")
     assert (result.exit_code, list(tmp_path.iterdir())) == (2, [])
     assert "ring: algorithm sqrt raised TypeError" in result.output
+
+
+def test_cost_falls_as_the_limit_on_stretch_is_eased(tmp_path):
+    assert experiment(tmp_path, "abilene").exit_code == 0
+    rows = [
+        row
+        for row in csv.DictReader((tmp_path / "out-limits.csv").read_text().splitlines())
+        if row["receivers"] == "8"
+    ]
+    costs = [float(row["cost_over_spt"]) for row in rows]
+    assert (rows[0]["max_stretch"], rows[-1]["max_stretch"]) == ("1", "inf")
+    assert costs == sorted(costs, reverse=True)
+    assert 1 == costs[0] > costs[-1]
+    assert all(float(row["worst_stretch"]) <= float(row["max_stretch"]) for row in rows)
+    assert "Cost by the limit on stretch" in (tmp_path / "out.svg").read_text()

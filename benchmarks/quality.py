@@ -19,7 +19,7 @@ def _row(name: str) -> list[str]:
         mean(i.factor(tree.cost) for i, tree in solved),
         mean(i.factor(tree.lower_bound) for i, tree in solved),
     )
-    harder = mean(i.factor(i.solve(effort=10).cost) for i in instances)
+    harder = mean(i.factor(i.solve(effort=30).cost) for i in instances)
     optimal, proved = (
         sum(tree.cost == i.optimum for i, tree in solved),
         sum(not tree.gap for _, tree in solved),
@@ -34,7 +34,7 @@ def _row(name: str) -> list[str]:
 
 
 def main() -> None:
-    headings = "set", "spt", "level 1", "level 2", "refined", "bound", "optimal", "proved so", "effort 10"
+    headings = "set", "spt", "level 1", "level 2", "refined", "bound", "optimal", "proved so", "effort 30"
     print_table(headings, map(_row, SETS))
 
 

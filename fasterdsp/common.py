@@ -33,6 +33,16 @@ page_option = click.option(
     help="Of the live page, on loopback. If it is taken, a free one is used.",
 )
 
+custom_option = click.option(
+    "--custom",
+    type=click.Path(path_type=Path),
+    metavar="FILE",
+    help="A Python file of Mininet topologies, as for mn.",
+)
+topo_option = click.option(
+    "--topo", metavar="NAME[,ARG...]", help="One of those, or of Mininet's own, as for mn."
+)
+
 
 def output_file(*suffixes: str) -> dict[str, Any]:
     """The settings of an option that names a file to write, which is checked before the work starts."""

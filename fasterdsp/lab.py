@@ -2,7 +2,14 @@ from pathlib import Path
 
 import click
 
-from fasterdsp.common import config_option, framework_option, page_option, reported
+from fasterdsp.common import (
+    config_option,
+    custom_option,
+    framework_option,
+    page_option,
+    reported,
+    topo_option,
+)
 
 _WELCOME = """\
 {switches} switches and {hosts} hosts are up. The live page is at {url}
@@ -27,7 +34,10 @@ def _interval(context: click.Context, option: click.Parameter, text: str | None)
 
 
 @click.command()
-@click.argument("topology")
+@click.argument("topology", required=False)
+@custom_option
+@topo_option
+@click.option("--derive-delays", is_flag=True, help="Delay each link by its length, as light in glass.")
 @config_option
 @framework_option
 @page_option
@@ -38,12 +48,15 @@ def _interval(context: click.Context, option: click.Parameter, text: str | None)
     "--controllers", type=int, default=1, help="With more than 1, a cluster with an etcd of its own."
 )
 def lab(
-    topology: str,
+    topology: str | None,
     path: Path | None,
     framework: str,
     port: int,
     bfd: float | None = None,
     controllers: int = 1,
+    custom: Path | None = None,
+    topo: str | None = None,
+    derive_delays: bool = False,
 ) -> None:
     """Open Mininet's prompt, with the controller running. Needs root.
 
@@ -53,12 +66,27 @@ def lab(
     from controller.config import Config
     from dsp.display.outline import caption
     from mininet_scripts import Lab, LabError
+    from mininet_scripts.topo import load_topo
     from topologies.document import Document
 
+    if topology and topology.endswith(".py") and not custom:
+        custom = Path(topology)
+        topology = None
+    if bool(topology) == bool(custom or topo):
+        raise click.UsageError("expected either a TOPOLOGY, or --custom and --topo")
     with reported(LabError):
+        network = topology or load_topo(custom, topo)
         document = Document.read(path) if path else Document("", "")
         document.parse(Config)
-        with Lab(topology, document.values, framework, port, bfd=bfd, controllers=controllers) as running:
+        with Lab(
+            network,
+            document.values,
+            framework,
+            port,
+            bfd=bfd,
+            controllers=controllers,
+            derive_delays=derive_delays,
+        ) as running:
             hosts = list(running.blueprint.hosts)
             first, last = (hosts[0], hosts[-1]) if hosts else ("HOST", "HOST")
             if labelled := [node for node, label in running.graph.nodes(data="label") if label]:

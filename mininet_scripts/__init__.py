@@ -11,6 +11,7 @@ if TYPE_CHECKING:
     from mininet_scripts.errors import ExpectationError, LabError, UnavailableError
     from mininet_scripts.lab import Lab
     from mininet_scripts.measurement import Measurement, Reception
+    from mininet_scripts.plain import attach
     from mininet_scripts.sandbox import why_unavailable
 
 __all__ = [
@@ -20,6 +21,7 @@ __all__ = [
     "Measurement",
     "Reception",
     "UnavailableError",
+    "attach",
     "why_unavailable",
 ]
 
@@ -27,6 +29,7 @@ _MODULES = {
     "errors": ("ExpectationError", "LabError", "UnavailableError"),
     "lab": ("Lab",),
     "measurement": ("Measurement", "Reception"),
+    "plain": ("attach",),
     "sandbox": ("why_unavailable",),
 }
 

@@ -8,9 +8,12 @@ from typing import Any, NamedTuple
 
 import networkx as nx
 
-from mininet_scripts.errors import LabError
+from mininet_scripts.errors import LabError, is_ours
+from mininet_scripts.impairments import Impairment, read_impairment
 from topologies.document import quoted
 from topologies.mapfile import Bridge, check_name
+
+__tracebackhide__ = is_ours
 
 MAX_SWITCHES = 250
 MAX_HOSTS = 500
@@ -68,6 +71,7 @@ class Blueprint:
         self.host_cables: dict[str, list[End]] = {}
         """The far end of each of a host's cables. The nth is on its interface `HOST-eth(n-1)`."""
         self._moved: dict[End, str] = {}
+        self._facts = graph.graph
         for number, (switch, data) in enumerate(graph.nodes(data=True), 1):
             self.dpids[self._new_name(switch)] = data.get("dpid", number)
             for host in data.get("hosts", [f"h{number}"]):
@@ -88,6 +92,27 @@ class Blueprint:
             else:
                 link = Link(self._new_end(self._place(other)), self._new_end(self._place(end)))
                 self.bridge_links += link, link.reverse()
+        self.host_links: dict[Link, dict[str, Any]] = {}
+        """Both directions of a host's first cable, if the map gives them attributes."""
+        for host, (forth, back) in graph.graph.get("host_links", {}).items():
+            link = Link(End(host, 0), self.hosts[host].end)
+            self.host_links |= {link: forth, link.reverse(): back}
+        self.impairments = self._read_impairments(bool(graph.graph.get("delays_in_seconds")))
+        """Of the links that have any."""
+
+    def _read_impairments(self, in_seconds: bool) -> dict[Link, Impairment]:
+        found = {}
+        for link, data in (self.links | self.host_links).items():
+            try:
+                found[link] = read_impairment(data, in_seconds)
+            except (TypeError, ValueError) as error:
+                raise LabError(f"the link from {link.tail.switch} to {link.head.switch}: {error}") from None
+        return {link: impairment for link, impairment in found.items() if any(impairment)}
+
+    def longest_delay(self) -> float:
+        """No path takes longer."""
+        slowest = sorted(each.delay + each.jitter for each in self.impairments.values())
+        return sum(slowest[-len(self.dpids) - 1 :])
 
     def cables(self) -> list[Link]:
         """Those between switches and bridges."""
@@ -179,10 +204,11 @@ class Blueprint:
         number = len(self.hosts) + 1
         if number > MAX_HOSTS:
             raise LabError(f"the topology has more than {MAX_HOSTS} hosts, which is the lab's limit")
-        mac = number.to_bytes(6).hex(":")
-        self.hosts[name] = Host(
-            self._new_end(switch), str(IPv4Address("10.0.0.0") + number), mac, f"fd00::{number}"
-        )
+        mac = self._facts.get("macs", {}).get(name, number.to_bytes(6).hex(":"))
+        if not re.fullmatch("[0-9a-f]{2}(:[0-9a-f]{2}){5}", mac):
+            raise LabError(f"expected a MAC address for {name}, got {quoted(mac)}")
+        address = IPv4Address(self._facts.get("addresses", {}).get(name, IPv4Address("10.0.0.0") + number))
+        self.hosts[name] = Host(self._new_end(switch), str(address), mac, f"fd00::{number}")
         self.host_cables[name] = [self.hosts[name].end]
 
     def _new_end(self, switch: str) -> End:

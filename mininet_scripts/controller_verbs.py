@@ -4,8 +4,10 @@ from collections.abc import Mapping
 from typing import Any
 
 from mininet_scripts.controllers import SIDES, Controllers, check_etcd_member
-from mininet_scripts.errors import ExpectationError, LabError
-from mininet_scripts.waiting import wait_for
+from mininet_scripts.errors import ExpectationError, LabError, is_ours
+from mininet_scripts.waiting import Time, in_seconds, wait_for
+
+__tracebackhide__ = is_ours
 
 
 class ControllerVerbs:
@@ -38,11 +40,12 @@ class ControllerVerbs:
         """The name of the controller that leads now."""
         return self._controllers.leader()
 
-    def expect_leader(self, controller: str, within: float = 30) -> None:
+    def expect_leader(self, controller: str, within: Time = 30) -> None:
         """Wait until a controller leads. Raises ExpectationError."""
         name = self._controllers.find(controller)
+        seconds = in_seconds(within, "within")
         try:
-            wait_for(lambda: self.leader() == name, "the leader", within)
+            wait_for(lambda: self.leader() == name, "the leader", seconds)
         except LabError:
             if (leader := self.leader()) != name:
                 raise ExpectationError(

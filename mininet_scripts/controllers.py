@@ -5,11 +5,13 @@ from collections.abc import Callable, Sequence
 from typing import Any
 
 from mininet_scripts import addresses
-from mininet_scripts.errors import LabError
+from mininet_scripts.errors import LabError, is_ours
 from mininet_scripts.inside.commands import SCRATCH
 from mininet_scripts.sandbox import Sandbox
 from mininet_scripts.waiting import wait_for
 from topologies.document import quoted
+
+__tracebackhide__ = is_ours
 
 ROLES = "leader", "standby"
 SIDES = "switches", "etcd"

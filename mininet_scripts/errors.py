@@ -1,5 +1,7 @@
 """What can go wrong in the lab."""
 
+from typing import Any
+
 from mininet_scripts.measurement import Measurement
 
 
@@ -17,3 +19,8 @@ class ExpectationError(AssertionError):
     def __init__(self, message: str, seen: Measurement | None = None) -> None:
         super().__init__(message)
         self.seen = seen
+
+
+def is_ours(raised: Any) -> bool:
+    """For `__tracebackhide__`: pytest leaves our frames out when the message says it all."""
+    return bool(raised and raised.errisinstance((LabError, ExpectationError)))

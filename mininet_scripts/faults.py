@@ -1,11 +1,13 @@
 """Shaping, breaking and mending the lab's links and switches, and remembering what is broken."""
 
-from collections.abc import Container, Iterable, Mapping
+from collections.abc import Container, Iterable, Iterator, Mapping
 
 from mininet_scripts.addresses import HOST, OPENFLOW_PORT
 from mininet_scripts.blueprint import Blueprint, Link
-from mininet_scripts.errors import LabError
+from mininet_scripts.errors import LabError, is_ours
 from mininet_scripts.sandbox import Sandbox
+
+__tracebackhide__ = is_ours
 
 _CLOSED_PORT = 9
 """A closed port on the lab's own loopback. With no controller at all, Open vSwitch would erase its rules."""
@@ -41,6 +43,8 @@ class Faults:
         self._disconnected: dict[str, set[str]] = {}
         """For each switch, the controllers that it is kept from."""
         self._down: set[str] = set()
+        self.has_netem = False
+        """Otherwise the cables themselves delay and lose packets."""
 
     def is_connected(self, switch: str, controller: str | None = None) -> bool:
         is_kept = (controller or self.leader) in self._disconnected.get(switch, ())
@@ -79,8 +83,18 @@ class Faults:
 
     def shape(self, links: Iterable[Link]) -> None:
         """Give links their queues. Open vSwitch removes those of the ports that it takes over."""
-        queues = {link.tail.interface: self._queue(link) for link in links}
-        self._batch("tc", [f"qdisc replace dev {name} root {q}" for name, q in queues.items() if q])
+        lines: dict[str | None, list[str]] = {}
+        for link in links:
+            if link in self._muted:
+                lines.setdefault(None, []).append(
+                    f"qdisc replace dev {link.tail.interface} root pfifo limit 0"
+                )
+                continue
+            host = link.tail.switch if link.tail.switch in self._blueprint.hosts else None
+            for place, queue in zip(("root handle 1:", "parent 1:1"), self._queues(link), strict=False):
+                lines.setdefault(host, []).append(f"qdisc replace dev {link.tail.interface} {place} {queue}")
+        for host, batch in lines.items():
+            self._sandbox.call("run", ["tc", "-batch", "-"], "\n".join(batch) + "\n", host)
 
     def cut(self, links: list[Link], one_way: bool, silent: bool) -> None:
         affected = links if one_way else _both_ways(links)
@@ -120,7 +134,7 @@ class Faults:
         self._set_carriers()
         self._sandbox.call("restart_switch", switch)
         self.start_bfd([switch])
-        links = [*self._blueprint.links, *self._blueprint.bridge_links]
+        links = [*self._blueprint.links, *self._blueprint.bridge_links, *self._blueprint.host_links]
         self.shape(link for link in links if link.tail.switch == switch)
 
     def move_host(self, host: str, to: str) -> None:
@@ -149,15 +163,15 @@ class Faults:
         records = ",".join(f"@{name}" for name in self._controllers)
         self._sandbox.call("run", [*command, "--", "set", "Bridge", switch, f"controller=[{records}]"])
 
-    def _queue(self, link: Link) -> str | None:
-        if link in self._muted:
-            return "pfifo limit 0"
-        if (
-            rate := self._blueprint.links.get(link, {}).get("bandwidth", 2 * _FASTEST_SHAPED)
-        ) > _FASTEST_SHAPED:
-            return None
-        burst = max(rate * _BURST / 8, 16_000)
-        return f"tbf rate {max(rate, 8):.0f}bit burst {burst:.0f} limit {2 * burst:.0f}"
+    def _queues(self, link: Link) -> Iterator[str]:
+        """The first passes its packets to the second."""
+        blueprint = self._blueprint
+        if self.has_netem and link in blueprint.impairments:
+            yield blueprint.impairments[link].netem()
+        data = blueprint.links.get(link) or blueprint.host_links.get(link, {})
+        if (rate := data.get("bandwidth", 2 * _FASTEST_SHAPED)) <= _FASTEST_SHAPED:
+            burst = max(rate * _BURST / 8, 16_000)
+            yield f"tbf rate {max(rate, 8):.0f}bit burst {burst:.0f} limit {2 * burst:.0f}"
 
     def _set_carriers(self) -> None:
         dark = {switch for switch, silent in self._stopped.items() if not silent}
@@ -166,10 +180,8 @@ class Faults:
         ends += [end for cables in blueprint.host_cables.values() for end in cables]
         pulled = {link.tail for link in self._pulled}
         down = {blueprint.interface(end) for end in ends if end in pulled or end.switch in dark}
-        changes = [
-            f"link set {name} {'down' if name in down else 'up'}" for name in sorted(down ^ self._down)
-        ]
-        self._batch("ip", changes)
+        if changes := {name: name not in down for name in sorted(down ^ self._down)}:
+            self._sandbox.call("set_interfaces", changes)
         self._down = down
 
     def _batch(self, program: str, lines: list[str]) -> None:

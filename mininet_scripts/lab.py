@@ -1,6 +1,7 @@
 """The lab's verbs."""
 
 import contextlib
+import json
 import signal
 import socket
 import sys
@@ -10,12 +11,14 @@ from pathlib import Path
 from typing import Any, Self
 
 import networkx as nx
+from mininet.topo import Topo
 
 import topologies
+from mininet_scripts import evidence
 from mininet_scripts.blueprint import Blueprint
 from mininet_scripts.controller_verbs import ControllerVerbs
 from mininet_scripts.controllers import Controllers, controller_names, etcd_names
-from mininet_scripts.errors import ExpectationError, LabError
+from mininet_scripts.errors import ExpectationError, LabError, is_ours
 from mininet_scripts.faults import Faults, check_bfd
 from mininet_scripts.inside import announce as announcing
 from mininet_scripts.measurement import Expectation, Measurement, Reception
@@ -24,8 +27,11 @@ from mininet_scripts.rest import stp_unrest, unrest
 from mininet_scripts.sandbox import Sandbox
 from mininet_scripts.settings import Settings
 from mininet_scripts.streams import Streams
-from mininet_scripts.waiting import wait_for
+from mininet_scripts.topo import from_topo
+from mininet_scripts.waiting import Time, in_seconds, wait_for
 from topologies.values import MAX_COST
+
+__tracebackhide__ = is_ours
 
 Names = str | Iterable[str]
 """One name, or several."""
@@ -37,7 +43,7 @@ class Lab(ControllerVerbs):
     Parameters
     ----------
     topology
-        A graph, or what `topologies.load` takes.
+        A graph, a Mininet `Topo`, or what `topologies.load` takes.
     config
         The controller's configuration, as the mapping that its file would hold.
     framework
@@ -56,6 +62,8 @@ class Lab(ControllerVerbs):
         With more than one, they are a cluster: c1, which leads at first, c2 and so on.
     etcd_members
         The size of a cluster's etcd. Its members are e1, e2 and so on.
+    derive_delays
+        Give each link that has no delay the one that light takes over its length, or between its ends.
 
     Raises
     ------
@@ -65,24 +73,26 @@ class Lab(ControllerVerbs):
 
     def __init__(
         self,
-        topology: str | Path | nx.Graph,
+        topology: str | Path | nx.Graph | Topo,
         config: Mapping[str, Any] | None = None,
         framework: str = "os-ken",
         page_port: int | None = None,
         apps: Names = (),
         manager: bool = False,
-        bfd: float | None = None,
+        bfd: Time | None = None,
         controllers: int = 1,
         etcd_members: int = 1,
+        derive_delays: bool = False,
     ) -> None:
         names, etcd = controller_names(controllers), etcd_names(etcd_members, controllers)
         try:
-            bfd = None if bfd is None else check_bfd(bfd)
+            bfd = None if bfd is None else check_bfd(in_seconds(bfd, "bfd"))
         except ValueError as error:
             raise LabError(str(error)) from None
-        self.graph = topologies.cabled(
-            topology if isinstance(topology, nx.Graph) else topologies.load(topology)
-        )
+        graph = from_topo(topology) if isinstance(topology, Topo) else topology
+        self.graph = topologies.cabled(graph if isinstance(graph, nx.Graph) else topologies.load(graph))
+        if derive_delays:
+            self.graph = topologies.with_delays(self.graph)
         self.blueprint = Blueprint(self.graph)
         self._settings = Settings(self.blueprint, config or {})
         with contextlib.nullcontext() if page_port is None else _listener(page_port) as window:
@@ -102,7 +112,12 @@ class Lab(ControllerVerbs):
             self._controllers.start_standbys()
             self._sandbox.call("start_switches")
             self._faults.start_bfd(self.blueprint.dpids)
-            self._faults.shape(self.blueprint.links)
+            self._faults.has_netem = bool(self.blueprint.impairments) and self._sandbox.call("has_netem")
+            self.impaired_by = (
+                "netem" if self._faults.has_netem else "relay" if self.blueprint.impairments else None
+            )
+            """What delays and drops packets, if any link does."""
+            self._faults.shape([*self.blueprint.links, *self.blueprint.host_links])
             self.settle(30 + len(self.graph))
         except BaseException:
             self.close()
@@ -223,9 +238,10 @@ class Lab(ControllerVerbs):
         links: Iterable[str] | None = None,
         max_loss: int | None = None,
         max_duplicates: int | None = None,
-        max_silence: float | None = None,
+        max_silence: Time | None = None,
         source: str | None = None,
-        within: float = 30,
+        within: Time = 30,
+        max_delay: Time | None = None,
     ) -> Measurement:
         """Wait until the network is at rest as described, then judge what the receivers got on the way.
 
@@ -235,8 +251,9 @@ class Lab(ControllerVerbs):
             Exactly the hosts that the group's packets reach. By default, those that have joined.
         links
             Exactly the links that they cross, such as "s1>s2".
-        max_loss, max_duplicates, max_silence
-            Limits for each receiver, in packets and seconds, since its join or the group's last expectation.
+        max_loss, max_duplicates, max_silence, max_delay
+            Limits for each receiver, in packets and times, since its join or the group's last expectation.
+            The delay is judged at its 99th percentile.
         source
             Consider only this host's packets.
         within
@@ -257,8 +274,10 @@ class Lab(ControllerVerbs):
         labels = (
             None if links is None else frozenset(self.blueprint.label(self.blueprint.link(k)) for k in links)
         )
-        expected = Expectation(hosts, labels, max_loss, max_duplicates, max_silence)
-        deadline = time.monotonic() + within
+        times = {"max_silence": max_silence, "max_delay": max_delay}
+        limits = (None if value is None else in_seconds(value, name) for name, value in times.items())
+        expected = Expectation(hosts, labels, max_loss, max_duplicates, *limits)
+        deadline = time.monotonic() + in_seconds(within, "within")
         while True:
             busy, seen = self._unrest(), self.measure(group, source)
             faults = expected.route_faults(seen) or ([f"expected rest, saw that {busy}"] if busy else [])
@@ -269,6 +288,7 @@ class Lab(ControllerVerbs):
         }
         seen = seen._replace(receptions=receptions)
         if faults := faults + expected.quality_faults(seen):
+            faults += evidence.verdicts(self.api, self.blueprint, group, hosts - seen.receiving, source)
             raise ExpectationError("\n".join(f"{group}: {fault}" for fault in faults), seen)
         return seen
 
@@ -280,17 +300,32 @@ class Lab(ControllerVerbs):
         """What a host has got since its join or the group's last expectation."""
         return self._streams.reception(host, group, source)
 
-    def wait(self, seconds: float) -> None:
+    def wait(self, seconds: Time) -> None:
         """Let time pass, as for a timeout that should not fire. To wait for a change, use `expect`."""
-        time.sleep(seconds)
+        time.sleep(in_seconds(seconds, "seconds"))
 
-    def settle(self, timeout: float = 30) -> None:
+    def settle(self, timeout: Time = 30) -> None:
         """Wait until the controller knows the network as it is, and has finished changing rules."""
+        seconds = in_seconds(timeout, "timeout")
         try:
-            wait_for(lambda: not self._unrest(), "the network to come to rest", timeout)
+            wait_for(lambda: not self._unrest(), "the network to come to rest", seconds)
         except LabError as error:
             if busy := self._unrest():
                 raise LabError(f"{error}: {busy}") from None
+
+    def link_bytes(self) -> dict[str, int]:
+        """What each link between switches has carried so far, by its name, such as "s1>s2"."""
+        listing = json.loads(self.run(None, "ip", "-json", "-statistics", "link"))
+        received = {row["ifname"]: row["stats64"]["rx"]["bytes"] for row in listing}
+        return {self.blueprint.label(link): received[link.head.interface] for link in self.blueprint.links}
+
+    def rule_changes(self) -> int:
+        """The flows, group entries and meters that the switches were told to change since the first call."""
+        return int(self._sandbox.call("rule_changes", list(self.blueprint.dpids)))
+
+    def save(self, folder: str | Path) -> None:
+        """Write the logs, the configuration, the controller's view and each switch's rules as files."""
+        evidence.save(Path(folder), self._sandbox, self.blueprint.dpids, self.controller_log, self.api)
 
     def ping_all(self) -> float:
         """Mininet's `pingall`. Returns the percentage lost."""

@@ -4,14 +4,35 @@ from collections.abc import Collection, Mapping
 from typing import NamedTuple
 
 
-class Reception(NamedTuple):
-    """What one host's socket got, by sequence number."""
-
+class _Counts(NamedTuple):
     received: int = 0
     lost: int = 0
     duplicates: int = 0
     longest_silence: float = 0.0
     """Seconds between two packets, less any time for which the sender itself was held up."""
+
+
+TIMINGS = "delay_median", "delay_p99", "jitter", "reordered", "join_time"
+
+
+class Reception(_Counts):
+    """What one host's socket got. It unpacks as the four counts, and has its timing as further attributes.
+
+    Times are in seconds, and None if no packet gave one. Of several senders, the worst time counts.
+    """
+
+    delay_median: float | None = None
+    delay_p99: float | None = None
+    """From the sender's socket to this one."""
+    jitter: float | None = None
+    """The mean difference between the delays of two packets that arrive in a row."""
+    reordered: int = 0
+    """The packets that came after a later one."""
+    join_time: float | None = None
+    """From the join to the first packet."""
+
+    def as_dict(self) -> dict[str, float | None]:
+        return self._asdict() | {name: getattr(self, name) for name in TIMINGS}
 
 
 class Measurement(NamedTuple):
@@ -31,6 +52,7 @@ class Expectation(NamedTuple):
     max_loss: int | None = None
     max_duplicates: int | None = None
     max_silence: float | None = None
+    max_delay: float | None = None
 
     def route_faults(self, seen: Measurement) -> list[str]:
         """What is wrong with where the packets go. This can still come right."""
@@ -56,6 +78,14 @@ class Expectation(NamedTuple):
             if self.max_silence is not None and silence > self.max_silence:
                 limit, found = self.max_silence * 1e3, silence * 1e3
                 faults.append(f"expected silences of at most {limit:g} ms at {host}, saw {found:.1f} ms")
+            delay = seen.receptions[host].delay_p99
+            if self.max_delay is not None and (delay is None or delay > self.max_delay):
+                saw = (
+                    "no packet with its time"
+                    if delay is None
+                    else f"{delay * 1e3:.1f} ms at the 99th percentile"
+                )
+                faults.append(f"expected delays of at most {self.max_delay * 1e3:g} ms at {host}, saw {saw}")
         return faults
 
 

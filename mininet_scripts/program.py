@@ -3,7 +3,10 @@
 import subprocess
 from typing import cast
 
+from mininet_scripts.errors import is_ours
 from mininet_scripts.sandbox import Sandbox
+
+__tracebackhide__ = is_ours
 
 
 class Program:

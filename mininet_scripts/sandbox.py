@@ -10,7 +10,9 @@ from multiprocessing.connection import Connection
 from pathlib import Path
 from typing import Any
 
-from mininet_scripts.errors import LabError, UnavailableError
+from mininet_scripts.errors import LabError, UnavailableError, is_ours
+
+__tracebackhide__ = is_ours
 
 UNSHARE = ("unshare", "--net", "--mount", "--pid", "--fork", "--kill-child", "--mount-proc")
 

@@ -28,7 +28,19 @@ class Settings:
         if own:
             given = self.sections.get("cluster") or {}
             rest |= {**own, "cluster": own["cluster"] | {key: given[key] for key in given.keys() & {"lease"}}}
-        return yaml.safe_dump(rest | {"costs": self._costs(), "drain": self._drain()})
+        return yaml.safe_dump(rest | {"costs": self._costs(), "drain": self._drain()} | self._admission())
+
+    def _admission(self) -> dict[str, Any]:
+        """The bandwidths of the cables to hosts, unless the user gives their ports others."""
+        given = self.sections.get("admission") or {}
+        named = {str(entry.get("port")) for entry in given.get("ports") or []}
+        ports = {
+            f"{self._blueprint.dpids[tail.switch]}:{tail.port}": f"{data['bandwidth']:.0f}bps"
+            for (tail, _), data in self._blueprint.host_links.items()
+            if "bandwidth" in data and tail.switch in self._blueprint.dpids
+        }
+        more = [{"port": port, "bandwidth": rate} for port, rate in ports.items() if port not in named]
+        return {"admission": given | {"ports": [*(given.get("ports") or []), *more]}} if more else {}
 
     def _name(self, link: Link) -> dict[str, Any]:
         tail, head = (hex(self._blueprint.dpids[end.switch]) for end in link)
@@ -42,9 +54,10 @@ class Settings:
             key = _key(name := self._name(link))
             given = entries.get(key) or entries.get((*key[:2], 0))
             # Naming a metric asks for it to be used, and a cost would override it.
-            values: dict[str, Any] = (
-                {} if given or "metric" in costs else {"cost": float(data.get("weight", 1))}
-            )
+            is_priced = "metric" in costs or (given or {}).keys() & {"cost", "bandwidth"}
+            values: dict[str, Any] = {} if is_priced else {"cost": float(data.get("weight", 1))}
+            if link in self._blueprint.impairments and "delay" in data:
+                values |= {"delay": f"{self._blueprint.impairments[link].delay}s"}
             if "bandwidth" in data:
                 values |= {"bandwidth": f"{data['bandwidth']:.0f}bps"}
             values |= (given or {}) | ({"cost": float(self.costs[link])} if link in self.costs else {})

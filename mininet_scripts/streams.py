@@ -1,17 +1,21 @@
 """The lab's senders and receivers."""
 
 import json
+import math
 import sys
+import time
 from collections.abc import Iterable
 from dataclasses import dataclass, field
 from typing import Any
 
 from mininet_scripts import traffic
 from mininet_scripts.blueprint import Blueprint
-from mininet_scripts.errors import LabError
-from mininet_scripts.measurement import Measurement, Reception
+from mininet_scripts.errors import LabError, is_ours
+from mininet_scripts.measurement import TIMINGS, Measurement, Reception
 from mininet_scripts.program import Program
 from mininet_scripts.sandbox import Sandbox
+
+__tracebackhide__ = is_ours
 
 _LIFETIME = "3600"
 _COUNTS = "received", "lost", "duplicates"
@@ -83,9 +87,13 @@ class Streams:
         received, lost, duplicates = (sum(max(t[n] - old.get(n, 0), 0) for t, old in chosen) for n in _COUNTS)
         if mark:
             receiver.baseline = tallies
-        return Reception(
+        found = Reception(
             received, lost, duplicates, max((t["longest_silence"] for t, _ in chosen), default=0.0)
         )
+        for name in TIMINGS:
+            if values := [t[name] for t, _ in chosen if t[name] is not None]:
+                setattr(found, name, {"reordered": sum, "join_time": min}.get(name, max)(values))  # type: ignore[operator]
+        return found
 
     def measure(self, group: str, source: str | None) -> Measurement:
         """Watch the wire for a moment, and ask each socket whether it got what was sent meanwhile."""
@@ -99,12 +107,14 @@ class Streams:
         }
         slowest = min((self._senders[host, group][1] for host in senders), default=traffic.MAX_RATE)
         entered, left = self._sandbox.call("watch", group, places, 1 + 5 / slowest)
+        deadline = time.monotonic() + blueprint.longest_delay()
         sent = {report["run"]: report["sent"] for report in before.values()}
         receiving = []
         for host in self.members(group):
             own = before.get(host, {}).get("run")
-            tallies = json.loads(self._receivers[host, group].program.ask(""))
-            if any(t["run"] in sent and t["run"] != own and t["last"] >= sent[t["run"]] for t in tallies):
+            awaited = {run: count for run, count in sent.items() if run != own}
+            is_reached = any(blueprint.interface(end) in left for end in blueprint.host_cables[host])
+            if self._gets(self._receivers[host, group], awaited, deadline if is_reached else 0):
                 receiving.append(host)
         links = [*blueprint.links, *blueprint.bridge_links]
         # What a bridge floods to hosts that have not joined is not the controller's doing.
@@ -121,6 +131,15 @@ class Streams:
             frozenset(receiving),
             {host: self.reception(host, group, source) for host in self.members(group)},
         )
+
+    def _gets(self, receiver: _Receiver, sent: dict[int, int], deadline: float) -> bool:
+        """Whether a packet arrives that its run had yet to send. On a long path, that takes a while."""
+        while True:
+            if any(t["last"] >= sent.get(t["run"], math.inf) for t in json.loads(receiver.program.ask(""))):
+                return True
+            if time.monotonic() > deadline:
+                return False
+            time.sleep(0.01)
 
     def _interfaces(self, host: str) -> list[str]:
         return [f"{host}-eth{cable - 1}" for cable in self._cables.get(host, ())]

@@ -14,6 +14,7 @@ import socket
 import struct
 import sys
 import time
+from collections import Counter, defaultdict
 from collections.abc import Callable
 from dataclasses import dataclass, field
 from typing import Any
@@ -24,6 +25,8 @@ MAX_RATE = 50_000
 
 _HEADER = struct.Struct("!4sIQd")
 """A mark, the sender's run, the sequence number, and the seconds for which the sender has been held up."""
+_SENT_AT = struct.Struct("!d")
+"""The sender's clock follows the header, in a packet that has room for it."""
 _MARK = b"FDSP"
 _MAX_GAP = 1_000_000
 # Linux's values, which Python names only from 3.12 or not at all.
@@ -44,8 +47,11 @@ class Tally:
     longest_silence: float = 0.0
     missing: set[int] = field(default_factory=set)
 
+    def has(self, number: int) -> bool:
+        return self.first <= number <= self.last and number not in self.missing
+
     def add(self, number: int, arrived: float) -> None:
-        if self.first <= number <= self.last and number not in self.missing:
+        if self.has(number):
             self.duplicates += 1
             return
         self.received += 1
@@ -58,6 +64,38 @@ class Tally:
     def report(self) -> dict[str, float]:
         names = "first", "last", "received", "duplicates", "longest_silence"
         return {name: getattr(self, name) for name in names} | {"lost": len(self.missing)}
+
+
+@dataclass
+class Timing:
+    """The one-way delays of one sender's packets. They are only as true as the two clocks agree."""
+
+    delays: Counter[float] = field(default_factory=Counter)
+    """To four digits, so that a long stream needs little memory."""
+    previous: float | None = None
+    variation: float = 0.0
+    reordered: int = 0
+
+    def add(self, delay: float) -> None:
+        self.delays[float(f"{round(delay, 6):.4g}")] += 1
+        self.variation += 0.0 if self.previous is None else abs(delay - self.previous)
+        self.previous = delay
+
+    def report(self) -> dict[str, float | None]:
+        pairs = self.delays.total() - 1
+        return {
+            "delay_median": self._percentile(0.5),
+            "delay_p99": self._percentile(0.99),
+            "jitter": self.variation / pairs if pairs > 0 else None,
+            "reordered": self.reordered,
+        }
+
+    def _percentile(self, share: float) -> float | None:
+        left = share * self.delays.total()
+        for delay in sorted(self.delays):
+            if (left := left - self.delays[delay]) <= 0:
+                return delay
+        return None
 
 
 class Sender:
@@ -96,6 +134,8 @@ class Sender:
             self._held_up += late
             self._due += late
         header = _HEADER.pack(_MARK, self._run, self._sent, self._held_up)
+        if self._options.size >= _HEADER.size + _SENT_AT.size:
+            header += _SENT_AT.pack(time.time())
         with contextlib.suppress(OSError):
             way = self._ways[self._sent % len(self._ways)]
             self._socket.sendmsg([header.ljust(self._options.size, b"\0")], way)
@@ -117,12 +157,15 @@ class Receiver:
         udp.setsockopt(level, _IP_MULTICAST_ALL if level == socket.IPPROTO_IP else _IPV6_MULTICAST_ALL, 0)
         udp.bind((options.group, options.port))
         udp.setblocking(False)
+        self._joined_at = time.time()
         if not options.source:
             udp.setsockopt(level, _JOIN_GROUP, _request(options.group))
         for option, sources in (_JOIN_SOURCE_GROUP, options.source), (_BLOCK_SOURCE, options.exclude):
             for source in sources:
                 udp.setsockopt(level, option, _request(options.group, source))
         self._tallies: dict[tuple[str, int], Tally] = {}
+        self._timings: defaultdict[tuple[str, int], Timing] = defaultdict(Timing)
+        self._join_times: dict[tuple[str, int], float] = {}
         self.sockets = [udp]
 
     def work(self) -> float | None:
@@ -134,9 +177,15 @@ class Receiver:
         return math.inf
 
     def report(self, mark: bool = False) -> Any:
-        """`mark` starts the search for the longest silence afresh."""
-        found = [{"source": source, "run": run} | t.report() for (source, run), t in self._tallies.items()]
+        """`mark` starts the timing and the search for the longest silence afresh."""
+        found = [
+            {"source": key[0], "run": key[1], "join_time": self._join_times[key]}
+            | tally.report()
+            | self._timings[key].report()
+            for key, tally in self._tallies.items()
+        ]
         if mark:
+            self._timings.clear()
             for tally in self._tallies.values():
                 tally.longest_silence = 0.0
         return found
@@ -145,11 +194,19 @@ class Receiver:
         if len(data) < _HEADER.size or not data.startswith(_MARK):
             return
         _, run, number, held_up = _HEADER.unpack_from(data)
-        tally = self._tallies.get((source, run))
-        if tally is None:
-            self._tallies[source, run] = Tally(number, number, arrived - held_up)
-        elif abs(number - tally.last) <= _MAX_GAP:
+        tally = self._tallies.get(key := (source, run))
+        if tally and abs(number - tally.last) > _MAX_GAP:
+            return
+        if not (tally and tally.has(number)):
+            self._timings[key].reordered += bool(tally and number < tally.last)
+            (sent_at,) = _SENT_AT.unpack_from(data.ljust(_HEADER.size + _SENT_AT.size, b"\0"), _HEADER.size)
+            if sent_at and math.isfinite(sent_at):
+                self._timings[key].add(arrived - sent_at)
+        if tally:
             tally.add(number, arrived - held_up)
+        else:
+            self._tallies[key] = Tally(number, number, arrived - held_up)
+            self._join_times[key] = arrived - self._joined_at
 
 
 def _udp_socket(group: str) -> tuple[socket.socket, int]:

@@ -4,9 +4,22 @@ import time
 from collections.abc import Callable
 from typing import TypeVar
 
-from mininet_scripts.errors import LabError
+from mininet_scripts.errors import LabError, is_ours
+from topologies.values import parse_duration
+
+__tracebackhide__ = is_ours
 
 _Result = TypeVar("_Result")
+
+Time = float | str
+"""Seconds, or a time with its unit, such as "500ms"."""
+
+
+def in_seconds(value: Time, name: str) -> float:
+    try:
+        return parse_duration(value) if isinstance(value, str) else value
+    except ValueError as error:
+        raise LabError(f"{name}: {error}") from None
 
 
 def wait_for(condition: Callable[[], _Result | None], what: str, timeout: float = 15) -> _Result:

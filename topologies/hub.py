@@ -43,5 +43,5 @@ def read_hub(key: str, weight: str | None = None) -> nx.DiGraph:
     edges = [
         Edge(1, str(e["source"]), str(e["target"]), False, {"dist": repr(e["dist"])}) for e in data["edges"]
     ]
-    assemble(draft, nodes, edges)
+    assemble(draft, nodes, edges, length="dist")
     return draft.graph()

@@ -1,5 +1,6 @@
 """Our YAML format for maps."""
 
+import math
 import re
 from collections import Counter
 from pathlib import Path
@@ -9,7 +10,7 @@ import networkx as nx
 from pydantic import AfterValidator, Field, model_validator
 
 from topologies.document import Defaulted, Document, MisplacedError, Section, quoted
-from topologies.values import REFERENCE_BANDWIDTH, Bandwidth, Cost, Dpid
+from topologies.values import REFERENCE_BANDWIDTH, Bandwidth, Cost, Delay, Dpid, Loss
 
 
 def check_name(name: str) -> str:
@@ -38,6 +39,14 @@ class _Named(Section):
 class Switch(_Named):
     dpid: Dpid | None = None
     hosts: list[Name] | None = None
+    longitude: float | None = Field(default=None, ge=-180, le=180)
+    latitude: float | None = Field(default=None, ge=-90, le=90)
+
+    @model_validator(mode="after")
+    def _check_position(self) -> Self:
+        if (self.longitude is None) != (self.latitude is None):
+            raise ValueError("expected both a longitude and a latitude, or neither")
+        return self
 
 
 class Bridge(_Named):
@@ -56,6 +65,29 @@ class Cable(Section):
     cost: Cost | None = None
     reverse_cost: Cost | None = None
     bandwidth: Bandwidth | None = None
+    length: float | None = Field(default=None, ge=0, le=1e6)
+    """In kilometres."""
+    delay: Delay | None = None
+    reverse_delay: Delay | None = None
+    jitter: Delay | None = None
+    reverse_jitter: Delay | None = None
+    loss: Loss | None = None
+    reverse_loss: Loss | None = None
+
+    @model_validator(mode="after")
+    def _check_jitter(self) -> Self:
+        for data in self.directions():
+            if data.get("jitter", 0) > data.get("delay", math.inf if self.length else 0):
+                raise ValueError("expected a delay at least as long as the jitter")
+        return self
+
+    def directions(self) -> tuple[dict[str, float], dict[str, float]]:
+        """The attributes of the link from `tail` to `head`, and of the link back."""
+        values = {key: value for key, value in self if value is not None and key not in ("tail", "head")}
+        forth = {"cost": REFERENCE_BANDWIDTH / (self.bandwidth or REFERENCE_BANDWIDTH)}
+        forth |= {key: value for key, value in values.items() if not key.startswith("reverse_")}
+        back = forth | {key.removeprefix("reverse_"): values[key] for key in values if key not in forth}
+        return {"weight": forth.pop("cost"), **forth}, {"weight": back.pop("cost"), **back}
 
 
 class Map(Defaulted):
@@ -105,7 +137,8 @@ class Map(Defaulted):
                 {
                     "dpid": number if switch.dpid is None else switch.dpid,
                     "hosts": [f"h{number}"] if switch.hosts is None else switch.hosts,
-                },
+                }
+                | ({} if switch.latitude is None else {"pos": (switch.longitude, switch.latitude)}),
             )
             for number, switch in enumerate(self.switches, 1)
         ]
@@ -127,12 +160,12 @@ class Map(Defaulted):
             }
         graph.add_nodes_from(self._nodes())
         for cable in cables:
-            extra = {} if cable.bandwidth is None else {"bandwidth": cable.bandwidth}
-            default = REFERENCE_BANDWIDTH / (cable.bandwidth or REFERENCE_BANDWIDTH)
-            forth = default if cable.cost is None else cable.cost
-            back = forth if cable.reverse_cost is None else cable.reverse_cost
-            graph.add_edge(cable.tail, cable.head, weight=forth, **extra)
-            graph.add_edge(cable.head, cable.tail, weight=back, **extra)
+            forth, back = cable.directions()
+            graph.add_edges_from([(cable.tail, cable.head, forth), (cable.head, cable.tail, back)])
+        if any(data.keys() & {"delay", "jitter", "loss"} for *_, data in graph.edges(data=True)):
+            graph.graph["delays_in_seconds"] = True
+        if any(switch.latitude is not None for switch in self.switches):
+            graph.graph["geographic"] = True
         return graph
 
 

@@ -100,6 +100,19 @@ def parse_delay(value: Any) -> float:
     return seconds
 
 
+def parse_loss(value: Any) -> float:
+    """Read a percentage of packets. It needs its sign, since some mean half by 0.5 and others 0.5%.
+
+    >>> parse_loss("0.5%"), parse_loss(0)
+    (0.005, 0.0)
+    """
+    found = _QUANTITY.fullmatch(str(value).strip())
+    if not found or found[2] not in ("%", "") or (float(found[1]) and not found[2]) or float(found[1]) > 50:
+        raise ValueError(f"expected a percentage up to 50%, such as 0.5%, got {quoted(value)}")
+    return float(found[1]) / 100
+
+
+Loss = Annotated[float, BeforeValidator(parse_loss)]
 Dpid = Annotated[int, BeforeValidator(parse_dpid)]
 Bandwidth = Annotated[float, BeforeValidator(parse_bandwidth)]
 Duration = Annotated[float, BeforeValidator(parse_duration)]

@@ -212,6 +212,19 @@ paths:
       <<: *adding
       requestBody: {content: {application/json: {schema: {$ref: "#/components/schemas/SwitchName"}}}}
     delete: {<<: *removing, parameters: [{name: switch, in: query, required: true, schema: {type: string}}]}
+  /api/v1/figures:
+    put:
+      summary: Bandwidths and delays that ports cannot report, as in Mininet. The file wins, and a restart forgets them.
+      security: [{token: []}]
+      requestBody:
+        content:
+          application/json:
+            schema:
+              type: object
+              properties:
+                links: {type: array, items: {type: object}, examples: [[{from: 1, to: 2, bandwidth: 1Mbps, delay: 5ms}]]}
+                ports: {type: array, items: {type: object}, examples: [[{port: "3:1", bandwidth: 10Mbps}]]}
+      responses: {"204": {description: They have replaced any earlier ones.}, default: *error}
   /api/v1/reload:
     post:
       summary: Reread the configuration and the state file, as SIGHUP does.

@@ -7,6 +7,7 @@ import flask
 from flask.typing import ResponseReturnValue
 
 from controller.api.service import Service
+from controller.config.figures import Figures
 from controller.config.overrides import KINDS, SwitchName
 from controller.config.routing import LinkName
 from controller.config.running import Settings
@@ -49,6 +50,11 @@ def writes(service: Service, settings: Settings) -> flask.Blueprint:
     for kind, path in _PATHS.items():
         for method, function in ("GET", listing), ("POST", add), ("DELETE", remove):
             routes.add_url_rule(path, f"{method}-{kind}", function, methods=[method], defaults={"kind": kind})
+
+    @routes.put("/figures")
+    def figures() -> ResponseReturnValue:
+        settings.take_figures(check(Figures, _given()))
+        return "", 204
 
     @routes.post("/reload")
     def reload() -> ResponseReturnValue:

@@ -12,6 +12,7 @@ import pydantic
 
 from controller import config
 from controller.config import Config
+from controller.config.figures import Figures
 from controller.config.overrides import MAX_ENTRIES, Overrides
 from controller.config.store import AnyStore, StoreError
 from topologies import InputError
@@ -36,6 +37,7 @@ class Settings:
         self._apply, self._in_parallel = apply, in_parallel
         self._lock = threading.Lock()
         self.overrides = Overrides(version=1)
+        self.figures = Figures()
         self.fault: str | None = None
         """Why what is stored cannot be used, or None if it can."""
         self.config = self._restore(base)
@@ -47,7 +49,7 @@ class Settings:
         with self._lock:
             try:
                 base, waiting = config.reloaded(self.base, self._in_parallel(lambda: config.load(self._path)))
-                _merged(base, self.overrides)
+                self._merged(base, self.overrides)
             except InputError as error:
                 log.error("reload refused, and the old settings stay: %s", "; ".join(str(error).splitlines()))
                 raise
@@ -82,10 +84,20 @@ class Settings:
         log.info("the API removed from %s: %s", kind, _shown(name))
         return True
 
+    def take_figures(self, figures: Figures) -> None:
+        """They replace any earlier ones."""
+        with self._lock:
+            self.figures = figures
+            self.config = self._merged(self.base, self.overrides)
+            self._apply(self.config)
+        log.info(
+            "the API was given the figures of %d links and %d ports", len(figures.links), len(figures.ports)
+        )
+
     def _change(self, overrides: Overrides) -> None:
         if self.fault:
             raise StoreError(self.fault)
-        merged = _merged(self.base, overrides)
+        merged = self._merged(self.base, overrides)
         self._in_parallel(lambda: self._store.save(overrides))
         self.overrides, self.config = overrides, merged
         self._apply(merged)
@@ -93,21 +105,20 @@ class Settings:
     def _restore(self, base: Config) -> Config:
         try:
             stored = self._store.load()
-            merged = _merged(base, stored)
+            merged = self._merged(base, stored)
         except (StoreError, InputError) as error:
             self.fault = str(error)
             log.error("%s. What is stored is left as it is, and the API takes no changes.", error)
-            return _merged(base, self.overrides)
+            return self._merged(base, self.overrides)
         self.overrides, self.fault = stored, None
         return merged
 
-
-def _merged(base: Config, overrides: Overrides) -> Config:
-    try:
-        return overrides.over(base)
-    except pydantic.ValidationError as error:
-        cause = error.errors()[0]["msg"].removeprefix("Value error, ")
-        raise InputError(f"the configuration and what is set through the API conflict: {cause}") from None
+    def _merged(self, base: Config, overrides: Overrides) -> Config:
+        try:
+            return overrides.over(self.figures.under(base))
+        except pydantic.ValidationError as error:
+            cause = error.errors()[0]["msg"].removeprefix("Value error, ")
+            raise InputError(f"the configuration and what is set through the API conflict: {cause}") from None
 
 
 def _shown(entry: Section) -> str:

@@ -1,6 +1,7 @@
 """Mininet, and the things that can be done to it from outside the namespaces."""
 
 import contextlib
+import functools
 import signal
 from collections.abc import Mapping, Sequence
 
@@ -10,15 +11,17 @@ from mininet.net import Mininet
 from mininet.node import OVSSwitch, RemoteController
 
 from mininet_scripts.addresses import HOST, OPENFLOW_PORT
-from mininet_scripts.blueprint import Blueprint, End
+from mininet_scripts.blueprint import Blueprint, End, Link
 from mininet_scripts.errors import LabError
-from mininet_scripts.inside import tap
+from mininet_scripts.impairments import Impairment
+from mininet_scripts.inside import snoop, tap
 from mininet_scripts.inside.bridge import LinuxBridge
 from mininet_scripts.inside.commands import run
 from mininet_scripts.inside.controller_process import ControllerProcess
 from mininet_scripts.inside.etcd_process import EtcdProcess
 from mininet_scripts.inside.ovs import start_open_vswitch
 from mininet_scripts.inside.programs import Programs
+from mininet_scripts.inside.relayed import Relay, RelayedLink, has_netem
 
 
 class _Remote(RemoteController):
@@ -35,6 +38,8 @@ class Emulation:
         self.controller = ControllerProcess()
         self._daemons: dict[str, ControllerProcess | EtcdProcess] = {"c1": self.controller}
         self.programs = Programs()
+        self._relay = Relay()
+        self.has_netem = functools.cache(has_netem)
         self._net = Mininet(controller=None, build=False)
 
     def on_daemon(self, name: str, method: str, *arguments: object) -> object:
@@ -54,10 +59,11 @@ class Emulation:
             net.addSwitch(name, LinuxBridge, settings=settings)
         for name, host in blueprint.hosts.items():
             net.addHost(name, ip=f"{host.address}/8", mac=host.mac, defaultRoute=f"{name}-eth0")
-            for end in blueprint.host_cables[name]:
-                net.addLink(name, end.switch, port2=end.port)
-        for tail, head in blueprint.cables():
-            net.addLink(tail.switch, head.switch, port1=tail.port, port2=head.port)
+            for number, end in enumerate(blueprint.host_cables[name]):
+                self._add_cable(blueprint, Link(End(name, number), end))
+        for link in blueprint.cables():
+            self._add_cable(blueprint, link)
+        self._relay.start()
         net.build()
         for name, host in blueprint.hosts.items():
             on, interfaces = self._on(name), net[name].intfNames()
@@ -86,6 +92,20 @@ class Emulation:
             for interface in interfaces if self.datapath == "user" else ():
                 run(*on, "ethtool", "-K", interface, "tx", "off")
         return self.datapath
+
+    def _add_cable(self, blueprint: Blueprint, link: Link) -> None:
+        forth, back = (blueprint.impairments.get(way, Impairment()) for way in (link, link.reverse()))
+        ends = link.tail.switch, link.head.switch, link.tail.port, link.head.port
+        if any(forth + back) and not self.has_netem():
+            self._relay.add(self._net.addLink(*ends, cls=RelayedLink), forth, back)
+        else:
+            self._net.addLink(*ends)
+
+    def set_interfaces(self, is_up: Mapping[str, bool]) -> None:
+        lines = (f"link set {name} {'up' if up else 'down'}\n" for name, up in is_up.items())
+        run("ip", "-batch", "-", feed="".join(lines))
+        for name, up in is_up.items():
+            self._relay.follow(name, up)
 
     def start_switches(self) -> None:
         self._net.start()
@@ -122,11 +142,14 @@ class Emulation:
     def start_program(self, host: str | None, command: list[str]) -> int:
         return self.programs.start([*self._on(host), *command] if host else command)
 
-    def run(self, command: list[str], feed: str = "") -> str:
-        return run(*command, feed=feed)
+    def run(self, command: list[str], feed: str = "", host: str | None = None) -> str:
+        return run(*(self._on(host) if host else []), *command, feed=feed)
 
     def watch(self, group: str, senders: Mapping[str, str], longest: float) -> tuple[set[str], set[str]]:
         return tap.watch(group, senders, longest)
+
+    def rule_changes(self, switches: list[str]) -> int:
+        return snoop.rule_changes(switches)
 
     def ping_all(self) -> float:
         setLogLevel("critical")

@@ -1,7 +1,8 @@
 """Reading a scenario, and finding its mistakes before any network is built."""
 
+import contextlib
 import os
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 from pathlib import Path
 from typing import Annotated, Any, NamedTuple
 
@@ -15,12 +16,19 @@ from mininet_scripts.controllers import controller_names, etcd_names
 from mininet_scripts.errors import LabError
 from mininet_scripts.faults import check_bfd
 from mininet_scripts.scenario.steps import Group, Step
+from mininet_scripts.topo import load_topo
 from topologies import InputError
-from topologies.document import Defaulted, Document, Section, quoted
+from topologies.document import Defaulted, Document, Place, Section, quoted
 from topologies.mapfile import Map
 from topologies.values import Duration
 
 _BUNDLED = Path(__file__).parent / "bundled"
+_MOST_MISTAKES = 50
+
+
+class _MininetTopo(Section):
+    custom: Path | None = None
+    topo: str | None = None
 
 
 class _File(Defaulted):
@@ -31,7 +39,8 @@ class _File(Defaulted):
     bfd: Annotated[Duration, AfterValidator(check_bfd)] | None = None
     controllers: int = Field(default=1, ge=1, le=MOST_CONTROLLERS)
     etcd_members: int = Field(default=1, ge=1, le=MOST_ETCD_MEMBERS)
-    steps: list[Step] = Field(min_length=1)
+    derive_delays: bool = False
+    steps: list[Any] = Field(min_length=1)
 
 
 class Scenario(NamedTuple):
@@ -69,28 +78,81 @@ def find_scenarios(names: Iterable[str]) -> list[Path]:
     return paths
 
 
-def read_scenario(path: Path, config_model: type[Section] | None = None) -> Scenario:
-    """Raises InputError, with the line, if it is wrong. `config_model` checks the `config` section too."""
-    document = Document.read(path)
-    file = document.parse(_File)
-    if config_model and file.config:
-        document.parse(config_model, ("config",))
-    graph = None if isinstance(file.topology, str) else document.parse(Map, ("topology",)).graph()
-    try:
-        graph = graph or topologies.cabled(topologies.load(file.topology, path.parent))
-        blueprint = Blueprint(graph)
-    except (InputError, LabError) as error:
-        raise InputError(document.describe(("topology",), str(error))) from None
-    cluster = controller_names(file.controllers), etcd_names(file.etcd_members, file.controllers)
-    for index, step in enumerate(file.steps):
+class _Mistakes:
+    def __init__(self, document: Document) -> None:
+        self._document = document
+        self.lines: list[str] = []
+
+    @contextlib.contextmanager
+    def noting(self, place: Place | None = None) -> Iterator[None]:
+        """Go on after a mistake. Without a `place`, its message has its own."""
         try:
-            step.arguments.check(blueprint)
-            step.arguments.check_cluster(*cluster)
-        except LabError as error:
-            raise InputError(document.describe(("steps", index, step.verb), str(error))) from None
-    if not any(step.expect or step.expect_leader for step in file.steps):
-        raise InputError(document.describe(("steps",), "has no expect step, so it would check nothing"))
-    steps = [(document.line(("steps", index)), step) for index, step in enumerate(file.steps)]
+            yield
+        except (InputError, LabError) as error:
+            self.lines.append(str(error) if place is None else self._document.describe(place, str(error)))
+
+
+def _read_topology(document: Document, folder: Path, derives: bool, mistakes: _Mistakes) -> nx.DiGraph | None:
+    given, place = document.values["topology"], ("topology",)
+    is_mininets = isinstance(given, dict) and bool(given.keys() & _MininetTopo.model_fields.keys())
+    with mistakes.noting():
+        found = (
+            given if isinstance(given, str) else document.parse(_MininetTopo if is_mininets else Map, place)
+        )
+        with mistakes.noting(place):
+            if isinstance(found, _MininetTopo):
+                graph = load_topo(found.custom and folder / found.custom, found.topo)
+            else:
+                graph = (
+                    found.graph()
+                    if isinstance(found, Map)
+                    else topologies.cabled(topologies.load(given, folder))
+                )
+            graph = topologies.with_delays(graph) if derives else graph
+            Blueprint(graph)
+            return graph
+    return None
+
+
+def read_scenario(path: Path, config_model: type[Section] | None = None) -> Scenario:
+    """Raises InputError, with a line for each mistake. `config_model` checks the `config` section too."""
+    document = Document.read(path)
+    values, mistakes = document.values if isinstance(document.values, dict) else {}, _Mistakes(document)
+    file = graph = cluster = None
+    with mistakes.noting():
+        file = document.parse(_File)
+    with mistakes.noting(("etcd_members",)):
+        cluster = file and (
+            controller_names(file.controllers),
+            etcd_names(file.etcd_members, file.controllers),
+        )
+    if config_model and isinstance(values.get("config"), dict):
+        with mistakes.noting():
+            document.parse(config_model, ("config",))
+    if "topology" in values:
+        graph = _read_topology(document, path.parent, bool(file and file.derive_delays), mistakes)
+    blueprint, steps = graph and Blueprint(graph), []
+    listed = values["steps"] if isinstance(values.get("steps"), list) else []
+    for index in range(len(listed)):
+        with mistakes.noting():
+            step = document.parse(Step, ("steps", index))
+            steps.append((document.line(("steps", index)), step))
+            with mistakes.noting(("steps", index, step.verb)):
+                if blueprint:
+                    step.arguments.check(blueprint)
+                if cluster:
+                    step.arguments.check_cluster(*cluster)
+    if (
+        steps
+        and len(steps) == len(listed)
+        and not any(step.expect or step.expect_leader for _, step in steps)
+    ):
+        mistakes.lines.append(document.describe(("steps",), "has no expect step, so it would check nothing"))
+    if mistakes.lines or not (file and graph):
+        more = [f"{path}: and {len(mistakes.lines) - _MOST_MISTAKES:,} more"] * (
+            len(mistakes.lines) > _MOST_MISTAKES
+        )
+        raise InputError("\n".join(mistakes.lines[:_MOST_MISTAKES] + more))
     return Scenario(
         path,
         file.description,

@@ -7,7 +7,7 @@ from collections.abc import Sequence
 from typing import Any
 from xml.etree import ElementTree
 
-from mininet_scripts.measurement import Measurement
+from mininet_scripts.measurement import Measurement, Reception
 from mininet_scripts.scenario.reader import Scenario
 from mininet_scripts.scenario.runner import Outcome, StepOutcome
 
@@ -24,15 +24,25 @@ def step_text(step: StepOutcome) -> str:
     if step.seen:
         lines += [
             f"         {host}: {got.received} received, {got.lost} lost, {got.duplicates} duplicates, "
-            f"longest silence {got.longest_silence * 1e3:.0f} ms"
+            f"longest silence {got.longest_silence * 1e3:.0f} ms{_timing(got)}"
             for host, got in sorted(step.seen.receptions.items())
         ]
     return _printable("\n".join(lines))
 
 
+def _timing(got: Reception) -> str:
+    if got.delay_median is None or got.delay_p99 is None:
+        return ""
+    text = f", delay {got.delay_median * 1e3:.1f} ms (99%: {got.delay_p99 * 1e3:.1f})"
+    return text + f", {got.reordered} reordered" * bool(got.reordered)
+
+
 def summary(outcomes: Sequence[Outcome]) -> str:
     bad = [outcome for outcome in outcomes if outcome.status != "passed"]
-    lines = [f"{outcome.status.upper()} {_place(outcome)}" for outcome in bad]
+    lines = []
+    for outcome in bad:
+        lines.append(f"{outcome.status.upper()} {_place(outcome)}")
+        lines += [f"  Its logs and rules are in {outcome.kept}"] if outcome.kept else []
     return _printable("\n".join([*lines, f"{len(outcomes) - len(bad)} passed, {len(bad)} failed"]))
 
 
@@ -45,6 +55,7 @@ def to_json(outcomes: Sequence[Outcome]) -> str:
             "seconds": outcome.seconds,
             "steps": [step._asdict() | {"seen": step.seen and _plain(step.seen)} for step in outcome.steps],
             "controller_log": outcome.controller_log,
+            "kept": outcome.kept and str(outcome.kept),
         }
         for outcome in outcomes
     ]
@@ -83,7 +94,7 @@ def _place(outcome: Outcome) -> str:
 
 
 def _plain(seen: Measurement) -> dict[str, Any]:
-    receptions = {host: reception._asdict() for host, reception in seen.receptions.items()}
+    receptions = {host: reception.as_dict() for host, reception in seen.receptions.items()}
     return {"links": sorted(seen.links), "receivers": sorted(seen.reached), "receptions": receptions}
 
 

@@ -3,6 +3,7 @@
 import contextlib
 import time
 from collections.abc import Callable
+from pathlib import Path
 from typing import Literal, NamedTuple
 
 from mininet_scripts.errors import ExpectationError, LabError, UnavailableError
@@ -30,6 +31,8 @@ class Outcome(NamedTuple):
     """Up to the first that did not pass."""
     seconds: float
     controller_log: str
+    kept: Path | None = None
+    """The folder with the logs and rules of a run that did not pass."""
 
     @property
     def status(self) -> Status:
@@ -37,10 +40,13 @@ class Outcome(NamedTuple):
 
 
 def run_scenario(
-    scenario: Scenario, framework: str = "os-ken", on_step: Callable[[StepOutcome], None] = lambda step: None
+    scenario: Scenario,
+    framework: str = "os-ken",
+    on_step: Callable[[StepOutcome], None] = lambda step: None,
+    keep: Callable[[], Path] | None = None,
 ) -> Outcome:
-    """Raises UnavailableError if this machine cannot run Mininet."""
-    start, steps, log = time.monotonic(), [], ""
+    """Raises UnavailableError if this machine cannot run Mininet. `keep` makes a folder, if one is needed."""
+    start, steps, log, kept = time.monotonic(), [], "", None
     try:
         lab = Lab(
             scenario.graph,
@@ -61,10 +67,12 @@ def run_scenario(
                 steps.append(_run_step(lab, scenario.group, line, step))
                 on_step(steps[-1])
                 if steps[-1].status != "passed":
+                    if keep:
+                        lab.save(kept := keep())
                     break
             with contextlib.suppress(LabError):
                 log = lab.controller_log()
-    return Outcome(scenario, steps, time.monotonic() - start, log)
+    return Outcome(scenario, steps, time.monotonic() - start, log, kept)
 
 
 def _run_step(lab: Lab, group: str, line: int, step: Step) -> StepOutcome:

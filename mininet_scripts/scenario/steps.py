@@ -8,7 +8,7 @@ from mininet_scripts import traffic
 from mininet_scripts.blueprint import Blueprint
 from mininet_scripts.controllers import check_controller, check_etcd_member
 from topologies.document import MisplacedError, Section
-from topologies.values import Cost, Duration
+from topologies.values import Cost, Delay, Duration
 
 
 def _listed(value: Any) -> Any:
@@ -174,6 +174,7 @@ class Expect(Arguments):
     max_loss: int | None = Field(default=None, ge=0)
     max_duplicates: int | None = Field(default=None, ge=0)
     max_silence: Duration | None = None
+    max_delay: Delay | None = None
     within: Duration = Field(default=30, le=600)
 
     @model_validator(mode="after")

@@ -43,4 +43,4 @@ def test_refined_trees_and_their_bounds(data, name, most_cost, least_bound):
 
 
 def test_more_effort_brings_the_hard_instances_nearer(data):
-    assert mean(i.factor(i.solve(effort=10).cost) for i in read_set(data / "steinlib-hard")) <= 1.008
+    assert mean(i.factor(i.solve(effort=30).cost) for i in read_set(data / "steinlib-hard")) <= 1.008

@@ -34,11 +34,14 @@ def test_a_failed_scenario_says_what_was_expected_and_seen_in_every_report(tmp_p
     (tmp_path / "wrong.yaml").write_text(
         "topology: ring\nsteps:\n- send: h1\n- join: h2\n- expect: {links: [s1>s4], within: 1s}\n"
     )
-    done = fasterdsp("test", "wrong.yaml", "--json", "r.json", "--junit", "r.xml", cwd=tmp_path)
+    done = fasterdsp(
+        "test", "wrong.yaml", "--json", "r.json", "--junit", "r.xml", "--keep", "kept", cwd=tmp_path
+    )
     fault = "239.1.1.1: expected the links [s1>s4], saw [s1>s2]"
     assert done.returncode == 1
     assert fault in done.stdout
     assert "FAILED wrong.yaml:5" in done.stdout
+    assert "group_id" in next(tmp_path.glob("kept/wrong-*/s1.rules")).read_text()
     last = json.loads((tmp_path / "r.json").read_text())["scenarios"][0]["steps"][-1]
     assert (last["message"], last["seen"]["links"]) == (fault, ["s1>s2"])
     assert ElementTree.parse(tmp_path / "r.xml").find("*/testcase/failure").get("message") == fault

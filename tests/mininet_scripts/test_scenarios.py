@@ -39,3 +39,13 @@ def test_a_tally_tells_loss_from_reordering_and_duplicates():
     assert tally.report() == pytest.approx(
         {"first": 4, "last": 10, "received": 5, "lost": 2, "duplicates": 1, "longest_silence": 0.7}
     )
+
+
+def test_all_mistakes_are_reported_at_once(tmp_path):
+    steps = "- jion: h1\n- join: h9\n- cut: {from: s1, to: s2, cable: 2}\n- expect: {max_delay: 5}"
+    (tmp_path / "s.yaml").write_text(
+        f"topology: {{topo: 'linear,2'}}\nbdf: 1\nconfig: {{x: 1}}\nsteps:\n{steps}"
+    )
+    with pytest.raises(InputError) as raised:
+        read_scenario(tmp_path / "s.yaml", Config)
+    assert [int(line.split(":")[1]) for line in str(raised.value).splitlines()] == [2, 3, 5, 6, 7, 8]

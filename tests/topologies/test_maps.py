@@ -58,7 +58,7 @@ def test_a_map_reads_as_typed_however_it_was_saved(tmp_path, encoding):
         ("right", "h1", r":3: .*name h1 is used twice"),
         ("0000000000000010", "1", r":3: .*datapath id 1 is used twice"),
         ("left", "'a; reboot'", r":3: .*expected a name"),
-        ("reverse_cost", "reverse", r":5: .*did you mean reverse_cost"),
+        ("reverse_cost", "reversecost", r":5: .*did you mean reverse_cost"),
         ("  - no", "\t- no", r":2: .*tab"),
         ("links:", "links: &loop [*loop]\nx:", r":4: links: is nested"),
     ],

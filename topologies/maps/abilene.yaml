@@ -2,17 +2,17 @@
 # IEEE JSAC 29(9), 2011), CC BY 4.0. The costs are great-circle kilometres between its coordinates.
 description: The Abilene research backbone in February 2005.
 switches:
-  - newyork    # h1
-  - chicago    # h2
-  - dc         # h3
-  - seattle    # h4
-  - sunnyvale  # h5
-  - la         # h6
-  - denver     # h7
-  - kansas     # h8
-  - houston    # h9
-  - atlanta    # h10
-  - indy       # h11
+  - {name: newyork, longitude: -74.01, latitude: 40.71}  # h1
+  - {name: chicago, longitude: -87.65, latitude: 41.85}  # h2
+  - {name: dc, longitude: -77.04, latitude: 38.9}  # h3
+  - {name: seattle, longitude: -122.33, latitude: 47.61}  # h4
+  - {name: sunnyvale, longitude: -122.04, latitude: 37.37}  # h5
+  - {name: la, longitude: -118.24, latitude: 34.05}  # h6
+  - {name: denver, longitude: -104.98, latitude: 39.74}  # h7
+  - {name: kansas, longitude: -94.63, latitude: 39.11}  # h8
+  - {name: houston, longitude: -95.36, latitude: 29.76}  # h9
+  - {name: atlanta, longitude: -84.39, latitude: 33.75}  # h10
+  - {name: indy, longitude: -86.16, latitude: 39.77}  # h11
 links:
   - {from: newyork, to: chicago, cost: 1146, bandwidth: 10Gbps}
   - {from: newyork, to: dc, cost: 328, bandwidth: 10Gbps}

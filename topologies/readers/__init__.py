@@ -98,16 +98,20 @@ def read(path: str | Path, weight: str | None = None) -> nx.DiGraph:
 
 
 def read_own(path: Path, weight: str | None) -> nx.DiGraph:
-    """One of our own maps."""
-    check_own_weight(path, weight)
-    return read_map(path)
+    """One of our own maps. If its links all have delays, `weight` may ask for those, in milliseconds."""
+    graph = read_map(path)
+    links = [data for *_, data in graph.edges(data=True)]
+    if weight and weight.lower() == "delay" and links and all("delay" in data for data in links):
+        for data in links:
+            data["weight"] = round(1e3 * data["delay"], 9)
+    else:
+        check_own_weight(path, weight)
+    return graph
 
 
 def check_own_weight(name: object, weight: str | None) -> None:
     if weight and weight.lower() not in COST_NAMES:
-        raise InputError(
-            f"{name}: the links have no {quoted(weight)} to use; this kind of map has only 'cost'"
-        )
+        raise InputError(f"{name}: the links have no {quoted(weight)} to use; expected 'cost'")
 
 
 def _json(text: str, draft: Draft, insists: bool) -> Any:

@@ -22,7 +22,8 @@ class Edge(NamedTuple):
     values: dict[str, str]
 
 
-def assemble(draft: Draft, nodes: list[Node], edges: list[Edge]) -> None:
+def assemble(draft: Draft, nodes: list[Node], edges: list[Edge], length: str | None = None) -> None:
+    """`length` names the attribute that is known to hold kilometres."""
     for draft.line, node, values in nodes:
         if node is None or node in draft.nodes:
             raise draft.error(
@@ -32,6 +33,7 @@ def assemble(draft: Draft, nodes: list[Node], edges: list[Edge]) -> None:
         for axes in ("longitude", "latitude"), ("x", "y"):
             if None not in (position := tuple(coordinate(values.get(axis)) for axis in axes)):
                 draft.nodes[node].setdefault("pos", position)
+                draft.facts.update({"geographic": True} if "latitude" in axes else {})
     draft.line = edges[0].line if edges else draft.line
     cost = draft.cost_attribute(dict.fromkeys(name for edge in edges for name in edge.values))
     for draft.line, source, target, directed, values in edges:
@@ -43,6 +45,8 @@ def assemble(draft: Draft, nodes: list[Node], edges: list[Edge]) -> None:
         # The Topology Zoo's name for bits a second.
         speed = coordinate(values.get("linkspeedraw"))
         more = {"bandwidth": speed} if speed and speed >= 1 else {}
+        if length and (kilometres := coordinate(values.get(length))) is not None:
+            more["length"] = kilometres
         draft.add_arc(source, target, values[cost] if cost else "1", not directed, **more)
     draft.rename_by_labels()
     # A node can be found by its `name`, as igraph calls it, and still by its id.

@@ -1,0 +1,37 @@
+"""What one direction of a cable does to its packets."""
+
+from collections.abc import Mapping
+from typing import Any, NamedTuple
+
+from topologies.values import parse_delay, parse_loss
+
+
+class Impairment(NamedTuple):
+    delay: float = 0.0
+    jitter: float = 0.0
+    """Each packet's delay is drawn evenly from within this many seconds of `delay`."""
+    loss: float = 0.0
+    """The chance that a packet is dropped."""
+
+    def netem(self) -> str:
+        """Its default limit of 1,000 packets would drop some of a fast stream on a long link."""
+        times = f"{self.delay * 1e6:.0f}us {self.jitter * 1e6:.0f}us"
+        return f"netem limit 100000 delay {times} loss {self.loss * 100:.6f}%"
+
+
+def read_impairment(data: Mapping[str, Any], in_seconds: bool) -> Impairment:
+    """From an edge's attributes. Raises ValueError.
+
+    A bare number counts only in a graph that says it is `in_seconds`, as our readers' graphs do.
+    """
+    given = {key: data[key] for key in Impairment._fields if key in data}
+    texts = {key: value for key, value in given.items() if isinstance(value, str)}
+    if in_seconds:
+        texts = {
+            key: f"{value * 100}%" if key == "loss" else f"{value}s"
+            for key, value in given.items()
+            if key not in texts
+        } | texts
+    return Impairment(
+        **{key: (parse_loss if key == "loss" else parse_delay)(text) for key, text in texts.items()}
+    )

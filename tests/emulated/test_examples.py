@@ -1,0 +1,121 @@
+"""The tutorial and the examples, run as they are printed."""
+
+import csv
+import json
+import re
+import shutil
+import signal
+import subprocess
+from contextlib import closing
+from pathlib import Path
+
+import pytest
+
+from mininet_scripts.program import Program
+from mininet_scripts.sandbox import Sandbox
+from tests.emulated.test_commands import FASTERDSP, fasterdsp
+from tests.mininet_scripts.test_plugin import run_pytest
+
+ROOT = Path(__file__).parents[2]
+TUTORIAL = (ROOT / "docs/tutorial.md").read_text()
+
+
+@pytest.fixture
+def checkout(tmp_path):
+    shutil.copytree(ROOT / "examples", tmp_path / "examples")
+    return tmp_path
+
+
+def printed(command):
+    return re.search(rf"^sudo \S*fasterdsp ({command} .*)", TUTORIAL, re.M)[1].split()
+
+
+def test_the_tutorial_carries_video_through_a_cut(checkout):
+    typed = "".join(re.findall(r"^mininet> (.*\n)", TUTORIAL, re.M))
+    done = fasterdsp(*printed("lab"), input=typed, cwd=checkout)
+    output = done.stdout + done.stderr
+    assert float(re.search(r"rtt min/avg/max/mdev = ([\d.]+)", output)[1]) > 46
+    frames = [int(count) for count in re.findall(r"Recorded (\d+) frames", output)]
+    assert len(frames) == 3, output
+    assert min(frames[::2]) > 25
+    assert "from 10.0.0.4: served" in output
+
+
+def test_the_tutorials_scenario_passes(checkout):
+    done = fasterdsp(*printed("test"), cwd=checkout)
+    assert done.returncode == 0, done.stdout
+    assert re.search(r"h1: .* 0 lost, .* delay \d\d\.\d ms", done.stdout)
+
+
+def test_the_lab_takes_a_topology_as_mn_does(checkout):
+    command = re.search("sudo fasterdsp (.*)", (ROOT / "examples/topo.py").read_text())[1]
+    done = fasterdsp(*command.split(), input="h1 ping -c 3 h4\nh4 tc qdisc\nexit\n", cwd=checkout)
+    assert float(re.search(r"rtt min/avg/max/mdev = ([\d.]+)", done.stderr)[1]) >= 50
+    assert "rate 10Mbit" in done.stderr
+
+
+PLAIN = """
+mount -t tmpfs none /tmp
+mount --bind -o ro /proc/sys /proc/sys
+HOME=/tmp exec python -B "$0" <<END
+h1 ping -c1 -w30 h2
+h1 fasterdsp-traffic send 239.1.1.1 --rate 150 --size 1250 --duration 30 &
+h2 fasterdsp-traffic receive 239.1.1.1 --duration 3
+sh fasterdsp show links --json > /run/fasterdsp/links.json
+END
+"""
+
+
+def test_plain_mininet_tells_the_controller_of_its_narrow_link():
+    with closing(Sandbox()) as sandbox:
+        sandbox.call("controller.configure", "")
+        sandbox.call("controller.start", "os-ken")
+        sandbox.call("controller.wait_until_listening")
+        command = ["unshare", "--mount", "sh", "-ec", PLAIN, str(ROOT / "examples/plain_mininet.py")]
+        done = Program(sandbox, None, command).finish(120)
+        assert done.returncode == 0, done.stderr
+        links = json.loads(sandbox.call("run", ["cat", "/run/fasterdsp/links.json"]))
+    figures = {(link["from"], link["to"]): (link["capacity"], link["delay"]) for link in links}
+    assert (figures[1, 3], figures[3, 2]) == ((1e6, 0.002), (1e8, 0.01))
+    (got,) = json.loads(re.search(r"\[\{.*\}\]", done.stderr)[0])
+    assert (got["lost"], got["received"] > 100) == (0, True)
+
+
+def test_a_failed_test_gives_the_controllers_verdict_and_keeps_its_files(tmp_path):
+    test = """
+def test(multicast_lab):
+    lab = multicast_lab("parallel")
+    lab.send("h1", "239.1.1.1")
+    lab.expect("239.1.1.1", "h2", within="500ms")
+"""
+    output = run_pytest(tmp_path, test)
+    assert "the controller says of h2: no join: no join for 239.1.1.1 has been seen at port" in output
+    assert "mininet_scripts/" not in output
+    folder = Path(re.search(r"rules are in (\S+)", output)[1])
+    assert "listening for switches" in (folder / "controller.log").read_text()
+    assert "nw_dst=239.1.1.1" in (folder / "s1.rules").read_text()
+
+
+def test_an_emulated_experiment_keeps_what_is_done_when_it_is_interrupted(checkout):
+    options = (
+        "--emulate --custom examples/topo.py --duration 2 --groups 2 -a examples/algorithm.py:nearest_first"
+    )
+    command = [*FASTERDSP, "experiment", *options.split()]
+    with subprocess.Popen(
+        command, cwd=checkout, stdout=subprocess.PIPE, stderr=subprocess.PIPE, text=True
+    ) as running:
+        next(line for line in running.stderr if line.startswith("4 of 20 runs"))
+        running.send_signal(signal.SIGINT)
+        output, errors = running.communicate(timeout=60)
+    assert (running.returncode, "Traceback" in errors, "Wrote" in output) == (130, False, True)
+    rows = list(csv.DictReader((checkout / "experiment.csv").read_text().splitlines()))
+    values = {(row["algorithm"], row["metric"]): float(row["value"]) for row in rows}
+    record = json.loads((checkout / "experiment.json").read_text())
+    assert (record["runs_done"], record["seed"], len(record["algorithms"])) == (4, 1, 4)
+    assert re.fullmatch(r"[\d.]+", record["versions"]["openvswitch"])
+    for algorithm in record["algorithms"]:
+        assert values[algorithm, "rule_changes"] > 5
+        assert values[algorithm, "link_load"] > 0.1
+        assert values[algorithm, "delay"] >= 7
+    assert values["fasterdsp max_stretch=1.25", "weighted_load"] > 5 * values["fasterdsp", "weighted_load"]
+    assert (checkout / "experiment.png").stat().st_size > 10_000

@@ -7,6 +7,7 @@ import click
 
 from fasterdsp.check import check
 from fasterdsp.demo import demo
+from fasterdsp.drain import drain, undrain
 from fasterdsp.experiment import experiment
 from fasterdsp.lab import lab
 from fasterdsp.run import run
@@ -17,7 +18,7 @@ from fasterdsp.trace import trace
 
 
 @click.group(
-    commands=[run, check, demo, lab, test, show, trace, solve, experiment],
+    commands=[run, check, demo, lab, test, show, trace, drain, undrain, solve, experiment],
     context_settings={"help_option_names": ["-h", "--help"]},
 )
 @click.version_option(package_name="fasterdsp")

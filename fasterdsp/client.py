@@ -18,7 +18,7 @@ _OPTIONS = [
     click.option(
         "--token-file",
         type=click.Path(exists=True, dir_okay=False, path_type=Path),
-        help="Needed off loopback, unless FASTERDSP_TOKEN holds the token.",
+        help="Needed for changes and off loopback, unless FASTERDSP_TOKEN holds the token.",
     ),
     click.option(
         "--ca", type=click.Path(exists=True, dir_okay=False), help="Certificates to trust for https."
@@ -44,26 +44,42 @@ class Client(NamedTuple):
 
     def get(self, view: str, **query: object) -> Any:
         """A standby's answer is followed to the leader."""
-        return self._get(view, query, may_follow=True)
+        return self._ask("GET", view, query, may_follow=True)
 
-    def _get(self, view: str, query: dict[str, object], may_follow: bool) -> Any:
+    def send(self, method: str, view: str, **query: object) -> Any:
+        """A change. On loopback, the token is by default the one in the usual state directory."""
+        from controller.config.store import default_directory
+
+        usual, host = default_directory() / "token", urlsplit(self._whole_url()).hostname
+        is_usual = not (self.token_file or os.environ.get("FASTERDSP_TOKEN")) and os.access(usual, os.R_OK)
+        client = (
+            self._replace(token_file=usual)
+            if is_usual and host in ("127.0.0.1", "localhost", "::1")
+            else self
+        )
+        return client._ask(method, view, query, may_follow=True)
+
+    def _whole_url(self) -> str:
+        return self.url if "//" in self.url else f"http://{self.url}"
+
+    def _ask(self, method: str, view: str, query: dict[str, object], may_follow: bool) -> Any:
         import http.client
         import ssl
 
         try:
-            url = urlsplit(self.url if "//" in self.url else f"http://{self.url}")
+            url, timeout = urlsplit(self._whole_url()), 60 + float(str(query.get("wait") or 0))
             connection = (
                 http.client.HTTPSConnection(
-                    url.netloc, timeout=30, context=ssl.create_default_context(cafile=self.ca)
+                    url.netloc, timeout=timeout, context=ssl.create_default_context(cafile=self.ca)
                 )
                 if url.scheme == "https"
-                else http.client.HTTPConnection(url.netloc, timeout=30)
+                else http.client.HTTPConnection(url.netloc, timeout=timeout)
             )
             fields = urlencode({name: value for name, value in query.items() if value is not None})
             path = f"{url.path.rstrip('/')}/api/v1/{view}?{fields}"
-            connection.request("GET", path, headers=self._headers())
+            connection.request(method, path, headers=self._headers())
             response = connection.getresponse()
-            body = json.load(response)
+            body = json.loads(response.read() or "null")
         except json.JSONDecodeError:
             raise NoAnswerError(f"what answers at {self.url} is not fasterdsp") from None
         except (OSError, ValueError, http.client.HTTPException) as error:
@@ -71,8 +87,8 @@ class Client(NamedTuple):
         leader = response.getheader("Location", "").partition("/api/v1/")[0]
         # The token is never taken from TLS into the clear.
         if response.status == http.client.TEMPORARY_REDIRECT and may_follow and leader.startswith(url.scheme):
-            return self._replace(url=leader)._get(view, query, may_follow=False)
-        if response.status != http.client.OK:
+            return self._replace(url=leader)._ask(method, view, query, may_follow=False)
+        if response.status >= http.client.MULTIPLE_CHOICES:
             hint = "; see --token-file" * (response.status == http.client.UNAUTHORIZED)
             why = body.get("error") if isinstance(body, dict) else None
             raise NoAnswerError(f"{printable(str(why or response.status))}{hint}")

@@ -57,6 +57,20 @@ def output_file(*suffixes: str) -> dict[str, Any]:
     return {"type": click.Path(dir_okay=False, writable=True, path_type=Path), "callback": check}
 
 
+def lab_config(path: Path | None, graph: Any) -> dict[str, Any]:
+    """A file's configuration for a lab, which may use the names of the lab's map. Raises InputError."""
+    from controller.config import Config
+    from mininet_scripts.blueprint import Blueprint
+    from mininet_scripts.settings import with_names
+    from topologies.document import Document
+
+    document = Document.read(path) if path else Document("", "")
+    given: dict[str, Any] = document.values
+    document.values = with_names(Blueprint(graph), given) if isinstance(given, dict) else given
+    document.parse(Config)
+    return given
+
+
 def own_algorithms(names: Iterable[str]) -> "dict[str, Algorithm]":
     """The functions that --algorithm names, each as module:function."""
     import dsp

@@ -11,15 +11,14 @@ import click
 import networkx as nx
 
 import topologies
-from controller.config import Config
 from dsp.study.trials import write_csv
+from fasterdsp.common import lab_config
 from fasterdsp.progress import progress
 from fasterdsp.tables import table as as_table
 from mininet_scripts.experiment import results
 from mininet_scripts.experiment.compare import Comparison, contenders
 from mininet_scripts.experiment.workload import Workload
 from mininet_scripts.topo import load_topo
-from topologies.document import Document
 
 
 def emulate(
@@ -33,14 +32,12 @@ def emulate(
 ) -> None:
     """The files are written after each run, so an interruption loses only the run that it ends."""
     custom, topo, path = options["custom"], options["topo"], options["path"]
-    document = Document.read(path) if path else Document("", "")
-    document.parse(Config)
     graph = (
         load_topo(custom, topo) if custom or topo else topologies.cabled(topologies.load(name or "abilene"))
     )
     workload = Workload(*(options[field] for field in Workload._fields))
     title, algorithms = topo or str(custom or name or "abilene"), contenders(options["max_stretch"], own)
-    comparison = Comparison(title, _timed(graph), algorithms, document.values, workload, seed)
+    comparison = Comparison(title, _timed(graph), algorithms, lab_config(path, graph), workload, seed)
     rows, record, runs = list[results.Row](), table.with_suffix(".json"), 0
     if record == table:
         raise click.BadParameter(

@@ -6,6 +6,7 @@ from fasterdsp.common import (
     config_option,
     custom_option,
     framework_option,
+    lab_config,
     page_option,
     reported,
     topo_option,
@@ -63,11 +64,10 @@ def lab(
     TOPOLOGY is a file that `solve` reads; abilene, asymmetric, narrow, parallel or ring; fat-tree:K,
     leaf-spine:LEAVES,SPINES or grid:ROWS,COLUMNS; or a topohub map such as topozoo/Geant2012.
     """
-    from controller.config import Config
+    import topologies
     from dsp.display.outline import caption
     from mininet_scripts import Lab, LabError
     from mininet_scripts.topo import load_topo
-    from topologies.document import Document
 
     if topology and topology.endswith(".py") and not custom:
         custom = Path(topology)
@@ -75,12 +75,11 @@ def lab(
     if bool(topology) == bool(custom or topo):
         raise click.UsageError("expected either a TOPOLOGY, or --custom and --topo")
     with reported(LabError):
-        network = topology or load_topo(custom, topo)
-        document = Document.read(path) if path else Document("", "")
-        document.parse(Config)
+        network = topologies.cabled(topologies.load(topology)) if topology else load_topo(custom, topo)
+        config = lab_config(path, network)
         with Lab(
             network,
-            document.values,
+            config,
             framework,
             port,
             bfd=bfd,

@@ -1,21 +1,68 @@
 import json
-from typing import Any
+import sys
+import time
+from typing import Any, NoReturn
 
 import click
 
 from controller.runtime.logs import printable
-from fasterdsp.client import Client, client_options
+from fasterdsp.client import Client, NoAnswerError, client_options
+from fasterdsp.common import INTERRUPTED
 from fasterdsp.tables import LAYOUTS, table
+
+_ALL = 10**6
+
+
+def _follow(client: Client, as_json: bool, query: dict[str, Any]) -> NoReturn:
+    """From the last few events on, through any restart of the controller."""
+    events, after, is_lost = client.get("events", limit=_ALL if query["since"] else 10, **query), 0, False
+    try:
+        while True:
+            for event in events:
+                after, text = (
+                    event["id"],
+                    printable(f"{event['time']}  {event['level']:<7}  {event['message']}"),
+                )
+                click.echo(json.dumps(event) if as_json else text)
+            try:
+                # A controller that has lost its history numbers its events from 1 again.
+                if is_lost and max((e["id"] for e in client.get("events", limit=1)), default=0) < after:
+                    after = 0
+                events, is_lost = client.get("events", after=after, limit=_ALL, wait=20, **query), False
+            except NoAnswerError as error:
+                if not is_lost:
+                    click.echo(f"{error.message}; trying again", err=True)
+                events, is_lost = [], True
+                time.sleep(1)
+    except KeyboardInterrupt:
+        sys.exit(INTERRUPTED)
 
 
 @click.command()
 @click.argument("view", type=click.Choice(list(LAYOUTS), case_sensitive=False), default="status")
-@click.option("--group", help="Only this group's, for groups and trees.")
+@click.option("--group", help="Only this group's, for groups, streams, trees and events.")
+@click.option("--switch", help="Only the events at this switch.")
+@click.option(
+    "--since", metavar="TIME", help="Only the events since a time ago, such as 10min, or since a date."
+)
+@click.option("--follow", "-f", is_flag=True, help="Go on printing events as they happen.")
 @client_options
-def show(view: str, group: str | None, as_json: bool, **connection: Any) -> None:
+def show(
+    view: str,
+    group: str | None,
+    as_json: bool,
+    switch: str | None = None,
+    since: str | None = None,
+    follow: bool = False,
+    **connection: Any,
+) -> None:
     """Ask a running controller what it knows."""
     client = Client(**connection)
-    answer = client.get(view, group=group)
+    if view != "events" and (switch or since or follow):
+        raise click.UsageError("--switch, --since and --follow are for events")
+    if follow:
+        _follow(client, as_json, {"group": group, "switch": switch, "since": since})
+    answer = client.get(view, group=group, switch=switch, since=since, limit=_ALL if since else None)
     if as_json:
         click.echo(json.dumps(answer, indent=1))
         return

@@ -1,6 +1,7 @@
 """The API's answers as text."""
 
 from collections.abc import Callable, Iterable, Sequence
+from itertools import zip_longest
 from typing import Any
 
 from controller.model import Port, switch_name
@@ -15,11 +16,28 @@ def table(header: Sequence[str], rows: Iterable[Sequence[object]]) -> str:
     return "\n".join("  ".join(map(str.ljust, row, widths)).rstrip() for row in cells)
 
 
+def switch_in(row: Row, key: str = "switch") -> str:
+    return str(row.get("name" if key == "dpid" else f"{key}_name") or switch_name(row[key]))
+
+
 def port(row: Row, switch: str = "switch", number: str = "port") -> str:
-    return str(Port(row[switch], row[number]))
+    own = row.get(f"{number}_name") or str(Port(row[switch], row[number])).partition(":")[2]
+    return f"{switch_in(row, switch)}:{own}"
 
 
-def _rate(bits: float | None) -> str:
+def link(row: Row) -> str:
+    return f"{switch_in(row, 'from')}>{switch_in(row, 'to')}"
+
+
+def source(row: Row) -> str:
+    return str(row.get("source_name") or row["source"])
+
+
+def stream(row: Row) -> str:
+    return f"{row['group']} from {source(row)}" + f" in VLAN {row['vlan']}" * bool(row["vlan"])
+
+
+def rate(bits: float | None) -> str:
     # Importing this at the top would load pydantic before `run` lets eventlet patch the standard library.
     from topologies.values import format_bandwidth
 
@@ -36,11 +54,12 @@ def _switch(row: Row) -> list[list[object]]:
     counts = map(roles.count, ("edge", "trunk", "blocked", "down"))
     return [
         [
-            switch_name(row["dpid"]),
+            switch_in(row, "dpid"),
             state + ", drained" * row["drained"],
             *counts,
             row["rules"],
             row["refused_rules"],
+            switch_name(row["dpid"]),
         ]
     ]
 
@@ -51,7 +70,7 @@ def _link(row: Row) -> list[list[object]]:
         return [[*ends, *"-----", f"down: {row['reason']}"]]
     back = "-" if row["reverse_cost"] is None else f"{row['reverse_cost']:g}"
     state = ["up", *(name for name in ("drained", "damped", "protected") if row[name])]
-    rates = (_rate(row[name]) for name in ("load", "reserved", "capacity"))
+    rates = (rate(row[name]) for name in ("load", "reserved", "capacity"))
     return [[*ends, f"{row['cost']:g}", back, *rates, ", ".join(state)]]
 
 
@@ -60,12 +79,15 @@ def _segment(row: Row) -> list[list[object]]:
         role = "forwarding" if member["role"] == "edge" else member["role"]
         return f"{role}, probes cross one way only" if member["one_way"] else str(role)
 
-    return [[row["name"], port(m), state(m), "yes" if row["crossed"] else "no"] for m in row["ports"]]
+    return [
+        [port(row["ports"][0]), port(m), state(m), "yes" if row["crossed"] else "no"] for m in row["ports"]
+    ]
 
 
 def _group(row: Row) -> list[list[object]]:
     def wanted(member: Row) -> str:
-        names = " ".join(member["sources"])
+        named = zip_longest(member.get("source_names", ()), member["sources"])
+        names = " ".join(name or address for name, address in named)
         return names if member["mode"] == "include" else f"all but {names}" if names else "all"
 
     return [
@@ -89,29 +111,51 @@ def _cluster(row: Row) -> list[list[object]]:
 
 
 def _status(row: Row) -> list[list[object]]:
-    lines: list[list[object]] = [[name, value] for name, value in row.items() if name != "alarms"]
-    return lines + [["alarm", alarm] for alarm in row.get("alarms", [])]
+    lines: list[list[object]] = []
+    for name, value in row.items():
+        if isinstance(value, list):
+            lines += [[name.removesuffix("s"), item] for item in value]
+        elif isinstance(value, dict):
+            lines.append([name, ", ".join(f"{key}: {count}" for key, count in value.items()) or "none"])
+        else:
+            lines.append(
+                [
+                    name,
+                    "none"
+                    if value is None
+                    else "yes"
+                    if value is True
+                    else "no"
+                    if value is False
+                    else value,
+                ]
+            )
+    return lines
+
+
+def _stream(row: Row) -> list[object]:
+    late = f", {row['late']} late" if row.get("late") else ""
+    served = f"{row['served']} of {row['served'] + row['missed']}{late}"
+    return [source(row), row["group"], row["vlan"], port(row, "root", "root_port"), served]
 
 
 def _tree(row: Row) -> list[list[object]]:
-    stream = row["source"], row["group"], row["vlan"], port(row, "root", "root_port")
-    figures = f"{row['cost']:g}", _share(row["gap"]), _share(row["saving"]), _rate(row["rate"])
-    arcs = " ".join(f"{switch_name(arc['from'])}>{switch_name(arc['to'])}" for arc in row["arcs"])
-    late = f", {row['late']} late" if row.get("late") else ""
-    return [[*stream, f"{row['served']} of {row['served'] + row['missed']}{late}", *figures, arcs]]
+    figures = f"{row['cost']:g}", _share(row["gap"]), _share(row["saving"]), rate(row["rate"])
+    return [[*_stream(row), *figures, " ".join(map(link, row["arcs"]))]]
 
 
 LAYOUTS: dict[str, tuple[str, Callable[[Row], list[list[object]]]]] = {
     "status": ("name,value", _status),
     "cluster": ("member,role,switches,version,api,configuration", _cluster),
-    "switches": ("switch,state,edge ports,trunks,blocked,down,rules,refused", _switch),
+    "switches": ("switch,state,edge ports,trunks,blocked,down,rules,refused,id", _switch),
     "links": ("from,to,cost,cost back,load,reserved,capacity,state", _link),
     "segments": ("segment,port,state,crossed", _segment),
     "hosts": (
-        "host,vlan,port,addresses",
-        lambda r: [[r["mac"], r["vlan"], port(r), " ".join(r["addresses"])]],
+        "host,vlan,port,addresses,name",
+        lambda r: [[r["mac"], r["vlan"], port(r), " ".join(r["addresses"]), r.get("name") or "-"]],
     ),
     "groups": ("group,vlan,port,sources,kind", _group),
+    "streams": ("source,group,vlan,root,served,rate", lambda row: [[*_stream(row), rate(row["rate"])]]),
     "trees": ("source,group,vlan,root,served,cost,gap,saving,rate,links", _tree),
     "events": ("time,level,message", lambda row: [[row["time"], row["level"], row["message"]]]),
 }

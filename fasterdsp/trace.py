@@ -5,13 +5,13 @@ from typing import Any
 
 import click
 
-from controller.model import switch_name
 from controller.runtime.logs import printable
+from fasterdsp import tables
 from fasterdsp.client import Client, client_options
 from fasterdsp.common import FAILED
-from fasterdsp.tables import Row, port, table
+from fasterdsp.tables import Row, port, rate, table
 
-_COLUMNS = "in_port", "out_port", "packets", "bytes"
+_HEADER = "switch", "in", "out", "packets", "bytes", "packets/s", "rate"
 
 
 @click.command()
@@ -19,37 +19,51 @@ _COLUMNS = "in_port", "out_port", "packets", "bytes"
 @click.argument("group")
 @click.option("--source", help="Only this sender's stream.")
 @click.option("--vlan", type=int, help="By default, the one in which the host has joined.")
+@click.option(
+    "--seconds",
+    type=click.FloatRange(0, 20),
+    default=2,
+    show_default=True,
+    help="To measure rates for. Longer finds smaller losses.",
+)
 @client_options
 def trace(
-    host: str, group: str, source: str | None, vlan: int | None, as_json: bool, **connection: Any
+    host: str,
+    group: str,
+    source: str | None,
+    vlan: int | None,
+    as_json: bool,
+    seconds: float = 2,
+    **connection: Any,
 ) -> None:
     """Show a stream's path to a host, or why there is none; exit 1 if it is not served.
 
-    HOST is an IP address, a MAC address, or a port such as 3:1.
+    HOST is a name, an IP address, a MAC address, or a port such as 3:1.
     """
-    found = Client(**connection).get("trace", host=host, group=group, source=source, vlan=vlan)
+    found = Client(**connection).get(
+        "trace", host=host, group=group, source=source, vlan=vlan, seconds=seconds or None
+    )
     if as_json:
         click.echo(json.dumps(found, indent=1))
     else:
-        place = f" at port {port(found['at'])}" if found["at"] and port(found["at"]) != found["host"] else ""
+        place = f" at port {port(found['at'])}" if found["at"] and port(found["at"]) != host else ""
         domain = f" in VLAN {found['vlan']}" if found["vlan"] else ""
-        subject = f"{found['group']}{domain} to {found['host']}{place}"
+        subject = f"{found['group']}{domain} to {host}{place}"
         if not found["streams"]:
             click.echo(_verdict(subject, found))
         for stream in found["streams"]:
-            click.echo(_verdict(f"{subject}, from {stream['source']}", stream))
+            click.echo(_verdict(f"{subject}, from {tables.source(stream)}", stream))
             if stream["hops"]:
-                click.echo(
-                    textwrap.indent(
-                        table(["switch", "in", "out", "packets", "bytes"], map(_hop, stream["hops"])), "  "
-                    )
-                )
+                click.echo(textwrap.indent(table(_HEADER, map(_hop, stream["hops"])), "  "))
     sys.exit(0 if found["verdict"] == "served" else FAILED)
 
 
 def _verdict(subject: str, finding: Row) -> str:
-    return printable(f"{subject}: {finding['verdict'].replace('_', ' ')}: {finding['reason']}")
+    why = finding.get("explanation") or finding["reason"]
+    return printable(f"{subject}: {finding['verdict'].replace('_', ' ')}: {why}")
 
 
 def _hop(hop: Row) -> list[object]:
-    return [switch_name(hop["switch"]), *("-" if hop[name] is None else hop[name] for name in _COLUMNS)]
+    ports = (hop.get(f"{key}_name") or hop[key] for key in ("in_port", "out_port"))
+    counts = ("-" if hop.get(key) is None else hop[key] for key in ("packets", "bytes", "packet_rate"))
+    return [tables.switch_in(hop), *ports, *counts, rate(hop.get("rate"))]

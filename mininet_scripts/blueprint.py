@@ -72,6 +72,12 @@ class Blueprint:
         """The far end of each of a host's cables. The nth is on its interface `HOST-eth(n-1)`."""
         self._moved: dict[End, str] = {}
         self._facts = graph.graph
+        self.labels: dict[str, str] = {
+            node: str(label).strip() for node, label in graph.nodes(data="label") if label
+        }
+        self.positions = {
+            node: [float(at[0]), float(at[1])] for node, at in graph.nodes(data="pos") if at is not None
+        }
         for number, (switch, data) in enumerate(graph.nodes(data=True), 1):
             self.dpids[self._new_name(switch)] = data.get("dpid", number)
             for host in data.get("hosts", [f"h{number}"]):

@@ -31,7 +31,7 @@ def verdicts(
         except LabError as error:
             yield f"the controller cannot be asked about {host}: {str(error).splitlines()[0]}"
             return
-        yield f"the controller says of {host}: {found['verdict'].replace('_', ' ')}: {found['reason']}"
+        yield f"the controller says of {host}: {found['verdict'].replace('_', ' ')}: {found['explanation']}"
 
 
 def save(

@@ -1,5 +1,7 @@
 """The controller's configuration in a lab: the user's, the map's costs, and later changes."""
 
+import re
+from collections import Counter
 from collections.abc import Mapping
 from typing import Any
 
@@ -8,11 +10,15 @@ import yaml
 from mininet_scripts.blueprint import Blueprint, Link
 from topologies.values import parse_dpid
 
+_FIT_LABEL = re.compile(r"(?=.*[^\W0-9a-fA-FxX])[^\W\d][\w .,()'/-]{0,63}")
+"""One that the controller cannot take for an id or an address."""
+
 
 class Settings:
     def __init__(self, blueprint: Blueprint, config: Mapping[str, Any]) -> None:
         self._blueprint = blueprint
         self.sections = dict(config)
+        self._by_name: dict[str, Any] = {}
         self.costs: dict[Link, float] = {}
         self.drained_links: set[Link] = set()
         self.drained_switches: set[int] = set()
@@ -28,7 +34,22 @@ class Settings:
         if own:
             given = self.sections.get("cluster") or {}
             rest |= {**own, "cluster": own["cluster"] | {key: given[key] for key in given.keys() & {"lease"}}}
-        return yaml.safe_dump(rest | {"costs": self._costs(), "drain": self._drain()} | self._admission())
+        return yaml.safe_dump(
+            rest
+            | {"costs": self._costs(), "drain": self._drain()}
+            | self._admission()
+            | {"names": self._names()}
+        )
+
+    def _names(self) -> Any:
+        return with_names(self._blueprint, self.sections)["names"]
+
+    def _key(self, entry: Mapping[str, Any]) -> tuple[int, int, int]:
+        tail, head = (self._dpid(entry[end]) for end in ("from", "to"))
+        return tail, head, int(entry.get("from_port") or 0)
+
+    def _dpid(self, switch: Any) -> int:
+        return parse_dpid(self._by_name.get(str(switch).strip().casefold(), switch))
 
     def _admission(self) -> dict[str, Any]:
         """The bandwidths of the cables to hosts, unless the user gives their ports others."""
@@ -49,9 +70,10 @@ class Settings:
     def _costs(self) -> dict[str, Any]:
         """From the weakest to the strongest: the map, the user's `costs`, and costs changed since."""
         costs = dict(self.sections.get("costs") or {})
-        entries = {_key(entry): entry for entry in costs.get("links") or []}
+        self._by_name = {_name_in(entry): dpid for dpid, entry in (self._names()["switches"] or {}).items()}
+        entries = {self._key(entry): entry for entry in costs.get("links") or []}
         for link, data in self._blueprint.links.items():
-            key = _key(name := self._name(link))
+            key = self._key(name := self._name(link))
             given = entries.get(key) or entries.get((*key[:2], 0))
             # Naming a metric asks for it to be used, and a cost would override it.
             is_priced = "metric" in costs or (given or {}).keys() & {"cost", "bandwidth"}
@@ -73,5 +95,26 @@ class Settings:
         }
 
 
-def _key(entry: Mapping[str, Any]) -> tuple[int, int, int]:
-    return parse_dpid(entry["from"]), parse_dpid(entry["to"]), int(entry.get("from_port") or 0)
+def with_names(blueprint: Blueprint, config: Mapping[str, Any]) -> dict[str, Any]:
+    """A configuration with the map's names for switches and for hosts, unless it has its own."""
+    labels = Counter(label.casefold() for label in blueprint.labels.values())
+    switches = {}
+    for switch, dpid in blueprint.dpids.items():
+        label = blueprint.labels.get(switch, "")
+        is_fit = _FIT_LABEL.fullmatch(label) and labels[label.casefold()] == 1
+        switches[hex(dpid)] = {
+            "name": label if is_fit else switch,
+            "position": blueprint.positions.get(switch),
+        }
+    if len({_name_in(entry) for entry in switches.values()}) < len(switches):
+        switches = {dpid: entry | {"name": None} for dpid, entry in switches.items()}
+    hosts = {address: name for name, host in blueprint.hosts.items() for address in host[1:]}
+    given = config.get("names") or {}
+    return {
+        **config,
+        "names": {"switches": switches, "hosts": hosts} | given if isinstance(given, dict) else given,
+    }
+
+
+def _name_in(entry: Any) -> str:
+    return str(entry.get("name") if isinstance(entry, dict) else entry).casefold()

@@ -15,7 +15,16 @@ REFERENCE_BANDWIDTH = 100e9
 
 _QUANTITY = re.compile(r"(\d+\.?\d*(?:[eE][+-]?\d+)?|\.\d+)\s*(\S*)", re.ASCII)
 _PREFIXES = {"": 1.0, "k": 1e3, "m": 1e6, "g": 1e9, "t": 1e12}
-_SECONDS = {"": 1.0, "s": 1.0, "us": 1e-6, "\u00b5s": 1e-6, "\u03bcs": 1e-6, "ms": 1e-3, "min": 60.0}
+_SECONDS = {
+    "": 1.0,
+    "s": 1.0,
+    "us": 1e-6,
+    "\u00b5s": 1e-6,
+    "\u03bcs": 1e-6,
+    "ms": 1e-3,
+    "min": 60.0,
+    "h": 3600.0,
+}
 
 
 def parse_dpid(value: Any) -> int:

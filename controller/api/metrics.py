@@ -1,4 +1,4 @@
-"""Prometheus' metrics. No label comes from the network, so their number is fixed."""
+"""Prometheus' metrics."""
 
 import math
 from collections.abc import Iterable, Iterator, Mapping
@@ -8,7 +8,7 @@ from prometheus_client import CollectorRegistry, Histogram, ProcessCollector, ge
 from prometheus_client.core import CounterMetricFamily, GaugeMetricFamily, Metric
 from prometheus_client.registry import Collector
 
-from controller.api import views
+from controller.api import metrics_each, views
 from controller.api.service import ClusterSource, Service
 from controller.network.policy import Reason
 from controller.routing.view import proved_gap
@@ -56,14 +56,15 @@ class Metrics(Collector):
     def collect(self) -> Iterator[Metric]:
         pipeline = self._service.pipeline
         routing = pipeline.routing
-        status, routes, epoch, changes = self._service.ask(
+        status, by_feed, epoch, changes = self._service.ask(
             lambda: (
                 views.status(pipeline),
-                list(routing.routes.values()),
+                dict(routing.routes),
                 routing.epoch,
                 dict(pipeline.stats.changes),
             )
         )
+        routes = by_feed.values()
         for name, text in _GAUGES.items():
             yield _gauge(name, text, status[name])
         gaps = [gap for route in routes if (gap := proved_gap(route, epoch)) is not None]
@@ -86,6 +87,17 @@ class Metrics(Collector):
         yield _gauge("leader", "1 if this controller leads, and 0 on a standby.", status["role"] == "leader")
         if self._cluster:
             yield from _of_cluster(self._cluster.report)
+        yield _gauge("warnings", "The warnings in the status.", len(status["warnings"]))
+        naming, shown = pipeline.network.naming, list(by_feed)[: pipeline.config.api.stream_metrics]
+        yield _gauge("streams_without_metrics", "Those past api.stream_metrics.", len(routes) - len(shown))
+        yield from metrics_each.of_switches(self._rows("switches"), naming)
+        yield from metrics_each.of_links(self._rows("links") + self._rows("failed-links"), by_feed, naming)
+        yield from metrics_each.of_streams(self._rows("streams", shown), by_feed, naming)
+
+    def _rows(self, name: str, keys: list[Any] | None = None) -> list[dict[str, Any]]:
+        view, service = views.VIEWS[name], self._service
+        keys = service.ask(lambda: list(view.keys(service.pipeline))) if keys is None else keys
+        return [row for rows in view.slices(service, keys) for row in rows]
 
 
 def _of_cluster(report: Mapping[str, Any]) -> Iterator[Metric]:

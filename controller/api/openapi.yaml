@@ -3,7 +3,8 @@ info:
   title: fasterdsp
   version: "1"
   description: >
-    Rates are in bits a second. Datapath ids are numbers in answers, and may also be given as text.
+    Rates are in bits a second. Datapath ids are numbers in answers, and may also be given as text. A name may be given for any id or host.
+    A field that ends in _name holds the name of the switch, port or host beside it, or null.
     Changes always need the token. Reads need it unless the API listens on loopback and is called by that name.
     A long list is read in slices, so its rows may be of slightly different moments.
 security: [{}, {token: []}]
@@ -20,6 +21,16 @@ x-shared:
     - {name: from, in: query, required: true, schema: {type: string}}
     - {name: to, in: query, required: true, schema: {type: string}}
     - {name: from_port, in: query, schema: {type: integer}}
+  - &previewed
+    "200":
+      description: What would happen. Nothing is changed. 404 if no such cable or switch is known.
+      content: {application/json: {schema: {$ref: "#/components/schemas/Preview"}}}
+    default: *error
+  - &wait
+    name: wait
+    in: query
+    description: Seconds to wait for the traffic to leave. With it, the answer has an `outcome`, and an unknown cable or switch is refused.
+    schema: {type: number, maximum: 600}
   - &adding
     summary: Add an entry, or replace the one of the same name. It is stored before it is applied.
     security: [{token: []}]
@@ -28,7 +39,7 @@ x-shared:
         description: The entry, and a warning if what it names is not there at present.
         content:
           application/json:
-            schema: {type: object, properties: {entry: {type: object}, warning: {type: [string, "null"]}}}
+            schema: {type: object, properties: {entry: {type: object}, warning: {type: [string, "null"]}, outcome: {$ref: "#/components/schemas/Outcome"}}}
       default: *error
   - &removing
     summary: Remove an entry that was set through the API. The fields may come as a JSON body instead.
@@ -112,6 +123,35 @@ paths:
           description: The groups with members.
           content: {application/json: {schema: {type: array, items: {$ref: "#/components/schemas/Group"}}}}
         default: *error
+  /api/v1/sourceless-groups:
+    get:
+      parameters: [*group, *vlan, *limit]
+      responses:
+        "200":
+          description: The groups that have members and no source.
+          content: {application/json: {schema: {type: array, items: {$ref: "#/components/schemas/Group"}}}}
+        default: *error
+  /api/v1/load:
+    get:
+      summary: The last five minutes or more of what a port or a whole switch has sent, or of a group's streams.
+      parameters: [&switch {name: switch, in: query, schema: {type: string}}, {name: port, in: query, schema: {type: string}}, *group, *source, *vlan]
+      responses:
+        "200":
+          description: Oldest first. Each rate's age is in seconds before the latest.
+          content: {application/json: {schema: {type: array, items: {type: object, properties: {age: {type: number}, rate: {type: number}}}}}}
+        default: *error
+  /api/v1/preview/drain/links:
+    get: {parameters: *link_name, responses: *previewed}
+  /api/v1/preview/drain/switches:
+    get: {parameters: [{<<: *switch, required: true}], responses: *previewed}
+  /api/v1/preview/costs:
+    get:
+      parameters:
+        - {name: from, in: query, required: true, schema: {type: string}}
+        - {name: to, in: query, required: true, schema: {type: string}}
+        - {name: from_port, in: query, schema: {type: integer}}
+        - {name: cost, in: query, required: true, schema: {type: number}}
+      responses: *previewed
   /api/v1/streams:
     get:
       parameters: [*group, *source, *vlan, *limit]
@@ -130,10 +170,16 @@ paths:
         default: *error
   /api/v1/events:
     get:
-      parameters: [{name: after, in: query, description: An event's id., schema: {type: integer}}, *limit]
+      parameters:
+        - {name: after, in: query, description: An event's id., schema: {type: integer}}
+        - {name: since, in: query, description: "A time ago such as 10min, or a date in ISO 8601.", schema: {type: string}}
+        - {name: wait, in: query, description: "If none matches, the seconds to wait for one.", schema: {type: number, maximum: 60}}
+        - *switch
+        - *group
+        - *limit
       responses:
         "200":
-          description: The log's last 1,000 events, oldest first. Ids start from 1 with each run.
+          description: The latest that match, by default 1,000, oldest first. Ids go on through restarts.
           content: {application/json: {schema: {type: array, items: {$ref: "#/components/schemas/Event"}}}}
         default: *error
   /api/v1/trace:
@@ -142,11 +188,12 @@ paths:
         - name: host
           in: query
           required: true
-          description: An IP address, a MAC address, or a port such as 3:1.
+          description: A name, an IP address, a MAC address, or a port such as 3:1.
           schema: {type: string}
         - {<<: *group, required: true}
         - *source
         - *vlan
+        - {name: seconds, in: query, description: "Read the counters for so long, to give rates and find loss.", schema: {type: number, maximum: 20}}
       responses:
         "200":
           description: The paths of up to 32 of the group's streams to the host, or why there are none.
@@ -199,6 +246,7 @@ paths:
         default: *error
     post:
       <<: *adding
+      parameters: [*wait]
       requestBody: {content: {application/json: {schema: {$ref: "#/components/schemas/LinkName"}}}}
     delete: {<<: *removing, parameters: *link_name}
   /api/v1/drain/switches:
@@ -210,6 +258,7 @@ paths:
         default: *error
     post:
       <<: *adding
+      parameters: [*wait]
       requestBody: {content: {application/json: {schema: {$ref: "#/components/schemas/SwitchName"}}}}
     delete: {<<: *removing, parameters: [{name: switch, in: query, required: true, schema: {type: string}}]}
   /api/v1/figures:
@@ -261,6 +310,7 @@ components:
         repairs: *whole
         refusals: &counts {type: object, additionalProperties: *whole}
         dropped_frames: *counts
+        warnings: {type: array, items: *text, description: "What is wrong at present, such as traffic on a drained link."}
         state_fault: {type: [string, "null"], description: Why the API takes no changes.}
         alarms: &alarms {type: array, items: *text, description: What is wrong with the cluster.}
     Cluster:
@@ -288,6 +338,8 @@ components:
       type: object
       properties:
         dpid: *whole
+        name: *optional_text
+        position: {type: [array, "null"], items: {type: number}}
         in_touch: &flag {type: boolean}
         drained: *flag
         lacks: {type: [string, "null"], description: The feature for which it is left out.}
@@ -299,13 +351,24 @@ components:
     FailedLink:
       type: object
       properties:
-        <<: &ends {from: *whole, to: *whole, from_port: *whole, to_port: *whole}
+        <<: &ends
+          from: *whole
+          to: *whole
+          from_port: *whole
+          to_port: *whole
+          from_name: *optional_text
+          to_name: *optional_text
+          from_port_name: *optional_text
+          to_port_name: *optional_text
         reason: *text
+        explanation: &explanation {type: string, description: "The reason, with names in place of ids."}
+        drained: *flag
     Link:
       type: object
       properties:
         <<: *ends
         cost: &number {type: number}
+        fixed: {type: boolean, description: "The cost is set by hand, not by the metric."}
         load: *number
         reverse_cost: &reverse {type: [number, "null"], description: Null if the other direction is down.}
         reverse_load: *reverse
@@ -319,7 +382,8 @@ components:
     Host:
       type: object
       properties:
-        <<: &port {switch: *whole, port: *whole}
+        <<: &port {switch: *whole, port: *whole, switch_name: *optional_text, port_name: *optional_text}
+        name: *optional_text
         mac: *text
         vlan: *whole
         addresses: *texts
@@ -343,15 +407,19 @@ components:
         vlan: *whole
         members:
           type: array
-          items: {type: object, properties: {<<: *port, mode: {enum: [include, exclude]}, sources: *texts, static: *flag}}
+          items: {type: object, properties: {<<: *port, mode: {enum: [include, exclude]}, sources: *texts, source_names: {type: array, items: *optional_text}, static: *flag}}
     Stream:
       type: object
       properties: &stream
-        source: *text
-        group: *text
-        vlan: *whole
-        root: *whole
-        root_port: *whole
+        <<: &feed
+          source: *text
+          source_name: *optional_text
+          group: *text
+          vlan: *whole
+          root: *whole
+          root_name: *optional_text
+          root_port: *whole
+          root_port_name: *optional_text
         served: {type: integer, description: Ports that get it.}
         missed: {type: integer, description: Ports that want it and do not.}
         late: {type: integer, description: Ports that get it later than its limit allows.}
@@ -371,12 +439,47 @@ components:
           description: For each other switch with receivers, if the stream has a limit on delay.
           items:
             type: object
-            properties: {switch: *whole, delay: *number, limit: {type: [number, "null"]}, unit: {enum: [seconds, cost]}, late: *flag}
+            properties: {switch: *whole, switch_name: *optional_text, delay: *number, limit: {type: [number, "null"]}, unit: {enum: [seconds, cost]}, late: *flag}
         unreachable: *ports
-        refused: {type: array, items: {type: object, properties: {<<: *port, reason: *text}}}
+        refused: {type: array, items: {type: object, properties: {<<: *port, reason: *text, explanation: *explanation}}}
     Event:
       type: object
-      properties: {id: *whole, time: {type: string, format: date-time}, level: *text, message: *text}
+      properties:
+        id: *whole
+        time: {type: string, format: date-time}
+        level: *text
+        message: *text
+        change:
+          type: [object, "null"]
+          description: Null unless the event is a change of a tree.
+          properties:
+            <<: *feed
+            cause: {enum: [start, end, join, leave, failure, recovery, drain, undrain, cost, displacement, settings, review]}
+            link: {type: [object, "null"], description: The link whose change was the cause., properties: *ends}
+            gained: &links {type: array, items: {type: object, properties: *ends}}
+            lost: *links
+            joined: *ports
+            left: *ports
+            seconds: {type: [number, "null"], description: From the decision until the switches confirmed it. Null if they had not.}
+    Outcome:
+      type: object
+      properties: &outcome
+        safe: {type: boolean, description: Nothing depends on the cable or switch. Always true of a cost.}
+        dependent_streams: *whole
+        dependents:
+          type: array
+          description: Up to 200 of those streams, with the receivers that would lose them. One with none is still moving.
+          items: {type: object, properties: {<<: *feed, receivers: *ports}}
+        obstacles: {type: array, items: {type: object, properties: {reason: *text, explanation: *explanation}}}
+    Preview:
+      type: object
+      properties:
+        <<: *outcome
+        moving_streams: *whole
+        moves:
+          type: array
+          description: Up to 200 of those streams.
+          items: {type: object, properties: {<<: *feed, gained: *links, lost: *links, cost: *number, new_cost: *number}}
     Trace:
       type: object
       properties:
@@ -385,16 +488,19 @@ components:
         vlan: *whole
         at: {type: [object, "null"], properties: *port}
         verdict: &verdict
-          enum: [served, late, installing, rule_refused, no_capacity, unreachable, denied, filtered, no_source, no_join]
+          enum: [served, late, lossy, installing, rule_refused, no_capacity, unreachable, denied, filtered, no_source, no_join]
         reason: *text
+        explanation: *explanation
         streams:
           type: array
           items:
             type: object
             properties:
               source: *text
+              source_name: *optional_text
               verdict: *verdict
               reason: *text
+              explanation: *explanation
               hops:
                 type: array
                 items:
@@ -405,6 +511,11 @@ components:
                     out_port: *whole
                     packets: &counter {type: [integer, "null"], description: Since the rule was installed.}
                     bytes: *counter
+                    packet_rate: &sampled {type: [number, "null"], description: A second. Null without `seconds`.}
+                    rate: *sampled
+                    switch_name: *optional_text
+                    in_port_name: *optional_text
+                    out_port_name: *optional_text
     Receiver:
       type: object
       required: [port, group]

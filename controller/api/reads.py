@@ -9,17 +9,19 @@ import flask
 from flask.typing import ResponseReturnValue
 from pydantic import Field
 
-from controller.api import views
+from controller.api import rates, views
 from controller.api.cluster import report
-from controller.api.service import ClusterSource, EventLog, Service
+from controller.api.events import EventQuery, find_events
+from controller.api.history import History
+from controller.api.service import ClusterSource, Service
 from controller.api.trace import Question, Trace
 from controller.config.running import Settings
-from controller.config.values import Group, Unicast, Vlan
-from controller.network.view import Row
+from controller.config.values import Group, PortName, Switch, Unicast, Vlan
+from controller.model import Port, VlanGroup
+from controller.pipeline import Pipeline
+from topologies import InputError
 from topologies.document import Section, check
 
-_SLICE = 0.001
-"""The seconds that a list may take from the routing thread at a time."""
 _COUNTER_WAIT = 1.0
 
 
@@ -36,15 +38,26 @@ class _StreamListing(_GroupListing):
     source: Unicast | None = None
 
 
-class _Events(_Listing):
-    after: int = 0
+class _Load(Section):
+    """A switch, one of its ports, or a stream."""
+
+    switch: Switch | None = None
+    port: PortName | None = None
+    group: Group | None = None
+    source: Unicast | None = None
+    vlan: Vlan = 0
 
 
-_LISTINGS = {"groups": _GroupListing, "streams": _StreamListing, "trees": _StreamListing}
+_LISTINGS = {
+    "groups": _GroupListing,
+    "sourceless-groups": _GroupListing,
+    "streams": _StreamListing,
+    "trees": _StreamListing,
+}
 
 
 def reads(
-    service: Service, settings: Settings, journal: EventLog, cluster: ClusterSource | None = None
+    service: Service, settings: Settings, history: History, cluster: ClusterSource | None = None
 ) -> flask.Blueprint:
     routes = flask.Blueprint("reads", __name__)
 
@@ -68,36 +81,53 @@ def reads(
 
     @routes.get("/events")
     def events() -> ResponseReturnValue:
-        wanted = check(_Events, flask.request.args.to_dict())
-        found = [event for event in list(journal.events) if event["id"] > wanted.after]
-        return found[::-1][: wanted.limit][::-1]
+        found = find_events(history, check(EventQuery, flask.request.args.to_dict()))
+        return [event.row(service.pipeline.network.naming) for event in found]
+
+    @routes.get("/load")
+    def load() -> ResponseReturnValue:
+        wanted = check(_Load, flask.request.args.to_dict())
+        samples = service.ask(
+            lambda: service.pipeline.network.recent_rates(_measured(service.pipeline, wanted))
+        )
+        return [{"age": round(age, 1), "rate": round(rate)} for age, rate in samples]
 
     @routes.get("/trace")
     def trace() -> ResponseReturnValue:
         question = check(Question, flask.request.args.to_dict())
-        found = service.ask(lambda: Trace(service.pipeline, question))
+        found, end = (
+            service.ask(lambda: Trace(service.pipeline, question)),
+            time.monotonic() + question.seconds,
+        )
+        while found.is_arriving() and time.monotonic() < end:
+            time.sleep(rates.PERIOD)
+            service.ask(found.sample)
         deadline = time.monotonic() + _COUNTER_WAIT
         while not found.is_complete() and time.monotonic() < deadline:
             time.sleep(0.005)
-        return found.report()
+        named: ResponseReturnValue = service.pipeline.network.naming.beside(found.report())
+        return named
 
     return routes
 
 
+def _measured(pipeline: Pipeline, wanted: _Load) -> list[Any]:
+    network = pipeline.network
+    if [wanted.switch, wanted.port, wanted.group].count(None) != 2:
+        raise InputError("expected one of switch, port and group")
+    if wanted.switch is not None:
+        return [Port(wanted.switch, row["port"]) for row in network.ports(wanted.switch) or ()]
+    streams = network.streams(VlanGroup(wanted.group, wanted.vlan)) if wanted.group else ()
+    return [
+        wanted.port,
+        *(feed for s in streams if wanted.source in (None, s.source) for feed in network.feeds(s)),
+    ]
+
+
 def _rows(service: Service, view: views.View, keys: list[Any]) -> Iterator[str]:
     """A JSON list, made as the client takes it."""
-    waiting, separator = keys[::-1], ""
-
-    def take_slice() -> list[Row]:
-        rows, end = [], time.perf_counter() + _SLICE
-        while waiting and time.perf_counter() < end:
-            if row := view.row(service.pipeline, waiting.pop()):
-                rows.append(row)
-        return rows
-
     yield "["
-    while waiting:
-        if rows := service.ask(take_slice):
-            yield separator + json.dumps(rows, separators=(",", ":"))[1:-1]
-            separator = ","
+    for number, rows in enumerate(view.slices(service, keys)):
+        named = service.pipeline.network.naming.beside(rows)
+        yield "," * bool(number) + json.dumps(named, separators=(",", ":"))[1:-1]
     yield "]\n"

@@ -1,6 +1,8 @@
 """The WSGI application."""
 
+import contextlib
 import functools
+import re
 from pathlib import Path
 from typing import Any
 
@@ -12,11 +14,13 @@ from werkzeug.exceptions import HTTPException
 
 from controller.api.access import Gate
 from controller.api.cluster import add_cluster
+from controller.api.history import History
 from controller.api.metrics import Metrics
 from controller.api.reads import reads
 from controller.api.server import MAX_REQUEST
-from controller.api.service import ClusterSource, EventLog, Service, StartingError
+from controller.api.service import ClusterSource, Service, StartingError
 from controller.api.writes import writes
+from controller.config.directory import accepting
 from controller.config.running import Settings
 from controller.config.store import StoreError, StoreUnavailableError
 from topologies import InputError
@@ -38,14 +42,14 @@ def openapi() -> Any:
 def create_app(
     service: Service,
     settings: Settings,
-    journal: EventLog,
+    history: History,
     metrics: Metrics,
     gate: Gate,
     cluster: ClusterSource | None = None,
 ) -> flask.Flask:
     app = flask.Flask(__name__, static_folder="page")
     app.config["MAX_CONTENT_LENGTH"] = MAX_REQUEST
-    for routes in reads(service, settings, journal, cluster), writes(service, settings):
+    for routes in reads(service, settings, history, cluster), writes(service, settings):
         app.register_blueprint(routes, url_prefix="/api/v1")
     app.add_url_rule("/api/v1/openapi.json", "openapi", lambda: openapi())
 
@@ -67,6 +71,16 @@ def create_app(
             gate.check(flask.request)
 
     add_cluster(app, service, cluster)
+
+    @app.before_request
+    def accept_names() -> None:
+        flask.g.names = contextlib.ExitStack()
+        ipv6 = re.search(
+            rb'(?i)"group" *: *" *ff', flask.request.get_data()
+        ) or ":" in flask.request.args.get("group", "")
+        flask.g.names.enter_context(accepting(service.pipeline.network.naming, bool(ipv6)))
+
+    app.teardown_request(lambda error: flask.g.pop("names", contextlib.ExitStack()).close())
 
     @app.after_request
     def add_headers(response: flask.Response) -> flask.Response:

@@ -1,6 +1,5 @@
 """What the API needs of the process that it runs in."""
 
-from collections import deque
 from collections.abc import Callable
 from typing import Any, Protocol, TypeVar
 
@@ -23,9 +22,8 @@ class Service(Protocol):
     def ask(self, question: Callable[[], _Result]) -> _Result:
         """Run a function in the pipeline's thread. Raises TimeoutError if that has stopped."""
 
-
-class EventLog(Protocol):
-    events: deque[dict[str, Any]]
+    def in_parallel(self, work: Callable[[], _Result]) -> _Result:
+        """Run a long computation so that the pipeline's thread goes on meanwhile."""
 
 
 class ClusterSource(Protocol):

@@ -1,22 +1,26 @@
 """Why a host gets a stream, or does not."""
 
 import contextlib
-import re
+import math
+from collections.abc import Callable
 from enum import StrEnum, auto
+from functools import partial
 from typing import Annotated, Any, NamedTuple
 
-from pydantic import PlainValidator
+from pydantic import Field, PlainValidator
 
-from controller.config.values import Group, Unicast, Vlan, parse_ip, parse_port
+from controller.api import rates
+from controller.config.directory import accepted
+from controller.config.values import Group, Unicast, Vlan, named_addresses, parse_ip, parse_mac, parse_port
 from controller.install.channel import Answer
-from controller.model import Feed, Port, Role, Stream, Tree, VlanGroup, switch_name
+from controller.model import Feed, Link, Port, Role, Stream, Tree, VlanGroup, switch_name
 from controller.network.policy import Access, Reason
 from controller.network.view import Row, port_row
 from controller.packets import ip
 from controller.pipeline import Pipeline
 from topologies.document import Section, quoted
 
-_MOST_STREAMS = 32
+_MOST_STREAMS, _MOST_SAMPLED = 32, 4
 
 
 class Verdict(StrEnum):
@@ -24,6 +28,7 @@ class Verdict(StrEnum):
 
     SERVED = auto()
     LATE = auto()
+    LOSSY = auto()
     INSTALLING = auto()
     RULE_REFUSED = auto()
     NO_CAPACITY = auto()
@@ -39,11 +44,13 @@ _ARRIVES = Verdict.SERVED, Verdict.LATE
 
 def _host(value: Any) -> Port | str:
     text = str(value).strip().lower()
-    if re.fullmatch(r"[0-9a-f]{2}([:-][0-9a-f]{2}){5}", text):
-        return text.replace("-", ":")
+    if found := parse_mac(text) or next(iter(named_addresses(text) or accepted()[0].find_host(text)), None):
+        return found
     with contextlib.suppress(ValueError):
         return parse_ip(text) or parse_port(text)
-    raise ValueError(f"expected an IP address, a MAC address or a port such as 3:1, got {quoted(value)}")
+    raise ValueError(
+        f"expected a host's name, an IP address, a MAC address or a port such as 3:1, got {quoted(value)}"
+    )
 
 
 class Question(Section):
@@ -51,13 +58,32 @@ class Question(Section):
     group: Group
     source: Unicast | None = None
     vlan: Vlan | None = None
+    seconds: float = Field(default=0, ge=0, le=20)
+    """For how long to read the counters, to give rates."""
 
 
 class _Step(NamedTuple):
     switch: int
     in_port: int
     out_port: int
-    counters: Answer | None
+    ask: Callable[[], Answer | None]
+    readings: list[Answer]
+
+    @property
+    def counters(self) -> Answer | None:
+        return self.readings[0] if self.readings else None
+
+    def sample(self) -> None:
+        self.readings.extend(filter(None, [self.ask()]))
+
+    def rate(self) -> rates.Rate | None:
+        counts = (
+            (answer.when, _total([f.packets for f in answer.flows]), _total([f.octets for f in answer.flows]))
+            for answer in self.readings
+        )
+        return rates.rate(
+            [(when, n, octets) for when, n, octets in counts if when is not None and n is not None]
+        )
 
     @property
     def lacks_rule(self) -> bool:
@@ -67,12 +93,15 @@ class _Step(NamedTuple):
 
     def row(self) -> Row:
         flows = self.counters.flows if self.counters and self.counters.when is not None else []
+        rate = self.rate()
         return {
             "switch": self.switch,
             "in_port": self.in_port,
             "out_port": self.out_port,
             "packets": _total([flow.packets for flow in flows]),
             "bytes": _total([flow.octets for flow in flows]),
+            "packet_rate": rate and round(rate.packets, 1),
+            "rate": None if not rate or rate.bits is None else round(rate.bits),
         }
 
 
@@ -85,15 +114,24 @@ class _Finding(NamedTuple):
     why: str
     source: str | None = None
     steps: tuple[_Step, ...] = ()
+    is_policed: bool = False
 
     def checked(self) -> "_Finding":
         """What the switches have just answered outweighs what they once confirmed."""
         lacking = [step.switch for step in self.steps if step.lacks_rule]
-        if self.verdict not in _ARRIVES or not lacking:
+        if self.verdict not in _ARRIVES:
             return self
-        return self._replace(
-            verdict=Verdict.INSTALLING, why=f"switch {switch_name(lacking[0])} has lost its rule"
-        )
+        if lacking:
+            return self._replace(
+                verdict=Verdict.INSTALLING, why=f"switch {switch_name(lacking[0])} has lost its rule"
+            )
+        if not (fall := rates.worst_fall([step.rate() for step in self.steps])):
+            return self
+        tail, head = self.steps[fall[0] : fall[0] + 2]
+        link = Link(Port(tail.switch, tail.out_port), Port(head.switch, head.in_port))
+        why = f"about {fall[1]:.0%} of its packets are lost on the link {link}"
+        why += ", or to its meter if it sends more than it has declared" * (self.is_policed and not fall[0])
+        return self._replace(verdict=Verdict.LOSSY, why=why)
 
 
 def _rank(finding: _Finding) -> int:
@@ -114,10 +152,22 @@ class Trace:
         else:
             why = f"nothing has been heard from {question.host}; try its MAC address, or its port, as in 3:1"
             self._findings = [_Finding(Verdict.NO_JOIN, why)]
+        for finding in self._findings:
+            for step in finding.steps:
+                step.sample()
+
+    def is_arriving(self) -> bool:
+        return any(finding.steps and finding.verdict in _ARRIVES for finding in self._findings)
+
+    def sample(self) -> None:
+        """Ask for the counters again, of the first few streams that arrive. In the pipeline's thread."""
+        for finding in [finding for finding in self._findings if finding.verdict in _ARRIVES][:_MOST_SAMPLED]:
+            for step in finding.steps:
+                step.sample()
 
     def is_complete(self) -> bool:
         steps = (step for finding in self._findings for step in finding.steps)
-        return all(step.counters.when is not None for step in steps if step.counters)
+        return all(step.readings[-1].when is not None for step in steps if step.readings)
 
     def report(self) -> Row:
         findings = sorted((finding.checked() for finding in self._findings), key=_rank)
@@ -133,13 +183,13 @@ class Trace:
                     "reason": why,
                     "hops": [step.row() for step in steps],
                 }
-                for verdict, why, source, steps in findings
+                for verdict, why, source, steps, _ in findings
                 if source
             ],
         }
 
     def _locate(self) -> tuple[Port | None, int]:
-        host, group, _, vlan = dict(self._question).values()
+        host, group, vlan = self._question.host, self._question.group, self._question.vlan
         heard = None if isinstance(host, Port) else self._network.locate(host, vlan or 0)
         port = host if isinstance(host, Port) else heard.port if heard else None
         if port and self._network.role(port) is Role.BLOCKED:
@@ -260,7 +310,8 @@ class Trace:
             why = f"it comes from port {source}, but its path takes "
             why += f"{scale * arrival.delay:.4g}{unit}, and its limit is {scale * arrival.limit:.4g}{unit}"
             return _Finding(Verdict.LATE, why, feed.source, steps)
-        return _Finding(Verdict.SERVED, f"it comes from port {source}", feed.source, steps)
+        is_policed = self._network.ceiling(feed) < math.inf
+        return _Finding(Verdict.SERVED, f"it comes from port {source}", feed.source, steps, is_policed)
 
     def _obstacle(
         self, feed: Feed, port: Port, is_routed: bool, unconfirmed: dict[int, str | None], path: list[int]
@@ -292,5 +343,6 @@ class Trace:
             exits.insert(0, parents[exits[0].dpid])
         ask = self._install.ask_counters
         return tuple(
-            _Step(dpid, tree.hops[dpid].in_port, number, ask(feed, label, dpid)) for dpid, number in exits
+            _Step(dpid, tree.hops[dpid].in_port, number, partial(ask, feed, label, dpid), [])
+            for dpid, number in exits
         )

@@ -1,13 +1,18 @@
 """The API's lists. Each is its keys and a function for one row, so that a long one can be read in slices."""
 
 import math
-from collections.abc import Callable, Iterable
+import time
+from collections.abc import Callable, Iterable, Iterator
 from typing import Any, NamedTuple
 
-from controller.model import Feed, Link
+from controller.api.service import Service
+from controller.model import Feed, Link, VlanGroup
 from controller.network.view import Row, port_row
 from controller.pipeline import Pipeline
 from controller.routing.view import proved_gap
+
+_SLICE = 0.001
+"""The seconds that a list may take from the routing thread at a time."""
 
 
 class View(NamedTuple):
@@ -18,6 +23,21 @@ class View(NamedTuple):
     def whole(self, pipeline: Pipeline) -> list[Row]:
         return [row for key in sorted(self.keys(pipeline)) if (row := self.row(pipeline, key))]
 
+    def slices(self, service: Service, keys: list[Any]) -> Iterator[list[Row]]:
+        """From another thread than the pipeline's."""
+        waiting = keys[::-1]
+
+        def take_slice() -> list[Row]:
+            rows, end = [], time.perf_counter() + _SLICE
+            while waiting and time.perf_counter() < end:
+                if row := self.row(service.pipeline, waiting.pop()):
+                    rows.append(row)
+            return rows
+
+        while waiting:
+            if rows := service.ask(take_slice):
+                yield rows
+
 
 def status(pipeline: Pipeline) -> Row:
     own = {"settled": pipeline.is_settled(), "metric": pipeline.config.costs.metric}
@@ -26,17 +46,33 @@ def status(pipeline: Pipeline) -> Row:
         | pipeline.install.totals()
         | {"waiting_streams": pipeline.routing.waiting()}
         | pipeline.network.totals()
+        | {"warnings": list(map(pipeline.network.naming.in_text, pipeline.warnings.current))}
     )
 
 
-def _ends(link: Link) -> Row:
+def link_row(link: Link) -> Row:
     (tail, from_port), (head, to_port) = link
     return {"from": tail, "to": head, "from_port": from_port, "to_port": to_port}
 
 
+def stream_row(feed: Feed) -> Row:
+    return feed.stream._asdict() | {"root": feed.port.dpid, "root_port": feed.port.number}
+
+
 def _switch(pipeline: Pipeline, dpid: int) -> Row | None:
     row, ports = pipeline.install.switch(dpid), pipeline.network.ports(dpid)
-    return row and row | {"drained": dpid in pipeline.config.drain.switches, "ports": ports or []}
+    named = pipeline.config.names.switches.get(dpid)
+    own = {"drained": dpid in pipeline.config.drain.switches, "position": named and named.position}
+    return row and row | own | {"ports": ports or []}
+
+
+def _failed_link(pipeline: Pipeline, failure: tuple[Link, str]) -> Row:
+    return link_row(failure[0]) | {"reason": failure[1], "drained": pipeline.routing.is_drained(failure[0])}
+
+
+def _sourceless(pipeline: Pipeline) -> set[VlanGroup]:
+    sent = {(feed.group, feed.vlan) for feed in pipeline.routing.routes}
+    return {group for group in pipeline.network.groups() if group not in sent}
 
 
 def _link(pipeline: Pipeline, link: Link) -> Row | None:
@@ -44,7 +80,7 @@ def _link(pipeline: Pipeline, link: Link) -> Row | None:
     if not network.has_link(link):
         return None
     return (
-        _ends(link)
+        link_row(link)
         | routing.link(link)
         | {
             "load": network.load(link),
@@ -60,9 +96,7 @@ def _stream(pipeline: Pipeline, feed: Feed) -> Row | None:
     if not (route := pipeline.routing.routes.get(feed)):
         return None
     rate = pipeline.network.rate(feed)
-    return feed.stream._asdict() | {
-        "root": feed.port.dpid,
-        "root_port": feed.port.number,
+    return stream_row(feed) | {
         "served": sum(len(hop.hosts) for hop in route.tree.hops.values()),
         "missed": len(route.missed),
         "late": len(route.late()),
@@ -80,7 +114,9 @@ def _tree(pipeline: Pipeline, feed: Feed) -> Row | None:
         "lower_bound": route.lower_bound if route.epoch == routing.epoch else 0.0,
         "gap": proved_gap(route, routing.epoch),
         "saving": routing.saving(pipeline.topology, feed),
-        "arcs": [_ends(link) | {"cost": cost} for link, cost in zip(route.links, route.costs, strict=True)],
+        "arcs": [
+            link_row(link) | {"cost": cost} for link, cost in zip(route.links, route.costs, strict=True)
+        ],
         "receivers": [port_row(port) for port in sorted(route.tree.receivers())],
         "refused": [port_row(port) | {"reason": why} for port, why in sorted(refused.items())],
         "delays": [
@@ -95,10 +131,11 @@ def _tree(pipeline: Pipeline, feed: Feed) -> Row | None:
 VIEWS = {
     "switches": View(lambda p: p.install.switches(), _switch),
     "links": View(lambda p: p.network.links(), _link),
-    "failed-links": View(lambda p: p.network.failed_links(), lambda p, f: _ends(f[0]) | {"reason": f[1]}),
+    "failed-links": View(lambda p: p.network.failed_links(), _failed_link),
     "segments": View(lambda p: map(min, p.network.islands.segments), lambda p, port: p.network.segment(port)),
     "hosts": View(lambda p: p.network.hosts(), lambda p, host: p.network.host(host)),
     "groups": View(lambda p: p.network.groups(), lambda p, group: p.network.group(group)),
+    "sourceless-groups": View(_sourceless, lambda p, group: p.network.group(group)),
     "streams": View(lambda p: p.routing.routes, _stream),
     "trees": View(lambda p: p.routing.routes, _tree),
 }

@@ -1,17 +1,22 @@
-"""The routes that change settings."""
+"""The routes that change settings, or say what a change would do."""
 
 import json
+import threading
+import time
 from typing import Any
 
 import flask
 from flask.typing import ResponseReturnValue
+from pydantic import Field
 
+from controller.api.maintenance import Preview, Subject, find_subject, outcome
 from controller.api.service import Service
 from controller.config.figures import Figures
 from controller.config.overrides import KINDS, SwitchName
 from controller.config.routing import LinkName
 from controller.config.running import Settings
 from controller.model import Port, switch_name
+from controller.network.view import Row
 from controller.pipeline import Pipeline
 from topologies import InputError
 from topologies.document import Section, check
@@ -23,33 +28,54 @@ _PATHS = {
     "drained_links": "/drain/links",
     "drained_switches": "/drain/switches",
 }
+_DRAINS = "drained_links", "drained_switches"
+
+
+class _Wait(Section):
+    wait: float = Field(ge=0, le=600)
 
 
 def writes(service: Service, settings: Settings) -> flask.Blueprint:
-    routes = flask.Blueprint("writes", __name__)
+    routes, one_preview = flask.Blueprint("writes", __name__), threading.Lock()
 
     def listing(kind: str) -> ResponseReturnValue:
         return [_shown(entry) for entry in getattr(settings.overrides, kind)]
 
     def add(kind: str) -> ResponseReturnValue:
-        entry = check(KINDS[kind].entry, _given())
+        given = _given()
+        waits = kind in _DRAINS and "wait" in given
+        seconds = check(_Wait, {"wait": given.pop("wait")}).wait if waits else 0
+        entry = check(KINDS[kind].entry, given)
+        subject = _subject(service, entry) if waits else None
         settings.add(kind, entry)
-        return {
-            "entry": _shown(entry),
-            "warning": service.ask(lambda: _unknown(service.pipeline, entry)),
-        }, 201
+        answer = {"entry": _shown(entry), "warning": service.ask(lambda: _unknown(service.pipeline, entry))}
+        return answer | ({"outcome": _await_drain(service, subject, seconds)} if subject else {}), 201
+
+    def preview(kind: str) -> ResponseReturnValue:
+        entry = check(KINDS[kind].entry, flask.request.args.to_dict())
+        config, subject = settings.including(kind, entry), _subject(service, entry)
+        with one_preview:
+            found = service.ask(lambda: Preview(service.pipeline, config, subject, kind in _DRAINS))
+            named: Row = service.pipeline.network.naming.beside(service.in_parallel(found.report))
+        return named
 
     def remove(kind: str) -> ResponseReturnValue:
         entry, name = KINDS[kind]
         given, rest = _given(), entry.model_fields.keys() - name.model_fields.keys()
         named = {key: value for key, value in given.items() if key not in rest}
-        if not settings.remove(kind, check(name, named)):
+        wanted = check(name, named)
+        ways = (
+            service.ask(lambda: _spellings(service.pipeline, wanted)) if kind == "drained_links" else [wanted]
+        )
+        if not sum(settings.remove(kind, way) for way in ways):
             flask.abort(404, "no such entry was set through the API; the file's are changed in the file")
         return "", 204
 
     for kind, path in _PATHS.items():
         for method, function in ("GET", listing), ("POST", add), ("DELETE", remove):
             routes.add_url_rule(path, f"{method}-{kind}", function, methods=[method], defaults={"kind": kind})
+        if kind in (*_DRAINS, "costs"):
+            routes.add_url_rule(f"/preview{path}", f"preview-{kind}", preview, defaults={"kind": kind})
 
     @routes.put("/figures")
     def figures() -> ResponseReturnValue:
@@ -61,6 +87,35 @@ def writes(service: Service, settings: Settings) -> flask.Blueprint:
         return {"needs_restart": settings.reload(), "state_fault": settings.fault}
 
     return routes
+
+
+def _spellings(pipeline: Pipeline, cable: Any) -> list[Section]:
+    """One cable can be named from either end, and without its port if it is the only one."""
+    if cable.from_port is None or not (subject := find_subject(pipeline, cable)):
+        return [cable]
+    whole = cable.model_copy(update={"from_port": None})
+    if find_subject(pipeline, whole) == subject:
+        return [whole]
+    ends = ({"tail": tail.dpid, "head": head.dpid, "from_port": tail.number} for tail, head in subject.links)
+    return [cable.model_copy(update=fields) for fields in ends]
+
+
+def _subject(service: Service, entry: Any) -> Subject:
+    if not (subject := service.ask(lambda: find_subject(service.pipeline, entry))):
+        why = "no such switch is known" if isinstance(entry, SwitchName) else "no such cable is known"
+        flask.abort(404, f"{why}, so nothing was changed")
+    return subject
+
+
+def _await_drain(service: Service, subject: Subject, seconds: float) -> Any:
+    deadline = time.monotonic() + seconds
+    while True:
+        began = time.monotonic()
+        report, is_final = service.ask(lambda: outcome(service.pipeline, subject))
+        if is_final or time.monotonic() >= deadline:
+            return service.pipeline.network.naming.beside(report)
+        # With thousands of streams, asking takes time from moving them.
+        time.sleep(min(max(0.05, 5 * (time.monotonic() - began)), 2))
 
 
 def _given() -> dict[str, Any]:

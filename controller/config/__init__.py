@@ -1,13 +1,17 @@
 """The configuration file."""
 
+import contextlib
+from collections.abc import Callable
 from pathlib import Path
-from typing import Self
+from typing import Any, Self
 
-from pydantic import Field, model_validator
+from pydantic import Field, ValidationError, model_validator
 
 from controller.config.cluster import Cluster
+from controller.config.directory import Directory, accepting
 from controller.config.hosts import Igmp, Limits, Mld, Policy, Ssm, Static, VlanPorts
 from controller.config.listeners import Api, OpenFlow, State
+from controller.config.names import Names
 from controller.config.routing import Admission, Costs, Drain, Routing
 from controller.config.values import PortSet, includes
 from topologies import InputError
@@ -45,6 +49,7 @@ class Config(Defaulted):
     api: Api = Api()
     state: State = State()
     cluster: Cluster | None = None
+    names: Names = Names()
     routing: Routing = Routing()
     costs: Costs = Costs()
     drain: Drain = Drain()
@@ -60,6 +65,17 @@ class Config(Defaulted):
     sources: Sources = Sources()
     unicast: Unicast = Unicast()
     rules: Rules = Rules()
+
+    @model_validator(mode="wrap")
+    @classmethod
+    def _with_names(cls, values: Any, validate: Callable[[Any], Self]) -> Self:
+        """The rest of the file may use the names that it gives."""
+        names = Names()
+        # A mistake among the names is reported with the others.
+        with contextlib.suppress(ValidationError):
+            names = Names.model_validate(values.get("names") or {}) if isinstance(values, dict) else names
+        with accepting(Directory(names.switch_names(), names.hosts)):
+            return validate(values)
 
     @model_validator(mode="after")
     def _check_vlans(self) -> Self:

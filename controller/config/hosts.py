@@ -11,7 +11,7 @@ from controller.config.values import (
     Group,
     GroupRange,
     GroupRanges,
-    HostRange,
+    HostRanges,
     OneOrMore,
     PortName,
     PortSet,
@@ -150,7 +150,7 @@ class PolicyRule(Section):
 
     action: Annotated[Literal["allow", "deny"], AnyCase]
     groups: GroupRanges = Field(default_factory=list, min_length=1)
-    hosts: Annotated[list[HostRange], OneOrMore] = Field(default_factory=list, min_length=1)
+    hosts: HostRanges = Field(default_factory=list, min_length=1)
     ports: PortSet = Field(default=frozenset(), min_length=1)
     vlans: Annotated[list[Vlan], OneOrMore] = Field(default_factory=list, min_length=1)
 

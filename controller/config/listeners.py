@@ -3,11 +3,10 @@
 from pathlib import Path
 from typing import Annotated, Any
 
-from pydantic import AfterValidator, BeforeValidator, PlainValidator
+from pydantic import AfterValidator, BeforeValidator, Field, PlainValidator
 
-from controller.config.values import Address, Listen, OneOrMore, parse_address
+from controller.config.values import Address, Listen, OneOrMore, Switch, parse_address
 from topologies.document import Section
-from topologies.values import Dpid
 
 
 def _address_or_off(value: Any) -> Address | None:
@@ -44,13 +43,14 @@ GIVEN = BeforeValidator(_given)
 class OpenFlow(Section):
     listen: Listen = Address("127.0.0.1", 6653)
     tls: Annotated[MutualTls | None, GIVEN] = None
-    allowed_switches: Annotated[frozenset[Dpid] | None, OneOrMore, GIVEN] = None
+    allowed_switches: Annotated[frozenset[Switch] | None, OneOrMore, GIVEN] = None
 
 
 class Api(Section):
     listen: Annotated[Address | None, PlainValidator(_address_or_off)] = Address("127.0.0.1", 8080)
     tls: Annotated[Tls | None, GIVEN] = None
     token_file: FileName | None = None
+    stream_metrics: int = Field(default=500, ge=0, le=20_000)
 
 
 class State(Section):

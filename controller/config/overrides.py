@@ -8,9 +8,9 @@ from pydantic import Field
 from controller.config import Config
 from controller.config.hosts import Static, StaticReceiver, StaticSource
 from controller.config.routing import Drain, LinkCost, LinkName
-from controller.config.values import Group, PortName, Unicast, Vlan
+from controller.config.values import Group, PortName, Switch, Unicast, Vlan
 from topologies.document import Section
-from topologies.values import Cost, Dpid
+from topologies.values import Cost
 
 MAX_ENTRIES = 10_000
 """Of each kind."""
@@ -33,7 +33,7 @@ class SetCost(LinkName):
 
 
 class SwitchName(Section):
-    switch: Dpid
+    switch: Switch
 
 
 class Kind(NamedTuple):

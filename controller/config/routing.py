@@ -1,14 +1,15 @@
 """The sections about trees: the algorithm, costs, draining and admission."""
 
 from collections.abc import Sequence
-from typing import Annotated, Literal, Self
+from typing import Annotated, Any, Literal, Self
 
-from pydantic import AfterValidator, Field, model_validator
+from pydantic import AfterValidator, Field, ValidationInfo, field_validator, model_validator
 
 import dsp
-from controller.config.values import AnyCase, GroupRange, PortName, PortNumber, Share
+from controller.config.directory import accepted
+from controller.config.values import AnyCase, GroupRange, PortName, PortNumber, Share, Switch
 from topologies.document import Defaulted, MisplacedError, Section, quoted
-from topologies.values import Bandwidth, Cost, Delay, Dpid, Duration
+from topologies.values import Bandwidth, Cost, Delay, Duration
 
 
 def _own_or(names: Sequence[str]) -> AfterValidator:
@@ -61,13 +62,19 @@ class Routing(DelayLimit):
 
 
 class LinkName(Section):
-    tail: Dpid = Field(alias="from")
-    head: Dpid = Field(alias="to")
+    tail: Switch = Field(alias="from")
+    head: Switch = Field(alias="to")
     from_port: PortNumber | None = None
 
     @property
     def key(self) -> tuple[int, int, int | None]:
         return self.tail, self.head, self.from_port
+
+    @field_validator("from_port", mode="before")
+    @classmethod
+    def _from_name(cls, value: Any, info: ValidationInfo) -> Any:
+        is_name = isinstance(value, str) and not value.strip().isdigit() and "tail" in info.data
+        return (is_name and accepted()[0].find_port(info.data["tail"], value)) or value
 
     @model_validator(mode="after")
     def _check_ends(self) -> Self:
@@ -104,7 +111,7 @@ class Costs(Defaulted):
 
 class Drain(Defaulted):
     links: list[LinkName] = Field(default_factory=list)
-    switches: list[Dpid] = Field(default_factory=list)
+    switches: list[Switch] = Field(default_factory=list)
 
 
 class Declaration(Section):

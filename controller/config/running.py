@@ -84,6 +84,10 @@ class Settings:
         log.info("the API removed from %s: %s", kind, _shown(name))
         return True
 
+    def including(self, kind: str, entry: Section) -> Config:
+        """What `add` would make of the configuration. Raises InputError."""
+        return self._merged(self.base, self.overrides.including(kind, entry))
+
     def take_figures(self, figures: Figures) -> None:
         """They replace any earlier ones."""
         with self._lock:

@@ -8,6 +8,7 @@ from typing import Annotated, Any, NamedTuple
 
 from pydantic import BeforeValidator, Field, PlainSerializer, PlainValidator
 
+from controller.config.directory import accepted
 from controller.model import LOCAL, Port
 from controller.packets.ip import is_routed_group
 from topologies.document import quoted
@@ -49,8 +50,33 @@ def parse_ip(value: Any) -> str | None:
         return None
 
 
+def parse_mac(value: Any) -> str | None:
+    text = str(value).strip().lower()
+    return text.replace("-", ":") if re.fullmatch(r"[0-9a-f]{2}([:-][0-9a-f]{2}){5}", text) else None
+
+
+def named_addresses(value: Any) -> list[str]:
+    """The IP addresses of the host of this name, with the family that is meant first."""
+    directory, ipv6 = accepted()
+    return sorted(
+        filter(parse_ip, directory.find_host(str(value))), key=lambda address: (":" in address) != ipv6
+    )
+
+
+def parse_switch(value: Any) -> int:
+    """By its name or its datapath id."""
+    if (dpid := accepted()[0].find_switch(str(value))) is not None:
+        return dpid
+    try:
+        return parse_dpid(value)
+    except ValueError as error:
+        raise ValueError(f"{error}{', and no switch has that name' * str(value)[:1].isalpha()}") from None
+
+
 def parse_unicast(value: Any) -> str:
-    if (address := parse_ip(value)) and not ipaddress.ip_address(address).is_multicast:
+    if (address := parse_ip(value) or next(iter(named_addresses(value)), None)) and not ipaddress.ip_address(
+        address
+    ).is_multicast:
         return address
     raise ValueError(f"expected a host's IPv4 or IPv6 address, got {quoted(value)}")
 
@@ -72,14 +98,16 @@ def parse_port(value: Any) -> Port:
         raise ValueError(f"{quoted(value)} is a datapath id with no port; add one, as in {text}:3")
     switch, _, number = text.rpartition(":")
     if switch and number.lower() in ("local", str(LOCAL)):
-        return Port(parse_dpid(switch), LOCAL)
+        return Port(parse_switch(switch), LOCAL)
+    if switch and not number.isdigit():
+        number = str(accepted()[0].find_port(parse_switch(switch), number))
     if not (switch and re.fullmatch("[0-9]{1,10}", number) and 1 <= int(number) <= MAX_PORT):
         raise ValueError(f"expected a datapath id and a port number, such as 1:3, got {quoted(value)}")
-    return Port(parse_dpid(switch), int(number))
+    return Port(parse_switch(switch), int(number))
 
 
 def _port_or_switch(value: Any) -> Port | int:
-    return parse_dpid(str(value).strip()[:-2]) if str(value).strip().endswith(":*") else parse_port(value)
+    return parse_switch(str(value).strip()[:-2]) if str(value).strip().endswith(":*") else parse_port(value)
 
 
 def _network(value: Any) -> Network:
@@ -109,6 +137,16 @@ def _each_scope(value: Any) -> Any:
     return ranges or value
 
 
+def _each_address(value: Any) -> Any:
+    """A host's name stands for all its addresses."""
+    items = _listed(value)
+    return (
+        [each for item in items for each in named_addresses(item) or [item]]
+        if isinstance(items, list)
+        else value
+    )
+
+
 def _lower(value: Any) -> Any:
     return value.strip().lower() if isinstance(value, str) else value
 
@@ -131,6 +169,8 @@ GroupRange = Annotated[Network, PlainValidator(_groups)]
 GroupRanges = Annotated[list[GroupRange], BeforeValidator(_each_scope), OneOrMore]
 AnyCase = BeforeValidator(_lower)
 HostRange = Annotated[Network, PlainValidator(_network)]
+HostRanges = Annotated[list[HostRange], BeforeValidator(_each_address)]
+Switch = Annotated[int, BeforeValidator(parse_switch)]
 PortName = Annotated[Port, PlainValidator(parse_port, json_schema_input_type=str), PlainSerializer(str)]
 PortNumber = Annotated[int, Field(ge=1, le=MAX_PORT)]
 PortSet = Annotated[frozenset[Annotated[Port | int, PlainValidator(_port_or_switch)]], OneOrMore]

@@ -130,6 +130,14 @@ class Rollout:
         deployment = self.deployments.get(feed)
         return deployment.live.tree if deployment and deployment.live else None
 
+    def aimed(self, feed: Feed) -> Tree | None:
+        """The tree that a feed is on, or is moving to."""
+        deployment = self.deployments.get(feed)
+        return deployment.staged.tree if deployment and deployment.staged else self.live(feed)
+
+    def is_changing(self, feed: Feed) -> bool:
+        return feed in self.deployments and self.deployments[feed].changing_since is not None
+
     def repairable(self, feed: Feed) -> Tree | None:
         """The live tree, unless a switch is refusing the feed's rules."""
         return None if self.excluded(feed) else self.live(feed)

@@ -7,7 +7,7 @@ from controller.install.installer import Installer
 from controller.install.protection import Protection
 from controller.install.recovery import Recovery
 from controller.install.rollout import KIND, Rollout
-from controller.model import Feed, Link
+from controller.model import Feed, Link, Port
 from controller.model.messages import Count
 from controller.network.view import Row
 from controller.rules.layout import Table
@@ -59,6 +59,13 @@ class InstallView:
     def is_protected(self, link: Link) -> bool:
         return link.tail in self._bypasses.by_tail
 
+    def through(self, port: Port) -> Iterable[Feed]:
+        """The streams with any version, old or new, that leaves by a link's port."""
+        return self._rollout.through(port)
+
+    def on_switch(self, dpid: int) -> Iterable[Feed]:
+        return self._rollout.on_switches({dpid})
+
     def live(self, feed: Feed) -> Version | None:
         deployment = self._rollout.deployments.get(feed)
         return deployment.live if deployment else None
@@ -78,4 +85,4 @@ class InstallView:
         count = (
             Count(Table.SOURCES, entry_key(feed)[2]) if is_root else Count(Table.TREES, transit_match(label))
         )
-        return self._installer.ask(dpid, count)
+        return self._installer.ask(dpid, count) if dpid in self._switches else None

@@ -1,5 +1,6 @@
 """All the facts, and how a change to one affects the others."""
 
+import itertools
 import logging
 from collections import Counter
 from collections.abc import Collection, Iterable, Mapping
@@ -15,8 +16,10 @@ from controller.network.discovery import Discovery, Islands
 from controller.network.hosts import HostTable, Sources
 from controller.network.learning import Learning
 from controller.network.membership import Membership
+from controller.network.naming import Naming
 from controller.network.policy import Access, Declarations, Punts, Refusals
 from controller.network.telemetry import Latency, Traffic
+from controller.network.telemetry.recent import RecentRates
 from controller.packets import ethernet, segment_probes
 from controller.packets.ethernet import Tags
 
@@ -38,6 +41,8 @@ class Network:
         self.sources = Sources(config, self.refusals, self.ports)
         self.hosts = HostTable(config, self.refusals)
         self.learning = Learning(self.discovery, self.latency, self.membership, self.sources, self.hosts)
+        self.naming, self.recent = Naming(), RecentRates()
+        self.naming.take_settings(config.names)
         self.dropped: Counter[str] = Counter()
         self._classifier = PacketClassifier(self.ports, self.punts)
         self._throttle = Throttle(log, period=30)
@@ -48,6 +53,7 @@ class Network:
             config.costs,
             config.limits.packets_per_port,
         )
+        self.naming.take_settings(config.names)
         self.declarations.configure(config.admission)
         self.membership.configure(config, now)
         self.sources.configure(config, now)
@@ -80,12 +86,15 @@ class Network:
         self.traffic.pace(self.sources.locations)
         return self.traffic.period, self.sources.locations.switches()
 
-    def take_readings(self, readings: Iterable[CounterReading], is_last: bool) -> None:
+    def take_readings(self, readings: Iterable[CounterReading], is_last: bool, now: float) -> None:
         """`is_last` says that they end a round."""
         for reading in readings:
             self.traffic.take(reading, self.sources.locations)
         if is_last:
             self.sources.drop_superseded(self.traffic.feeds)
+        if is_last and self.recent.is_due(now):
+            rates = itertools.chain(self.traffic.ports.items(), self.traffic.feeds.items())
+            self.recent.add(((key, rate.latest) for key, rate in rates), now)
 
     def add_switch(self, dpid: int, ports: Iterable[PortInfo], roles: Mapping[int, Role], now: float) -> None:
         self.discovery.add_switch(dpid, ports, roles, now)
@@ -109,6 +118,8 @@ class Network:
         changed = self.ports.take_changed()
         for port in changed:
             self._follow_role(port, self.ports.role(port), now)
+        for dpid in {port.dpid for port in changed} & self.ports.by_switch.keys():
+            self.naming.take_ports(dpid, (state.info for state in self.ports.by_switch[dpid].values()))
         return changed
 
     def follow_segments(

@@ -24,6 +24,8 @@ class NetworkView:
         self._membership, self._sources, self._hosts = network.membership, network.sources, network.hosts
         self._members, self._addresses = self._membership.members, network.learning.addresses
         self._traffic, self._refusals = network.traffic, network.refusals
+        self.naming, self.recent_rates = network.naming, network.recent.total
+        self.ceiling = network.declarations.ceiling
         self.role, self.is_damped, self.filters = (
             self._ports.role,
             self._discovery.is_damped,
@@ -93,6 +95,11 @@ class NetworkView:
         return {Host(place.mac, place.vlan) for place in self._addresses.entries.values()}.union(
             self._hosts.names()
         )
+
+    def hosts_on(self, dpid: int) -> list[Port]:
+        """The ports of a switch at which a host has been heard."""
+        heard = {place.port for place in self._addresses.entries.values() if place.port.dpid == dpid}
+        return sorted(heard.union(place.port for place in self._hosts.locations.on_switch(dpid)))
 
     def host(self, host: Host) -> Row | None:
         if not (port := self._hosts.port(host) or ((heard := self.locate(host.mac)) and heard.port)):

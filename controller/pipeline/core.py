@@ -25,6 +25,7 @@ from controller.network.view import NetworkView
 from controller.pipeline.bridging import Bridging
 from controller.pipeline.multicast import Multicast
 from controller.pipeline.switches import KINDS, Switches
+from controller.pipeline.warnings import Warnings
 from controller.routing import Job, Solved, Topology
 from controller.routing.costs import LinkCosts
 from controller.routing.forwarders import Forwarders
@@ -67,6 +68,7 @@ class Pipeline:
         self.network = NetworkView(network)
         self.routing = RoutingView(self._costs, self._streams, multicast.detours, multicast.relay)
         self.install = InstallView(installer, multicast.rollout, multicast.protection, self._recovery, KINDS)
+        self.warnings = Warnings(network, self._costs, multicast)
         self._faults = Faults()
         self._carried: list[Packet] = []
         self._takeover: tuple[list[int], Iterator[None]] | None = None
@@ -105,9 +107,11 @@ class Pipeline:
             self._is_stale |= self._switches.forget_the_lost(now)
         self._follow_ports(now)
         readings, is_last = self._counters.tick(*self._network.counters_wanted(), now)
-        self._network.take_readings(readings, is_last)
+        self._network.take_readings(readings, is_last, now)
         if is_last and not self._takeover:
             self._streams.follow_measurements(self.topology)
+        if self.installer.is_leader and not self._recovery.held:
+            self.warnings.tick(self.topology, now)
 
     def configure(self, config: Config, now: float) -> None:
         """Take new settings. Those in `config.FIXED` must be the same as before."""
@@ -186,6 +190,11 @@ class Pipeline:
         is_busy = is_recovering or self._is_stale or self.has_backlog() or self.flush_due() < math.inf
         parts = self._switches, self.installer, self._forwarders
         return not is_busy and all(part.is_idle() for part in parts) and self.multicast.is_idle(self.topology)
+
+    def is_quiet(self) -> bool:
+        """Whether the switches have confirmed all that they were told. Streams may still be waiting."""
+        is_busy = self._is_stale or self._recovery.held or self._takeover or self._bridging.has_backlog()
+        return not is_busy and self.installer.is_idle()
 
     def _fence(self) -> FencedInstaller:
         assert isinstance(self.installer, FencedInstaller), "the configuration has no cluster"

@@ -5,8 +5,9 @@ from collections.abc import Iterable, Iterator, Mapping
 
 from controller.config import Config
 from controller.install import Installer, Protection, Rollout
+from controller.install.announcements import Announcements
 from controller.install.standby import PreparedFeeds
-from controller.model import Feed, Link, Port, Role
+from controller.model import Feed, Link, Port, Role, Tree
 from controller.model.flows import Key, Rule, flows_among
 from controller.model.guard import Faults
 from controller.model.messages import PacketOut
@@ -14,6 +15,7 @@ from controller.model.notices import MembersChanged, Notice, TreeChanged
 from controller.model.stats import Stats
 from controller.network import Network
 from controller.routing import Change, Topology
+from controller.routing.causes import Causes, Situation
 from controller.routing.costs import LinkCosts
 from controller.routing.detours import Detours
 from controller.routing.relay import Relay
@@ -42,6 +44,9 @@ class Multicast:
             installer, bypasses, network.declarations, self._queue, self.stats, grace, first_label
         )
         self.prepared = PreparedFeeds(installer, self.rollout)
+        self._costs, self._config = costs, config
+        self._causes = Causes(lambda link: costs.table.is_drained(link))
+        self._announcements = Announcements(self.rollout.is_changing)
 
     def has_backlog(self) -> bool:
         return bool(self._queue or self._membership.answers) or not self.detours.is_idle()
@@ -50,6 +55,9 @@ class Multicast:
         return self.routing.is_idle() and self.rollout.is_idle(topology.frozen)
 
     def configure(self, config: Config, topology: Topology) -> None:
+        old, self._config = self._config, config
+        if (old.routing, old.admission) != (config.routing, config.admission):
+            self._causes.note_settings()
         self.routing.configure(config)
         self.detours.enable(config.routing.protection == "link", topology)
         self._reserve(self.routing.routes)
@@ -74,6 +82,7 @@ class Multicast:
                 yield
 
     def follow(self, old: Topology, topology: Topology, change: Change) -> None:
+        self._causes.follow(old, topology)
         self.protection.follow(topology)
         self.detours.follow(topology, change, self.protection.wanted)
         self._reserve(self.admission.lingering)
@@ -89,6 +98,8 @@ class Multicast:
         """Route some of the feeds that have been touched, each once however often it was."""
         self._take_changes(topology, now)
         replan, answered = self.rollout.update(now)
+        self._announcements.check(answered, now)
+        self._announcements.expire(now)
         self._queue.add(replan)
         self.routing.is_repairing = bool(self.rollout.mending)
         self._reserve(self.admission.lingering & answered)
@@ -140,22 +151,39 @@ class Multicast:
         if (live := rollout.repairable(feed)) and (
             tree := self.routing.repair(topology, feed, live, bypassed)
         ):
+            self._announce(feed, rollout.aimed(feed), tree, Situation(), now)
             rollout.mend(feed, tree, now)
             self._reserve([feed])
             return
         if not old and (found := rollout.live(feed)):
             self._network.presume_receivers(feed, found, now)
         installed, excluded = rollout.installed(feed, topology.frozen), rollout.excluded(feed)
+        aimed = rollout.aimed(feed)
         if plan := self.routing.route(topology, feed, installed, excluded, bypassed, now):
             rollout.aim(feed, plan, now)
+            missed = (
+                old.missed if old else (),
+                self.routing.routes[feed].missed,
+                self.admission.shortages.get(feed, ()),
+            )
+            situation = Situation(*missed, self.admission.barred(feed), self._costs.is_live)
         else:
             rollout.remove(feed, now)
             self.relay.forget(feed)
+            situation = Situation()
+        self._announce(feed, aimed, plan and plan.tree, situation, now)
+        self._announcements.check([feed], now)
         self._reserve([feed])
         if self.notices is not None and (old and old.tree) != (plan and plan.tree):
             new = self.routing.routes.get(feed)
             links, ports, costs = (new.links, new.tree.receivers(), new.costs) if new else ((), set(), ())
             self.notices.append(TreeChanged(feed, links, frozenset(ports), math.fsum(costs)))
+
+    def _announce(
+        self, feed: Feed, old: Tree | None, new: Tree | None, situation: Situation, now: float
+    ) -> None:
+        if change := self._causes.describe(feed, old, new, situation):
+            self._announcements.begin(change, now)
 
     def _protect(self, topology: Topology, now: float) -> None:
         protection = self.protection

@@ -45,6 +45,7 @@ class Switches:
 
     def connect(self, event: Connected, now: float) -> None:
         name = switch_name(event.dpid)
+        self._network.naming.take_ports(event.dpid, event.ports)
         if event.tables <= max(Table):
             message = "switch %s is left out: it has %d flow tables, and tables up to %d are needed"
             log.error(message, name, event.tables, max(Table))
@@ -136,6 +137,7 @@ class Switches:
             if dpid in self._ports.by_switch:
                 self._discovery.remove_switch(dpid, now)
             self._installer.forget(dpid)
+            self._network.naming.take_ports(dpid, ())
             self._installer.want((_FIXED, dpid), ())
             self._recovery.release([dpid])
             del self._last_sign[dpid]

@@ -1,5 +1,6 @@
 """From the configuration and the measurements to what each link costs."""
 
+import copy
 import logging
 import math
 from collections.abc import Iterable, Mapping
@@ -50,6 +51,16 @@ class LinkCosts:
         self.delays.configure(config.routing, self.table)
         if config.costs.metric != self._metric:
             self._metric, self._loads, self._live, self._own_costs = config.costs.metric, {}, {}, {}
+
+    def under(self, config: Config) -> "LinkCosts":
+        """A copy with other settings, and the same measurements."""
+        other = copy.copy(self)
+        other.delays = copy.copy(self.delays)
+        other.configure(config)
+        other._live = {
+            link: cost for link, cost in other._live.items() if other.table.fixed_cost(link) is None
+        }
+        return other
 
     def idle_price(self, link: Link) -> Price:
         if not self._speed(link.tail) and self.table.depends_on_speed(link):

@@ -12,13 +12,13 @@ log = logging.getLogger(__name__)
 
 _DETOURS_A_TURN = 32
 """Detours are sought a few at a time, so that repairs and probes never wait for all of them."""
-_REPORT_AFTER = 1.0
-"""A link has no detour for a moment while its neighbours are still being discovered."""
+_REPORT_AFTER = 10.0
+"""Links have no detours while switches are still connecting, and Open vSwitch may wait 8 s between tries."""
 
 
 class Detours:
     def __init__(self, enabled: bool) -> None:
-        self._enabled = enabled
+        self._enabled, self._is_growing = enabled, False
         self._queue: dict[Link, None] = {}
         self._unreported: dict[Link, float] = {}
         self.unprotected: dict[Link, str] = {}
@@ -36,6 +36,7 @@ class Detours:
     def follow(self, topology: Topology, change: Change, bypasses: Mapping[Port, Bypass]) -> None:
         """Note which bypasses a change of topology calls into question."""
         worse = set(change.worse_links)
+        self._is_growing |= bool(change.new_switches)
         self.unprotected = {link: why for link, why in self.unprotected.items() if link in topology.prices}
         for link in topology.prices:
             bypass = bypasses.get(link.tail)
@@ -46,6 +47,8 @@ class Detours:
 
     def take_turn(self, topology: Topology, now: float) -> list[Link]:
         """Some of the links whose bypasses are to be chosen."""
+        if self._is_growing:
+            self._is_growing, self._unreported = False, dict.fromkeys(self._unreported, now + _REPORT_AFTER)
         for link in [link for link, when in self._unreported.items() if when <= now]:
             del self._unreported[link]
             if link in self.unprotected:

@@ -154,8 +154,7 @@ class Planning:
         return len(self._better)
 
     def remove(self, feed: Feed) -> None:
-        if self.routes.pop(feed, None):
-            log.info("stream %s has ended", feed)
+        self.routes.pop(feed, None)
         self._better.pop(feed, None)
         self.reviews.cancel(feed)
         self.degraded.discard(feed)
@@ -251,14 +250,10 @@ class Planning:
         wanted: set[Port],
         limit: Limit | None,
     ) -> None:
-        old, missed = self.routes.get(feed), frozenset(wanted - plan.tree.receivers())
+        missed = frozenset(wanted - plan.tree.receivers())
         route = Route(plan.tree, tuple(topology.working_links(plan.tree)), missed, plan.pinned)
-        self.routes[feed] = route = self._priced(topology, graph, route, plan.lower_bound, limit)
+        self.routes[feed] = self._priced(topology, graph, route, plan.lower_bound, limit)
         (self.degraded.add if missed or plan.pinned else self.degraded.discard)(feed)
-        if not old or old.tree != plan.tree:
-            message = "stream %s reaches %d of %d ports over %d links, at cost %g"
-            counts = len(wanted) - len(missed), len(wanted), len(route.links)
-            log.info(message, feed, *counts, math.fsum(route.costs))
 
     def _priced(
         self, topology: Topology, graph: WeightedGraph, route: Route, lower_bound: float, limit: Limit | None

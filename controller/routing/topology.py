@@ -56,6 +56,7 @@ class Topology:
             for link in sorted(prices)
             if link.tail.dpid != link.head.dpid and link.tail.dpid in switches and link.head.dpid in switches
         }
+        self.avoided = [link for link, price in self.prices.items() if price.avoided]
         self.leaving = {link.tail: link for link in self.prices}
         self.entering: dict[tuple[int, int], Link] = {link.head: link for link in self.prices}
         total = 1 + math.fsum(price.cost for price in self.prices.values())

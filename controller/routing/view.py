@@ -4,11 +4,13 @@ import math
 from collections.abc import Mapping
 
 import dsp
+from controller.config import Config
 from controller.config.routing import Routing
 from controller.model import Feed, Link, Port
 from controller.network.view import Row
 from controller.routing.costs import LinkCosts
 from controller.routing.detours import Detours
+from controller.routing.forecast import Forecast
 from controller.routing.planning import Route
 from controller.routing.relay import Relay
 from controller.routing.solving import solve
@@ -28,6 +30,7 @@ class RoutingView:
     def __init__(self, costs: LinkCosts, streams: StreamRouting, detours: Detours, relay: Relay) -> None:
         self._costs, self._detours, self._queue = costs, detours, streams.queue
         self._planning, self._admission = streams.planning, streams.admission
+        self._streams = streams
         self.routes: Mapping[Feed, Route] = streams.routes
         self.cost, self.last_relayed = costs.cost, relay.latest
 
@@ -49,12 +52,19 @@ class RoutingView:
     def link(self, link: Link) -> Row:
         return {
             "cost": self._costs.cost(link),
+            "fixed": self._costs.table.fixed_cost(link) is not None,
             "delay": self._costs.delays.of_link(link),
             "capacity": self._costs.capacity(link.tail),
             "reserved": self._admission.reserved(link.tail),
             "drained": self._costs.table.is_drained(link),
             "unprotected_because": self._detours.unprotected.get(link),
         }
+
+    def is_drained(self, link: Link) -> bool:
+        return self._costs.table.is_drained(link)
+
+    def forecast(self, config: Config, topology: Topology) -> Forecast:
+        return Forecast(config, topology, self._costs, self._streams)
 
     def saving(self, topology: Topology, feed: Feed) -> float | None:
         """The share of the shortest-path tree's cost that is saved. None while a link of the tree is down."""

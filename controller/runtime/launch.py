@@ -28,6 +28,7 @@ from controller.config.store import Store, default_directory, own_token
 from controller.config.values import Address
 from controller.pipeline import Pipeline
 from controller.runtime import framework, hosting, process
+from controller.runtime.history_file import HistoryFile
 from controller.runtime.logs import LogBuffer, join_logging
 from controller.runtime.service import Service
 from topologies import InputError
@@ -96,6 +97,8 @@ def _build(
     directory = folder / base.state.directory if base.state.directory else default_directory()
     pipeline = Pipeline(base, random.SystemRandom())
     service = Service(pipeline, listener, credentials.switch_tls, hosting.has_other_apps())
+    journal.naming = lambda: service.pipeline.network.naming
+    _keep_history(journal, directory)
     if base.cluster:
         settings, cluster = _join_cluster(
             path, base, directory, service, _api_url(base) if api_listener else None
@@ -109,7 +112,7 @@ def _build(
     page = "off"
     if api_listener and (address := base.api.listen):
         gate, metrics = _gate(address, credentials, directory), Metrics(service, cluster)
-        app = create_app(service, settings, journal, metrics, gate, cluster)
+        app = create_app(service, settings, journal.history, metrics, gate, cluster)
         threading.Thread(target=Server(api_listener, app, credentials.api_tls).serve, daemon=True).start()
         service.on_tick.append(metrics.take_timings)
         page = f"http{'s' * bool(credentials.api_tls)}://{address}/"
@@ -124,6 +127,19 @@ def _build(
     service.on_tick.append(_collect_young_objects)
     log.info("listening for switches on %s; the API is %s", where, page)
     return service
+
+
+def _keep_history(journal: LogBuffer, directory: Path) -> None:
+    file = HistoryFile(directory, journal.history)
+    try:
+        journal.history.resume(file.load())
+    except OSError as error:
+        cause = (
+            "another controller keeps its own there" if isinstance(error, BlockingIOError) else error.strerror
+        )
+        log.warning("the history will not outlive this run, since %s cannot be used: %s", directory, cause)
+    else:
+        threading.Thread(target=file.run, args=[framework.in_parallel], daemon=True).start()
 
 
 def _join_cluster(

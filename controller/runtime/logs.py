@@ -1,12 +1,13 @@
-"""The log: one line for each event, as text or JSON, and the latest events for the API."""
+"""The log: one line for each event, as text or JSON, with names in place of ids."""
 
 import contextlib
 import json
 import logging
 import sys
-from collections import deque
-from datetime import UTC, datetime
+from collections.abc import Callable
 from typing import Any
+
+from controller.model.changes import TreeChange
 
 _REMEMBERED = 1000
 _ROUTINE_RATE, _ROUTINE_BURST = 100, 2000
@@ -23,16 +24,26 @@ def printable(text: str) -> str:
 
 
 class LogBuffer(logging.Handler):
-    """Limits the rate of routine lines, remembers the latest, and writes to stderr or to `forward_to`."""
+    """Keeps the history, limits the rate of routine lines, and writes to stderr or to `forward_to`."""
 
     def __init__(self, as_json: bool, forward_to: logging.Logger | None = None) -> None:
+        # These load pydantic, which must wait until eventlet has patched the standard library.
+        from controller.api.history import History
+        from controller.network.naming import Naming
+
         super().__init__()
         self._as_json, self._forward_to = as_json, forward_to
-        self._count = self._skipped = 0
+        self._skipped = 0
         self._allowance, self._last = float(_ROUTINE_BURST), 0.0
-        self._waiting: list[tuple[logging.LogRecord, int]] = []
+        self._waiting: list[tuple[logging.LogRecord, int | None]] = []
+        """Each with the count of lines left out before it, or with None if it is only for the history."""
         self._is_paced = False
-        self.events: deque[dict[str, Any]] = deque(maxlen=_REMEMBERED)
+        self.history, unnamed = History(), Naming()
+        self.naming: Callable[[], Naming] = lambda: unnamed
+
+    @property
+    def events(self) -> list[dict[str, Any]]:
+        return [event.row(self.naming()) for event in self.history.after(self.history.last_id - _REMEMBERED)]
 
     def emit(self, record: logging.LogRecord) -> None:
         if record.levelno < logging.WARNING:
@@ -40,6 +51,7 @@ class LogBuffer(logging.Handler):
             self._allowance, self._last = min(self._allowance + earned, _ROUTINE_BURST), record.created
             if self._allowance < 1:
                 self._skipped += 1
+                self._waiting += [(record, None)] if isinstance(record.msg, TreeChange) else []
                 return
             self._allowance -= 1
         self._waiting.append((record, self._skipped))
@@ -58,9 +70,19 @@ class LogBuffer(logging.Handler):
 
     def _write(self) -> None:
         waiting, self._waiting = self._waiting, []
-        lines = []
+        lines, naming = [], self.naming()
         for record, skipped in waiting:
-            event = self._remember(record, skipped)
+            if isinstance(record.msg, TreeChange):
+                kept = self.history.add(record.created, record.levelname.lower(), record.msg)
+            else:
+                text = printable(self.format(record))
+                kept = self.history.add(
+                    record.created, record.levelname.lower(), naming.in_text(text), naming.switches_in(text)
+                )
+            if skipped is None:
+                continue
+            event = kept.row(naming, with_change=self._as_json)
+            event["message"] += f" (after {skipped} routine lines that are left out)" if skipped else ""
             if self._forward_to:
                 plain = {"msg": event["message"], "args": None, "exc_info": None, "exc_text": None}
                 self._forward_to.handle(logging.makeLogRecord(vars(record) | plain))
@@ -72,15 +94,6 @@ class LogBuffer(logging.Handler):
             with contextlib.suppress(OSError):
                 sys.stderr.write("".join(lines))
                 sys.stderr.flush()
-
-    def _remember(self, record: logging.LogRecord, skipped: int) -> dict[str, Any]:
-        message = printable(self.format(record))
-        message += f" (after {skipped} routine events that are left out)" if skipped else ""
-        when = datetime.fromtimestamp(record.created, UTC).isoformat(timespec="milliseconds")
-        self._count += 1
-        event = {"id": self._count, "time": when, "level": record.levelname.lower(), "message": message}
-        self.events.append(event)
-        return event
 
 
 def join_logging() -> LogBuffer:

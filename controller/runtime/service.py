@@ -113,6 +113,9 @@ class Service:
         self._wake()
         return answer.result(_ASK_TIMEOUT)
 
+    def in_parallel(self, work: Callable[[], _Result]) -> _Result:
+        return framework.in_parallel(work)
+
     def configure(self, config: Config) -> None:
         self.post(lambda: self.pipeline.configure(config, self.clock()))
 

@@ -16,6 +16,7 @@ from mininet_scripts.controllers import controller_names, etcd_names
 from mininet_scripts.errors import LabError
 from mininet_scripts.faults import check_bfd
 from mininet_scripts.scenario.steps import Group, Step
+from mininet_scripts.settings import with_names
 from mininet_scripts.topo import load_topo
 from topologies import InputError
 from topologies.document import Defaulted, Document, Place, Section, quoted
@@ -126,12 +127,13 @@ def read_scenario(path: Path, config_model: type[Section] | None = None) -> Scen
             controller_names(file.controllers),
             etcd_names(file.etcd_members, file.controllers),
         )
-    if config_model and isinstance(values.get("config"), dict):
-        with mistakes.noting():
-            document.parse(config_model, ("config",))
     if "topology" in values:
         graph = _read_topology(document, path.parent, bool(file and file.derive_delays), mistakes)
     blueprint, steps = graph and Blueprint(graph), []
+    if config_model and isinstance(config := values.get("config"), dict):
+        values["config"] = with_names(blueprint, config) if blueprint else config
+        with mistakes.noting():
+            document.parse(config_model, ("config",))
     listed = values["steps"] if isinstance(values.get("steps"), list) else []
     for index in range(len(listed)):
         with mistakes.noting():

@@ -1,14 +1,19 @@
-// Places switches so that distances on the page follow hop counts: stress minimisation by stochastic
-// gradient descent. It is seeded, so the same network always looks the same.
+// Where the switches go: at their positions if most have one, in tiers if the network is built in tiers, and
+// otherwise so that distances on the page follow hop counts.
 
 const ROUNDS = 40;
 
-function hopCounts(size, pairs) {
+function neighboursOf(size, pairs) {
   const neighbours = Array.from({ length: size }, () => []);
   for (const [a, b] of pairs) {
     neighbours[a].push(b);
     neighbours[b].push(a);
   }
+  return neighbours;
+}
+
+function hopCounts(size, pairs) {
+  const neighbours = neighboursOf(size, pairs);
   return neighbours.map((_, start) => {
     const hops = new Array(size).fill(Infinity);
     hops[start] = 0;
@@ -26,8 +31,7 @@ function hopCounts(size, pairs) {
 }
 
 function turnedWide(points) {
-  const mean = (value) => points.reduce((sum, point) => sum + value(point), 0) / points.length;
-  const [x0, y0] = [mean(([x]) => x), mean(([, y]) => y)];
+  const [x0, y0] = [0, 1].map((axis) => mean(points.map((point) => point[axis])));
   const centred = points.map(([x, y]) => [x - x0, y - y0]);
   const spread = (value) => centred.reduce((sum, point) => sum + value(point), 0);
   const angle = Math.atan2(2 * spread(([x, y]) => x * y), spread(([x, y]) => x * x - y * y)) / 2;
@@ -35,8 +39,66 @@ function turnedWide(points) {
   return centred.map(([x, y]) => [x * cos + y * sin, y * cos - x * sin]);
 }
 
-// Returns a point for each of `size` switches, within the unit square. `pairs` are the cables, by index.
-export function layOut(size, pairs) {
+// Returns `points` in the unit square, and the `aspect` of width to height if that must be kept.
+// Each node has a `position` or null, and `isEdge` if it has ports for hosts. `pairs` are the cables, by index.
+export function arrange(nodes, pairs) {
+  const placed = nodes.filter((node) => node.position).length;
+  if (placed > 1 && 2 * placed > nodes.length) return byPositions(nodes, pairs);
+  return inTiers(nodes, pairs) ?? { points: byHops(nodes.length, pairs) };
+}
+
+const mean = (values) => values.reduce((sum, value) => sum + value, 0) / values.length;
+
+// A switch without a position goes between its neighbours.
+function byPositions(nodes, pairs) {
+  const known = nodes.map((node) => node.position).filter(Boolean);
+  const middle = [0, 1].map((axis) => mean(known.map((point) => point[axis])));
+  const points = nodes.map((node) => node.position ?? middle);
+  const neighbours = neighboursOf(nodes.length, pairs);
+  for (let round = 0; round < ROUNDS; round++) {
+    for (const [at, near] of neighbours.entries()) {
+      if (!nodes[at].position && near.length) points[at] = [0, 1].map((axis) => mean(near.map((other) => points[other][axis])));
+    }
+  }
+  const [xs, ys] = [0, 1].map((axis) => points.map((point) => point[axis]));
+  const [left, top] = [Math.min(...xs), Math.max(...ys)];
+  const [wide, high] = [Math.max(...xs) - left, top - Math.min(...ys)];
+  // Degrees of longitude narrow towards the poles.
+  const isGlobe = known.every(([x, y]) => Math.abs(x) <= 180 && Math.abs(y) <= 80);
+  const aspect = (wide * (isGlobe ? Math.cos((middle[1] * Math.PI) / 180) : 1)) / high;
+  return {
+    points: points.map(([x, y]) => [wide ? (x - left) / wide : 0.5, high ? (top - y) / high : 0.5]),
+    aspect: wide && high ? aspect : undefined,
+  };
+}
+
+// As in a fat tree: the switches with hosts are at the bottom, and every cable joins two tiers.
+function inTiers(nodes, pairs) {
+  const neighbours = neighboursOf(nodes.length, pairs);
+  const tier = nodes.map((node) => (node.isEdge ? 0 : undefined));
+  const queue = [...nodes.keys()].filter((at) => nodes[at].isEdge);
+  for (const at of queue) {
+    for (const next of neighbours[at].filter((other) => tier[other] === undefined)) {
+      tier[next] = tier[at] + 1;
+      queue.push(next);
+    }
+  }
+  const rows = [...Map.groupBy(queue, (at) => tier[at]).values()];
+  const isTiered = queue.length === nodes.length && pairs.every(([a, b]) => tier[a] !== tier[b]);
+  if (!isTiered || rows.length < 2 || rows.length > 4 || rows.some((row) => row.length > 40)) return undefined;
+  const points = [];
+  const below = (at) => mean(neighbours[at].filter((other) => tier[other] < tier[at]).map((other) => points[other][0]));
+  const above = (at) => Math.min(...neighbours[at], nodes.length);
+  for (const [level, row] of rows.entries()) {
+    const key = level ? below : above;
+    row.sort((a, b) => key(a) - key(b) || a - b);
+    for (const [place, at] of row.entries()) points[at] = [(place + 0.5) / row.length, 0.9 - (0.8 * level) / (rows.length - 1)];
+  }
+  return { points };
+}
+
+// Stress minimisation by stochastic gradient descent. It is seeded, so the same network always looks the same.
+function byHops(size, pairs) {
   let seed = 1;
   const random = () => (seed = (seed * 48271) % 2147483647) / 2147483647;
   const hops = hopCounts(size, pairs);

@@ -1,29 +1,28 @@
-// The drawing. Text keeps its size at any zoom, and a label is left out where it would cover another.
+// The drawing. Text keeps its size at any zoom.
 
-import { layOut, separate } from "./layout.js";
-import { classes, element, number, portName, rate, share, switchName } from "./words.js";
+import { hostName, receiverName } from "./details.js";
+import { Labels, widthOf } from "./labels.js";
+import { arrange, separate } from "./layout.js";
+import { cableOf, classes, element, number, portName, rate, share, switchName, tailOf } from "./words.js";
 
-const MARGIN = 55;
-const LETTER = 6.6;
-const LINE = 13;
+const MARGIN = 60;
+const MOST_HOSTS_DRAWN = 6;
 
-const tailOf = (link) => portName(link.from, link.from_port);
-const headOf = (link) => portName(link.to, link.to_port);
 const pairOf = (link) => [link.from, link.to].sort().join();
-const cableOf = (link) => [tailOf(link), headOf(link)].sort().join();
 
 export class NetworkMap {
   #svg;
   #facts;
   #drawn = "";
   #shape = "";
-  #unit = [];
+  #layout;
   #frame = "";
   #places = new Map();
   #view = { x: 0, y: 0, zoom: 1 };
-  #taken = [];
+  #labels;
 
-  constructor(svg) {
+  // `onPick` gets {dpid} or {cable} for a click on one, and {} for a click beside them.
+  constructor(svg, onPick) {
     this.#svg = svg;
     const move = (view) => {
       this.#view = view;
@@ -37,7 +36,14 @@ export class NetworkMap {
       const [px, py] = [event.clientX - frame.x, event.clientY - frame.y];
       move({ x: px + (x - px) * factor, y: py + (y - py) * factor, zoom: zoom * factor });
     });
-    svg.addEventListener("pointerdown", (event) => svg.setPointerCapture(event.pointerId));
+    let pressed;
+    svg.addEventListener("pointerdown", (event) => {
+      pressed = { at: [event.clientX, event.clientY], what: { ...event.target.closest("[data-dpid], [data-cable]")?.dataset } };
+      svg.setPointerCapture(event.pointerId);
+    });
+    svg.addEventListener("pointerup", ({ clientX, clientY }) => {
+      if (pressed && Math.hypot(clientX - pressed.at[0], clientY - pressed.at[1]) < 4) onPick(pressed.what);
+    });
     svg.addEventListener("pointermove", ({ buttons, movementX, movementY }) => {
       if (buttons) move({ ...this.#view, x: this.#view.x + movementX, y: this.#view.y + movementY });
     });
@@ -45,49 +51,58 @@ export class NetworkMap {
     new ResizeObserver(() => this.#draw()).observe(svg);
   }
 
-  // A failed link is one with a `reason`. `tree` may be undefined.
-  show(switches, links, tree) {
+  // A failed link is one with a `reason`. `tree` may be undefined. `hosts` are by switch.
+  show({ switches, links, tree, hosts, focus }) {
     const index = new Map(switches.map(({ dpid }, at) => [dpid, at]));
     const known = links.filter((link) => index.has(link.from) && index.has(link.to) && link.from !== link.to);
     const pairs = [...new Set(known.map(pairOf))].sort();
-    const shape = JSON.stringify([[...index.keys()], pairs]);
+    const nodes = switches.map(({ position, ports }) => ({ position, isEdge: ports.some((port) => port.role === "edge") }));
+    const shape = JSON.stringify([[...index.keys()], pairs, nodes]);
     if (shape !== this.#shape) {
       this.#shape = shape;
       this.#frame = "";
-      this.#unit = layOut(index.size, pairs.map((pair) => pair.split(",").map((dpid) => index.get(dpid))));
+      this.#layout = arrange(nodes, pairs.map((pair) => pair.split(",").map((dpid) => index.get(dpid))));
     }
-    this.#facts = { switches, links: known, tree };
+    this.#facts = { switches, links: known, tree, hosts, focus };
     this.#draw();
   }
 
   #draw() {
     const { width, height } = this.#svg.getBoundingClientRect();
-    const drawn = JSON.stringify([this.#facts, this.#view, width, height]);
+    const drawn = JSON.stringify([this.#facts, [...(this.#facts?.hosts ?? [])], this.#view, width, height]);
     if (!this.#facts || drawn === this.#drawn) return;
     this.#drawn = drawn;
     const { switches, links, tree } = this.#facts;
-    const room = Math.sqrt((width * height) / (switches.length || 1));
-    if (this.#frame !== `${width} ${height}`) {
-      this.#frame = `${width} ${height}`;
-      const points = this.#unit.map(([x, y]) => [MARGIN + x * (width - 2 * MARGIN), MARGIN + y * (height - 2 * MARGIN)]);
-      this.#places = new Map(separate(points, room / 2).map((point, at) => [switches[at].dpid, point]));
-    }
-    const radius = Math.min(Math.max((room * this.#view.zoom) / 5.5, 4), 18);
-    this.#taken = switches.map(({ dpid }) => [...this.#at(dpid), 2 * radius, 2 * radius]);
+    const room = this.#fit(width, height);
+    const radius = Math.min(Math.max((room * this.#view.zoom) / 8, 4), 14);
+    this.#labels = new Labels(width, height, new Map(links.map((link) => [pairOf(link), [this.#at(link.from), this.#at(link.to)]])));
     const nodes = switches.map((node) => this.#switch(node, radius));
     const chosen = new Set(tree?.arcs.map(tailOf));
-    const cables = new Map();
-    for (const link of links) cables.set(pairOf(link), [...new Set([...(cables.get(pairOf(link)) ?? []), cableOf(link)])].sort());
-    const rank = (link) => (link.reason ? 2 : Number(chosen.has(tailOf(link))));
-    const captions = nodes.sort((a, b) => b.rank - a.rank).map((node) => node.label());
-    const arrows = links
-      .toSorted((a, b) => rank(b) - rank(a))
-      .map((link) => this.#link(link, chosen.has(tailOf(link)), cables.get(pairOf(link)), radius));
+    const byCable = Map.groupBy(links, cableOf);
+    const parallel = Map.groupBy([...byCable.keys()].sort(), (key) => pairOf(byCable.get(key)[0]));
+    const cables = [...byCable.values()].map((ways) => this.#cable(ways, chosen, parallel.get(pairOf(ways[0])), radius));
+    // Where there is little room, what matters most gets it.
+    const labels = [...nodes, ...cables].flatMap((part) => part.labels).sort((a, b) => b.rank - a.rank);
     this.#svg.replaceChildren(
-      ...arrows.map(({ shape }) => shape).reverse(),
+      ...cables.sort((a, b) => a.rank - b.rank).flatMap(({ shapes }) => shapes),
       ...nodes.map(({ shape }) => shape),
-      ...[...captions, ...arrows.map(({ label }) => label)].filter(Boolean),
+      ...labels.map(({ place }) => place()).filter(Boolean),
     );
+  }
+
+  // Returns about how much room each switch has.
+  #fit(width, height) {
+    const { points, aspect } = this.#layout;
+    const frame = [width - 2 * MARGIN, height - 2 * MARGIN];
+    const [wide, high] = aspect ? [Math.min(frame[0], frame[1] * aspect), Math.min(frame[1], frame[0] / aspect)] : frame;
+    const room = Math.sqrt(((wide + 2 * MARGIN) * (high + 2 * MARGIN)) / (points.length || 1));
+    if (this.#frame !== `${width} ${height}`) {
+      this.#frame = `${width} ${height}`;
+      const spread = separate(points.map(([x, y]) => [width / 2 + (x - 0.5) * wide, height / 2 + (y - 0.5) * high]), Math.min(room / 2, 60));
+      const inside = (value, size) => Math.min(Math.max(value, 12), size - 12);
+      this.#places = new Map(spread.map(([x, y], at) => [this.#facts.switches[at].dpid, [inside(x, width), inside(y, height)]]));
+    }
+    return room;
   }
 
   #at(dpid) {
@@ -95,35 +110,78 @@ export class NetworkMap {
     return [this.#view.x + x * this.#view.zoom, this.#view.y + y * this.#view.zoom];
   }
 
-  #switch({ dpid, in_touch, drained, lacks, rules }, radius) {
+  #switch(node, radius) {
+    const { dpid, in_touch, drained, lacks, rules } = node;
     const [x, y] = this.#at(dpid);
-    const { tree } = this.#facts;
-    const here = (ports = []) => ports.filter((port) => port.switch === dpid).map(({ port }) => port);
+    const { tree, hosts, focus } = this.#facts;
+    const here = (ports = []) => ports.filter((port) => port.switch === dpid);
     const [served, missed] = [here(tree?.receivers), here(tree && [...tree.unreachable, ...tree.refused])];
     const role = { source: tree?.root === dpid, receiver: served.length, missed: missed.length };
-    const name = switchName(dpid);
-    const short = name.length > 5 ? `…${name.slice(-4)}` : name;
-    const fits = short.length * LETTER <= 2 * radius + 1;
-    const ports = (numbers) => (numbers.length > 2 ? `${numbers.length} ports` : `port ${numbers.join(", ")}`);
-    const notes = [
-      role.source && `source ${tree.source}`,
-      role.receiver && `to ${ports(served)}`,
-      role.missed && `${ports(missed)} not served`,
+    const name = switchName(node, "dpid");
+    const names = (ports) => (ports.length > 2 ? `${ports.length} ports` : ports.map((port) => receiverName(port, hosts)).join(", "));
+    const note = [
+      role.source && `source ${tree.source_name ?? tree.source}`,
+      role.receiver && `to ${names(served)}`,
+      role.missed && `${names(missed)} not served`,
       !in_touch && (lacks ? `lacks ${lacks}` : "out of touch"),
       drained && "drained",
-    ].filter(Boolean);
-    const state = { switch: true, tree: tree?.arcs.some((arc) => arc.to === dpid), absent: !in_touch, avoided: drained };
+    ].filter(Boolean).join(", ");
+    const isOnTree = tree?.arcs.some((arc) => arc.to === dpid);
+    const state = { switch: true, tree: isOnTree, absent: !in_touch, avoided: drained, focus: focus.dpid === dpid };
+    const short = name.length > 20 ? `${name.slice(0, 9)}…${name.slice(-9)}` : name;
+    const fits = widthOf(short) <= 2 * radius;
+    const attached = hosts.get(dpid) ?? [];
     const shape = element(
       "g",
-      { class: classes({ ...state, ...role }) },
-      element("title", {}, [`Switch ${name}`, `${rules} rules`, ...notes].join("\n")),
+      { class: classes({ ...state, ...role }), "data-dpid": dpid },
+      element("title", {}, [`Switch ${name}`, `${rules} rules`, note].join("\n")),
+      ...(radius > 7 ? this.#hosts(attached, served, dpid, radius) : []),
       element("circle", { cx: x, cy: y, r: radius }),
       fits ? element("text", { x, y, class: "inside" }, short) : "",
     );
-    const text = [!fits && short, ...notes].filter(Boolean).join(", ");
-    const aside = radius + 2 + (text.length * LETTER) / 2;
-    const spots = [[x, y + radius + 8], [x, y - radius - 8], [x + aside, y], [x - aside, y]];
-    return { shape, rank: notes.length + 9 * role.source, label: () => this.#label(text, role, spots, role.source) };
+    this.#labels.reserve(x, y, 2 * radius, 2 * radius);
+    const label = (rank, text, flags) => ({ rank, place: () => this.#labels.place(text, flags, Labels.around(x, y, radius, text)) });
+    const rank = role.source ? 9 : note ? 7 : isOnTree ? 5 : 3;
+    return { shape, labels: [label(rank + 1, fits ? "" : short, { name: true }), label(note && !role.source ? 5 : rank, note, role)] };
+  }
+
+  // Each host is a small square on a stalk, in the widest gap between the switch's cables.
+  #hosts(attached, served, dpid, radius) {
+    const [x, y] = this.#at(dpid);
+    const towards = (link) => Math.atan2(this.#at(link.to)[1] - y, this.#at(link.to)[0] - x);
+    const angles = this.#facts.links.filter((link) => link.from === dpid).map(towards).sort((a, b) => a - b);
+    const gaps = angles.map((angle, at) => [angle, (angles[at + 1] ?? angles[0] + 2 * Math.PI) - angle]);
+    const [start, width] = gaps.sort((a, b) => b[1] - a[1])[0] ?? [-Math.PI / 2, 2 * Math.PI];
+    const { tree } = this.#facts;
+    return attached.slice(0, MOST_HOSTS_DRAWN).map((host, at, { length }) => {
+      const angle = start + width / 2 + (at - (length - 1) / 2) * Math.min(0.55, width / (length + 1));
+      const [hx, hy] = [x + (radius + 10) * Math.cos(angle), y + (radius + 10) * Math.sin(angle)];
+      const role = { sends: tree?.root === dpid && tree.root_port === host.port, gets: served.some(({ port }) => port === host.port) };
+      this.#labels.reserve(hx, hy, 7, 7);
+      return element(
+        "g",
+        { class: classes({ host: true, ...role }) },
+        element("title", {}, [`Host ${hostName(host)} at ${portName(host)}`, ...host.addresses].join("\n")),
+        element("path", { d: `M${x},${y}L${hx},${hy}` }),
+        element("rect", { x: hx - 3.5, y: hy - 3.5, width: 7, height: 7, rx: 1.5 }),
+      );
+    });
+  }
+
+  // One label sits on the cable if it is true of both directions. Otherwise each has its own, near its start.
+  #cable(ways, chosen, parallel, radius) {
+    const arrows = ways.map((link) => this.#link(link, chosen.has(tailOf(link)), parallel, radius)).sort((a, b) => b.rank - a.rank);
+    const [first, second = first] = arrows;
+    const isOne = first.cost === second.cost || first.length < 170;
+    const isShown = ({ rank, length }) => length > (rank ? 45 : 90) && (rank || radius > 11);
+    const labels = (isOne ? [first] : arrows).filter(isShown).map(({ link, rank, cost, on }) => {
+      const arrow = first.cost === second.cost ? "" : `${on.glyph} `;
+      const text = arrow + cost + (link.load >= 1e4 && radius > 11 && first.length > 170 && isOne ? ` · ${rate(link.load)}` : "");
+      const spots = (isOne ? [0.5, 0.4, 0.6, 0.3, 0.7] : [0.3, 0.22, 0.38]).map(on.at);
+      const flags = { cost: true, tree: rank === 1, failed: link.reason };
+      return { rank: [1, 4, 7][rank], place: () => this.#labels.place(text, flags, spots, pairOf(link)) };
+    });
+    return { rank: first.rank, shapes: arrows.map(({ shape }) => shape).reverse(), labels };
   }
 
   // Each direction keeps to its own side of the cable, and parallel cables bow apart.
@@ -133,37 +191,23 @@ export class NetworkMap {
     const [ux, uy] = [(x2 - x1) / length, (y2 - y1) / length];
     const point = (along, aside) => [x1 + ux * along - uy * aside, y1 + uy * along + ux * aside];
     const bow = (cables.indexOf(cableOf(link)) - (cables.length - 1) / 2) * Math.min(length / 4, 60) * (link.from < link.to ? 1 : -1);
-    const [side, end, barb] = [radius / 5, length - radius - 2, Math.min(radius * 0.6, 10)];
+    const [side, end, barb] = [radius / 6, length - radius - 2, Math.min(radius * 0.7, 10)];
     const line = `M${point(radius, side)}Q${point(length / 2, side + 2 * bow)} ${point(end, side)}`;
     const use = link.load / link.capacity;
     const state = { tree: isChosen, busy: use > 0.6, full: use > 0.9, failed: link.reason, avoided: link.drained || link.damped };
     const facts = link.reason
-      ? [`down: ${link.reason}`]
+      ? [`down: ${link.explanation}`]
       : [`cost ${number(link.cost)}`, `${rate(link.load)} of ${rate(link.capacity)} (${share(use)})`];
-    const tip = [`${tailOf(link)} to ${headOf(link)}`, ...facts, link.drained && "drained", link.damped && "damped"];
+    const tip = [`${portName(link, "from")} to ${portName(link, "to")}`, ...facts, link.drained && "drained", link.damped && "damped"];
     const shape = element(
       "g",
-      { class: classes({ link: true, ...state }) },
+      { class: classes({ link: true, ...state, focus: this.#facts.focus.cable === cableOf(link) }), "data-cable": cableOf(link) },
       element("title", {}, tip.filter(Boolean).join("\n")),
-      element("path", { d: `${line}L${point(end - barb, side + barb / 2 + (4 * bow * barb) / length)}` }),
       element("path", { d: line, class: "reach" }),
+      element("path", { d: isChosen ? `${line}L${point(end - barb, side + barb / 2 + (4 * bow * barb) / length)}` : line }),
     );
-    const text = link.reason ? "down" : number(link.cost) + (link.load >= 1e4 ? ` · ${rate(link.load)}` : "");
-    const clear = side + 3 + (Math.abs(uy) * text.length * LETTER + Math.abs(ux) * LINE) / 2;
-    const spots = [0.5, 0.65, 0.35, 0.78].map((t) => point(t * length, clear + 4 * t * (1 - t) * bow));
-    const hasRoom = length > (isChosen || link.reason ? 45 : 110) && (isChosen || link.reason || radius > 15);
-    return { shape, label: hasRoom && this.#label(text, { tree: isChosen, failed: link.reason }, spots) };
-  }
-
-  #label(text, flags, spots, insists = false) {
-    const { clientWidth, clientHeight } = this.#svg;
-    const width = text.length * LETTER;
-    const isFree = ([x, y]) =>
-      x > width / 2 && x < clientWidth - width / 2 && y > 0 && y < clientHeight &&
-      this.#taken.every(([tx, ty, tw, th]) => 2 * Math.abs(x - tx) > width + tw || 2 * Math.abs(y - ty) > LINE + th);
-    const spot = text && (spots.find(isFree) ?? (insists && spots[0]));
-    if (!spot) return null;
-    this.#taken.push([...spot, width, LINE]);
-    return element("text", { x: spot[0], y: spot[1], class: classes({ label: true, ...flags }) }, text);
+    const glyph = "→↘↓↙←↖↑↗"[(Math.round((Math.atan2(uy, ux) * 4) / Math.PI) + 8) % 8];
+    const on = { glyph, at: (t) => point(t * length, 4 * t * (1 - t) * bow) };
+    return { link, shape, length, on, rank: link.reason ? 2 : Number(isChosen), cost: link.reason ? "down" : number(link.cost) };
   }
 }

@@ -1,76 +1,58 @@
 // Polls the API, and fills in the page.
 
+import { ask, idOf, RefusedError, setToken } from "./api.js";
+import { chart, chartOf, ofCable, ofStream, ofSwitch } from "./details.js";
+import { offerDrain } from "./drain.js";
 import { NetworkMap } from "./map.js";
-import { counted, element, number, portName, rate, share } from "./words.js";
+import { $, cableOf, counted, element, fill, portName, streamName, switchName } from "./words.js";
 
 const LISTED = 200;
-const $ = (id) => document.getElementById(id);
-const map = new NetworkMap($("map"));
-const shown = new Map();
+const MOST_HOSTS = 2000;
+const map = new NetworkMap($("map"), (what) => {
+  focus = what;
+  poll();
+});
 let streams = [];
 let chosen = location.hash.slice(1);
+// The switch or cable that was clicked, as {dpid} or {cable}. With neither, the panel shows the stream.
+let focus = {};
+let cable = [];
 let timer;
 let round = 0;
 
-const queryOf = ({ source, group, vlan }) => new URLSearchParams({ source, group, vlan }).toString();
-const keyOf = (stream) => queryOf(stream) + (stream.at ? `&at=${stream.at}` : "");
-const nameOf = ({ source, group, vlan, at }) => `${group} from ${source}${vlan ? ` in VLAN ${vlan}` : ""}${at ? ` at ${at}` : ""}`;
-const entryOf = (stream) => portName(stream.root, stream.root_port);
+const fieldsOf = ({ source, group, vlan }) => ({ source, group, vlan });
+const queryOf = (stream) => new URLSearchParams(fieldsOf(stream)).toString();
+const entryOf = (stream) => `${stream.root}:${stream.root_port}`;
+const keyOf = (stream) => queryOf(stream) + (stream.isTwin ? `&at=${entryOf(stream)}` : "");
+const nameOf = (stream) => streamName(stream) + (stream.isTwin ? ` at ${portName(stream, "root")}` : "");
 
-// A stream that comes in at several ports has a row and a tree for each, told apart by `at`.
-function markEntries(listed) {
-  const counts = new Map();
-  for (const stream of listed) counts.set(queryOf(stream), (counts.get(queryOf(stream)) ?? 0) + 1);
-  for (const stream of listed) if (counts.get(queryOf(stream)) > 1) stream.at = entryOf(stream);
-}
-
-async function get(path) {
-  const token = sessionStorage.getItem("token");
-  const headers = token ? { Authorization: `Bearer ${token}` } : {};
-  const response = await fetch(`api/v1/${path}`, { headers, signal: AbortSignal.timeout(30000) });
-  // A datapath id has 64 bits, and a JavaScript number only 53.
-  const body = JSON.parse((await response.text()).replace(/"(dpid|switch|from|to|root)": ?(\d+)/g, '"$1":"$2"'));
-  $("login").hidden = response.status !== 401;
-  if (!response.ok) throw new RangeError(body.error);
-  return body;
-}
-
-// What has not changed is left alone, with its focus, selection and scrolling.
-function fill(id, children) {
-  const markup = children.map((child) => child.outerHTML).join("");
-  if (shown.get(id) !== markup) $(id).replaceChildren(...children);
-  shown.set(id, markup);
+// A stream that comes in at several ports has a row and a tree for each.
+function markTwins(listed) {
+  for (const twins of Map.groupBy(listed, queryOf).values()) for (const stream of twins) stream.isTwin = twins.length > 1;
 }
 
 function listStreams() {
-  const matching = streams.filter((stream) => nameOf(stream).includes($("filter").value.trim().toLowerCase()));
+  const wanted = $("filter").value.trim().toLowerCase();
+  const matching = streams.filter((stream) => `${nameOf(stream)} ${stream.source}`.toLowerCase().includes(wanted));
   const rows = matching
-    .toSorted((a, b) => Boolean(b.missed) - Boolean(a.missed))
+    .toSorted((a, b) => Boolean(b.missed || b.late) - Boolean(a.missed || a.late))
     .slice(0, LISTED)
     .map((stream) =>
       element(
         "button",
-        { value: keyOf(stream), "aria-pressed": keyOf(stream) === chosen, class: stream.missed ? "missed" : "" },
+        { value: keyOf(stream), "aria-pressed": keyOf(stream) === chosen, class: stream.missed || stream.late ? "missed" : "" },
         element("span", {}, nameOf(stream)),
-        element("span", {}, `${stream.served} of ${stream.served + stream.missed}`),
+        element("span", {}, `${stream.served} of ${stream.served + stream.missed}${stream.late ? `, ${stream.late} late` : ""}`),
       ),
     );
   const rest = matching.length > LISTED ? `and ${matching.length - LISTED} more` : rows.length ? "" : "None.";
   fill("streams", [...rows, element("div", {}, rest)]);
 }
 
-function describe(tree) {
-  const ports = (list) => list.map((port) => portName(port.switch, port.port) + (port.reason ? ` (${port.reason})` : "")).join(", ");
-  const proof = tree.gap === null ? "" : tree.gap ? `, within ${share(tree.gap)} of the optimum` : ", proved optimal";
-  return Object.entries({
-    Source: `${tree.source} at ${portName(tree.root, tree.root_port)}`,
-    Rate: tree.rate !== null && rate(tree.rate),
-    Cost: number(tree.cost) + proof,
-    Saving: tree.saving !== null && `${share(tree.saving)} on shortest paths`,
-    Receivers: ports(tree.receivers) || "none",
-    Unreachable: ports(tree.unreachable),
-    Refused: ports(tree.refused),
-  }).flatMap(([term, text]) => (text ? [element("dt", {}, term), element("dd", {}, text)] : []));
+function listSourceless(groups) {
+  const where = ({ members }) => members.slice(0, 3).map((member) => portName(member)).join(", ") + (members.length > 3 ? ", …" : "");
+  $("sourceless-part").hidden = !groups.length;
+  fill("sourceless", groups.map((row) => element("li", {}, `${row.group}${row.vlan ? ` in VLAN ${row.vlan}` : ""}, wanted at ${where(row)}`)));
 }
 
 function listEvents(events) {
@@ -84,67 +66,105 @@ function showRole({ role }, { name, leader, leader_api }) {
   fill("role", [element("span", {}, `${name}: ${role}`, ...(role === "standby" && leader ? [" for ", led] : []))]);
 }
 
-async function refresh(isLatest) {
-  const [status, cluster, events] = await Promise.all(["status", "cluster", "events?limit=100"].map(get));
-  // Only the leader knows the network.
-  const views = ["switches", "links", "failed-links", "streams"];
-  const [switches, links, failed, listed] = await Promise.all(views.map((view) => (status.role === "leader" ? get(view) : [])));
-  markEntries(listed);
-  const stream = listed.find((s) => keyOf(s) === chosen) ?? listed.find((s) => s.served + s.missed) ?? listed[0];
-  const tree = (stream ? await get(`trees?${queryOf(stream)}`) : []).find((t) => entryOf(t) === entryOf(stream));
-  if (!isLatest()) return;
-  [streams, chosen] = [listed, stream ? keyOf(stream) : chosen];
-  const totals = [counted(status.switches, "switch", "switches"), counted(status.links, "link"), counted(status.streams, "stream")];
-  $("totals").textContent = status.role === "leader" ? `${totals.join(" · ")} · costs by ${status.metric}` : "";
-  showRole(status, cluster);
+function showHeader(status, switches, links, failed) {
+  const fixed = links.filter((link) => link.fixed).length;
+  const costs = fixed && fixed === links.length ? "fixed costs" : `costs by ${status.metric}${fixed ? `, ${fixed} fixed` : ""}`;
+  const cables = counted(new Set(links.map(cableOf)).size, "cable");
+  const totals = [counted(status.switches, "switch", "switches"), cables, counted(status.streams, "stream"), costs];
+  $("totals").textContent = status.role === "leader" ? totals.join(" · ") : "";
+  const working = new Set(links.map(cableOf));
+  const broken = [...new Set(failed.map(cableOf))];
+  const oneWay = broken.filter((key) => working.has(key)).length;
   const absent = switches.length - status.switches;
   $("alarm").textContent = [
-    failed.length && `${counted(failed.length, "link")} down`,
+    broken.length > oneWay && `${counted(broken.length - oneWay, "cable")} down`,
+    oneWay && `${counted(oneWay, "cable")} down in one direction`,
     absent > 0 && `${counted(absent, "switch", "switches")} out of touch`,
     status.state_fault,
     ...status.alarms,
+    ...status.warnings.slice(0, 2),
+    status.warnings.length > 2 && `${counted(status.warnings.length - 2, "more warning")}`,
   ].filter(Boolean).join(" · ");
+}
+
+// The panel's title, its facts and its charts.
+async function inspect(node, links, tree, hosts) {
+  if (node) {
+    return [`Switch ${switchName(node, "dpid")}`, ofSwitch(node, hosts), [chart("Sent", await ask("load", { switch: idOf(node.dpid) }))]];
+  }
+  if (links.length) {
+    const charts = links.map(async (link) => chartOf(link, await ask("load", { port: `${idOf(link.from)}:${link.from_port}` })));
+    return [`Cable ${switchName(links[0], "from")} – ${switchName(links[0], "to")}`, ofCable(links), await Promise.all(charts)];
+  }
+  return tree ? [streamName(tree), ofStream(tree, hosts), [chart("Rate", await ask("load", fieldsOf(tree)))]] : ["", [], []];
+}
+
+async function refresh(isLatest) {
+  const [status, cluster, events] = await Promise.all([ask("status"), ask("cluster"), ask("events", { limit: 100 })]);
+  // Only the leader knows the network.
+  const views = [["switches"], ["links"], ["failed-links"], ["streams"], ["hosts", { limit: MOST_HOSTS }], ["sourceless-groups", { limit: 50 }]];
+  const answers = await Promise.all(views.map((view) => (status.role === "leader" ? ask(...view) : [])));
+  const [switches, links, failed, listed, heard, sourceless] = answers;
+  markTwins(listed);
+  const hosts = Map.groupBy(heard, (host) => host.switch);
+  const stream = listed.find((s) => keyOf(s) === chosen) ?? listed.find((s) => s.served + s.missed) ?? listed[0];
+  const tree = (stream ? await ask("trees", fieldsOf(stream)) : []).find((t) => entryOf(t) === entryOf(stream));
+  const clicked = [...links, ...failed].filter((link) => cableOf(link) === focus.cable);
+  const [title, facts, charts] = await inspect(switches.find((node) => node.dpid === focus.dpid), clicked, tree, hosts);
+  if (!isLatest()) return;
+  [streams, chosen, cable] = [listed, stream ? keyOf(stream) : chosen, clicked];
+  showRole(status, cluster);
+  showHeader(status, switches, links, failed);
   listStreams();
-  fill("details", tree ? describe(tree) : []);
+  listSourceless(sourceless);
+  $("subject").textContent = title;
+  fill("details", facts);
+  fill("charts", charts);
+  Object.assign($("drain"), { hidden: !cable.length, textContent: cable[0]?.drained ? "Undrain…" : "Drain…" });
   listEvents(events);
-  map.show(switches, [...links, ...failed], tree);
+  map.show({ switches, links: [...links, ...failed], tree, hosts, focus });
 }
 
 // The slower the answers, the longer the pause, so that a page never keeps a large controller busy.
 async function poll() {
   clearTimeout(timer);
   const [start, ours] = [performance.now(), ++round];
-  let isStale = false;
+  let fault;
   try {
     if (!document.hidden) await refresh(() => ours === round);
   } catch (error) {
-    isStale = true;
-    $("alarm").textContent = error instanceof RangeError ? error.message : "The controller does not answer.";
+    fault = error;
+    $("alarm").textContent = error instanceof RefusedError ? error.message : "The controller does not answer.";
   }
   if (ours !== round) return;
-  document.body.classList.toggle("stale", isStale);
+  $("login").hidden = fault?.status !== 401;
+  document.body.classList.toggle("stale", Boolean(fault));
   timer = setTimeout(poll, Math.min(Math.max(1000, 5 * (performance.now() - start)), 15000));
 }
 
 $("filter").addEventListener("input", listStreams);
 $("streams").addEventListener("click", (event) => {
   chosen = event.target.closest("button")?.value ?? chosen;
+  focus = {};
   history.replaceState(null, "", `#${chosen}`);
   listStreams();
   poll();
 });
+$("drain").addEventListener("click", () => offerDrain(cable[0]));
+$("dialog").addEventListener("close", poll);
 $("login").addEventListener("submit", (event) => {
   event.preventDefault();
-  sessionStorage.setItem("token", $("token").value.replace(/[^!-~]/g, ""));
+  setToken($("token").value);
   poll();
 });
 $("trace").addEventListener("submit", async (event) => {
   event.preventDefault();
+  $("verdict").textContent = "Reading the counters…";
   try {
-    const found = await get(`trace?${new URLSearchParams({ host: $("host").value, group: $("group").value })}`);
-    const lines = (found.streams.length ? found.streams : [found]).map(({ source, verdict, reason, hops = [] }) => {
-      const path = hops.map((hop) => portName(hop.switch, hop.out_port)).join(" → ");
-      return `${source ? `${source}: ` : ""}${verdict.replace("_", " ")}: ${reason}${path && `, by ${path}`}`;
+    const found = await ask("trace", { host: $("host").value, group: $("group").value, seconds: 2 });
+    const lines = (found.streams.length ? found.streams : [found]).map(({ source, source_name, verdict, explanation, hops = [] }) => {
+      const path = hops.map((hop) => portName(hop, "switch", "out_port")).join(" → ");
+      return `${source ? `${source_name ?? source}: ` : ""}${verdict.replace("_", " ")}: ${explanation}${path && `, by ${path}`}`;
     });
     $("verdict").textContent = lines.join("\n");
   } catch (error) {

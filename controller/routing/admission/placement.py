@@ -54,6 +54,9 @@ class Admission:
     def reserved(self, tail: Port) -> int:
         return self.reservations.reserved.get(Lane(tail), 0)
 
+    def room(self, link: Link) -> int:
+        return self.reservations.free(Lane(link.tail))
+
     def barred(self, feed: Feed) -> set[Link]:
         need = self.declarations.need(feed)
         return self._lacking(feed, need, self.reservations.has_room) if need else set()

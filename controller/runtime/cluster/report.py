@@ -91,6 +91,8 @@ def _plain(value: Any) -> Any:
             n: field.get_default(call_default_factory=True) for n, field in type(value).model_fields.items()
         }
         return {name: _plain(inner) for name, inner in sorted(value) if inner != defaults[name]}
+    if isinstance(value, dict):
+        return {key: _plain(inner) for key, inner in sorted(value.items())}
     if isinstance(value, set | frozenset):
         return sorted(map(str, value))
     return [_plain(inner) for inner in value] if isinstance(value, list | tuple) else str(value)

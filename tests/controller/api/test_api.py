@@ -57,11 +57,21 @@ def test_every_answer_is_as_the_openapi_document_says(running):
     controller.settle(failed_links=2)
     network.add_bridge([2, 4])
     wait_for(lambda: controller.get("segments"), "the segment")
+    network.join(4, "239.9.9.9")
+    wait_for(
+        lambda: controller.get("sourceless-groups") and controller.get("load?switch=1"), "a group and a load"
+    )
+    queries = {
+        "trace": f"host=10.0.0.3&group={GROUP}",
+        "load": "switch=1",
+        "preview/drain/switches": "switch=4",
+    }
+    queries |= {"preview/drain/links": "from=1&to=4", "preview/costs": "from=4&to=3&cost=1"}
     document = controller.get("openapi.json")
     validate(document)
     for path, operations in document["paths"].items():
         if "get" in operations:
-            body = controller.get(path + f"?host=10.0.0.3&group={GROUP}" * path.endswith("trace"))
+            body = controller.get(f"{path}?{queries.get(path.removeprefix('/api/v1/'), '')}")
             assert body, path
             for content in operations["get"]["responses"]["200"].get("content", {}).values():
                 Draft202012Validator(

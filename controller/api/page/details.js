@@ -1,0 +1,87 @@
+// What the side panel says of a stream, a switch or a cable.
+
+import { counted, element, linkName, number, portName, rate, share, switchId, switchName } from "./words.js";
+
+const [WIDTH, HEIGHT] = [300, 44];
+
+const terms = (facts) =>
+  Object.entries(facts).flatMap(([term, text]) => (text ? [element("dt", {}, term), element("dd", {}, text)] : []));
+
+export const hostName = (host) => host.name ?? host.addresses[0] ?? host.mac;
+
+// The hosts at a port, or else the port.
+export function receiverName(port, hosts) {
+  const there = (hosts.get(port.switch) ?? []).filter((host) => host.port === port.port);
+  return there.length === 1 ? hostName(there[0]) : portName(port);
+}
+
+export function ofStream(tree, hosts) {
+  const ports = (list) => list.map((port) => receiverName(port, hosts) + (port.reason ? ` (${port.explanation})` : "")).join(", ");
+  const proof = tree.gap === null ? "" : tree.gap ? `, within ${share(tree.gap)} of the optimum` : ", proved optimal";
+  const time = ({ unit }, value) => (unit === "cost" ? number(value) : `${number(1000 * value)} ms`);
+  const late = tree.delays.filter((row) => row.late);
+  return terms({
+    Source: `${tree.source} at ${portName(tree, "root")}`,
+    Rate: tree.rate !== null && rate(tree.rate),
+    Cost: number(tree.cost) + proof,
+    Saving: tree.saving !== null && `${share(tree.saving)} on shortest paths`,
+    Receivers: ports(tree.receivers) || "none",
+    Late: late.map((row) => `${switchName(row)}: ${time(row, row.delay)}, limit ${time(row, row.limit)}`).join("; "),
+    Unreachable: ports(tree.unreachable),
+    Refused: ports(tree.refused),
+  });
+}
+
+export function ofSwitch(node, hosts) {
+  const state = node.in_touch ? "in touch" : node.lacks ? `lacks ${node.lacks}` : "out of touch";
+  const withRole = (role) => node.ports.filter((port) => port.role === role).map((port) => port.name || port.port).join(", ");
+  return terms({
+    "Datapath id": switchId(node.dpid),
+    State: state + (node.drained ? ", drained" : ""),
+    Rules: node.rules + (node.refused_rules ? `, and ${node.refused_rules} refused` : ""),
+    Hosts: (hosts.get(node.dpid) ?? []).map((host) => `${hostName(host)} at ${portName(host)}`).join(", ") || "none heard",
+    Trunks: withRole("trunk"),
+    "Edge ports": withRole("edge"),
+    Blocked: withRole("blocked"),
+    Down: withRole("down"),
+  });
+}
+
+export function ofCable(links) {
+  const direction = (link) =>
+    link.reason
+      ? `down: ${link.explanation}`
+      : [
+          `cost ${number(link.cost)}`,
+          `${rate(link.load)} of ${rate(link.capacity)}`,
+          link.reserved && `${rate(link.reserved)} reserved`,
+          link.delay && `${number(1000 * link.delay)} ms`,
+          ...["drained", "damped", "protected"].filter((state) => link[state]),
+        ].filter(Boolean).join(", ");
+  return terms({
+    Ports: `${portName(links[0], "from")} and ${portName(links[0], "to")}`,
+    ...Object.fromEntries(links.map((link) => [`From ${switchName(link, "from")}`, direction(link)])),
+  });
+}
+
+// The last minutes of a rate, from nothing up to its peak.
+export function chart(title, samples) {
+  if (samples.length < 2) return element("figure", {}, element("figcaption", {}, `${title}: not measured yet`));
+  const [peak, span] = [Math.max(...samples.map((sample) => sample.rate)), samples[0].age];
+  const points = samples.map(({ age, rate }) => [WIDTH * (1 - age / span), HEIGHT - ((HEIGHT - 3) * rate) / (peak || 1)]);
+  const line = `M${points.map((point) => point.map((value) => value.toFixed(1))).join("L")}`;
+  const period = span < 90 ? `${Math.round(span)} s` : counted(Math.round(span / 60), "minute");
+  return element(
+    "figure",
+    {},
+    element("figcaption", {}, `${title}, last ${period}; peak ${rate(peak)}`),
+    element(
+      "svg",
+      { viewBox: `0 0 ${WIDTH} ${HEIGHT}`, preserveAspectRatio: "none", role: "img" },
+      element("path", { class: "area", d: `${line}V${HEIGHT}H0Z` }),
+      element("path", { d: line }),
+    ),
+  );
+}
+
+export const chartOf = (link, samples) => chart(linkName(link), samples);

@@ -1,0 +1,59 @@
+"""States that an operator should know of for as long as they last."""
+
+import logging
+from collections.abc import Iterator
+
+from controller.model import switch_name
+from controller.network import Network
+from controller.pipeline.multicast import Multicast
+from controller.routing import Topology
+from controller.routing.costs import LinkCosts
+
+log = logging.getLogger(__name__)
+
+_PERIOD = 0.5
+_DRAIN_PATIENCE, _PROBE_PATIENCE = 1.0, 15.0
+"""Open vSwitch may take 8 s to try its controller again, and until then its neighbours are alone."""
+
+
+class Warnings:
+    """Each is logged once it has lasted long enough not to be a passing state, and again when it ends."""
+
+    def __init__(self, network: Network, costs: LinkCosts, multicast: Multicast) -> None:
+        self._discovery, self._costs, self._multicast = network.discovery, costs, multicast
+        self._next = 0.0
+        self._topology: Topology | None = None
+        self._joined: set[int] = set()
+        """The switches that a probe has ever crossed to or from."""
+        self._due: dict[str, float] = {}
+        self.current: list[str] = []
+
+    def tick(self, topology: Topology, now: float) -> None:
+        if now < self._next:
+            return
+        self._next = now + _PERIOD
+        found = dict([*self._on_drained(topology), *self._alone(topology)])
+        self._due = {text: self._due.get(text, now + patience) for text, patience in found.items()}
+        old, self.current = set(self.current), [text for text, due in self._due.items() if due <= now]
+        for text in self.current:
+            if text not in old:
+                log.warning("%s", text)
+        for text in sorted(old.difference(self.current)):
+            log.info("no longer so: %s", text)
+
+    def _on_drained(self, topology: Topology) -> Iterator[tuple[str, float]]:
+        """A drained switch's own sources and receivers count, since they would go down with it."""
+        routing = self._multicast.routing
+        for link in filter(self._costs.table.is_drained, topology.avoided):
+            feeds = (feed for feed in self._multicast.rollout.through(link.tail) if feed not in routing.queue)
+            if any(feed in routing.routes and link in routing.routes[feed].links for feed in feeds):
+                yield f"link {link} is drained, but carries streams that have no other way", _DRAIN_PATIENCE
+
+    def _alone(self, topology: Topology) -> Iterator[tuple[str, float]]:
+        if topology is not self._topology:
+            self._topology = topology
+            self._joined.update(end.dpid for link in self._discovery.leaving.values() for end in link)
+            self._joined.update(port.dpid for ports in topology.islands.segments for port in ports)
+        for dpid in sorted(topology.open - self._joined) if len(topology.open) > 1 else ():
+            text = f"no probe has ever crossed between switch {switch_name(dpid)} and another"
+            yield f"{text}; check its cables, and that they pass LLDP", _PROBE_PATIENCE

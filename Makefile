@@ -40,7 +40,7 @@ system:
 	@scripts/install-packages
 
 system-dev: system
-	@scripts/install-packages openssl keepalived etcd-server ffmpeg chromium-driver fonts-dejavu-core
+	@scripts/install-packages openssl keepalived etcd-server ffmpeg prometheus chromium-driver fonts-dejavu-core
 
 $(VENV)/installed: pyproject.toml constraints.txt | system
 	$(PYTHON) -m venv $(VENV)

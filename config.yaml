@@ -4,13 +4,16 @@
 openflow:
   listen: 127.0.0.1:6653 # For switches on other machines, give an address that they can reach.
 
+names:
+  switches: {1: denver, 2: kansas} # For the log, the page and the commands, and for the rest of this file.
+
 routing:
   algorithm: fasterdsp # Or spt, the shortest-path tree.
   protection: none # With link, switches go round a failed link without waiting for the controller.
 
 costs:
   metric: bandwidth # 100 Gb/s divided by the port's speed. Or hops, load or latency.
-  links: # Each entry is one direction between two datapath ids.
+  links: # Each entry is one direction between two switches.
     - {from: 1, to: 2, cost: 6}
     - {from: 2, to: 1, bandwidth: 100Mbps}
 

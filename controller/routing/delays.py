@@ -14,6 +14,8 @@ from controller.routing.topology import Topology
 
 _NOTICEABLE = 0.1
 """A measured delay that changes by less than this share, or than can be told from noise, stays as it is."""
+_SIGNIFICANT = 0.005
+"""Software switches add a few milliseconds to every probe. Measurements count once a link takes this long."""
 
 
 class Delays:
@@ -44,6 +46,8 @@ class Delays:
                 delay = before
             if delay >= RESOLUTION and self._table.delay(link) is None:
                 self._measured[link] = delay
+        if max(self._measured.values(), default=0.0) < (_SIGNIFICANT / 2 if old else _SIGNIFICANT):
+            self._measured = {}
         if self._measured != old:
             self._known = None
         return self._measured != old

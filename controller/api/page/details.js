@@ -55,7 +55,7 @@ export function ofCable(links) {
           `cost ${number(link.cost)}`,
           `${rate(link.load)} of ${rate(link.capacity)}`,
           link.reserved && `${rate(link.reserved)} reserved`,
-          link.delay && `${number(1000 * link.delay)} ms`,
+          link.delay && `${(1000 * link.delay).toFixed(1)} ms`,
           ...["drained", "damped", "protected"].filter((state) => link[state]),
         ].filter(Boolean).join(", ");
   return terms({

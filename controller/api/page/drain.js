@@ -21,7 +21,7 @@ function findings(found, verdict) {
     element("p", { class: found.safe ? "safe" : "missed" }, verdict),
     ...(found.moves ? [element("p", {}, `${counted(found.moving_streams, "tree")} would move.`), items(moves)] : []),
     ...(dependents.length ? [element("p", {}, `Depending on it: ${counted(found.dependent_streams, "stream")}.`), items(dependents)] : []),
-    items(found.obstacles.map((obstacle) => obstacle.explanation)),
+    ...found.obstacles.map((obstacle) => element("p", {}, `Obstacle: ${obstacle.explanation}.`)),
   ];
 }
 

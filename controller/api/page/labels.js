@@ -50,6 +50,6 @@ export class Labels {
   static around(x, y, radius, text) {
     const [wide, high] = [radius + 3 + widthOf(text) / 2, radius + 2 + LINE / 2];
     const corners = [[1, 1], [-1, 1], [1, -1], [-1, -1]].map(([sx, sy]) => [sx * (wide - radius / 2), sy * high]);
-    return [[0, high], [0, -high], [wide, 0], [-wide, 0], ...corners, [0, high + LINE + 1], [0, -high - LINE - 1]].map(([dx, dy]) => [x + dx, y + dy]);
+    return [[0, high], [0, -high], [wide, 0], [-wide, 0], ...corners].map(([dx, dy]) => [x + dx, y + dy]);
   }
 }

@@ -63,7 +63,8 @@ export class NetworkMap {
       this.#frame = "";
       this.#layout = arrange(nodes, pairs.map((pair) => pair.split(",").map((dpid) => index.get(dpid))));
     }
-    this.#facts = { switches, links: known, tree, hosts, focus };
+    const isUniform = new Set(known.filter((link) => !link.reason).map((link) => link.cost)).size < 2;
+    this.#facts = { switches, links: known, tree, hosts, focus, isUniform };
     this.#draw();
   }
 
@@ -74,7 +75,7 @@ export class NetworkMap {
     this.#drawn = drawn;
     const { switches, links, tree } = this.#facts;
     const room = this.#fit(width, height);
-    const radius = Math.min(Math.max((room * this.#view.zoom) / 8, 4), 14);
+    const radius = Math.min(Math.max((room * this.#view.zoom) / 12, 4), 14);
     this.#labels = new Labels(width, height, new Map(links.map((link) => [pairOf(link), [this.#at(link.from), this.#at(link.to)]])));
     const nodes = switches.map((node) => this.#switch(node, radius));
     const chosen = new Set(tree?.arcs.map(tailOf));
@@ -94,11 +95,13 @@ export class NetworkMap {
   #fit(width, height) {
     const { points, aspect } = this.#layout;
     const frame = [width - 2 * MARGIN, height - 2 * MARGIN];
-    const [wide, high] = aspect ? [Math.min(frame[0], frame[1] * aspect), Math.min(frame[1], frame[0] / aspect)] : frame;
+    // The more switches there are, the more a map's shape gives way to room for them.
+    const give = Math.max(points.length / 25, 1);
+    const [wide, high] = aspect ? [Math.min(frame[0], frame[1] * aspect * give), Math.min(frame[1], (frame[0] / aspect) * give)] : frame;
     const room = Math.sqrt(((wide + 2 * MARGIN) * (high + 2 * MARGIN)) / (points.length || 1));
     if (this.#frame !== `${width} ${height}`) {
       this.#frame = `${width} ${height}`;
-      const spread = separate(points.map(([x, y]) => [width / 2 + (x - 0.5) * wide, height / 2 + (y - 0.5) * high]), Math.min(room / 2, 60));
+      const spread = separate(points.map(([x, y]) => [width / 2 + (x - 0.5) * wide, height / 2 + (y - 0.5) * high]), Math.min(room / 2.2, 60));
       const inside = (value, size) => Math.min(Math.max(value, 12), size - 12);
       this.#places = new Map(spread.map(([x, y], at) => [this.#facts.switches[at].dpid, [inside(x, width), inside(y, height)]]));
     }
@@ -135,7 +138,7 @@ export class NetworkMap {
       "g",
       { class: classes({ ...state, ...role }), "data-dpid": dpid },
       element("title", {}, [`Switch ${name}`, `${rules} rules`, note].join("\n")),
-      ...(radius > 7 ? this.#hosts(attached, served, dpid, radius) : []),
+      ...(radius > 10 || (radius > 6 && note) ? this.#hosts(attached, served, dpid, radius) : []),
       element("circle", { cx: x, cy: y, r: radius }),
       fits ? element("text", { x, y, class: "inside" }, short) : "",
     );
@@ -176,7 +179,8 @@ export class NetworkMap {
     const isShown = ({ rank, length }) => length > (rank ? 45 : 90) && (rank || radius > 11);
     const labels = (isOne ? [first] : arrows).filter(isShown).map(({ link, rank, cost, on }) => {
       const arrow = first.cost === second.cost ? "" : `${on.glyph} `;
-      const text = arrow + cost + (link.load >= 1e4 && radius > 11 && first.length > 170 && isOne ? ` · ${rate(link.load)}` : "");
+      const load = link.load >= 1e4 && radius > 11 && first.length > 170 && isOne && rate(link.load);
+      const text = [(link.reason || !this.#facts.isUniform) && arrow + cost, load].filter(Boolean).join(" · ");
       const spots = (isOne ? [0.5, 0.4, 0.6, 0.3, 0.7] : [0.3, 0.22, 0.38]).map(on.at);
       const flags = { cost: true, tree: rank === 1, failed: link.reason };
       return { rank: [1, 4, 7][rank], place: () => this.#labels.place(text, flags, spots, pairOf(link)) };

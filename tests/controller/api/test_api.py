@@ -211,14 +211,14 @@ def test_metrics_the_log_and_the_commands(running):
         return result.exit_code, " ".join(result.output.split())
 
     assert f"10.0.0.1 {GROUP} 0 1:1 1 of 1 30 0.0% 0.0%" in command("show", "trees")[1]
-    assert "1:2 2:2 - - - - - down: no carrier" in command("show", "links")[1]
-    assert f"{GROUP} 0 3:1 all joined" in command("show", "groups")[1]
+    assert "1:eth2 2:eth2 - - - - - down: no carrier" in command("show", "links")[1]
+    assert f"{GROUP} 0 3:eth1 all joined" in command("show", "groups")[1]
     assert {command("show", view)[0] for view in ("status", "switches", "hosts", "events")} == {0}
     assert json.loads(command("show", "switches", "--json")[1])[0]["ports"][0]["name"] == '"\n\x1b[2J<b>'
     assert command("trace", "10.0.0.3", GROUP)[0] == 0
     assert command("trace", "2:1", GROUP) == (
         1,
-        f"{GROUP} to 2:1: no join: no join for {GROUP} has been seen at port 2:1",
+        f"{GROUP} to 2:1 at port 2:eth1: no join: no join for {GROUP} has been seen at port 2:eth1",
     )
     assert command("trace", "2:1", "cat")[0] == 2
 
@@ -257,3 +257,19 @@ def test_junk_idle_and_slow_clients_disturb_nobody_even_with_tls(tmp_path, keys,
         assert CliRunner().invoke(main, ["show", "--url", url, "--ca", str(keys / "ca.pem")]).exit_code == 0
         assert "certificate" in CliRunner().invoke(main, ["show", "--url", url]).output
         assert "Traceback" not in controller.log()
+
+
+def test_reported_figures_fill_in_what_the_file_leaves_out(running):
+    controller, _ = running({"costs": {"links": [{"from": 1, "to": 4, "cost": 20, "delay": "1ms"}]}})
+    links = [
+        {"from": 1, "to": to, "from_port": port, "bandwidth": "1Mbps", "delay": "7ms"}
+        for to, port in ((2, 2), (4, 3))
+    ]
+    assert controller.request("PUT", "figures", {"links": links})[0] == 204
+    assert controller.request("POST", "reload")[0] == 200
+    assert arcs(controller) == LOWER
+    found = [(link["cost"], link["capacity"], link["delay"]) for link in controller.get("links?limit=2")]
+    assert found == [(1e5, 1e6, 0.007), (20, 1e6, 0.001)]
+    assert controller.request("PUT", "figures", {"links": [{"from": 1, "to": 2, "delay": 5}]})[0] == 400
+    assert controller.request("PUT", "figures", {})[0] == 204
+    assert arcs(controller) == UPPER

@@ -3,6 +3,7 @@
 import random
 
 import networkx as nx
+from selenium.webdriver import ActionChains
 
 from mininet_scripts.waiting import wait_for
 from tests.browser import overlaps, texts
@@ -26,10 +27,10 @@ def test_it_follows_the_network_by_itself_and_shows_outside_text_as_text(running
     assert "20, proved optimal" in texts(page, "#details dd")
 
     page.execute_script("document.querySelectorAll('#streams button')[1].click()")
-    wait_for(lambda: "3:1, fffffffffffffffd:1" in texts(page, "#details dd"), "the other tree")
+    wait_for(lambda: "10.0.0.3, 10.0.0.6" in texts(page, "#details dd"), "the other tree")
     network.set_carrier((2, 4), False)
     wait_for(lambda: len(texts(page, "#map .link.failed")) == 2, "the failure")
-    assert texts(page, "#alarm") == ["2 links down"]
+    assert texts(page, "#alarm") == ["1 cable down"]
 
     (tmp_path / "config.yaml").write_text('"<img src=x onerror=alert(1)>": 1')
     controller.request("POST", "reload")
@@ -60,4 +61,51 @@ def test_it_is_legible_with_200_switches(running, page, tmp_path):
     wait_for(lambda: len(texts(page, "#map .switch.receiver")) == 12, "the receivers")
     page.save_screenshot(tmp_path / "large.png")
     assert len(texts(page, "#map .switch")) == 200
-    assert overlaps(page, "#map circle") == overlaps(page, "#map text") == []
+    assert overlaps(page, "#map .switch circle") == overlaps(page, "#map text") == []
+
+
+def test_a_cable_is_inspected_and_drained_after_a_preview(running, page, tmp_path):
+    places = {1: ("<img src=x>", [0, 0]), 2: ("north", [10, 8]), 3: ("east", [20, 0]), 4: ("south", [10, -8])}
+    switches = {dpid: {"name": name, "position": position} for dpid, (name, position) in places.items()}
+    controller, network = running({"names": {"switches": switches, "hosts": {"10.0.0.3": "viewer"}}})
+    network.join(2, "239.8.8.8")
+    page.get(controller.url)
+    wait_for(lambda: texts(page, "#sourceless li") == ["239.8.8.8, wanted at north:eth1"], "the group")
+    assert texts(page, "#totals") == ["4 switches · 4 cables · 1 stream · costs by bandwidth, 1 fixed"]
+    assert {"<img src=x>", "north", "to viewer"} <= set(texts(page, "#map text"))
+    assert overlaps(page, "#map text") == []
+
+    def click(selector):
+        box = page.execute_script(
+            "return document.querySelector(arguments[0]).getBoundingClientRect()", selector
+        )
+        actions = ActionChains(page)
+        actions.w3c_actions.pointer_action.move_to_location(
+            box["x"] + box["width"] / 2, box["y"] + box["height"] / 2
+        ).click()
+        actions.perform()
+        return box["y"]
+
+    north = click("[data-dpid='2'] circle")
+    wait_for(lambda: texts(page, "#subject") == ["Switch north"], "the switch")
+    assert north < click("[data-dpid='4'] circle")
+    click("[data-cable='2:3,3:2'].tree .reach")
+    wait_for(lambda: len(texts(page, "#charts svg")) == 2, "the cable's load")
+    page.find_element("id", "drain").click()
+    wait_for(lambda: "would be safe to pull.1 tree would move" in texts(page, "#findings")[0], "the preview")
+    assert controller.get("drain/links") == []
+    for token, answer in (
+        ("wrong", "the token is wrong"),
+        (controller.token(), "It is drained, and safe to pull."),
+    ):
+        page.find_element("id", "drain-token").clear()
+        page.find_element("id", "drain-token").send_keys(token)
+        page.find_element("id", "confirm").click()
+        wait_for(lambda answer=answer: texts(page, "#findings") == [answer], "the answer")
+    page.save_screenshot(tmp_path / "drained.png")
+    page.find_element("id", "close").click()
+    wait_for(lambda: texts(page, "#drain") == ["Undrain…"], "the drained cable")
+    for button in "drain", "confirm":
+        page.find_element("id", button).click()
+    wait_for(lambda: controller.get("drain/links") == [], "the undrain")
+    assert not texts(page, "img")

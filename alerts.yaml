@@ -38,7 +38,7 @@ groups:
         labels: {severity: warning}
         annotations: {summary: "The link {{ $labels.link }} is down."}
       - alert: MulticastLinkNearlyFull
-        expr: fasterdsp_link_load_bits_per_second / fasterdsp_link_capacity_bits_per_second > 0.9
+        expr: fasterdsp_link_load_bytes_per_second / fasterdsp_link_capacity_bytes_per_second > 0.9
         for: 2m
         labels: {severity: warning}
         annotations: {summary: "The link {{ $labels.link }} is {{ $value | humanizePercentage }} full."}

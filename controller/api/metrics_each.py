@@ -14,11 +14,20 @@ from controller.routing.planning import Route
 
 _Gauges = Mapping[str, tuple[str, Callable[[Row], Any]]]
 
+
+def _bytes(bits: float | None) -> float | None:
+    """Prometheus' convention."""
+    return None if bits is None else bits / 8
+
+
 _LINKS: _Gauges = {
     "up": ("1 if the link works, and 0 if it has failed.", lambda row: "reason" not in row),
-    "load_bits_per_second": ("All that the link carries, smoothed.", lambda row: row.get("load")),
-    "capacity_bits_per_second": ("The link's capacity.", lambda row: row.get("capacity")),
-    "reserved_bits_per_second": ("What declared streams have reserved.", lambda row: row.get("reserved")),
+    "load_bytes_per_second": ("All that the link carries, smoothed.", lambda row: _bytes(row.get("load"))),
+    "capacity_bytes_per_second": ("The link's capacity.", lambda row: _bytes(row.get("capacity"))),
+    "reserved_bytes_per_second": (
+        "What declared streams have reserved.",
+        lambda row: _bytes(row.get("reserved")),
+    ),
     "cost": ("The link's cost.", lambda row: row.get("cost")),
     "drained": ("1 if the link, or a switch at its end, is drained.", lambda row: row.get("drained")),
     "streams": ("The streams whose trees use the link.", lambda row: row["streams"]),
@@ -30,7 +39,7 @@ _SWITCHES: _Gauges = {
     "drained": ("1 if the switch is drained.", lambda row: row["drained"]),
 }
 _STREAMS: _Gauges = {
-    "rate_bits_per_second": ("As the stream comes in, smoothed.", lambda row: row["rate"]),
+    "rate_bytes_per_second": ("As the stream comes in, smoothed.", lambda row: _bytes(row["rate"])),
     "receivers": ("The ports that get the stream.", lambda row: row["served"]),
     "missed_receivers": ("The ports that want the stream and lack it.", lambda row: row["missed"]),
     "late_receivers": ("The ports that get the stream later than its limit allows.", lambda row: row["late"]),

@@ -76,8 +76,10 @@ class LogBuffer(logging.Handler):
                 kept = self.history.add(record.created, record.levelname.lower(), record.msg)
             else:
                 text = printable(self.format(record))
+                # Another app's numbers may mean anything.
+                named = naming.in_text(text) if record.name.startswith("controller.") else text
                 kept = self.history.add(
-                    record.created, record.levelname.lower(), naming.in_text(text), naming.switches_in(text)
+                    record.created, record.levelname.lower(), named, naming.switches_in(text)
                 )
             if skipped is None:
                 continue

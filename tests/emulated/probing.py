@@ -116,7 +116,7 @@ def relay_control(lab, switch):
     program.read_line()
     lab.run(None, "ovs-vsctl", "set", "controller", switch, f'target="tcp:127.0.0.1:{relay.PORT}"')
     wait_for(
-        lambda: lab.controller_log().count(f"switch {lab.blueprint.dpid(switch)} connected") == 2,
+        lambda: lab.controller_log().count(f"switch {switch} connected") == 2,
         "the switch",
     )
     lab.settle()

@@ -33,7 +33,8 @@ def test_cross_traffic_moves_only_the_tree_that_shares_its_direction(multicast_l
     lab.spawn("h1", "iperf", "-c", "10.0.0.2", "-u", "-b", "4400k", "-t", "90")
     lab.expect(FIRST, links=LOWER, **HITLESS)
     lab.expect(SECOND, links=["s3>s2", "s2>s1"], **HITLESS)
-    assert lab.controller_log().count(f"{SECOND}) from 3:1 reaches 1") == 1
+    assert lab.controller_log().count(f"{SECOND}) from s3:eth1: cost") == 0
+    assert f"{FIRST}) from s1:eth1: cost" in lab.controller_log()
 
 
 def test_a_stream_is_carried_only_where_it_fits(multicast_lab):

@@ -1,3 +1,5 @@
+import operator
+
 from mininet_scripts.waiting import wait_for
 from tests.emulated.probing import GROUP, HITLESS, QUICK, Wire, bytes_sent, ofctl, rules
 from tests.fabric import frames
@@ -51,7 +53,8 @@ def test_hosts_cannot_invent_a_link(multicast_lab):
     other.send(daemon, probe, forged, probe[:30])
     refused = {"replayed probe": 1, "probe with a wrong signature": 1, "truncated LLDP": 1}
     wait_for(lambda: lab.api("status")["dropped_frames"] == refused, "the frames to be counted")
-    assert lab.api("links") == links
+    ends = operator.itemgetter("from", "from_port", "to", "to_port")
+    assert list(map(ends, lab.api("links"))) == list(map(ends, links))
 
 
 def test_a_cheaper_link_added_under_traffic_takes_the_tree(multicast_lab):

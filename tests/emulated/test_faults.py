@@ -71,7 +71,7 @@ def test_a_request_that_is_never_answered_is_repeated(multicast_lab, lost):
     lab.send("h1", GROUP)
     lab.expect(GROUP)
     if lost != BARRIER:
-        wait_for_log(lab, "switch 2 has not answered a request for its")
+        wait_for_log(lab, "switch s2 has not answered a request for its")
 
 
 def test_trace_gives_each_verdict(multicast_lab):
@@ -138,7 +138,7 @@ def test_only_allowed_switches_get_in_and_a_second_claim_to_an_id_is_refused(mul
     lab.send("h1", GROUP)
     wait_for(lambda: lab.reception("h3", GROUP).received, "the stream")
     lab.run(None, "ovs-vsctl", "set", "Bridge", "s2", f"other-config:datapath-id={4:016x}")
-    wait_for_log(lab, "switch 4 is already connected")
+    wait_for_log(lab, "switch s4 is already connected")
     seen = lab.measure(GROUP)
     assert (seen.links, seen.receiving, seen.receptions["h3"].lost) == ({"s1>s4", "s4>s3"}, {"h3"}, 0)
 

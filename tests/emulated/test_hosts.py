@@ -160,7 +160,7 @@ def test_static_entries_and_policy(multicast_lab):
     lab.send("h1", GROUP)
     silent = Wire(lab, "h2")
     silent.wait(lambda f: frames.fields(f).get(frames.IP_PROTO) == 17)
-    wait_for_log(lab, "policy.receive[0] denies 10.0.0.4")
+    wait_for_log(lab, "policy.receive[0] denies h4")
     lab.configure({"static": {}})
     lab.expect(GROUP, ["h3"])
     lab.configure({"policy": {}})

@@ -120,9 +120,9 @@ def test_unicast_from_two_ports_in_turn_all_arrives(multicast_lab):
     [
         (
             {"static": {"sources": [{"port": "1:1", "group": GROUP, "address": "10.0.0.1"}]}},
-            "configured at port 1:1",
+            "configured at port s1:eth1",
         ),
-        ({"policy": {"send": [{"action": "deny", "ports": "3:*"}]}}, "policy.send[0] denies 10.0.0.1"),
+        ({"policy": {"send": [{"action": "deny", "ports": "3:*"}]}}, "policy.send[0] denies h1"),
     ],
     ids=["static source", "policy"],
 )

@@ -66,7 +66,7 @@ def test_streams_and_reports_go_on_whoever_wins_the_election(multicast_lab, grou
     lab.send("h1", group, rate=50)
     lab.expect(group)
     start_querier(lab, "h4", theirs)
-    wait_for_log(lab, f"port 4:1 (IPv{6 if ':' in group else 4}) leads to a multicast router")
+    wait_for_log(lab, f"port s4:eth1 (IPv{6 if ':' in group else 4}) leads to a multicast router")
     lab.wait(PAST_A_ROUTERS_TIMEOUT)
     router = Wire(lab, "h4")
     wait_for(lambda: len(reports_of(router, group)) > 1 and router.heard(is_data), "reports and the stream")
@@ -101,7 +101,7 @@ def test_streams_and_link_scope_groups_pass_a_snooping_bridge_both_ways(multicas
         wait_for(lambda: "fe80" in shell(lab, None, "ip address show b1 -tentative"), "its address")
         shell(lab, None, "ip link set b1 type bridge mcast_querier 1")
         lab.start_controller()
-        wait_for_log(lab, "port 2:3 (IPv6) leads to a multicast router")
+        wait_for_log(lab, "port s2:eth3 (IPv6) leads to a multicast router")
         wait_for(lambda: "ff02::1:ff00:1 " in lab.run(None, "bridge", "mdb"), "a link-scope report")
     wait_for(lambda: "router ports on b1" in lab.run(None, "bridge", "-d", "mdb"), "a router's port")
     # A bridge floods until a querier has been there for as long as hosts may take to answer.

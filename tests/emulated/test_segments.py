@@ -75,7 +75,7 @@ def test_two_uplinks_deliver_each_packet_once_and_one_takes_over_from_the_other(
     assert forwarder(lab) != first
     assert len(lab.api("links")) == 4
     shown = lab.run(None, sys.executable, "-m", "fasterdsp", "show", "segments")
-    assert sorted(re.findall(r"2:3 +\d:3 +(\w+)", shown)) == ["blocked", "forwarding"]
+    assert sorted(re.findall(r"s2:eth3 +s\d:eth3 +(\w+)", shown)) == ["blocked", "forwarding"]
     wait_for_log(lab, "ports share a segment of ordinary switches: 2:3 (")
 
 

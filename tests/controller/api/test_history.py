@@ -83,7 +83,7 @@ def test_a_drain_says_whether_it_is_safe_and_the_history_says_why_the_tree_moved
             )
             assert next(causes) == "start"
             status, text = command(controller, "drain", "link", "denver", ODD, "--dry-run")
-            assert (status, "20 to 30 4>la denver>4" in text, controller.state_file.exists()) == (
+            assert (status, "20 to 30 denver>4 4>la" in text, controller.state_file.exists()) == (
                 0,
                 True,
                 False,

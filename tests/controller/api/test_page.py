@@ -27,7 +27,7 @@ def test_it_follows_the_network_by_itself_and_shows_outside_text_as_text(running
     assert "20, proved optimal" in texts(page, "#details dd")
 
     page.execute_script("document.querySelectorAll('#streams button')[1].click()")
-    wait_for(lambda: "10.0.0.3, 10.0.0.6" in texts(page, "#details dd"), "the other tree")
+    wait_for(lambda: "10.0.0.3, 10.0.255.253" in texts(page, "#details dd"), "the other tree")
     network.set_carrier((2, 4), False)
     wait_for(lambda: len(texts(page, "#map .link.failed")) == 2, "the failure")
     assert texts(page, "#alarm") == ["1 cable down"]

@@ -58,7 +58,8 @@ def test_names_replace_ids_in_text_and_nothing_else(tmp_path):
         naming.take_ports(dpid, [PortInfo(number, name, "", True, 0) for number, name in ports.items()])
     said = "switch 1, switch 3, switch 4, switch 5: 1:1 -> 2:1, 3:2, 3:3, 4:1 (10.0.0.4, fd00::4)."
     assert naming.in_text(said) == (
-        "switch Denver, switch s3, switch 4, switch 5: Denver:eth1 -> kansas city:1, s3:2, s3:3, 4:eth1 (studio-a, studio-a)."
+        "switch Denver, switch s3, switch 4, switch 5: "
+        "Denver:eth1 -> kansas city:1, s3:2, s3:3, 4:eth1 (studio-a, studio-a)."
     )
     kept = "10.0.0.4:6653 10.0.0.40 10.0.0.4/32 c.yaml:1:1 got '1:1' 00:00:00:00:01:01 switch 10"
     assert naming.in_text(kept) == kept

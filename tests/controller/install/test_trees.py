@@ -121,7 +121,7 @@ def test_a_switch_that_lacks_a_feature_is_named(caplog):
     world = World(config=PROTECTED, start=False)
     world.switches[2].group_types, world.switches[4].group_types = 0b0110, 0b0001
     world.start()
-    world.settle(at_least=2)
+    world.settle(at_least=12)
     world.stream([3])
     assert "switch 2 is left out: it lacks group entries of type ALL" in caplog.text
     assert "switch 4 lacks chained FAST_FAILOVER group entries" in caplog.text

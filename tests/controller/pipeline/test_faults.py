@@ -34,9 +34,9 @@ def test_an_error_costs_only_its_own_message_frame_route_or_review(tmp_path):
         wait_for(lambda: all((1, 3) in network.follow(group)[1] for group in groups), "every review", 60)
         log = controller.log()
     network.disconnect()
-    assert "refused a flow for stream (10.0.0.1, 239.9.0.1) from 1:1: it cannot be put in a message" in log
-    assert "while routing stream (10.0.0.1, 239.9.0.2) from 1:1" in log
-    assert "while reviewing the tree of stream (10.0.0.1, 239.9.0.3) from 1:1" in log
+    assert "refused a flow for stream (10.0.0.1, 239.9.0.1) from 1:eth1: it cannot be put in a message" in log
+    assert "while routing stream (10.0.0.1, 239.9.0.2) from 1:eth1" in log
+    assert "while reviewing the tree of stream (10.0.0.1, 239.9.0.3) from 1:eth1" in log
     assert "while handling PacketIn from switch 1" in log
 
 

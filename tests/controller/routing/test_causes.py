@@ -86,8 +86,8 @@ def test_a_change_that_is_never_confirmed_is_logged_all_the_same(changes, caplog
     world = World(CABLES)
     world.stream([2])
     changes(world)
-    world.stalled.add(3)
+    world.stalled.add(1)
     world.join(4)
-    world.stalled.add(4)
     world.run(12)
-    assert "join" in [record.msg.cause for record in caplog.records if isinstance(record.msg, TreeChange)]
+    first = next(record.msg for record in caplog.records if isinstance(record.msg, TreeChange))
+    assert (first.cause, first.seconds) == ("join", None)

@@ -3,6 +3,7 @@
 import contextlib
 import time
 from datetime import datetime
+from itertools import islice
 from typing import Annotated, Any
 
 from pydantic import Field, PlainValidator
@@ -26,7 +27,7 @@ def _moment(value: Any) -> float:
 
 
 class EventQuery(Section):
-    limit: int = Field(default=1000, ge=0)
+    limit: int = Field(default=1000, ge=0, le=10**9)
     after: int = 0
     group: Group | None = None
     switch: Switch | None = None
@@ -39,8 +40,10 @@ def find_events(history: History, query: EventQuery) -> list[Event]:
     deadline, last = time.monotonic() + query.wait, query.after
     while True:
         events = history.after(last)
-        found = [e for e in events if e.time >= query.since and e.concerns(query.group, query.switch)]
-        if found or time.monotonic() >= deadline:
-            return found[::-1][: query.limit][::-1]
+        matching = (
+            e for e in reversed(events) if e.time >= query.since and e.concerns(query.group, query.switch)
+        )
+        if (found := list(islice(matching, query.limit))) or time.monotonic() >= deadline:
+            return found[::-1]
         last = events[-1].id if events else last
         time.sleep(_PAUSE)

@@ -88,7 +88,10 @@ def outcome(pipeline: Pipeline, subject: Subject) -> tuple[Row, bool]:
     routing, install = pipeline.routing, pipeline.install
     carried = {feed for link in subject.links for feed in install.through(link.tail)}
     feeds = carried.union(install.on_switch(subject.switch) if subject.switch is not None else ())
-    dependents, is_final = [], pipeline.is_quiet()
+    prices = pipeline.topology.prices
+    # The pipeline may have yet to hear of the drain.
+    is_quiet = pipeline.is_quiet() and all(prices[link].avoided for link in subject.links if link in prices)
+    dependents, is_final = [], is_quiet
     for feed in sorted(feeds):
         route = routing.routes.get(feed)
         found = _dependents(subject, feed, route.links, route.tree.receivers()) if route else []
@@ -96,7 +99,7 @@ def outcome(pipeline: Pipeline, subject: Subject) -> tuple[Row, bool]:
         # An old version of its tree still passes there.
         dependents += found or [stream_row(feed) | {"receivers": []}]
     obstacles = list(_obstacles(pipeline, pipeline.topology, subject))
-    if not pipeline.is_quiet():
+    if not is_quiet:
         obstacles.append("the switches have yet to confirm their rules")
     return _report(dependents, obstacles), is_final
 

@@ -74,7 +74,11 @@ class _Step(NamedTuple):
         return self.readings[0] if self.readings else None
 
     def sample(self) -> None:
-        self.readings.extend(filter(None, [self.ask()]))
+        """Once the stream has left this rule, the readings so far give no true rate."""
+        if answer := self.ask():
+            self.readings.append(answer)
+        else:
+            del self.readings[1:]
 
     def rate(self) -> rates.Rate | None:
         counts = (
@@ -341,8 +345,12 @@ class Trace:
         exits = [port]
         while exits[0].dpid in parents:
             exits.insert(0, parents[exits[0].dpid])
-        ask = self._install.ask_counters
+
+        def ask(dpid: int) -> Answer | None:
+            now, hops = (live.label, live.tree.hops) if (live := self._install.live(feed)) else (None, {})
+            is_current = now == label and dpid in hops and hops[dpid].in_port == tree.hops[dpid].in_port
+            return self._install.ask_counters(feed, label, dpid) if is_current else None
+
         return tuple(
-            _Step(dpid, tree.hops[dpid].in_port, number, partial(ask, feed, label, dpid), [])
-            for dpid, number in exits
+            _Step(dpid, tree.hops[dpid].in_port, number, partial(ask, dpid), []) for dpid, number in exits
         )

@@ -97,3 +97,19 @@ def test_a_partition_and_a_full_table():
     assert verdict(world).startswith(
         "unreachable: no working path leads from switch 1 to switch 3; down: 2:3 -> 3:2"
     )
+
+
+def test_a_move_while_the_counters_are_read_is_not_taken_for_loss():
+    world = streaming()
+    world.run(2)
+    for moves in False, True:
+        trace = Trace(world.pipeline, Question(host="3:1", group=GROUP))
+        for step in range(20):
+            world.run(0.1)
+            if moves and step == 3:
+                world.set_cost(world.network.port(1, 2), 99)
+            trace.sample()
+            world.drain()
+        report = trace.report()
+        assert report["verdict"] == "served"
+        assert [hop["packet_rate"] is None for hop in report["streams"][0]["hops"]] == [moves] * 3

@@ -84,7 +84,7 @@ class _Cache(FunctionCache):
     def _announce(self) -> None:
         if "compiling" not in self._reported:
             self._reported.add("compiling")
-            log.info("compiling the solver, which can take half a minute; later runs load it from disk")
+            log.info("compiling the solver, which takes up to a minute; later runs load it from disk")
 
     def _report(self, trouble: str, error: Exception) -> None:
         if trouble not in self._reported:

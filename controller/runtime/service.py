@@ -99,7 +99,7 @@ class Service:
         """Run a function in the loop and return its result. Raises TimeoutError if the loop is stuck."""
         if self.is_compiling:
             raise StartingError(
-                "the controller is starting; the first time, it compiles its solver for half a minute"
+                "the controller is starting; the first time, it compiles its solver for up to a minute"
             )
         answer: Future[_Result] = Future()
 

@@ -78,14 +78,12 @@ def keep_limits(
 
 def warm_up(timed: Timed) -> None:
     """Call every kernel once, from a tree that reaches nobody."""
-    improve(
-        timed.arcs, timed.root, timed.is_terminal, np.full(len(timed.limit), NONE, np.int32), 0.0, ANYWHERE
-    )
+    arcs, posed = timed.arcs, (timed.root, timed.is_terminal)
     nothing = Timely(np.full(len(timed.limit), NONE, np.int32), math.inf, 0.0)
     keep_limits(timed, nothing, True, 1, None, lambda done: None)
-    promising(
-        timed.arcs, ascend(timed.arcs, timed.root, timed.is_terminal)[1], timed.root, timed.is_terminal, 1.0
-    )
+    dual = ascend(arcs, *posed)[1]
+    improve(arcs, *posed, by_paths(arcs, dual, *posed), 0.0, ANYWHERE)
+    promising(arcs, dual, *posed, 1.0)
 
 
 def _search(timed: Timed, kept: Flags, least: Costs, best: Timely, work: float) -> Timely:

@@ -54,6 +54,7 @@ def warm_up(arcs: Arcs, root: int, is_terminal: Flags) -> None:
     first_bound(arcs, root, is_terminal, True)
     parent, cost, _, _, reduced, _ = branch(arcs, root, is_terminal, True, math.inf, 1.0)
     target(cost, True)
+    reverses(arcs)
     _explore(arcs, root, is_terminal, parent, reduced, np.ones(1, np.int64), 1.0, True)
 
 

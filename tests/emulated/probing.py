@@ -3,6 +3,9 @@
 import json
 import re
 import sys
+from pathlib import Path
+
+import yaml
 
 from mininet_scripts.waiting import wait_for
 from tests.emulated import on_host, relay
@@ -129,7 +132,10 @@ def start_release(lab, folder, *variables):
     for switch in lab.graph:
         for kind in "flows", "groups", "meters":
             ofctl(lab, f"del-{kind}", switch)
-    command = sys.executable, "-P", "-m", "fasterdsp", "run", "--config", "/run/fasterdsp/config.yaml"
+    config = yaml.safe_load(lab.run(None, "cat", "/run/fasterdsp/config.yaml"))
+    del config["names"]  # The release has none.
+    (path := Path(folder, "released.yaml")).write_text(yaml.safe_dump(config))
+    command = sys.executable, "-P", "-m", "fasterdsp", "run", "--config", str(path)
     old = lab.spawn(None, "env", f"PYTHONPATH={folder}", *variables, *command)
 
     def ready():

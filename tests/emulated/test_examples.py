@@ -38,7 +38,7 @@ def test_the_tutorial_carries_video_through_a_cut(checkout):
     frames = [int(count) for count in re.findall(r"Recorded (\d+) frames", output)]
     assert len(frames) == 3, output
     assert min(frames[::2]) > 25
-    assert "from 10.0.0.4: served" in output
+    assert "from h4: served" in output
 
 
 def test_the_tutorials_scenario_passes(checkout):

@@ -90,4 +90,4 @@ def test_an_audit_finds_a_port_whose_status_message_was_lost(multicast_lab):
     lab.join("h2", GROUP)
     lab.send("h1", GROUP)
     lab.expect(GROUP, **HITLESS)
-    wait_for_log(lab, "port 2:1 had changed, and its switch had not said so")
+    wait_for_log(lab, "port s2:eth1 had changed, and its switch had not said so")

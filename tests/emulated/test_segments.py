@@ -76,7 +76,7 @@ def test_two_uplinks_deliver_each_packet_once_and_one_takes_over_from_the_other(
     assert len(lab.api("links")) == 4
     shown = lab.run(None, sys.executable, "-m", "fasterdsp", "show", "segments")
     assert sorted(re.findall(r"s2:eth3 +s\d:eth3 +(\w+)", shown)) == ["blocked", "forwarding"]
-    wait_for_log(lab, "ports share a segment of ordinary switches: 2:3 (")
+    wait_for_log(lab, "ports share a segment of ordinary switches: s2:eth3 (")
 
 
 @pytest.mark.parametrize("fault", ["silent", "cannot send", "cannot hear", "switch"])
@@ -172,7 +172,7 @@ def test_a_hub_shows_itself_by_its_hosts(multicast_lab):
     for number in 1, 2, 3:
         lab.run(None, "bridge", "link", "set", "dev", f"b1-eth{number}", "learning", "off")
     lab.run(None, "ip", "link", "set", "b1", "type", "bridge", "fdb_flush")
-    wait_for_log(lab, "link 1:2 -> 2:2 is up")
+    wait_for_log(lab, "link s1:eth2 -> s2:eth2 is up")
     lab.join(["h2", "h3"], GROUP)
     lab.send("h1", GROUP)
     lab.expect(GROUP, links=["s1>b1", "b1>s2"])

@@ -94,5 +94,5 @@ def test_a_second_tag_gets_round_neither_a_vlans_ports_nor_the_policy(multicast_
         for tags in STACKS.values():
             assert_arrive(sender, member, [tagged(broadcast + b"allowed" + mark, tags)])
         lab.settle()
-    wait_for_log(lab, "policy.send[0] denies 10.0.0.1")
+    wait_for_log(lab, "policy.send[0] denies h1")
     assert not member.heard(lambda f: ids(f)[1][6:] == stream[6:] or ids(f)[1] in (broadcast, direct))

@@ -47,7 +47,7 @@ def start(multicast_lab, router, igmp):
         lab.run("h2", "/usr/lib/frr/pimd", "--daemon", "--config_file", "/run/router.conf", "--vty_port", "0")
     else:
         lab.spawn("h2", "igmpproxy", "-n", "/run/router.conf")
-    wait_for_log(lab, "port 2:1 (IPv4) leads to a multicast router")
+    wait_for_log(lab, "port s2:eth1 (IPv4) leads to a multicast router")
     return lab
 
 

@@ -59,5 +59,5 @@ def _plot_limits(axes: Axes, rows: Sequence[LimitRow]) -> None:
     axes.set_xticks(
         range(len(STRETCHES)), [f"{limit:g}".replace("inf", "none") for limit in STRETCHES], fontsize=8
     )
-    axes.legend(title="Receivers", fontsize=7, title_fontsize=7, loc="upper right", ncols=2)
+    axes.legend(title="Receivers", fontsize=7, title_fontsize=7, loc="upper left", bbox_to_anchor=(1, 1))
     axes.grid(alpha=0.3)

@@ -16,15 +16,17 @@ from dsp.refinement.growth import by_paths, by_turns, parents
 
 _WORK_A_CASE = 2_000
 """Stands for the time that it takes to set a case up."""
+_FEW = 0.7
+"""Once only this share of the arcs is left, branching is likely to end, and may draw on its reserve."""
 _TOLERANCE = 1e-10
 
 
 @kernel
 def branch(
-    useful: Arcs, root: int, is_terminal: Flags, integral: bool, cost: float, budget: float
+    useful: Arcs, root: int, is_terminal: Flags, integral: bool, cost: float, budget: float, reserve: float
 ) -> tuple[Indices, float, float, Arcs, Costs, float]:
     """Returns the parents of a cheaper tree, or none; the least cost; the bound; the arcs that a cheaper tree
-    could use; each given arc's reduced cost; and the work that is left.
+    could use; each given arc's reduced cost; and what is left of the budget, which may be negative.
 
     It is all one kernel, so that a thread can run it without waiting for the GIL between its steps.
     """
@@ -32,8 +34,10 @@ def branch(
     # A case is the trees on some arcs that reach some vertices. Of equal bounds, the newest goes first.
     cases = [(useful, is_terminal)]
     queue = [(0.0, 0)]
-    dead_end, has_branched = math.inf, False
-    while work > 0 and len(queue) > 0 and queue[0][0] < target(cost, integral):
+    dead_end, has_branched, few = math.inf, False, _FEW * len(useful.cost)
+    while len(queue) > 0 and queue[0][0] < target(cost, integral):
+        if work + (reserve if len(useful.cost) < few else 0.0) <= 0:
+            break
         inherited, number = heapq.heappop(queue)
         arcs, required = cases[-number]
         bound, dual, spent = ascend(arcs, root, required)

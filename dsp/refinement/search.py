@@ -42,7 +42,7 @@ def usual_work(arcs: Arcs, is_terminal: Flags) -> float:
 
 def _closing_work(arcs: Arcs) -> float:
     """With this, a well guided search among a few hundred vertices often ends at the optimum."""
-    return min(1.2e12 / len(arcs.start) ** 2, 3000.0 * len(arcs.cost))
+    return min(1.8e12 / len(arcs.start) ** 2, 3000.0 * len(arcs.cost))
 
 
 def first_bound(arcs: Arcs, root: int, is_terminal: Flags, integral: bool) -> float:
@@ -52,7 +52,7 @@ def first_bound(arcs: Arcs, root: int, is_terminal: Flags, integral: bool) -> fl
 def warm_up(arcs: Arcs, root: int, is_terminal: Flags) -> None:
     """Call every kernel once. An easy problem would not."""
     first_bound(arcs, root, is_terminal, True)
-    parent, cost, _, _, reduced, _ = branch(arcs, root, is_terminal, True, math.inf, 1.0)
+    parent, cost, _, _, reduced, _ = branch(arcs, root, is_terminal, True, math.inf, 1.0, 0.0)
     target(cost, True)
     reverses(arcs)
     _explore(arcs, root, is_terminal, parent, reduced, np.ones(1, np.int64), 1.0, True)
@@ -71,17 +71,18 @@ def refine(
     """Improve the tree that `parent` gives. `integral` says that every cost is a whole number."""
     calls = math.ceil(effort / _EFFORT_A_CALL)
     usual, posed = effort / calls * usual_work(arcs, is_terminal), (root, is_terminal, integral)
-    better, cost, bound, useful, reduced, left = branch(arcs, *posed, cost, 0.4 * usual)
+    closing = effort / calls * _closing_work(arcs)
+    better, cost, bound, useful, reduced, left = branch(arcs, *posed, cost, 0.4 * usual, 0.7 * closing)
     parent, is_guided = better if len(better) else parent, cost < _NEAR * bound
     # On a large graph, the first case alone may take the whole budget.
-    work = max(usual + min(left, 0) / 0.6, is_guided * effort / calls * _closing_work(arcs))
+    work = max(usual + min(left, 0) / 0.6, is_guided * closing + min(left, 0))
     if bound < target(cost, integral) and work > 0:
         seed = np.ones(1, np.int64)
         for call in range(calls):
             parent, cost = _explore(arcs, root, is_terminal, parent, reduced, seed, work, is_guided)
             progress((call + 1) / calls)
         if work > usual:
-            better, _, proved, *_ = branch(useful, *posed, cost, 0.3 * work)
+            better, _, proved, *_ = branch(useful, *posed, cost, 0.3 * work, 0.0)
             parent, bound = better if len(better) else parent, max(bound, proved)
     return Refined(parent, safe_bound(bound, integral), useful)
 

@@ -36,6 +36,9 @@ def ids(frame):
 def start(multicast_lab, limit, config):
     lab = multicast_lab("ring", config)
     lab.run(None, "ovs-vsctl", "set", "Open_vSwitch", ".", f"other_config:vlan-limit={limit}")
+    if limit == 2 and "vlans" in config:
+        # As docs/networks.md tells operators to.
+        lab.run(None, "ovs-appctl", "upcall/disable-megaflows")
     return lab, *(Wire(lab, host) for host in ("h1", "h2", "h3"))
 
 
@@ -96,3 +99,15 @@ def test_a_second_tag_gets_round_neither_a_vlans_ports_nor_the_policy(multicast_
         lab.settle()
     wait_for_log(lab, "policy.send[0] denies h1")
     assert not member.heard(lambda f: ids(f)[1][6:] == stream[6:] or ids(f)[1] in (broadcast, direct))
+
+
+@EACH_LIMIT
+def test_a_second_tag_does_not_pass_on_what_the_switch_has_cached_for_one(multicast_lab, limit):
+    lab, sender, _, member = start(multicast_lab, limit, CONFINED)
+    frame = frames.ethernet(frames.BROADCAST, sender.mac, 0x1234, bytes(46))
+    for mark in b"1", b"2", b"3":
+        assert_arrive(sender, member, [tagged(frame + mark, [PRIORITY])])
+        lab.settle()
+    sender.send(tagged(frame, [PRIORITY, (DOT1Q, 100)]))
+    assert_arrive(sender, member, [tagged(frame + b"last", [PRIORITY])])
+    assert not member.heard(lambda f: ids(f)[1] == frame)

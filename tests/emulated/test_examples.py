@@ -55,9 +55,8 @@ def test_the_lab_takes_a_topology_as_mn_does(checkout):
 
 
 PLAIN = """
-mount -t tmpfs none /tmp
 mount --bind -o ro /proc/sys /proc/sys
-HOME=/tmp exec python -B "$0" <<END
+HOME=/run/fasterdsp exec python -B "$0" <<END
 h1 ping -c1 -w30 h2
 h1 fasterdsp-traffic send 239.1.1.1 --rate 150 --size 1250 --duration 30 &
 h2 fasterdsp-traffic receive 239.1.1.1 --duration 3

@@ -1,5 +1,6 @@
 """Linux as the host, in each version of IGMP and MLD."""
 
+import json
 import sys
 from ipaddress import ip_address
 
@@ -42,7 +43,10 @@ def test_every_version_joins_stays_and_leaves_and_no_host_hears_anothers_reports
     lab.wait(PAST_EVERY_TIMEOUT)
     for group in GROUP, GROUP6:
         lab.expect(group, **HITLESS)
-    assert [wire.heard(is_report) for wire in wires] == [[], []]
+    for wire, switch in zip(wires, ("s3", "s6"), strict=True):
+        # The switch's end of the cable is a Linux interface, which reports its own address.
+        port = json.loads(lab.run(None, "ip", "-j", "link", "show", f"{switch}-eth1"))[0]["address"]
+        assert {frame[6:12].hex(":") for frame in wire.heard(is_report)} <= {port}
     lab.leave(["h2", "h3", "h5"], GROUP)
     lab.leave(["h2", "h4"], GROUP6)
     lab.expect(GROUP6, ["h3"], **HITLESS)

@@ -28,10 +28,11 @@ def ofctl_rest(lab, path, body=None):
 def test_ryus_own_discovery_and_ours_both_find_every_link(multicast_lab):
     apps = ["ryu.app.rest_topology", "--observe-links", "--wsapi-port=8081"]
     lab = multicast_lab("ring", QUICK, "ryu", apps=apps, manager=True)
-    wait_for(lambda: len(fetch(lab, "v1.0/topology/links")) == 8, "Ryu to find the links")
+    # If its first probes are all lost, Ryu sends no more until a port changes.
     lab.cut("s1", "s2")
     lab.settle()
     lab.restore("s1", "s2")
+    wait_for(lambda: len(fetch(lab, "v1.0/topology/links")) == 8, "Ryu to find the links")
     lab.send("h1", GROUP)
     lab.join("h3", GROUP)
     lab.expect(GROUP, links=["s1>s2", "s2>s3"], max_duplicates=0)

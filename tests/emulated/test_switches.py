@@ -30,6 +30,7 @@ def test_a_switch_that_stops_reading_delays_no_stream_that_avoids_it(multicast_l
     lab.join("h2", GROUP)
     wait_for(lambda: lab.reception("h2", GROUP).received, "h2 to be served")
     wait_for_log(lab, "switch s4 has stopped answering")
+    wait_for(lambda: "s1>s4" not in lab.measure(GROUP).links, "the branch to s4 to be withdrawn")
     assert not lab.reception("h4", GROUP).received
     delay(0)
     lab.expect(GROUP, ["h2", "h3", "h4"], **HITLESS)

@@ -166,6 +166,8 @@ class Planning:
     def reconsider(self) -> None:
         """Any tree may have a better shape now."""
         self.epoch += 1
+        for feed in self.routes:
+            self.reviews.outdate(feed)
         self.reviews.add(self.routes, Cause.EVENT)
 
     def follow(self, old: Topology, topology: Topology, change: Change) -> None:

@@ -72,6 +72,17 @@ def test_a_drain_or_a_cut_makes_a_receiver_late_until_it_ends():
         assert (world.trace().arcs(), world.view("trees")[0]["late"]) == (path, late)
 
 
+def test_a_limit_that_comes_while_a_review_is_under_way_is_kept():
+    world = timed({})
+    world.stream([3])
+    for limit in "99ms", "15ms":
+        world.configure(routing={"max_delay": limit})
+        world.flush()
+        assert world.jobs
+    world.settle()
+    assert world.trace().arcs() == QUICK
+
+
 def test_without_delays_stretch_is_in_costs():
     cables = [(1, 2, 10), (2, 3, 4), (1, 3, 11)]
     for stretch, arcs in (1.3, [(1, 2), (2, 3)]), (1.25, [(1, 2), (1, 3)]):

@@ -31,7 +31,7 @@ class Reviews:
         self._queues[cause].update(dict.fromkeys(feeds))
 
     def outdate(self, feed: Feed) -> None:
-        """The stream's tree, the network or the settings have changed, so a job that is out no longer counts."""
+        """The tree, the network or the settings have changed, so a job that is out no longer counts."""
         self._current.pop(feed, None)
 
     def cancel(self, feed: Feed) -> None:

@@ -166,8 +166,6 @@ class Planning:
     def reconsider(self) -> None:
         """Any tree may have a better shape now."""
         self.epoch += 1
-        for feed in self.routes:
-            self.reviews.outdate(feed)
         self.reviews.add(self.routes, Cause.EVENT)
 
     def follow(self, old: Topology, topology: Topology, change: Change) -> None:
@@ -181,7 +179,6 @@ class Planning:
             self.reconsider()
         for feed in feeds:
             self.routes[feed] = self.routes[feed]._replace(lower_bound=0.0)
-            self.reviews.outdate(feed)
         self.reviews.add(feeds, Cause.EVENT)
 
     def follow_drift(self, costs_changed: bool) -> None:

@@ -28,7 +28,11 @@ class Reviews:
         )
 
     def add(self, feeds: Iterable[Feed], cause: Cause) -> None:
-        self._queues[cause].update(dict.fromkeys(feeds))
+        """A job that was posed before an event knows nothing of it."""
+        for feed in feeds:
+            self._queues[cause][feed] = None
+            if cause is Cause.EVENT:
+                self.outdate(feed)
 
     def outdate(self, feed: Feed) -> None:
         """The tree, the network or the settings have changed, so a job that is out no longer counts."""

@@ -96,7 +96,10 @@ class Service:
         self._wake()
 
     def ask(self, question: Callable[[], _Result]) -> _Result:
-        """Run a function in the loop and return its result. Raises TimeoutError if the loop is stuck."""
+        """Run a function in the loop, after all that has been posted, and return its result.
+
+        Raises TimeoutError if the loop is stuck.
+        """
         if self.is_compiling:
             raise StartingError(
                 "the controller is starting; the first time, it compiles its solver for up to a minute"
@@ -158,8 +161,7 @@ class Service:
             if time.monotonic() > self._answered + _LONGEST_TURN:
                 self._answer()
                 time.sleep(0)  # Under eventlet, this lets the other threads run.
-        for _ in range(len(self._posted)):
-            self._call(self._posted.popleft())
+        self._run_posted()
         if (now := self.clock()) >= self._next_tick:
             self._next_tick = now + TICK
             self._call(self.listener.tick, now)
@@ -167,6 +169,10 @@ class Service:
             for function in self.on_tick:
                 self._call(function)
         self._answer()
+
+    def _run_posted(self) -> None:
+        for _ in range(len(self._posted)):
+            self._call(self._posted.popleft())
 
     def _call(self, function: Callable[..., object], *arguments: object) -> None:
         try:
@@ -176,9 +182,13 @@ class Service:
 
     def _answer(self) -> None:
         """Send what is due, and answer one question, so that the API never holds up the switches."""
+        question = self._questions.popleft() if self._questions else None
+        if question:
+            # It is taken first, so that whatever was posted before it is in the queue by now.
+            self._run_posted()
         self._call(self._flush)
-        if self._questions:
-            self._questions.popleft()()
+        if question:
+            question()
             self._call(self._flush)
         self.listener.keep_alive()
         self._answered = time.monotonic()

@@ -31,9 +31,10 @@ class Address(NamedTuple):
 
 
 def parse_address(value: Any) -> Address:
+    """An address to listen on. Port 0 leaves the choice to the system."""
     found = re.fullmatch(r"(?:\[(.+)\]:|([^:]+):)?([0-9]{1,5})", str(value).strip())
     with contextlib.suppress(ValueError):
-        if found and 1 <= int(found[3]) <= 65535:
+        if found and int(found[3]) <= 65535:
             host = found[1] or found[2] or "localhost"
             host = "127.0.0.1" if host == "localhost" else str(ipaddress.ip_address(host))
             return Address(host, int(found[3]))

@@ -57,7 +57,7 @@ def run(
     base = config.load(path)
     hosting.load_apps(apps, options)
     listener = _bind(base.openflow.listen, "switches")
-    where = f"{base.openflow.listen}{' over TLS' * bool(base.openflow.tls)} with {framework_name}"
+    where = f"{_address_of(listener)}{' over TLS' * bool(base.openflow.tls)} with {framework_name}"
     service = _build(path, base, journal, listener, where)
     try:
         framework.serve(hosting.APP, fasterdsp=service)
@@ -75,6 +75,11 @@ def build_for_manager() -> Service:
         if not framework.has_threads():
             raise InputError("eventlet has not patched Python's threads; leave out --enable-debugger")
         base = config.load(path)
+        if not base.openflow.listen.port:
+            raise InputError(
+                "openflow.listen: the framework's listener cannot take port 0; "
+                "name a port, or use `fasterdsp run`"
+            )
         address, has_tls = hosting.configure_listener(base.openflow)
         log.info("the configuration is %s", path or "the default, since FASTERDSP_CONFIG is not set")
         tls = " over TLS" * bool(has_tls or base.openflow.tls)
@@ -94,15 +99,14 @@ def _build(
     """Make the service and start the API. `where` says, for the log, where switches connect."""
     folder = path.parent if path else Path()
     credentials, api_listener = read_credentials(base, folder), _bind_api(base)
+    address = _address_of(api_listener) if api_listener else None
     directory = folder / base.state.directory if base.state.directory else default_directory()
     pipeline = Pipeline(base, random.SystemRandom())
     service = Service(pipeline, listener, credentials.switch_tls, hosting.has_other_apps())
     journal.naming = lambda: service.pipeline.network.naming
     _keep_history(journal, directory)
     if base.cluster:
-        settings, cluster = _join_cluster(
-            path, base, directory, service, _api_url(base) if api_listener else None
-        )
+        settings, cluster = _join_cluster(path, base, directory, service, address and _api_url(base, address))
     else:
         settings, cluster = (
             Settings(path, base, Store(directory), service.configure, framework.in_parallel),
@@ -110,7 +114,7 @@ def _build(
         )
     service.on_tick += [journal.pace, lambda: _reload_if_asked(settings)]
     page = "off"
-    if api_listener and (address := base.api.listen):
+    if api_listener and address:
         gate, metrics = _gate(address, credentials, directory), Metrics(service, cluster)
         app = create_app(service, settings, journal.history, metrics, gate, cluster)
         threading.Thread(target=Server(api_listener, app, credentials.api_tls).serve, daemon=True).start()
@@ -158,13 +162,11 @@ def _join_cluster(
     return settings, member
 
 
-def _api_url(base: config.Config) -> str:
+def _api_url(base: config.Config, bound: Address) -> str:
     """Where the other members send callers."""
-    assert base.cluster and base.api.listen
-    host, port = base.api.listen
-    address = (
-        f"{socket.gethostname()}:{port}" if ipaddress.ip_address(host).is_unspecified else base.api.listen
-    )
+    assert base.cluster
+    host, port = bound
+    address = f"{socket.gethostname()}:{port}" if ipaddress.ip_address(host).is_unspecified else bound
     return base.cluster.advertise or f"http{'s' * bool(base.api.tls)}://{address}"
 
 
@@ -192,7 +194,7 @@ def _bind_api(base: config.Config) -> socket.socket | None:
         return None
     try:
         # Ryu's web server binds later, and would fail. Its default port is the same as ours.
-        if (web := hosting.web_address()) and web.port == address.port:
+        if address.port and (web := hosting.web_address()) and web.port == address.port:
             raise CannotListenError(
                 f"cannot listen for the API on {address}: another app's web server uses that port "
                 "(move one of them, with api.listen or --wsapi-port)"
@@ -212,6 +214,11 @@ def _bind(address: Address, purpose: str) -> socket.socket:
     except OSError as error:
         cause = os.strerror(error.errno or 0).lower()
         raise CannotListenError(f"cannot listen for {purpose} on {address}: {cause}") from None
+
+
+def _address_of(listener: socket.socket) -> Address:
+    """Where port 0 was asked for, this has the port that the system chose."""
+    return Address(*listener.getsockname()[:2])
 
 
 def _tune() -> None:

@@ -1,8 +1,10 @@
-"""A real controller on free ports of loopback."""
+"""A real controller and a real etcd, on loopback."""
 
+import atexit
 import http.client
 import json
 import os
+import re
 import shutil
 import socket
 import subprocess
@@ -13,22 +15,31 @@ import yaml
 from mininet_scripts.inside.controller_process import MANAGERS
 from mininet_scripts.waiting import wait_for
 
+LISTENING = re.compile(r"listening for switches on \S+:(\d+) .*the API is (?:off|\S+:(\d+)/)")
+
 
 def free_ports(count):
-    listeners = [socket.create_server(("127.0.0.1", 0)) for _ in range(count)]
-    ports = [listener.getsockname()[1] for listener in listeners]
-    for listener in listeners:
-        listener.close()
-    return ports
+    """Ports for a program that cannot take port 0, or for nobody to answer at.
+
+    Each stays bound here until this process ends, so the system gives it to nobody else. It refuses
+    connections until a server that sets SO_REUSEADDR, as they all do, listens on it.
+    """
+    holders = [socket.socket() for _ in range(count)]
+    for holder in holders:
+        holder.setsockopt(socket.SOL_SOCKET, socket.SO_REUSEADDR, 1)
+        holder.bind(("127.0.0.1", 0))
+        atexit.register(holder.close)
+    return [holder.getsockname()[1] for holder in holders]
 
 
 class Controller:
+    """Each start binds new ports. With `fixed_ports`, they are known beforehand and outlast a restart."""
+
     program = "-m", "fasterdsp"
 
-    def __init__(self, folder, config=None, *options):
+    def __init__(self, folder, config=None, *options, fixed_ports=False):
         self.folder, self._options = folder, options
-        self.port, self.api_port = free_ports(2)
-        self.url = f"http://127.0.0.1:{self.api_port}"
+        self.port, self.api_port = self._listen = free_ports(2) if fixed_ports else (0, 0)
         self.state_file = folder / "state" / "state.json"
         self.process = self.tls = None
         self.write_config(config or {})
@@ -40,10 +51,14 @@ class Controller:
     def __exit__(self, *exception):
         self.kill()
 
+    @property
+    def url(self):
+        return f"http://127.0.0.1:{self.api_port}"
+
     def write_config(self, config):
         own = {
-            "openflow": {"listen": self.port},
-            "api": {"listen": self.api_port},
+            "openflow": {"listen": self._listen[0]},
+            "api": {"listen": self._listen[1]},
             "state": {"directory": "state"},
         }
         merged = config | {name: section | config.get(name, {}) for name, section in own.items()}
@@ -59,10 +74,11 @@ class Controller:
         with (self.folder / "log").open("w") as log:
             self.process = subprocess.Popen(self.command(), stderr=log, env=self.environment())
         try:
-            wait_for(
-                lambda: "listening for" in self.log() or self.process.poll() is not None, "the start", 120
+            found = wait_for(
+                lambda: LISTENING.search(self.log()) or self.process.poll() is not None, "the start", 120
             )
             assert self.process.poll() is None, self.log()
+            self.port, self.api_port = (int(port or 0) for port in found.groups())
         except BaseException:
             self.kill()
             raise
@@ -155,7 +171,7 @@ class ReleasedController(Controller):
     program = "-P", "-m", "fasterdsp"
 
     def __init__(self, release, folder, config=None, *options):
-        super().__init__(folder, config, *options)
+        super().__init__(folder, config, *options, fixed_ports=True)
         self._release = release
 
     def environment(self):
@@ -166,7 +182,7 @@ class ManagedController(Controller):
     """One that the framework's own manager starts. `openflow.listen` keeps its listener on loopback."""
 
     def __init__(self, folder, framework, config=None, *arguments):
-        super().__init__(folder, config, *arguments)
+        super().__init__(folder, config, *arguments, fixed_ports=True)
         self._framework = framework
 
     def command(self):

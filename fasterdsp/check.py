@@ -1,8 +1,21 @@
+import contextlib
+import gc
+from collections.abc import Iterator
 from pathlib import Path
 
 import click
 
 from fasterdsp.common import reported
+
+
+@contextlib.contextmanager
+def _without_collections() -> Iterator[None]:
+    """A large file makes a million objects, and looking among them for garbage would double the time."""
+    gc.disable()
+    try:
+        yield
+    finally:
+        gc.enable()
 
 
 @click.command()
@@ -12,6 +25,6 @@ def check(file: Path) -> None:
     from controller import config
     from controller.config.credentials import read_credentials
 
-    with reported():
+    with reported(), _without_collections():
         read_credentials(config.load(file), file.parent)
     click.echo(f"{click.format_filename(file)}: ok")

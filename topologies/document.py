@@ -5,6 +5,7 @@ Scalars reach the model as the text that was typed. YAML's own typing would read
 """
 
 import difflib
+import heapq
 import re
 import typing
 from collections.abc import Iterator, Mapping
@@ -20,6 +21,7 @@ from topologies.text import InputError, read_text
 MAX_BYTES = 2 * 2**20
 MAX_VALUES = 200_000
 MAX_DEPTH = 20
+_MOST_MISTAKES = 20
 
 Place = tuple[str | int, ...]
 
@@ -74,8 +76,12 @@ class Document:
         try:
             return model.model_validate(values)
         except pydantic.ValidationError as error:
-            faults = [_explain(model, fault) for fault in error.errors()]
-            lines = [self.describe(place + inner, message) for inner, message in faults[:20]]
+            first = heapq.nsmallest(
+                _MOST_MISTAKES,
+                error.errors(include_url=False),
+                key=lambda fault: self.line(place + _place_of(fault)),
+            )
+            lines = [self.describe(place + _place_of(fault), _explain(model, fault)) for fault in first]
             raise InputError("\n".join(lines)) from None
 
     def line(self, place: Place) -> int:
@@ -141,7 +147,7 @@ def check(model: type[_Model], values: Any) -> _Model:
         return model.model_validate(values)
     except pydantic.ValidationError as error:
         raise InputError(
-            "; ".join(_placed(*_explain(model, fault)) for fault in error.errors()[:5])
+            "; ".join(_placed(_place_of(fault), _explain(model, fault)) for fault in error.errors()[:5])
         ) from None
 
 
@@ -178,22 +184,25 @@ _EXPECTED = {
 }
 
 
-def _explain(model: type[Section], fault: Mapping[str, Any]) -> tuple[Place, str]:
+def _place_of(fault: Mapping[str, Any]) -> Place:
+    return (*fault["loc"], *getattr(fault.get("ctx", {}).get("error"), "place", ()))
+
+
+def _explain(model: type[Section], fault: Mapping[str, Any]) -> str:
     place, kind = tuple(fault["loc"]), fault["type"]
     if kind == "extra_forbidden":
         keys = _keys_at(model, place[:-1])
         close = difflib.get_close_matches(str(place[-1]).lower(), keys, 1)
         hint = f" (did you mean {close[0]}?)" if close else ""
-        return place, f"unknown key{hint}; expected one of {', '.join(keys)}"
+        return f"unknown key{hint}; expected one of {', '.join(keys)}"
     if kind == "missing":
-        return place, "is missing"
+        return "is missing"
     if kind == "value_error":
-        cause = fault["ctx"]["error"]
-        return place + getattr(cause, "place", ()), str(cause)
+        return str(fault["ctx"]["error"])
     expected = _EXPECTED.get(kind) or re.sub(r"^\w+ should (be|have) ", "", fault["msg"])
     if expected.startswith(("greater", "less")):
         expected = f"a number {expected}"
-    return place, f"expected {expected}, got {quoted(fault['input'])}"
+    return f"expected {expected}, got {quoted(fault['input'])}"
 
 
 def _keys_at(model: type[Section], place: Place) -> list[str]:

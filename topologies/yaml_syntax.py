@@ -2,12 +2,13 @@
 
 import contextlib
 import re
+from typing import Any
 
 import yaml
 
-_FAST_LOADER = getattr(yaml, "CSafeLoader", yaml.SafeLoader)
+_FAST_LOADER: Any = getattr(yaml, "CSafeLoader", yaml.SafeLoader)
 _DEEPEST = 1000
-"""Scanning slows with depth, and `compose` gives up before this."""
+"""Scanning slows with depth, and `compose` gives up by this."""
 _BLANKS_TO_END = re.compile(r"[ \t]*[#\n\0]")
 
 
@@ -24,8 +25,27 @@ class _Loader(yaml.SafeLoader):
             super().scan_to_next_token()
 
 
+class _QuickLoader(_FAST_LOADER):
+    """libyaml's nodes are built by recursion in C, which nothing else would keep from ending the process."""
+
+    _depth = 0
+
+    def descend_resolver(self, parent: yaml.Node | None, index: object) -> None:
+        self._depth += 1
+        if self._depth > _DEEPEST:
+            raise RecursionError
+
+    def ascend_resolver(self) -> None:
+        self._depth -= 1
+
+
 def compose(text: str) -> yaml.Node | None:
-    node: yaml.Node | None = yaml.compose(text, _Loader)
+    """libyaml is twenty times as quick. What it refuses is read again, for the tabs and the better errors."""
+    node: yaml.Node | None
+    try:
+        node = yaml.compose(text, _QuickLoader)
+    except (yaml.YAMLError, UnicodeError):
+        node = yaml.compose(text, _Loader)
     return node
 
 

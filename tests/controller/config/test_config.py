@@ -1,11 +1,14 @@
+import difflib
 import re
 from pathlib import Path
+from unittest import mock
 
 import pytest
 from click.testing import CliRunner
 
 from controller import config
 from fasterdsp.cli import main
+from topologies import yaml_syntax
 
 
 def check(tmp_path, text):
@@ -59,6 +62,8 @@ def test_the_example_and_an_empty_file_are_right(tmp_path):
             "policy: {send: [{action: deny, ports: '00:00:00:00:00:00:00:02'}]}",
             "is a datapath id with no port",
         ),
+        pytest.param("a: " + "[" * 100_000, "c.yaml:1: is nested more than 20 deep", id="deep"),
+        ("\na: \x01", "c.yaml:2: contains a control character"),
         ("- a list", "c.yaml:1: expected keys and values"),
     ],
 )
@@ -66,6 +71,18 @@ def test_a_mistake_gets_its_line_and_what_was_expected(tmp_path, text, message):
     done = check(tmp_path, text)
     assert done.exit_code == 2
     assert re.search(message, done.stderr)
+
+
+def test_of_20000_mistakes_only_the_first_20_in_the_file_are_worded(tmp_path, monkeypatch):
+    """Time goes on the hints and on PyYAML's own scanner, so their use is counted."""
+    monkeypatch.setattr(difflib, "get_close_matches", hints := mock.Mock(wraps=difflib.get_close_matches))
+    monkeypatch.setattr(yaml_syntax, "_Loader", slow := mock.Mock(wraps=yaml_syntax._Loader))
+    rows = "".join(f"  - {{from: {n}, to: {n + 1}, cost: 1, dealy: 1ms}}\n" for n in range(1, 20_000))
+    done = check(tmp_path, f"rules: {{grace: never}}\ncosts:\n links:\n{rows}")
+    assert done.exit_code == 2
+    assert [int(line) for line in re.findall(r"c.yaml:(\d+):", done.stderr)] == [1, *range(4, 23)]
+    assert done.stderr.count("did you mean delay?") == hints.call_count == 19
+    assert not slow.called
 
 
 @pytest.mark.parametrize("dpid", ["16", "0x10", "0000000000000010", "00:00:00:00:00:00:00:10", "'0X10'"])

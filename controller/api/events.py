@@ -43,7 +43,8 @@ def find_events(history: History, query: EventQuery) -> list[Event]:
         matching = (
             e for e in reversed(events) if e.time >= query.since and e.concerns(query.group, query.switch)
         )
-        if (found := list(islice(matching, query.limit))) or time.monotonic() >= deadline:
+        found = list(islice(matching, query.limit))
+        if found or not query.limit or time.monotonic() >= deadline:
             return found[::-1]
         last = events[-1].id if events else last
         time.sleep(_PAUSE)

@@ -5,8 +5,8 @@ from collections.abc import Mapping
 
 from controller.config.routing import DelayLimit, Routing
 from controller.model import Feed, Link
+from controller.network.policy.ranges import Ranges
 from controller.network.telemetry.latency import RESOLUTION, Latency
-from controller.packets import ip
 from controller.routing.cost_table import CostTable
 from controller.routing.graph import WeightedGraph
 from controller.routing.limits import Limit
@@ -26,11 +26,8 @@ class Delays:
 
     def configure(self, settings: Routing, table: CostTable) -> None:
         self._settings, self._table, self._known = settings, table, None
-        self._ranges = sorted(settings.limits, key=lambda entry: -entry.groups.prefixlen)
-
-    @property
-    def are_limited(self) -> bool:
-        return any(map(_is_set, [self._settings, *self._ranges]))
+        self._ranges = Ranges((entry.groups, entry) for entry in settings.limits)
+        self.are_limited = any(map(_is_set, [settings, *settings.limits]))
 
     def of_link(self, link: Link) -> float | None:
         """In seconds. None if it is not configured, and too short to measure."""
@@ -54,8 +51,7 @@ class Delays:
 
     def limit(self, topology: Topology, feed: Feed, graph: WeightedGraph) -> Limit | None:
         """The narrowest range wins. `graph` has the stream's costs, for when no link has a delay."""
-        ranges = (entry for entry in self._ranges if ip.parsed(feed.group) in entry.groups)
-        if not _is_set(entry := next(ranges, self._settings)):
+        if not _is_set(entry := self._ranges.narrowest(feed.group) or self._settings):
             return None
         if not self._known or self._known[0] is not topology:
             self._known = topology, *self._collect(topology)

@@ -1,13 +1,10 @@
 """Whether a record may be acted on: policy, source-specific ranges and limits."""
 
-from collections.abc import Iterable
-
 from controller.config import Config
-from controller.config.hosts import MAX_FILTER, Ssm
+from controller.config.hosts import MAX_FILTER
 from controller.model import Port, VlanGroup
 from controller.network.membership.members import Members
 from controller.network.policy import Access, Reason
-from controller.packets import ip
 from controller.packets.gmp import Kind, Record
 
 
@@ -25,7 +22,7 @@ def screened(
     if rule := access.has_policy and access.denies_receiving(port, vlan, host, record.group):
         raise RefusedError(Reason.POLICY, f"{rule} denies {host}")
     if access.is_source_specific(record.group):
-        record = _source_specific(config.ssm, record)
+        record = _source_specific(access, record)
     states, limits = members.at(port), config.limits
     known = states.get(VlanGroup(record.group, vlan))
     if known is None and len(states) >= limits.groups_per_port and not is_leave(record):
@@ -49,18 +46,12 @@ def is_leave(record: Record) -> bool:
     )
 
 
-def _source_specific(ssm: Ssm, record: Record) -> Record:
+def _source_specific(access: Access, record: Record) -> Record:
     """RFC 4604, section 3: only records that name the wanted sources count."""
-    if record.version < 3 and (sources := frozenset(_mapped(ssm, record.group))):
+    if record.version < 3 and (sources := access.mapped_sources(record.group)):
         return Record(Kind.BLOCK if is_leave(record) else Kind.IS_INCLUDE, record.group, sources)
     if record.version < 3 or record.kind in (Kind.IS_EXCLUDE, Kind.TO_EXCLUDE):
         raise RefusedError(
             Reason.SOURCE_SPECIFIC, "the group is source-specific, and the join names no source"
         )
     return record
-
-
-def _mapped(ssm: Ssm, group: str) -> Iterable[str]:
-    return (
-        source for mapping in ssm.mappings if ip.parsed(group) in mapping.groups for source in mapping.sources
-    )

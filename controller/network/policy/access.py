@@ -1,19 +1,20 @@
 """Who may send to and receive from which groups, and which ports carry which VLANs."""
 
-from collections.abc import Iterable, Sequence
-from functools import lru_cache, partial
+from collections.abc import Iterable
 
 from controller.config import Config
-from controller.config.hosts import PolicyRule, Ssm
+from controller.config.hosts import Ssm
 from controller.config.values import includes
 from controller.model import Feed, Port, Stream
-from controller.packets import ip
+from controller.network.policy.ranges import Ranges
+from controller.network.policy.rule_index import RuleIndex, index_of
 
 
 class Access:
     def __init__(self, config: Config) -> None:
-        self._policy = config.policy
-        self.is_source_specific = lru_cache(maxsize=2**15)(partial(is_source_specific, config.ssm))
+        self._send, self._receive = index_of(config.policy.send), index_of(config.policy.receive)
+        self._ssm_ranges = _ssm_ranges(config.ssm)
+        self._mappings = Ranges((mapping.groups, mapping.sources) for mapping in config.ssm.mappings)
         self.vlans = {vlan.id: vlan.ports for vlan in config.vlans}
         """The VLANs that are confined to some ports. Every port carries the others."""
         rules = [*config.policy.send, *config.policy.receive]
@@ -28,28 +29,29 @@ class Access:
         """Those of a switch's ports that carry a VLAN."""
         return {number for number in numbers if self.carries(Port(dpid, number), vlan)}
 
+    def is_source_specific(self, group: str) -> bool:
+        return any(self._ssm_ranges.holding(group))
+
+    def mapped_sources(self, group: str) -> frozenset[str]:
+        """What a join that can name no source stands for."""
+        return frozenset().union(*self._mappings.holding(group))
+
     def denies_sending(self, port: Port, stream: Stream | Feed) -> str | None:
         """The rule that denies it, if one does."""
-        return _denial("send", self._policy.send, port, stream.vlan, stream.source, stream.group)
+        return _denial("send", self._send, port, stream.vlan, stream.source, stream.group)
 
     def denies_receiving(self, port: Port, vlan: int, host: str, group: str) -> str | None:
-        return _denial("receive", self._policy.receive, port, vlan, host, group)
+        return _denial("receive", self._receive, port, vlan, host, group)
 
 
 def is_source_specific(ssm: Ssm, group: str) -> bool:
-    address = ip.parsed(group)
-    return any(address in groups for groups in ssm.ranges if groups.version == address.version)
+    return any(_ssm_ranges(ssm).holding(group))
 
 
-def _denial(
-    name: str, rules: Sequence[PolicyRule], port: Port, vlan: int, host: str, group: str
-) -> str | None:
-    for index, rule in enumerate(rules):
-        if (
-            (not rule.ports or includes(rule.ports, port))
-            and (not rule.vlans or vlan in rule.vlans)
-            and (not rule.groups or any(ip.parsed(group) in groups for groups in rule.groups))
-            and (not rule.hosts or any(ip.parsed(host) in hosts for hosts in rule.hosts))
-        ):
-            return f"policy.{name}[{index}]" if rule.action == "deny" else None
-    return None
+def _ssm_ranges(ssm: Ssm) -> Ranges[bool]:
+    return Ranges((groups, True) for groups in ssm.ranges)
+
+
+def _denial(name: str, index: RuleIndex, port: Port, vlan: int, host: str, group: str) -> str | None:
+    place = index.first_match(port, vlan, host, group)
+    return f"policy.{name}[{place}]" if place is not None and index.rules[place].action == "deny" else None

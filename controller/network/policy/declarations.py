@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 from controller.config.routing import Admission
 from controller.model import Feed
-from controller.packets import ip
+from controller.network.policy.ranges import Ranges
 
 
 class Requirement(NamedTuple):
@@ -21,11 +21,14 @@ class Declarations:
 
     def configure(self, settings: Admission) -> None:
         self.settings = settings
-        self._ranges = sorted(settings.streams, key=lambda entry: -entry.groups.prefixlen)
-        self._of_group = lru_cache(maxsize=2**17)(self._look_up)
+        self._ranges = Ranges(
+            (entry.groups, Requirement(round(entry.bandwidth), entry.priority)) for entry in settings.streams
+        )
+        self._of_group = lru_cache(maxsize=2**17)(self._ranges.narrowest)
         self.widest = max((round(entry.bandwidth) for entry in settings.streams), default=0)
 
     def need(self, feed: Feed) -> Requirement | None:
+        """The narrowest range wins."""
         return self._of_group(feed.group) if self._ranges else None
 
     def priority(self, feed: Feed) -> int:
@@ -36,8 +39,3 @@ class Declarations:
         """The rate to which its source is to be held."""
         need = self.need(feed)
         return need.bandwidth if need and self.settings.police else math.inf
-
-    def _look_up(self, group: str) -> Requirement | None:
-        """The narrowest range wins."""
-        entry = next((entry for entry in self._ranges if ip.parsed(group) in entry.groups), None)
-        return Requirement(round(entry.bandwidth), entry.priority) if entry else None

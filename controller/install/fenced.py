@@ -18,6 +18,7 @@ from controller.install.installer import Installer
 from controller.install.switch import Switch
 from controller.model import switch_name
 from controller.model.events import Refused, Reply, RoleReply
+from controller.model.generations import caught_up, generation_id
 from controller.model.messages import (
     ControllerRole,
     Count,
@@ -38,6 +39,8 @@ _POLL_INTERVAL = 1.0
 _UNSEALED_INTERVAL = 10.0
 """How often a standby reads a switch that is never quiet, so that most of its trees are known."""
 _TIMEOUT = 3.0
+_FIRST_PAUSE, _LONGEST_PAUSE = 0.1, 2.0
+"""Before asking again for a role that a switch has withheld more than once."""
 _READ_RATE = 25_000
 """The most rules a second that a standby reads again."""
 _ROLES = "controller roles"
@@ -49,6 +52,10 @@ class _Session:
 
     channel: Channel
     role_xid: int | None = None
+    requested: ControllerRole = ControllerRole.UNCHANGED
+    retry_at: float | None = None
+    """When to start again, if the switch has withheld the role."""
+    pause: float = 0.0
     seal_answer: Answer | None = None
     asked: float = -math.inf
     heard: float = -math.inf
@@ -117,7 +124,10 @@ class FencedInstaller(Installer):
     def tick(self, now: float, busy: bool) -> list[Audit]:
         for dpid, session in self._sessions.items():
             switch = self.switches[dpid]
-            if session.role_xid is not None or session.seal_answer:
+            if session.retry_at is not None:
+                if now >= session.retry_at:
+                    self._request(session, ControllerRole.UNCHANGED, now)
+            elif session.role_xid is not None or session.seal_answer:
                 if now > session.asked + _TIMEOUT:
                     self._request(session, ControllerRole.UNCHANGED, now)
             elif switch.in_touch:
@@ -140,12 +150,12 @@ class FencedInstaller(Installer):
         session.heard = now
         if isinstance(reply, RoleReply | Refused) and reply.xid == session.role_xid:
             session.role_xid = None
-            self._take_role(session, reply, now)
+            self._on_role(session, reply, now)
             return None
         if isinstance(reply, Refused) and "ROLE_REQUEST" in reply.reason:
             return None  # A later request has replaced it.
         if isinstance(reply, Refused) and "IS_SLAVE" in reply.reason and session.role_xid is None:
-            self._request(session, ControllerRole.UNCHANGED, now)
+            self._start_again(session, now)
         audit = super().handle(reply, now)
         if (answer := session.seal_answer) and answer.when is not None:
             session.seal_answer = None
@@ -162,10 +172,25 @@ class FencedInstaller(Installer):
                 session.seal, session.changed = None, now
         return super().flush(packets, now)
 
-    def _request(self, session: _Session, role: ControllerRole, now: float) -> None:
-        session.role_xid = session.channel.send(RoleRequest(role, self.generation))
-        session.seal_answer, session.asked = None, now
+    def _request(self, session: _Session, role: ControllerRole, now: float, held: int = 0) -> None:
+        """A standby repeats the id that the switch has `held`, so that it never shuts out the leader."""
+        sent = generation_id(self.generation) if self.is_leader else held
+        session.role_xid = session.channel.send(RoleRequest(role, sent))
+        session.requested, session.retry_at, session.seal_answer, session.asked = role, None, None, now
         self._active.add(session.channel.dpid)
+
+    def _start_again(self, session: _Session, now: float) -> None:
+        """The first time at once, and then ever more slowly."""
+        if session.retry_at is not None:
+            return
+        pause, session.pause = session.pause, min(max(2 * session.pause, _FIRST_PAUSE), _LONGEST_PAUSE)
+        if pause:
+            session.retry_at = now + pause
+        else:
+            self._request(session, ControllerRole.UNCHANGED, now)
+        if pause < session.pause == _LONGEST_PAUSE:
+            message = "switch %s keeps withholding this controller's role; asking again every %g s"
+            log.warning(message, switch_name(session.channel.dpid), _LONGEST_PAUSE)
 
     def _ask_for_seal(self, session: _Session, now: float) -> None:
         session.seal_answer, session.asked = session.channel.ask(Count(SEAL.table, SEAL.match)), now
@@ -176,23 +201,32 @@ class FencedInstaller(Installer):
         session.channel.send_changes(([change],), (), now)
         self._active.add(session.channel.dpid)
 
-    def _take_role(self, session: _Session, reply: RoleReply | Refused, now: float) -> None:
+    def _on_role(self, session: _Session, reply: RoleReply | Refused, now: float) -> None:
         wanted = ControllerRole.MASTER if self.is_leader else ControllerRole.SLAVE
         if isinstance(reply, Refused):
             if "STALE" in reply.reason:
-                self._request(session, ControllerRole.UNCHANGED, now)
+                self._start_again(session, now)
             else:
                 log.error("switch %s is left out: it lacks %s", switch_name(reply.dpid), _ROLES)
                 self.switches[reply.dpid].lacks = _ROLES
             return
-        self.is_deposed |= self.is_leader and reply.generation > self.generation
-        self.generation = max(self.generation, reply.generation)
+        # A switch that has seen no generation shows 0 too, so 0 counts only once the switch has refused ours.
+        if reply.generation or session.pause:
+            old, self.generation = self.generation, caught_up(self.generation, reply.generation)
+            self.is_deposed |= self.is_leader and self.generation > old
         if self.is_deposed:
             return
-        if reply.role is not wanted:
-            self._request(session, wanted, now)
-        elif not session.channel.is_read_only:
-            self.audit(reply.dpid, now)
+        if reply.role is wanted:
+            self._on_granted(session, now)
+        elif session.requested is wanted:
+            self._start_again(session, now)
+        else:
+            self._request(session, wanted, now, reply.generation)
+
+    def _on_granted(self, session: _Session, now: float) -> None:
+        session.pause = 0.0
+        if not session.channel.is_read_only:
+            self.audit(session.channel.dpid, now)
         else:
             if self.is_leader:
                 # It began before the old leader was shut out.

@@ -30,7 +30,7 @@ class Roles:
             return None
         role, generation = struct.unpack("!I4xQ", data[8:])
         if role in (MASTER, SLAVE):
-            if generation < (self.generation or 0):
+            if self.generation is not None and (generation - self.generation) % 2**64 >= 2**63:
                 return _error(data, STALE)
             self.generation = generation
             self.forget(controller)

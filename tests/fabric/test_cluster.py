@@ -5,7 +5,7 @@ import pytest
 from controller.rules.layout import TREE_GROUPS
 from controller.rules.notes import SEAL
 from tests.fabric.cluster import ClusterWorld
-from tests.fabric.roles import ROLE_REQUEST
+from tests.fabric.roles import ROLE_REQUEST, UNCHANGED
 from tests.fabric.switch import MULTIPART
 from tests.fabric.world import World
 
@@ -108,6 +108,76 @@ def test_a_leader_of_an_earlier_generation_than_a_switch_knows_never_writes_to_i
     world.run(1)
     assert world.pipeline.is_deposed()
     assert (world.pipeline.standing(world.now).generation, world.writers) == (7, [])
+
+
+def role_requests(world, dpid, distort=lambda data: data):
+    """Those that a switch gets from now on."""
+    requests, answer = [], world.roles[dpid].answer
+
+    def note(member, data):
+        if data[1] != ROLE_REQUEST:
+            return answer(member, data)
+        requests.append(data)
+        assert len(requests) < 200, "the controllers never let up"
+        return answer(member, distort(data))
+
+    world.roles[dpid].answer = note
+    return requests
+
+
+@pytest.mark.parametrize(
+    ("first", "held", "most_leaders"),
+    [
+        (1, [2**64 - 5, None, 0, 1], 1),
+        (2**63 + 9, [None] * 4, 3),
+        (2**64, [2**64 - 2, None, None, None], 1),
+        (2**64 - 9, [5, None, None, None], 2),
+        (2**64 - 9, [0, None, None, None], 2),
+        (1, [2**63, None, None, None], 3),
+        (1, [2**63 + 1, 1, 1, 1], 4),
+        (1, [1, 2**64 // 3, 2**65 // 3, None], 6),
+    ],
+)
+def test_generations_are_compared_as_the_switches_do_however_they_wrap_round(first, held, most_leaders):
+    world = ClusterWorld(start=False)
+    for dpid, generation in zip(world.switches, held, strict=True):
+        world.roles[dpid].generation = generation
+    world.generation, requests = first - 1, role_requests(world, 1)
+    for _ in range(most_leaders):
+        world.start(survives=False)
+        world.run(0.5)
+        if not world.pipeline.is_deposed():
+            break
+        world.generation = world.pipeline.standing(world.now).generation
+    world.stream([3])
+    assert world.reached() == [3]
+    assert {(roles.master, roles.generation) for roles in world.roles.values()} == {
+        (world.leader, world.generation % 2**64)
+    }
+    assert len(requests) <= 8 * most_leaders
+
+
+@pytest.mark.parametrize(
+    "distort",
+    [
+        lambda data: data[:16] + (2**63 + 9).to_bytes(8),
+        lambda data: data[:8] + UNCHANGED.to_bytes(4) + data[12:],
+    ],
+    ids=["it calls every generation stale", "it grants no role"],
+)
+def test_a_switch_that_withholds_a_role_is_asked_ever_more_slowly_until_it_relents(distort, caplog):
+    world, is_stubborn = ClusterWorld(start=False), True
+    world.roles[4].generation = 1
+    requests = role_requests(world, 4, lambda data: distort(data) if is_stubborn else data)
+    world.start()
+    world.run(5)
+    requests.clear()
+    world.run(10)
+    assert 0 < len(requests) <= 2 * 2 * 5, "two members, two requests a try, a try every 2 s"
+    assert caplog.text.count("switch 4 keeps withholding this controller's role") == 2
+    is_stubborn = False
+    world.run(2.5)
+    assert world.view("status")["switches"] == 4
 
 
 @pytest.mark.parametrize("steps", range(0, 64, 4))

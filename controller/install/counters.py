@@ -1,11 +1,12 @@
 """Reading the counters of ports and streams, in rounds."""
 
 import math
-from collections.abc import Container
+from collections.abc import Container, Set
+from weakref import WeakKeyDictionary
 
-from controller.install.channel import Answer
+from controller.install.channel import Answer, Channel
 from controller.install.installer import Installer
-from controller.model import Port
+from controller.model import Feed, Port
 from controller.model.feedback import CounterReading
 from controller.model.messages import Count, Request
 from controller.rules.layout import Table
@@ -18,29 +19,44 @@ _QUESTIONS: list[Request | Count] = [Request.PORT_COUNTERS, Count(Table.SOURCES)
 class CounterPoller:
     def __init__(self, installer: Installer) -> None:
         self._installer = installer
-        self._awaited: list[tuple[int, Answer]] = []
+        self._awaited: list[tuple[Channel, Request | Count, Answer]] = []
+        self._listed: WeakKeyDictionary[Channel, Set[Feed]] = WeakKeyDictionary()
+        """The feeds in each connection's last reading."""
         self._give_up_at = self._next_round = -math.inf
 
     def tick(self, period: float, roots: Container[int], now: float) -> tuple[list[CounterReading], bool]:
         """Returns the readings that have come, and whether they end a round. `roots` have sources."""
         awaited, self._awaited, budget, readings = self._awaited, [], _COUNTERS_A_TICK, []
-        for dpid, answer in awaited:
+        for channel, question, answer in awaited:
             if answer.when is not None and budget > 0:
                 budget -= len(answer.sent) + len(answer.flows)
-                readings.append(_reading(dpid, answer, answer.when))
+                readings.append(self._reading(channel, question, answer, answer.when))
             elif answer.when is not None or now < self._give_up_at:
-                self._awaited.append((dpid, answer))
+                self._awaited.append((channel, question, answer))
         if not awaited and now >= self._next_round:
             self._give_up_at = now + period / 2
             self._next_round = max(self._next_round + period, now + 0.9 * period)
-            asked = (
-                (dpid, q) for dpid in self._installer.switches for q in _QUESTIONS[: 1 + (dpid in roots)]
-            )
-            self._awaited = [(dpid, new) for dpid, q in asked if (new := self._installer.ask(dpid, q))]
+            self._ask(roots)
         return readings, bool(awaited and not self._awaited)
 
+    def _ask(self, roots: Container[int]) -> None:
+        for dpid, switch in self._installer.switches.items():
+            if channel := switch.channel:
+                for question in _QUESTIONS[: 1 + (dpid in roots or channel not in self._listed)]:
+                    if answer := self._installer.ask(dpid, question):
+                        self._awaited.append((channel, question, answer))
 
-def _reading(dpid: int, answer: Answer, when: float) -> CounterReading:
-    entries = ((read_entry(dpid, flow), octets, age) for flow, _, octets, age in answer.flows)
-    feeds = {entry.feed: (octets, age) for entry, octets, age in entries if entry and octets is not None}
-    return CounterReading(when, {Port(dpid, number): octets for number, octets in answer.sent}, feeds)
+    def _reading(
+        self, channel: Channel, question: Request | Count, answer: Answer, when: float
+    ) -> CounterReading:
+        """A flow that is written again keeps its count but not its age. So only a new one's age is believed.
+
+        For any other, it is given as infinite.
+        """
+        dpid, known, feeds = channel.dpid, self._listed.get(channel), {}
+        for flow, _, octets, age in answer.flows:
+            if octets is not None and (entry := read_entry(dpid, flow)):
+                feeds[entry.feed] = octets, math.inf if known is None or entry.feed in known else age
+        if isinstance(question, Count):
+            self._listed[channel] = set(feeds)
+        return CounterReading(when, {Port(dpid, number): octets for number, octets in answer.sent}, feeds)

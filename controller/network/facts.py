@@ -107,7 +107,9 @@ class Network:
         self.discovery.set_absent(dpid, absent)
         for port in self.ports.having(dpid, *_HOST_ROLES) if absent else ():
             self.membership.pause(port)
-        if not absent:
+        if absent:
+            self.traffic.on_interruption(dpid, now)
+        else:
             self._resume(dpid, now)
         return True
 
@@ -159,7 +161,7 @@ class Network:
         feeds, groups = self.sources.take_changed(), self.membership.take_changed(now)
         for feed in feeds:
             if feed not in self.sources.locations:
-                self.traffic.feeds.pop(feed, None)
+                self.traffic.forget(feed)
         routers = self.membership.take_routers()
         feeds += [feed for group in groups for feed in self.sources.of_group(group)]
         feeds += [feed for vlan in {i.vlan for i in routers} for feed in self.sources.in_vlan(vlan)]
@@ -209,7 +211,7 @@ class Network:
         for table in (self.learning, self.refusals, self.punts) if role is not Role.PROBING else ():
             table.forget_port(port)
         if role is Role.DOWN:
-            self.traffic.ports.pop(port, None)
+            self.traffic.forget(port)
 
     def _resume(self, dpid: int, now: float) -> None:
         for port in self.ports.having(dpid, *_HOST_ROLES):

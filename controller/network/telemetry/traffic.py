@@ -2,12 +2,13 @@
 
 import math
 from collections.abc import Collection, Container
-from typing import NamedTuple
+from typing import NamedTuple, TypeVar
 
 from controller.config.routing import Costs
 from controller.model import Feed, Port
 from controller.model.feedback import CounterReading
 
+_Counted = TypeVar("_Counted", Port, Feed)
 _STREAMS_AN_INTERVAL = 2000
 """With more streams than this, the counters are read less often."""
 
@@ -24,6 +25,8 @@ class Rate(NamedTuple):
 
 
 class Traffic:
+    """A rate takes two readings on one connection, unless the counter is known to have just begun."""
+
     def __init__(self, settings: Costs) -> None:
         self.settings = settings
         self.period = settings.interval
@@ -31,6 +34,9 @@ class Traffic:
         self.ports: dict[Port, Rate] = {}
         self.feeds: dict[Feed, Rate] = {}
         """As they come in, before any meter."""
+        self._baselines: dict[Port | Feed, tuple[int, float]] = {}
+        """The count, and its time, of each that has been read once and so has no rate yet."""
+        self._interrupted: dict[int, float] = {}
 
     def weight(self, seconds: float) -> float:
         """How much a sample counts that covers this much time."""
@@ -42,21 +48,34 @@ class Traffic:
     def take(self, reading: CounterReading, feeds: Container[Feed]) -> None:
         when = reading.when
         for port, octets in reading.ports.items():
-            self.ports[port] = self._next(self.ports.get(port), octets, when) or Rate(
-                0.0, 0.0, octets, when, when
-            )
+            self._count(self.ports, port, port.dpid, octets, when)
         for feed, (octets, age) in reading.feeds.items():
-            if feed in feeds:
-                # A new flow counts from nothing, so its first reading is already a rate.
-                first, rate = (
-                    8 * octets / max(age, self.period),
-                    self._next(self.feeds.get(feed), octets, when),
-                )
-                self.feeds[feed] = rate or Rate(first, first, octets, when, when)
+            if feed in feeds and age < math.inf:
+                first = 8 * octets / max(age, self.period)
+                self.feeds[feed] = Rate(first, first, octets, when, when)
+            elif feed in feeds:
+                self._count(self.feeds, feed, feed.port.dpid, octets, when)
 
-    def _next(self, last: Rate | None, octets: int, when: float) -> Rate | None:
-        if last is None or octets < last.octets or when <= last.when:
-            return None
-        latest = 8 * (octets - last.octets) / (when - last.when)
-        smoothed = last.smoothed + self.weight(when - last.when) * (latest - last.smoothed)
-        return Rate(latest, smoothed, octets, when, when if latest else last.active)
+    def on_interruption(self, dpid: int, now: float) -> None:
+        """A switch is out of touch, and may come back with other counters."""
+        self._interrupted[dpid] = now
+
+    def forget(self, counted: Port | Feed) -> None:
+        self._baselines.pop(counted, None)
+        if isinstance(counted, Port):
+            self.ports.pop(counted, None)
+        else:
+            self.feeds.pop(counted, None)
+
+    def _count(self, rates: dict[_Counted, Rate], key: _Counted, dpid: int, octets: int, when: float) -> None:
+        last, baseline = rates.get(key), self._baselines.pop(key, (0, -math.inf))
+        before, then = (last.octets, last.when) if last else baseline
+        active = last.active if last and octets == before else when
+        if octets >= before and self._interrupted.get(dpid, -math.inf) < then < when:
+            latest = 8 * (octets - before) / (when - then)
+            smoothed = last.smoothed + self.weight(when - then) * (latest - last.smoothed) if last else latest
+            rates[key] = Rate(latest, smoothed, octets, when, active)
+        elif last:
+            rates[key] = last._replace(octets=octets, when=when, active=active)
+        else:
+            self._baselines[key] = octets, when

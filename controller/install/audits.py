@@ -149,6 +149,7 @@ class Auditor:
         switch.can_fail_over = bool(
             features and features.chaining and GroupType.FAST_FAILOVER in features.group_types
         )
+        switch.can_select = bool(features and GroupType.SELECT in features.group_types)
         meters = reading.meter_features
         switch.meters = meters if meters and meters.meters and Request.METERS not in reading.refused else None
         return lacks is None

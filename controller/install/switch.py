@@ -21,6 +21,7 @@ class Switch:
     """Its rules have been in our hands, on this connection or an earlier one."""
     silent: bool = False
     can_fail_over: bool = False
+    can_select: bool = False
     meters: MeterFeaturesRead | None = None
     refused_meters: set[int] = field(default_factory=set)
     """Flows do without these, for as long as the connection lasts."""

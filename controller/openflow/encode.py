@@ -4,7 +4,7 @@ from functools import lru_cache
 from struct import Struct, pack
 from typing import Any
 
-from controller.model.flows import ANY, CONTROLLER, Action, Bucket, Flow, Group, Match, Meter, Rule
+from controller.model.flows import ANY, CONTROLLER, Action, Bucket, Flow, Group, GroupType, Match, Meter, Rule
 from controller.model.messages import Body, Count, Delete, Message, PacketOut, Put, Request, RoleRequest
 from controller.openflow import wire
 from controller.openflow.wire import FIELDS, TLV, Act, Instruction, Part, Type
@@ -65,7 +65,7 @@ def _flow_deletion(flow: Flow) -> tuple[Type, bytes]:
 def _put(rule: Rule, replaces: bool) -> tuple[Type, bytes]:
     command = _MODIFY if replaces else _ADD
     if isinstance(rule, Group):
-        return _GROUP_MOD, _group_head(command, rule.type, rule.id) + _buckets(rule.buckets)
+        return _GROUP_MOD, _group_head(command, rule.type, rule.id) + _buckets(rule.buckets, rule.type)
     assert isinstance(rule, Meter)
     flags = _BURST | (_PACKETS if rule.counts_packets else _KILOBITS)
     return Type.METER_MOD, pack("!HHIHHII4x", command, flags, rule.id, _DROP, 16, rule.rate, rule.burst)
@@ -110,14 +110,15 @@ def _instructions(flow: Flow) -> bytes:
 
 
 @lru_cache(maxsize=4096)
-def _buckets(buckets: tuple[Bucket, ...]) -> bytes:
-    return b"".join(map(_bucket, buckets))
+def _buckets(buckets: tuple[Bucket, ...], kind: GroupType) -> bytes:
+    weight = int(kind == GroupType.SELECT)
+    return b"".join([_bucket(bucket, weight) for bucket in buckets])
 
 
 @lru_cache(maxsize=4096)
-def _bucket(bucket: Bucket) -> bytes:
+def _bucket(bucket: Bucket, weight: int) -> bytes:
     actions = b"".join(map(_action, bucket.actions))
-    return wire.BUCKET.pack(wire.BUCKET.size + len(actions), 0, bucket.watch_port, ANY) + actions
+    return wire.BUCKET.pack(wire.BUCKET.size + len(actions), weight, bucket.watch_port, ANY) + actions
 
 
 @lru_cache(maxsize=4096)

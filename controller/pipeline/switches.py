@@ -2,6 +2,7 @@
 
 import logging
 from collections.abc import Iterable, Set
+from functools import cache
 
 from controller.install import Installer
 from controller.install.audits import Audit
@@ -99,8 +100,11 @@ class Switches:
 
     def renew(self, switches: Iterable[int]) -> None:
         """Work out all of these switches' own rules again."""
-        rules = list(fixed_rules(self._hosts.enabled, self._network.access))
+        rules_for = cache(
+            lambda can_select: list(fixed_rules(self._hosts.enabled, self._network.access, can_select))
+        )
         for dpid in switches:
+            rules = rules_for(self._installer.switches[dpid].can_select)
             self._installer.want((_FIXED, dpid), ((dpid, rule) for rule in rules))
             self.touched.add(dpid)
 

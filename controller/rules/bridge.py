@@ -8,11 +8,10 @@ from controller.network.policy import Access, Punt
 from controller.packets.segment_probes import BRIDGE_GROUP
 from controller.routing.spanning_tree import flood_ports
 from controller.routing.unicast import HostRoute
-from controller.rules.layout import ANY_MULTICAST, GROUP_BIT, TAGGED, Priority, Table, vid
+from controller.rules.layout import ANY_MULTICAST, ANY_UNICAST, TAGGED, Priority, Table, vid
 from controller.rules.punts import punting
 from controller.rules.tags import entering
 
-_UNICAST = "00:00:00:00:00:00", GROUP_BIT
 _RESERVED = "01:80:c2:00:00:00", "ff:ff:ff:ff:ff:f0"
 """No bridge forwards these (IEEE 802.1D)."""
 
@@ -33,7 +32,9 @@ def bridge_rules(
         elif number in spanning:
             yield Flow(Table.ADMIT, Priority.LOW, match(in_port=number), goto=Table.FORWARD)
         elif role is Role.TRUNK:
-            yield Flow(Table.ADMIT, Priority.LOW, match(in_port=number, eth_dst=_UNICAST), goto=Table.FORWARD)
+            yield Flow(
+                Table.ADMIT, Priority.LOW, match(in_port=number, eth_dst=ANY_UNICAST), goto=Table.FORWARD
+            )
     flood = tuple(map(output, flood_ports(roles, spanning)))
     yield Flow(Table.FORWARD, Priority.LOW, match(eth_dst=ANY_MULTICAST), flood)
     for vlan, members in vlans.items():

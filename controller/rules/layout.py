@@ -10,11 +10,14 @@ TAGGED_LABELS = LABELS // 2
 """A tagged stream's label has this bit set."""
 TREE_GROUPS = range(0xFD000000, 0xFD000000 + LABELS)
 FAILOVER_GROUPS = range(0xFE000000, 0xFF000000)
+REPARSE_GROUP = FAILOVER_GROUPS.start
+"""It would protect port 0, which no switch has."""
 METERS = range(20_000, 60_000)
 """Within what Open vSwitch's datapaths accept."""
 
 GROUP_BIT = "01:00:00:00:00:00"
 ANY_MULTICAST = GROUP_BIT, GROUP_BIT
+ANY_UNICAST = "00:00:00:00:00:00", GROUP_BIT
 ANY_LABEL = "0f:fd:5d:00:00:00", "ff:ff:ff:00:00:00"
 PLAIN_LABEL = "0f:fd:5d:00:00:00", "ff:ff:ff:80:00:00"
 TAGGED_LABEL = "0f:fd:5d:80:00:00", "ff:ff:ff:80:00:00"

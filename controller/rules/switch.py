@@ -21,7 +21,7 @@ _ROUTED_SCOPES = [
 """Scopes 3 to 15, as prefixes: some switches take no other mask."""
 
 
-def fixed_rules(bridging: bool, access: Access) -> Iterator[Flow]:
+def fixed_rules(bridging: bool, access: Access, can_select: bool = False) -> Iterator[Rule]:
     table = Table.CLASSIFY
     yield UNLIMITED
     yield punting(
@@ -40,7 +40,7 @@ def fixed_rules(bridging: bool, access: Access) -> Iterator[Flow]:
     for kind in mld.TYPES:
         fields = match(eth_type=ethernet.IPV6, ip_proto=ipv6.ICMPV6, icmpv6_type=kind)
         yield punting(table, Priority.MEMBERSHIP, fields, Punt.CONTROL)
-    yield from tag_rules(access)
+    yield from tag_rules(access, can_select)
     for scopes in _ROUTED_SCOPES:
         yield from entering(
             Priority.MULTICAST, Table.SOURCES, access, eth_type=ethernet.IPV6, ipv6_dst=scopes

@@ -36,9 +36,6 @@ def ids(frame):
 def start(multicast_lab, limit, config):
     lab = multicast_lab("ring", config)
     lab.run(None, "ovs-vsctl", "set", "Open_vSwitch", ".", f"other_config:vlan-limit={limit}")
-    if limit == 2 and "vlans" in config:
-        # As docs/networks.md tells operators to.
-        lab.run(None, "ovs-appctl", "upcall/disable-megaflows")
     return lab, *(Wire(lab, host) for host in ("h1", "h2", "h3"))
 
 

@@ -41,7 +41,11 @@ def _follow(client: Client, as_json: bool, query: dict[str, Any]) -> NoReturn:
 @click.command()
 @click.argument("view", type=click.Choice(list(LAYOUTS), case_sensitive=False), default="status")
 @click.option("--group", help="Only this group's, for groups, streams, trees and events.")
+@click.option("--source", help="With --group, only this source's, for streams, trees and events.")
 @click.option("--switch", help="Only the events at this switch.")
+@click.option("--port", help="Only the events at this port, such as 1:3, or on its cable.")
+@click.option("--before", type=int, metavar="ID", help="Only the events before the one with this id.")
+@click.option("--fold", is_flag=True, help="One line for what one cause did to many streams.")
 @click.option(
     "--since", metavar="TIME", help="Only the events since a time ago, such as 10min, or since a date."
 )
@@ -54,15 +58,23 @@ def show(
     switch: str | None = None,
     since: str | None = None,
     follow: bool = False,
+    source: str | None = None,
+    port: str | None = None,
+    before: int | None = None,
+    fold: bool = False,
     **connection: Any,
 ) -> None:
     """Ask a running controller what it knows."""
     client = Client(**connection)
-    if view != "events" and (switch or since or follow):
-        raise click.UsageError("--switch, --since and --follow are for events")
+    if view != "events" and (switch or port or since or before is not None or fold or follow):
+        raise click.UsageError("--switch, --port, --since, --before, --fold and --follow are for events")
+    if follow and before is not None:
+        raise click.UsageError("--follow waits for new events, so it does not go with --before")
+    query = {"group": group, "source": source, "switch": switch, "port": port, "since": since}
+    query["fold"] = "true" if fold else None
     if follow:
-        _follow(client, as_json, {"group": group, "switch": switch, "since": since})
-    answer = client.get(view, group=group, switch=switch, since=since, limit=_ALL if since else None)
+        _follow(client, as_json, query)
+    answer = client.get(view, before=before, limit=_ALL if since else None, **query)
     if as_json:
         click.echo(json.dumps(answer, indent=1))
         return

@@ -172,15 +172,23 @@ paths:
     get:
       parameters:
         - {name: after, in: query, description: An event's id., schema: {type: integer}}
+        - {name: before, in: query, description: "An event's id. For the page before, give the id of the first row that you have.", schema: {type: integer}}
+        - {name: fold, in: query, description: Give one row for what one cause did to four or more streams., schema: {type: boolean}}
+        - {name: line, in: query, description: "The id of a folded row, to get its events. Keep the other filters.", schema: {type: integer}}
+        - {name: port, in: query, description: "Such as 1:3. A cable is named by the port at either end.", schema: {type: string}}
         - {name: since, in: query, description: "A time ago such as 10min, or a date in ISO 8601.", schema: {type: string}}
         - {name: wait, in: query, description: "If none matches, the seconds to wait for one.", schema: {type: number, maximum: 60}}
         - *switch
         - *group
+        - {<<: *source, description: Needs `group`. The log's lines about the group are kept.}
+        - {<<: *vlan, description: Needs `group`.}
         - *limit
       responses:
         "200":
           description: The latest that match, by default 1,000, oldest first. Ids go on through restarts.
-          content: {application/json: {schema: {type: array, items: {$ref: "#/components/schemas/Event"}}}}
+          content:
+            application/json:
+              schema: {type: array, items: {anyOf: [{$ref: "#/components/schemas/Event"}, {$ref: "#/components/schemas/FoldedEvents"}]}}
         default: *error
   /api/v1/trace:
     get:
@@ -461,6 +469,16 @@ components:
             joined: *ports
             left: *ports
             seconds: {type: [number, "null"], description: From the decision until the switches confirmed it. Null if they had not.}
+    FoldedEvents:
+      type: object
+      description: Only with `fold`. It has the id and the time of its newest event.
+      properties:
+        id: *whole
+        time: {type: string, format: date-time}
+        level: *text
+        message: *text
+        change: {type: "null"}
+        folded: {type: object, properties: {events: *whole, streams: *whole, first_id: *whole}}
     Outcome:
       type: object
       properties: &outcome

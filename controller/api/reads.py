@@ -11,7 +11,7 @@ from pydantic import Field
 
 from controller.api import rates, views
 from controller.api.cluster import report
-from controller.api.events import EventQuery, find_events
+from controller.api.events import EventQuery, event_rows
 from controller.api.history import History
 from controller.api.service import ClusterSource, Service
 from controller.api.trace import Question, Trace
@@ -81,8 +81,8 @@ def reads(
 
     @routes.get("/events")
     def events() -> ResponseReturnValue:
-        found = find_events(history, check(EventQuery, flask.request.args.to_dict()))
-        return [event.row(service.pipeline.network.naming) for event in found]
+        query = check(EventQuery, flask.request.args.to_dict())
+        return event_rows(history, query, service.pipeline.network.naming)
 
     @routes.get("/load")
     def load() -> ResponseReturnValue:

@@ -37,10 +37,12 @@ class TreeChange(NamedTuple):
     seconds: float | None = None
     """Until the switches confirmed it. None if they had not, by the next change or after some seconds."""
 
-    def switches(self) -> set[int]:
+    def ports(self) -> set[Port]:
         links = [*self.gained, *self.lost, *filter(None, [self.subject])]
-        ports = [self.feed.port, *self.joined, *self.left, *(end for link in links for end in link)]
-        return {port.dpid for port in ports}
+        return {self.feed.port, *self.joined, *self.left, *(end for link in links for end in link)}
+
+    def switches(self) -> set[int]:
+        return {port.dpid for port in self.ports()}
 
     def __str__(self) -> str:
         parts = [f"{self.cause}{f' of link {self.subject}' if self.subject else ''}"]

@@ -7,7 +7,7 @@ from typing import Any
 
 from controller.config.directory import Directory
 from controller.config.names import Names, check_name
-from controller.model import LOCAL
+from controller.model import LOCAL, Port
 from controller.model.events import PortInfo
 
 _DPID = "[0-9a-f]{16}|[0-9]{1,5}"
@@ -82,6 +82,14 @@ class Naming(Directory):
         """
         return {
             _number(given) for found in _MENTION.finditer(text) if (given := found["switch"] or found["dpid"])
+        }
+
+    @staticmethod
+    def ports_in(text: str) -> set[Port]:
+        return {
+            Port(_number(found["dpid"]), LOCAL if found["port"] == "local" else int(found["port"]))
+            for found in _MENTION.finditer(text)
+            if found["dpid"]
         }
 
 

@@ -5,13 +5,14 @@ import fcntl
 import json
 import logging
 import os
+import re
 import time
 from collections.abc import Callable, Iterator
 from functools import cache
 from pathlib import Path
 from typing import Any
 
-from controller.api.history import MOST_EVENTS, Event, History
+from controller.api.history import MOST_EVENTS, ROUTINE, Event, History
 from controller.model import Feed, Link, Port
 from controller.model.changes import Cause, TreeChange
 
@@ -21,6 +22,7 @@ MAX_BYTES = 8 * 2**20
 _PERIOD, _EVENTS_A_PERIOD = 0.2, 400
 """A burst of changes is written slowly, so that writing takes little time from the routing that made it."""
 _VERSION = 1
+_ROUTINE = re.compile(f'"level":"({"|".join(ROUTINE)})"'.encode())
 
 
 class HistoryFile:
@@ -38,7 +40,8 @@ class HistoryFile:
             os.open(self._path.with_suffix(".lock"), os.O_CREAT, 0o600), fcntl.LOCK_EX | fcntl.LOCK_NB
         )
         lines, events, link = [*_lines(self._older), *_lines(self._path)], dict[int, Event](), cache(_link)
-        for line in lines[-MOST_EVENTS:]:
+        old_warnings = [line for line in lines[:-MOST_EVENTS] if not _ROUTINE.search(line)]
+        for line in old_warnings + lines[-MOST_EVENTS:]:
             # A crash or a full disk leaves part of a line.
             with contextlib.suppress(ValueError, TypeError, KeyError, OverflowError, RecursionError):
                 event = _decode(json.loads(line), link)
@@ -84,16 +87,17 @@ def _lines(path: Path) -> Iterator[bytes]:
 def _encode(event: Event) -> dict[str, Any]:
     kind = "change" if isinstance(event.text, TreeChange) else "message"
     fields = {"version": _VERSION, "id": event.id, "time": event.time, "level": event.level}
-    return fields | {kind: event.text, "switches": sorted(event.mentioned)}
+    ports = {port for port in event.mentioned if isinstance(port, Port)}
+    return fields | {kind: event.text, "switches": sorted(event.mentioned - ports), "ports": sorted(ports)}
 
 
 def _decode(fields: dict[str, Any], link: Callable[..., Link]) -> Event:
     if fields["version"] != _VERSION or not 0 <= float(fields["time"]) < 2**34:
         raise ValueError
     text = _change(fields["change"], link) if "change" in fields else str(fields["message"])
-    return Event(
-        int(fields["id"]), float(fields["time"]), str(fields["level"]), text, frozenset(fields["switches"])
-    )
+    ports = [_port(*each) for each in fields.get("ports", ())]
+    mentioned = frozenset[int | Port]([*map(int, fields["switches"]), *ports])
+    return Event(int(fields["id"]), float(fields["time"]), str(fields["level"]), text, mentioned)
 
 
 def _change(fields: list[Any], link: Callable[..., Link]) -> TreeChange:

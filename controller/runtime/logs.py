@@ -78,9 +78,8 @@ class LogBuffer(logging.Handler):
                 text = printable(self.format(record))
                 # Another app's numbers may mean anything.
                 named = naming.in_text(text) if record.name.startswith("controller.") else text
-                kept = self.history.add(
-                    record.created, record.levelname.lower(), named, naming.switches_in(text)
-                )
+                mentioned = naming.switches_in(text) | naming.ports_in(text)
+                kept = self.history.add(record.created, record.levelname.lower(), named, mentioned)
             if skipped is None:
                 continue
             event = kept.row(naming, with_change=self._as_json)

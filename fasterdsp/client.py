@@ -83,7 +83,10 @@ class Client(NamedTuple):
         except json.JSONDecodeError:
             raise NoAnswerError(f"what answers at {self.url} is not fasterdsp") from None
         except (OSError, ValueError, http.client.HTTPException) as error:
-            raise NoAnswerError(f"no controller answers at {self.url}: {error}") from None
+            from controller.config.tls import certificate_advice
+
+            cause = f"{error}{certificate_advice(str(error))}"
+            raise NoAnswerError(f"no controller answers at {self.url}: {cause}") from None
         leader = response.getheader("Location", "").partition("/api/v1/")[0]
         # The token is never taken from TLS into the clear.
         if response.status == http.client.TEMPORARY_REDIRECT and may_follow and leader.startswith(url.scheme):

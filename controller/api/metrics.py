@@ -10,6 +10,7 @@ from prometheus_client.registry import Collector
 
 from controller.api import metrics_each, views
 from controller.api.service import ClusterSource, Service
+from controller.config.running import Settings
 from controller.network.policy import Reason
 from controller.routing.view import proved_gap
 
@@ -32,8 +33,10 @@ _GAUGES = {
 
 
 class Metrics(Collector):
-    def __init__(self, service: Service, cluster: ClusterSource | None = None) -> None:
-        self._service, self._cluster = service, cluster
+    def __init__(
+        self, service: Service, cluster: ClusterSource | None = None, settings: Settings | None = None
+    ) -> None:
+        self._service, self._cluster, self._settings = service, cluster, settings
         self._registry = registry = CollectorRegistry()
         self._histograms = {
             name: Histogram(f"fasterdsp_{name}_seconds", text, buckets=_BUCKETS, registry=registry)
@@ -87,12 +90,24 @@ class Metrics(Collector):
         yield _gauge("leader", "1 if this controller leads, and 0 on a standby.", status["role"] == "leader")
         if self._cluster:
             yield from _of_cluster(self._cluster.report)
-        yield _gauge("warnings", "The warnings in the status.", len(status["warnings"]))
+        of_disk, of_state = (self._settings.warnings, self._settings.fault) if self._settings else ([], None)
+        yield _gauge("warnings", "The warnings in the status.", len(status["warnings"]) + len(of_disk))
+        text = "0 if the state directory takes no writes, or what is stored cannot be used."
+        yield _gauge("state_writable", text, not (of_disk or of_state))
         naming, shown = pipeline.network.naming, list(by_feed)[: pipeline.config.api.stream_metrics]
         yield _gauge("streams_without_metrics", "Those past api.stream_metrics.", len(routes) - len(shown))
-        yield from metrics_each.of_switches(self._rows("switches"), naming)
+        yield from metrics_each.of_switches(self._switches(status["role"] == "leader"), naming)
         yield from metrics_each.of_links(self._rows("links") + self._rows("failed-links"), by_feed, naming)
         yield from metrics_each.of_streams(self._rows("streams", shown), by_feed, naming)
+
+    def _switches(self, is_leader: bool) -> list[dict[str, Any]]:
+        """A standby manages no switch, so those that answer it count as up."""
+        rows, cluster = self._rows("switches"), self._cluster
+        for row in rows:
+            if cluster:
+                row["name"] = cluster.switches.get(row["dpid"])
+                row["in_touch"] |= not is_leader and row["dpid"] in cluster.answering
+        return rows
 
     def _rows(self, name: str, keys: list[Any] | None = None) -> list[dict[str, Any]]:
         view, service = views.VIEWS[name], self._service

@@ -33,7 +33,7 @@ _LINKS: _Gauges = {
     "streams": ("The streams whose trees use the link.", lambda row: row["streams"]),
 }
 _SWITCHES: _Gauges = {
-    "up": ("1 if the switch is in touch.", lambda row: row["in_touch"]),
+    "up": ("1 if the switch is in touch, or answers this standby.", lambda row: row["in_touch"]),
     "rules": ("Our flows, group entries and meters in the switch.", lambda row: row["rules"]),
     "refused_rules": ("The rules that the switch is refusing.", lambda row: row["refused_rules"]),
     "drained": ("1 if the switch is drained.", lambda row: row["drained"]),
@@ -60,9 +60,11 @@ def of_links(rows: Sequence[Row], routes: Mapping[Feed, Route], naming: Naming) 
 
 
 def of_switches(rows: Sequence[Row], naming: Naming) -> Iterator[Metric]:
+    """A row's own `name` is the leader's for it, so that all members of a cluster give the same labels."""
     ids = [switch_name(row["dpid"]) for row in rows]
     labels = [
-        {"switch": id_, "name": naming.switch(row["dpid"]) or id_} for id_, row in zip(ids, rows, strict=True)
+        {"switch": id_, "name": row.get("name") or naming.switch(row["dpid"]) or id_}
+        for id_, row in zip(ids, rows, strict=True)
     ]
     return _families("switch", _SWITCHES, list(zip(labels, rows, strict=True)))
 

@@ -64,7 +64,8 @@ def reads(
     @routes.get("/status")
     def status() -> ResponseReturnValue:
         faults = {"state_fault": settings.fault, "alarms": report(cluster)["alarms"]}
-        return service.ask(lambda: views.status(service.pipeline)) | faults
+        found = service.ask(lambda: views.status(service.pipeline))
+        return found | faults | {"warnings": settings.warnings + found["warnings"]}
 
     def listing(name: str) -> ResponseReturnValue:
         wanted = check(_LISTINGS.get(name, _Listing), flask.request.args.to_dict()).model_dump(

@@ -1,6 +1,6 @@
 """What the API needs of the process that it runs in."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from typing import Any, Protocol, TypeVar
 
 from controller.pipeline import Pipeline
@@ -29,3 +29,11 @@ class Service(Protocol):
 class ClusterSource(Protocol):
     report: dict[str, Any]
     """The answer at /api/v1/cluster. It is replaced, never changed, so any thread may read it."""
+
+    @property
+    def switches(self) -> Mapping[int, str]:
+        """Those that the leader knows, each with its name or an empty text."""
+
+    @property
+    def answering(self) -> frozenset[int]:
+        """The switches that answer this member."""

@@ -44,6 +44,14 @@ class Settings:
         if self.config != base:
             apply(self.config)
 
+    @property
+    def warnings(self) -> list[str]:
+        return [fault] if (fault := self._store.disk.fault) else []
+
+    def watch_disk(self, in_parallel: Callable[[Callable[[], Any]], Any]) -> None:
+        """Keep `warnings` up to date, for ever."""
+        self._store.disk.watch(in_parallel)
+
     def reload(self) -> list[str]:
         """Returns the changed sections that need a restart. Raises InputError if it is refused."""
         with self._lock:
@@ -102,7 +110,10 @@ class Settings:
         if self.fault:
             raise StoreError(self.fault)
         merged = self._merged(self.base, overrides)
-        self._in_parallel(lambda: self._store.save(overrides))
+        try:
+            self._in_parallel(lambda: self._store.save(overrides))
+        finally:
+            self._store.disk.check(self._in_parallel)
         self.overrides, self.config = overrides, merged
         self._apply(merged)
 

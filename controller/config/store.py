@@ -1,5 +1,6 @@
 """The state directory: the overrides, and the API's token."""
 
+import contextlib
 import fcntl
 import json
 import os
@@ -8,6 +9,7 @@ import secrets
 from pathlib import Path
 from typing import Protocol, TypeVar
 
+from controller.config.disk import Disk
 from controller.config.overrides import Overrides
 from topologies import InputError
 from topologies.document import Section, check
@@ -28,6 +30,8 @@ class StoreUnavailableError(StoreError):
 class AnyStore(Protocol):
     """Both methods raise StoreError."""
 
+    disk: Disk
+
     def load(self) -> Overrides: ...
 
     def save(self, overrides: Overrides) -> None:
@@ -37,6 +41,7 @@ class AnyStore(Protocol):
 class Store:
     def __init__(self, directory: Path) -> None:
         self.path = directory / "state.json"
+        self.disk = Disk(self.path)
         self._text: str | None = None
         self._is_locked = False
 
@@ -122,10 +127,15 @@ def own_token(directory: Path) -> str:
 def write_atomically(path: Path, text: str) -> None:
     """A crash or a power cut leaves either the old file or the new one."""
     draft = path.with_suffix(".new")
-    with open(draft, "w", opener=lambda name, flags: os.open(name, flags, 0o600)) as file:
-        file.write(text)
-        file.flush()
-        os.fsync(file.fileno())
+    try:
+        with open(draft, "w", opener=lambda name, flags: os.open(name, flags, 0o600)) as file:
+            file.write(text)
+            file.flush()
+            os.fsync(file.fileno())
+    except OSError:
+        with contextlib.suppress(OSError):
+            draft.unlink()  # It would keep what little room the disk had.
+        raise
     draft.replace(path)
     descriptor = os.open(path.parent, os.O_RDONLY)
     try:

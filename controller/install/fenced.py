@@ -9,12 +9,13 @@ A standby reads the rules beforehand. The leader's seal on a quiet switch shows 
 import itertools
 import logging
 import math
-from collections.abc import Iterable
+from collections.abc import Iterable, Set
 from dataclasses import dataclass
 
 from controller.install.audits import Audit
 from controller.install.channel import Answer, Channel
 from controller.install.installer import Installer
+from controller.install.mirror import Mirror
 from controller.install.switch import Switch
 from controller.model import switch_name
 from controller.model.events import Refused, Reply, RoleReply
@@ -91,6 +92,10 @@ class FencedInstaller(Installer):
         for session in self._sessions.values():
             self._request(session, ControllerRole.MASTER, now)
 
+    def expect(self, switches: Set[int]) -> None:
+        """Those that have not connected count as out of touch."""
+        self.switches |= {dpid: Switch(Mirror(dpid)) for dpid in switches - self.switches.keys()}
+
     def answering(self, now: float) -> frozenset[int]:
         return frozenset(
             dpid
@@ -115,7 +120,10 @@ class FencedInstaller(Installer):
 
     def disconnect(self, dpid: int) -> None:
         super().disconnect(dpid)
-        self._sessions.pop(dpid, None)
+        if self._sessions.pop(dpid, None) and not self.switches[dpid].is_managed:
+            # Its rules were only read, and go out of date.
+            self.forget(dpid)
+            self.expect({dpid})
 
     def audit(self, dpid: int, now: float) -> None:
         if dpid in self._sessions and not self._sessions[dpid].channel.is_read_only:

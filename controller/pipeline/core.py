@@ -2,7 +2,7 @@
 
 import math
 import random
-from collections.abc import Iterator
+from collections.abc import Iterator, Set
 from itertools import islice
 
 from controller.config import Config
@@ -125,6 +125,11 @@ class Pipeline:
     def lead(self, generation: int, now: float) -> None:
         """Take over, in a later generation than any leader before. A pipeline leads only once."""
         self._fence().lead(generation, now)
+
+    def expect_switches(self, switches: Set[int], now: float) -> None:
+        """Tell a standby which switches the leader knows, so that it misses those that are dead."""
+        self._fence().expect(switches)
+        self._switches.keep_only(switches, now)
 
     def is_deposed(self) -> bool:
         """Whether a switch has shown that there is a later leader. This pipeline is then of no use."""

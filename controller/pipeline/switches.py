@@ -60,9 +60,13 @@ class Switches:
         log.warning("switch %s disconnected%s", switch_name(event.dpid), event.why and f": {event.why}")
         self._arriving.pop(event.dpid, None)
         self._installer.disconnect(event.dpid)
-        if (switch := self._installer.switches.get(event.dpid)) and switch.held and not switch.is_managed:
-            self._installer.forget(event.dpid)
-            del self._last_sign[event.dpid]
+
+    def keep_only(self, switches: Set[int], now: float) -> None:
+        """On a standby. Of those that are not connected, it remembers just the ones that the leader does."""
+        self._last_sign |= dict.fromkeys(switches, now)
+        for dpid in self._installer.switches.keys() - switches:
+            if not self._installer.switches[dpid].channel:
+                self._forget(dpid, now)
 
     def change_port(self, event: PortChanged, now: float) -> None:
         self._installer.note_port(event)
@@ -138,11 +142,14 @@ class Switches:
         lost = [dpid for dpid, when in self._last_sign.items() if now - when > FORGET_AFTER]
         for dpid in lost:
             log.warning("switch %s is forgotten", switch_name(dpid))
-            if dpid in self._ports.by_switch:
-                self._discovery.remove_switch(dpid, now)
-            self._installer.forget(dpid)
-            self._network.naming.take_ports(dpid, ())
-            self._installer.want((_FIXED, dpid), ())
-            self._recovery.release([dpid])
-            del self._last_sign[dpid]
+            self._forget(dpid, now)
         return bool(lost)
+
+    def _forget(self, dpid: int, now: float) -> None:
+        if dpid in self._ports.by_switch:
+            self._discovery.remove_switch(dpid, now)
+        self._installer.forget(dpid)
+        self._network.naming.take_ports(dpid, ())
+        self._installer.want((_FIXED, dpid), ())
+        self._recovery.release([dpid])
+        del self._last_sign[dpid]

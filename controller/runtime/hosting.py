@@ -4,18 +4,21 @@ import contextlib
 import logging
 import signal
 import socket
+import ssl
 import traceback
 from collections.abc import Callable, Sequence
 from pathlib import Path
 from types import FrameType
 from typing import Any
 
-from controller.config.listeners import OpenFlow
+from controller.config.listeners import MutualTls, OpenFlow, Tls
+from controller.config.tls import server_context
 from controller.config.values import Address
 from controller.runtime import framework
 from topologies import InputError
 
 APP = "controller.app"
+_TLS_OPTIONS = {"certificate": "--ctl-cert", "key": "--ctl-privkey", "ca": "--ca-certs"}
 
 
 def load_apps(apps: Sequence[str], options: Sequence[str]) -> None:
@@ -62,18 +65,30 @@ def web_address() -> Address | None:
 def configure_listener(openflow: OpenFlow) -> tuple[Address, bool]:
     """Make `openflow.listen`, if it is set, the default of the framework's listener.
 
-    Returns where the framework will listen, and whether it will do TLS. Raises InputError.
+    Returns where the framework will listen, and whether its options ask for TLS. Raises InputError.
     """
     options = _options()
     if "listen" in openflow.model_fields_set:
         options.set_default("ofp_listen_host", openflow.listen.host)
         for name in "ofp_tcp_listen_port", "ofp_ssl_listen_port":
             options.set_default(name, openflow.listen.port)
-    has_tls = bool(options.ctl_privkey and options.ctl_cert)
-    if has_tls and openflow.tls:
-        raise InputError("openflow.tls and --ctl-cert both set up TLS for switches; keep one of them")
+    has_tls = bool(_tls_files(openflow))
+    # Ryu's own TLS serves only its first connection, so the framework accepts and we shake hands.
+    plain = framework.module("lib.hub").StreamServer
+    vars(framework.module("controller.controller"))["StreamServer"] = lambda *given, **tls: plain(*given)
     port = options.ofp_ssl_listen_port if has_tls else options.ofp_tcp_listen_port
     return Address(options.ofp_listen_host, port or OpenFlow().listen.port), has_tls
+
+
+def tls_of_options(openflow: OpenFlow) -> ssl.SSLContext | None:
+    """The TLS for switches that the framework's own options ask for. Raises InputError."""
+    context = server_context(_tls_files(openflow), Path(), _TLS_OPTIONS["certificate"], _TLS_OPTIONS)
+    if context and (ciphers := getattr(_options(), "ciphers", None)):
+        try:
+            context.set_ciphers(ciphers)
+        except ssl.SSLError:
+            raise InputError("--ciphers: names no cipher that can be used") from None
+    return context
 
 
 def take_connections(serve: Callable[[socket.socket, tuple[str, int]], None]) -> None:
@@ -99,6 +114,21 @@ def forward_interrupts() -> None:
     if framework.name() == "ryu":
         with contextlib.suppress(ValueError):  # Only the main thread may handle signals.
             signal.signal(signal.SIGINT, handle)
+
+
+def _tls_files(openflow: OpenFlow) -> Tls | None:
+    options = _options()
+    files = {key: getattr(options, name[2:].replace("-", "_")) for key, name in _TLS_OPTIONS.items()}
+    if not (given := [name for key, name in _TLS_OPTIONS.items() if files[key]]):
+        return None
+    if openflow.tls:
+        raise InputError(f"openflow.tls and {given[0]} both set up TLS for switches; keep one of them")
+    if missing := [_TLS_OPTIONS[key] for key in Tls.model_fields if not files[key]]:
+        raise InputError(f"{given[0]} needs {' and '.join(missing)}, or switches would connect without TLS")
+    if options.ofp_switch_address_list:
+        raise InputError(f"--ofp-switch-address-list connects without TLS, so it cannot go with {given[0]}")
+    kind = MutualTls if files["ca"] else Tls
+    return kind.model_construct(None, **{key: Path(files[key]) for key in kind.model_fields})
 
 
 def _options() -> Any:

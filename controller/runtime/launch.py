@@ -57,8 +57,7 @@ def run(
     base = config.load(path)
     hosting.load_apps(apps, options)
     listener = _bind(base.openflow.listen, "switches")
-    where = f"{_address_of(listener)}{' over TLS' * bool(base.openflow.tls)} with {framework_name}"
-    service = _build(path, base, journal, listener, where)
+    service = _build(path, base, journal, listener, _address_of(listener), framework_name)
     try:
         framework.serve(hosting.APP, fasterdsp=service)
     except Exception:
@@ -80,10 +79,9 @@ def build_for_manager() -> Service:
                 "openflow.listen: the framework's listener cannot take port 0; "
                 "name a port, or use `fasterdsp run`"
             )
-        address, has_tls = hosting.configure_listener(base.openflow)
+        address, _ = hosting.configure_listener(base.openflow)
         log.info("the configuration is %s", path or "the default, since FASTERDSP_CONFIG is not set")
-        tls = " over TLS" * bool(has_tls or base.openflow.tls)
-        service = _build(path, base, journal, None, f"{address}{tls} with {framework.name()}'s own listener")
+        service = _build(path, base, journal, None, address, f"{framework.name()}'s own listener")
     except (InputError, CannotListenError) as error:
         for line in str(error).splitlines():
             log.error("fasterdsp cannot start: %s", line)
@@ -94,15 +92,21 @@ def build_for_manager() -> Service:
 
 
 def _build(
-    path: Path | None, base: config.Config, journal: LogBuffer, listener: socket.socket | None, where: str
+    path: Path | None,
+    base: config.Config,
+    journal: LogBuffer,
+    listener: socket.socket | None,
+    where: Address,
+    how: str,
 ) -> Service:
-    """Make the service and start the API. `where` says, for the log, where switches connect."""
+    """Make the service and start the API. `where` and `how` tell the log how switches connect."""
     folder = path.parent if path else Path()
     credentials, api_listener = read_credentials(base, folder), _bind_api(base)
     address = _address_of(api_listener) if api_listener else None
     directory = folder / base.state.directory if base.state.directory else default_directory()
     pipeline = Pipeline(base, random.SystemRandom())
-    service = Service(pipeline, listener, credentials.switch_tls, hosting.has_other_apps())
+    tls = hosting.tls_of_options(base.openflow) or credentials.switch_tls
+    service = Service(pipeline, listener, tls, hosting.has_other_apps())
     journal.naming = lambda: service.pipeline.network.naming
     _keep_history(journal, directory)
     if base.cluster:
@@ -113,9 +117,10 @@ def _build(
             None,
         )
     service.on_tick += [journal.pace, lambda: _reload_if_asked(settings)]
+    threading.Thread(target=settings.watch_disk, args=[framework.in_parallel], daemon=True).start()
     page = "off"
     if api_listener and address:
-        gate, metrics = _gate(address, credentials, directory), Metrics(service, cluster)
+        gate, metrics = _gate(address, credentials, directory), Metrics(service, cluster, settings)
         app = create_app(service, settings, journal.history, metrics, gate, cluster)
         threading.Thread(target=Server(api_listener, app, credentials.api_tls).serve, daemon=True).start()
         service.on_tick.append(metrics.take_timings)
@@ -129,7 +134,9 @@ def _build(
     service.is_compiling = False
     _tune()
     service.on_tick.append(_collect_young_objects)
-    log.info("listening for switches on %s; the API is %s", where, page)
+    log.info(
+        "listening for switches on %s with %s; the API is %s", f"{where}{' over TLS' * bool(tls)}", how, page
+    )
     return service
 
 

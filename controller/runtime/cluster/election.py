@@ -15,7 +15,7 @@ from controller.config.cluster import Url
 from controller.runtime.cluster.etcd import Etcd, EtcdError
 
 FOLDER = "election/"
-_LEADER, _GENERATION, _MEMBERS = f"{FOLDER}leader", f"{FOLDER}generation", f"{FOLDER}members/"
+LEADER, _GENERATION, _MEMBERS = f"{FOLDER}leader", f"{FOLDER}generation", f"{FOLDER}members/"
 _DEFERENCE = 1.0
 """How long a member leaves the vacant lead to one that is better placed."""
 _OUTMATCHED_FOR = 3.0
@@ -42,7 +42,8 @@ class Election:
 
     def __init__(self, etcd: Etcd, lease_time: float) -> None:
         self._etcd, self._lease_time = etcd, lease_time
-        self._lease: int | None = None
+        self._lease = 0
+        """0 until etcd has granted one."""
         self._renew_at = self._hold_back_until = -math.inf
         self._vacant_since = self._outmatched_since = math.inf
         self._parsed: dict[bytes, Member] = {}
@@ -57,51 +58,62 @@ class Election:
         self.members: dict[str, Member] = {}
         """Both are by id, as of the last answer."""
 
-    def renew(self, now: float) -> None:
+    def renew(self, now: float, may_write: bool = True) -> None:
         if now < self._renew_at:
             return
-        if self._lease is None or not self._etcd.renew(self._lease):
-            if self._lease is not None:
+        if not self._lease or not self._etcd.renew(self._lease):
+            if self._lease:
                 # etcd was away, and a leader that is still at work should get its place back first.
                 self._hold_back_until = now + self._lease_time
+            if not may_write:
+                return
             self._lease = self._etcd.grant(math.ceil(self._lease_time))
         self._renew_at = now + self._lease_time / 6
 
-    def follow(self, keys: Mapping[str, bytes], me: Member, may_lead: bool, now: float) -> bool:
-        """Act on what etcd holds. Returns whether that was changed, and so must be read again."""
-        assert self._lease is not None
+    def doubt_lease(self) -> None:
+        """After a failed request, since etcd may come back without the lease."""
+        self._renew_at = -math.inf
+
+    def follow(
+        self, keys: Mapping[str, bytes], me: Member, may_lead: bool, now: float, may_write: bool = True
+    ) -> bool:
+        """Act on what etcd holds. Returns whether that was changed, and so must be read again.
+
+        While etcd takes no writes, a leader gives way to nobody, since nobody could take its place.
+        """
         stored = int(text) if (text := keys.get(_GENERATION, b"")).isdigit() else 0
         self.generation = max(self.generation, stored)
-        self.leader = keys.get(_LEADER, b"").decode(errors="replace") or None
+        self.leader = keys.get(LEADER, b"").decode(errors="replace") or None
         self._read_members(keys)
-        if self.leader == self.id and self._is_outmatched(me, now):
+        if self.leader == self.id and may_write and self._is_outmatched(me, now):
             self.ended = max(self.ended, stored)
         if self.term and (
             self.term <= self.ended or stored > self.term or self.leader not in (self.id, None)
         ):
             self.ended, self.term = max(self.ended, self.term), None
         self._vacant_since = math.inf if self.leader else min(self._vacant_since, now)
-        if self.members.get(self.id) != me:
+        may_write = may_write and bool(self._lease)
+        if may_write and self.members.get(self.id) != me:
             row = me.model_dump_json().encode()
             self._etcd.change({}, [self._etcd.put(_MEMBERS + self.id, row, self._lease)])
             return True
         if self.leader == self.id and stored <= self.ended:
-            return self._etcd.change({_LEADER: self.id.encode()}, [self._etcd.delete(_LEADER)])
+            return self._etcd.change({LEADER: self.id.encode()}, [self._etcd.delete(LEADER)])
         if self.leader == self.id:
             self.term = stored
-        elif not self.leader and (self.term or (may_lead and self._is_my_turn(me, now))):
+        elif may_write and not self.leader and (self.term or (may_lead and self._is_my_turn(me, now))):
             generation = str(self.term or self.generation + 1).encode()
             claim = (
-                self._etcd.put(_LEADER, self.id.encode(), self._lease),
+                self._etcd.put(LEADER, self.id.encode(), self._lease),
                 self._etcd.put(_GENERATION, generation),
             )
-            return self._etcd.change({_LEADER: None, _GENERATION: keys.get(_GENERATION)}, claim)
+            return self._etcd.change({LEADER: None, _GENERATION: keys.get(_GENERATION)}, claim)
         return False
 
     def leave(self) -> None:
         """Make way at once, instead of when the lease runs out."""
         with contextlib.suppress(EtcdError):
-            if self._lease is not None:
+            if self._lease:
                 self._etcd.revoke(self._lease)
 
     def _is_my_turn(self, me: Member, now: float) -> bool:

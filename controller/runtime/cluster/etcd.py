@@ -1,25 +1,28 @@
 """The little that we need of etcd, from whichever of its members answers."""
 
 import base64
-import re
 from collections.abc import Callable, Iterable
 from pathlib import Path
 from typing import Any, TypeVar
 from urllib.parse import urlsplit
 
 from etcd3gw.client import Etcd3Client
-from etcd3gw.exceptions import ConnectionTimeoutError, Etcd3Exception
+from etcd3gw.exceptions import Etcd3Exception
 from etcd3gw.lease import Lease
 
 from controller.config.cluster import Cluster, EtcdTls
+from controller.runtime.cluster.causes import FULL, cause
 
 _Result = TypeVar("_Result")
 Operation = dict[str, Any]
-_CAUSES = re.compile(r'\[Errno -?\d+\] ([^\'"]+)|\[SSL\S* ?\w*\] ([^(]+)|"(?:message|error)": ?"([^"]+)')
 
 
 class EtcdError(Exception):
     """No member has answered. A change may have been made all the same."""
+
+
+class EtcdFullError(EtcdError):
+    """etcd is past its quota. It is still read and renews leases, but grants none and stores nothing."""
 
 
 class Etcd:
@@ -61,6 +64,14 @@ class Etcd:
         ]
         return bool(self._transact(conditions, list(operations)).get("succeeded"))
 
+    def is_full(self) -> bool:
+        """etcd weighs a change against its quota before it looks at the conditions, and these never hold."""
+        try:
+            self.change({"never": b"set"}, [self.put("never", b"")])
+        except EtcdFullError:
+            return True
+        return False
+
     def put(self, key: str, value: bytes, lease: int = 0) -> Operation:
         return {"request_put": {"key": self._key(key), "value": _text(value), "lease": str(lease)}}
 
@@ -85,7 +96,9 @@ class Etcd:
             try:
                 return request(client)
             except (Etcd3Exception, OSError, ValueError, LookupError, TypeError) as error:
-                causes.append(f"{client.base_url}: {_cause(error)}")
+                causes.append(f"{client.base_url}: {cause(error, client.protocol == 'https')}")
+                if FULL in causes[-1]:
+                    raise EtcdFullError(causes[-1]) from None
                 self._clients.append(self._clients.pop(0))
         raise EtcdError("; ".join(sorted(causes)))
 
@@ -105,14 +118,6 @@ def _client(url: str, tls: EtcdTls, folder: Path, timeout: float) -> Etcd3Client
     # A proxy that is set for the machine's way to the internet is not the way to etcd.
     client.session.trust_env = False
     return client
-
-
-def _cause(error: Exception) -> str:
-    if isinstance(error, ConnectionTimeoutError):
-        return "no answer in time"
-    if found := _CAUSES.search(str(getattr(error, "detail_text", None) or error)):
-        return next(filter(None, found.groups())).strip().lower()[:200]
-    return "no proper answer"
 
 
 def _text(data: bytes) -> str:

@@ -14,6 +14,10 @@ from controller.runtime.cluster.election import Election, Member
 _OWN_SECTIONS = "openflow", "api", "state", "cluster"
 """These name a member's own addresses and files."""
 _SWITCHES_NAMED = 5
+_FULL = (
+    "etcd is past its quota (NOSPACE), so no standby can take over and the API takes no changes; "
+    "compact and defragment it, then run `etcdctl alarm disarm`"
+)
 
 
 def section_digests(config: Config) -> dict[str, str]:
@@ -24,7 +28,9 @@ def section_digests(config: Config) -> dict[str, str]:
     return {name: hashlib.sha256(repr(value).encode()).hexdigest()[:16] for name, value in sections.items()}
 
 
-def report(election: Election, me: Member, unreachable: str | None, troubles: list[str]) -> dict[str, Any]:
+def report(
+    election: Election, me: Member, unreachable: str | None, troubles: list[str], is_full: bool = False
+) -> dict[str, Any]:
     """Without etcd, the other members are as they were last seen."""
     members = election.members | {election.id: me}
     leader_id = election.id if election.term else election.leader if election.leader != election.id else None
@@ -45,7 +51,7 @@ def report(election: Election, me: Member, unreachable: str | None, troubles: li
         effect = "the API takes no changes" if election.term else "this standby cannot take over"
         alarms = [f"etcd cannot be reached, so {effect}: {unreachable}"]
     else:
-        alarms = list(_alarms(members, leader))
+        alarms = [_FULL] * is_full + list(_alarms(members, leader))
     return {
         "name": me.name,
         "leader": leader and leader.name,

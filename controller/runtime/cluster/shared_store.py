@@ -18,6 +18,7 @@ from typing import Literal
 
 import pydantic
 
+from controller.config.disk import Disk
 from controller.config.overrides import MAX_ENTRIES, Overrides
 from controller.config.store import (
     MAX_BYTES,
@@ -27,7 +28,7 @@ from controller.config.store import (
     parse_stored,
     write_atomically,
 )
-from controller.runtime.cluster.etcd import Etcd, EtcdError
+from controller.runtime.cluster.etcd import Etcd, EtcdError, EtcdFullError
 from topologies import InputError
 from topologies.document import Section
 from topologies.text import read_text
@@ -64,6 +65,9 @@ class SharedStore:
         self._is_synced = False
         self.unreachable: str | None = "it has yet to answer"
         """Why etcd cannot be reached, if it cannot."""
+        self.is_full = False
+        """Whether etcd is past its quota."""
+        self.disk, self._is_copy_behind = Disk(self._copy), False
         self.troubles: list[str] = []
         """With the files in the state directory."""
         self._own_file = self._read_own_file(directory)
@@ -79,6 +83,8 @@ class SharedStore:
     def save(self, overrides: Overrides) -> None:
         if self.unreachable:
             raise StoreUnavailableError(f"nothing was changed, as etcd cannot be reached: {self.unreachable}")
+        if self.is_full:
+            raise StoreUnavailableError("nothing was changed, as etcd is past its quota (NOSPACE)")
         with self._lock:
             document = self._document.next(overrides, self._document.taken_in)
             try:
@@ -106,11 +112,21 @@ class SharedStore:
                 self._fault = str(error)
             self._is_synced = True
 
+    def check(self) -> None:
+        """Catch up with a copy that could not be written, and see if etcd has room. Raises EtcdError."""
+        with self._lock:
+            if self._is_copy_behind:
+                self._keep(self._document)
+            if not self.unreachable:
+                self.is_full = self._etcd.is_full()
+
     def _try_to_sync(self) -> bool:
         keys, own = self._etcd.read(HEAD, _PARTS), self._document
         self._head = keys.get(HEAD)
         stored = self._unpack(self._head, keys) if self._head is not None else _Document(prefix=own.prefix)
         if stored.serial < own.serial:
+            if self.is_full:
+                raise EtcdFullError("there is no room to put this member's copy back")
             log.warning(
                 "etcd lacks the latest of what was set through the API; putting this member's copy back"
             )
@@ -162,7 +178,11 @@ class SharedStore:
         try:
             write_atomically(self._copy, document.text())
         except OSError as error:
-            log.warning("%s cannot be written: %s", self._copy, error.strerror)
+            if not self._is_copy_behind:
+                log.warning("%s cannot be written: %s", self._copy, error.strerror)
+            self._is_copy_behind = True
+        else:
+            self._is_copy_behind = False
 
     def _unpack(self, head: bytes, keys: dict[str, bytes]) -> _Document:
         start, where = f"{_PARTS}{head.decode(errors='replace')}/", f"{self._document.prefix}/state in etcd"

@@ -6,17 +6,21 @@ import socket
 import ssl
 import struct
 import subprocess
+from types import SimpleNamespace
 
 import pytest
 
+from controller.config.listeners import OpenFlow
 from controller.openflow.sharing import Multiplexer
 from controller.rules.layout import COOKIE
+from controller.runtime import hosting
 from mininet_scripts.waiting import wait_for
 from tests.fabric import frames, simulator
 from tests.fabric.process import Controller, ManagedController, free_ports
 from tests.fabric.simulator import Simulator
 from tests.fabric.switch import message, packet_in
 from tests.fabric.world import GROUP
+from topologies import InputError
 
 WITNESS = "tests.controller.runtime.witness"
 
@@ -133,22 +137,60 @@ def test_ryus_manager_keeps_its_options_its_log_and_its_way_of_stopping(tmp_path
     assert "Traceback" not in controller.log()
 
 
-@pytest.mark.parametrize("whose", ["ours", "ryu's"])
-def test_tls_works_on_ryus_listener(tmp_path, keys, whose):
+@pytest.mark.parametrize("how", ["our settings", "ryu's options", "the options under fasterdsp run"])
+def test_tls_serves_every_switch_that_has_a_certificate_and_no_other(tmp_path, keys, how):
     files = {"certificate": "controller.pem", "key": "controller.key", "ca": "ca.pem"}
     files = {name: str(keys / file) for name, file in files.items()}
     options = "--ctl-cert={certificate} --ctl-privkey={key} --ca-certs={ca}".format(**files).split()
-    arguments = [{"openflow": {"tls": files}}] if whose == "ours" else [{}, *options]
-    context = ssl.create_default_context(cafile=keys / "ca.pem")
-    context.load_cert_chain(keys / "switch.pem", keys / "switch.key")
-    with (
-        ManagedController(tmp_path, "ryu", *arguments) as controller,
-        context.wrap_socket(connect(controller.port), server_hostname="127.0.0.1") as switch,
-    ):
-        features = message(6, 0, struct.pack("!QIBB2xII", 7, 0, 254, 0, 0, 0))
+    controller = (
+        Controller(tmp_path, {}, "--", *options)
+        if "run" in how
+        else ManagedController(
+            tmp_path, "ryu", *([{}, *options] if "ryu" in how else [{"openflow": {"tls": files}}])
+        )
+    )
+
+    def greet(dpid, name):
+        context = ssl.create_default_context(cafile=keys / "ca.pem")
+        context.load_cert_chain(keys / f"{name}.pem", keys / f"{name}.key")
+        switch = stack.enter_context(
+            context.wrap_socket(connect(controller.port), server_hostname="127.0.0.1")
+        )
+        features = message(6, 0, struct.pack("!QIBB2xII", dpid, 0, 254, 0, 0, 0))
         switch.sendall(message(0, 0) + features + message(19, 0, b"\0\x0d" + bytes(6)))
-        assert switch.recv(8) == message(0, 0)
-        logged(controller, "switch 7 connected")
+        return switch.recv(8)
+
+    with controller, contextlib.ExitStack() as stack:
+        assert greet(7, "switch") == message(0, 0)
+        with pytest.raises((ssl.SSLError, ConnectionError)):
+            greet(8, "stranger")
+        assert greet(9, "switch") == message(0, 0)
+        logged(controller, "over TLS", "switch 7 connected", "switch 9 connected", "is refused: TLS failed")
+    assert "Traceback" not in controller.log()
+
+
+@pytest.mark.parametrize(
+    ("options", "openflow", "cause"),
+    [
+        ({"ctl_cert": "a"}, {}, "--ctl-cert needs --ctl-privkey, or switches would connect without TLS"),
+        ({"ca_certs": "a"}, {}, "--ca-certs needs --ctl-cert and --ctl-privkey"),
+        ({"ctl_cert": "a", "ctl_privkey": "b"}, {}, "--ctl-cert: a cannot be read: No such file"),
+        ({"ctl_cert": __file__, "ctl_privkey": __file__}, {}, "--ctl-cert: expected a PEM certificate"),
+        ({"ctl_cert": "a"}, {"tls": dict.fromkeys(("certificate", "key", "ca"), "a")}, "keep one of them"),
+        (
+            {"ctl_cert": "a", "ctl_privkey": "b", "ofp_switch_address_list": ["127.0.0.1:1"]},
+            {},
+            "--ofp-switch-address-list connects without TLS",
+        ),
+    ],
+)
+def test_the_frameworks_options_for_tls_are_refused_if_they_cannot_work(
+    monkeypatch, options, openflow, cause
+):
+    unset = dict.fromkeys(("ctl_cert", "ctl_privkey", "ca_certs", "ofp_switch_address_list"))
+    monkeypatch.setattr(hosting, "_options", lambda: SimpleNamespace(**unset | options))
+    with pytest.raises(InputError, match=cause):
+        hosting.tls_of_options(OpenFlow.model_validate(openflow))
 
 
 def refusal(controller):

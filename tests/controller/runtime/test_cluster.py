@@ -1,82 +1,24 @@
 """Real controllers and a real etcd, with simulated switches."""
 
-import contextlib
 import json
-import random
-import shutil
 import signal
-from ipaddress import ip_address
 from pathlib import Path
 
 import pytest
 from click.testing import CliRunner
 from jsonschema import Draft202012Validator
 
-from controller.config.cluster import Cluster
-from controller.config.overrides import Overrides
-from controller.config.store import StoreError, StoreUnavailableError
-from controller.runtime import cluster as shared
-from controller.runtime.cluster.etcd import EtcdError
 from fasterdsp.cli import main
 from mininet_scripts.waiting import wait_for
 from tests.browser import texts
 from tests.controller.api.test_api import strict
-from tests.controller.conftest import COSTS, RING
-from tests.fabric.process import Controller, Etcd, free_ports
-from tests.fabric.simulator import Simulator
+from tests.controller.conftest import COSTS
+from tests.controller.runtime.members import wait_for_alarm, wait_for_role
 from tests.fabric.switch import FLOW_MOD, GROUP_MOD
 from tests.fabric.world import GROUP
 
 VERSION_1 = Path(__file__).parents[1] / "config" / "state-1.json"
 ROUTES = "static/receivers", "static/sources", "costs", "drain/links", "drain/switches"
-
-
-@pytest.fixture
-def etcd(needs_etcd, tmp_path):
-    with Etcd(tmp_path) as running:
-        yield running
-
-
-@pytest.fixture
-def network():
-    with (simulator := Simulator(range(1, 5), RING)).running():
-        yield simulator
-    simulator.disconnect()
-
-
-@pytest.fixture
-def member(etcd, network, tmp_path):
-    """Starts a controller, connects the switches to it, and waits until it knows the leader."""
-    with contextlib.ExitStack() as stack:
-
-        def start(name, config=None, *options, state=None):
-            (folder := tmp_path / name / "state").mkdir(parents=True)
-            (folder / "token").write_text("one-token-for-all-members")
-            if state:
-                shutil.copy(state, folder / "state.json")
-            sections = COSTS | (config or {}) | {"cluster": {"etcd": [etcd.url], "name": name}}
-            controller = stack.enter_context(Controller(folder.parent, sections, *options))
-            network.connect(controller.port)
-            controller.settle()
-            wait_for(
-                lambda: row(controller, name).get("warm") and controller.get("cluster")["leader"], name, 60
-            )
-            return controller
-
-        yield start
-    assert not any("Traceback" in log.read_text() for log in tmp_path.glob("*/log"))
-
-
-def row(controller, name):
-    return next((row for row in controller.get("cluster")["members"] if row["name"] == name), {})
-
-
-def wait_for_role(controller, role):
-    wait_for(lambda: controller.get("status")["role"] == role, f"the role {role}", 60)
-
-
-def wait_for_alarm(controller, text):
-    wait_for(lambda: text in "\n".join(controller.get("status")["alarms"]), repr(text), 60)
 
 
 def wait_for_entries(controller, path, entries):
@@ -136,11 +78,11 @@ def test_operators_and_load_balancers_see_who_leads(member, network, page):
 
 @pytest.mark.parametrize("framework", ["os-ken", "ryu"])
 def test_what_is_acknowledged_outlives_the_leader_and_an_old_state_file_is_taken_in_once(
-    member, network, framework
+    member, etcd, framework
 ):
-    east = member("east", {}, "--framework", framework)
+    east = member("east", {}, "--framework", framework, switches=())
     assert east.request("POST", "drain/switches", {"switch": 77})[0] == 201
-    west = member("west", {}, "--framework", framework, state=VERSION_1)
+    west = member("west", {}, "--framework", framework, state=VERSION_1, switches=())
     old = json.loads(VERSION_1.read_text())
     wait_for_entries(east, "drain/switches", [{"switch": 77}, *old["drained_switches"]])
     assert [east.get(path) for path in ROUTES[:4]] == [old[kind] for kind in list(old)[1:5]]
@@ -152,8 +94,10 @@ def test_what_is_acknowledged_outlives_the_leader_and_an_old_state_file_is_taken
     east.start()
     assert west.request("POST", "drain/switches", {"switch": 78})[0] == 201
     west.restart()
-    wait_for(lambda: west.get("cluster")["leader"], "a leader")
-    leader = {"east": east, "west": west}[west.get("cluster")["leader"]]
+    etcd.expire_leader()
+    (leader,) = wait_for(
+        lambda: [each for each in (east, west) if each.get("status")["role"] == "leader"], "a leader", 60
+    )
     wait_for_entries(leader, "drain/switches", [{"switch": 77}, {"switch": 78}])
     assert west.state_file.read_bytes() == VERSION_1.read_bytes()
 
@@ -194,10 +138,11 @@ def test_without_etcd_the_leader_serves_but_takes_no_changes_and_refills_it_when
     stream(west, network, receiver=4)
 
 
-def test_a_frozen_leader_that_wakes_changes_no_rule(member, network):
+def test_a_frozen_leader_that_wakes_changes_no_rule(member, network, etcd):
     east, west = member("east"), member("west")
     stream(east, network)
     east.process.send_signal(signal.SIGSTOP)
+    etcd.expire_leader()
     wait_for_role(west, "leader")
     # The old leader has this cut waiting in its sockets.
     network.set_carrier((2, 3), False)
@@ -219,7 +164,7 @@ def test_a_frozen_leader_that_wakes_changes_no_rule(member, network):
     assert network.received[FLOW_MOD] + network.received[GROUP_MOD] <= changes + 4, "more than the seals"
 
 
-def test_a_switch_that_reaches_only_a_standby_is_named_and_most_of_them_move_the_lead(member, network):
+def test_a_switch_that_reaches_only_a_standby_is_named_and_served_once_that_leads(member, network, etcd):
     east, west = member("east"), member("west")
     stream(east, network)
     network.disconnect([2], east.port)
@@ -227,79 +172,26 @@ def test_a_switch_that_reaches_only_a_standby_is_named_and_most_of_them_move_the
         wait_for_alarm(each, "switch 2 reaches the standby west but not the leader east")
     stream(east, network, receiver=4)
     assert (network.follow(GROUP)[0], east.get("status")["role"]) == ({3, 4}, "leader")
-    network.disconnect([3, 4], east.port)
+    etcd.expire_leader()
     wait_for_role(west, "leader")
     wait_for_role(east, "standby")
     stream(west, network, receiver=2)
 
 
-def new_store(url, folder, **settings):
-    own = Cluster.model_validate({"etcd": url} | settings)
-    store = shared.SharedStore(client := shared.Etcd(own, folder, timeout=10), own.prefix, folder)
-    store.unreachable = None
-    store.sync()
-    return store, client
-
-
-def drained(*switches):
-    return Overrides.model_validate(
-        {"version": 1, "drained_switches": [{"switch": each} for each in switches]}
-    )
-
-
-def test_a_state_file_too_large_for_one_request_to_etcd_is_taken_in_whole(etcd, tmp_path):
-    rng = random.Random(1)
-    receivers = [
-        {
-            "port": f"1:{n + 1}",
-            "group": "ff05::1",
-            "sources": [str(ip_address(2**125 | rng.getrandbits(120))) for _ in range(12)],
-        }
-        for n in range(10_000)
-    ]
-    (tmp_path / "state.json").write_text(json.dumps({"version": 1, "receivers": receivers}))
-    first, client = new_store(etcd.url, tmp_path)
-    assert sum(map(len, client.read("state/").values())) > 1.5 * 2**20
-    other, _ = new_store(etcd.url, tmp_path / "other")
-    assert other.load() == first.load()
-    assert [list(receiver.sources) for receiver in other.load().receivers] == [
-        each["sources"] for each in receivers
-    ]
-    other.save(drained(1))
-    assert len(client.read("state/")) == 2
-
-
-def test_a_member_never_overwrites_what_it_has_not_seen(etcd, tmp_path):
-    (one, _), (other, _), (apart, _) = (
-        new_store(etcd.url, tmp_path / name, prefix=prefix) for name, prefix in zip("abc", "xxy", strict=True)
-    )
-    one.load(), other.load()
-    one.save(drained(1))
-    for _ in "before it has read etcd again", "before it has loaded what it read":
-        with pytest.raises(StoreUnavailableError, match="nothing was changed"):
-            other.save(drained(2))
-        other.sync()
-    apart.sync()
-    assert (other.load(), apart.load()) == (drained(1), drained())
-
-
-def test_damaged_settings_are_named_and_left_as_they_are(etcd, tmp_path):
-    (tmp_path / "state.json").write_text("{")
-    store, client = new_store(etcd.url, tmp_path)
-    assert "state.json is damaged" in store.troubles[0]
-    client.change({}, [client.put("state/head", b"x"), client.put("state/parts/x/000", b"?!")])
-    store.sync()
-    with pytest.raises(StoreError, match="/fasterdsp/state in etcd is damaged"):
-        store.load()
-    assert client.read("state/") == {"state/head": b"x", "state/parts/x/000": b"?!"}
-
-
-def test_etcd_is_reached_over_tls_and_past_a_member_that_is_down(needs_etcd, tmp_path, keys):
-    files = {"ca": keys / "ca.pem", "certificate": keys / "switch.pem", "key": keys / "switch.key"}
-    with Etcd(tmp_path, keys) as etcd:
-        store, _ = new_store([f"https://127.0.0.1:{free_ports(1)[0]}", etcd.url], tmp_path / "a", tls=files)
-        store.load()
-        store.save(drained(1))
-        assert new_store(etcd.url, tmp_path / "b", tls=files)[0].load() == drained(1)
-        with pytest.raises(EtcdError, match="certificate verify failed"):
-            new_store(etcd.url, tmp_path / "c", tls=files | {"ca": keys / "stranger.pem"})
+def test_a_full_etcd_is_named_by_every_member_and_a_standby_takes_over_once_it_has_room(member, etcd):
+    east, west = member("east", switches=()), member("west", switches=())
+    etcd.fill()
+    late = member("late", switches=())
+    for each in east, west, late:
+        wait_for_alarm(each, "etcd is past its quota (NOSPACE), so no standby can take over")
+        assert each.get("cluster").items() >= {"leader": "east", "has_etcd": True}.items()
+    refusal = {"error": "nothing was changed, as etcd is past its quota (NOSPACE)"}
+    assert east.request("POST", "drain/switches", {"switch": 77}) == (503, refusal)
+    late.kill()
+    east.process.terminate()
+    wait_for_alarm(west, "there is no leader")
+    wait_for_alarm(west, "etcd is past its quota")
+    etcd.make_room()
+    wait_for_role(west, "leader")
+    assert west.request("POST", "drain/switches", {"switch": 77})[0] == 201
+    wait_for(lambda: west.get("status")["alarms"] == ["there is no standby"], "the alarm to end", 60)

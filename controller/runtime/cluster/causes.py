@@ -1,0 +1,52 @@
+"""Saying why a request to etcd failed, and what would mend it."""
+
+import contextlib
+import json
+import re
+
+from etcd3gw.exceptions import ConnectionTimeoutError
+
+from controller.config.tls import certificate_advice
+
+FULL = "database space exceeded"
+_CONNECTION = re.compile(
+    r"""\[Errno -?\d+\] ([^'"]+)|\[SSL\S* ?\w*\] ([^(]+)|(EOF occurred|closed connection)"""
+)
+_HUNG_UP = re.compile(
+    "eof occurred|closed connection|connection reset|broken pipe|wrong version|certificate required"
+)
+_GATEWAY_SHUT_OUT = re.compile("connection closed|authentication handshake failed|bad certificate")
+
+
+def cause(error: Exception, has_tls: bool) -> str:
+    if isinstance(error, ConnectionTimeoutError):
+        return "no answer in time"
+    detail = str(getattr(error, "detail_text", None) or error)
+    # The client gives the status of an answer as the error's only argument.
+    status = error.args[0] if getattr(error, "detail_text", None) and error.args else None
+    return _of_answer(str(status), detail, has_tls) if status else _of_connection(detail, has_tls)
+
+
+def _of_answer(status: str, body: str, has_tls: bool) -> str:
+    if status == "Not Found" and not body.startswith("{"):
+        return (
+            "404 not found, so its JSON gateway is off; set enable-grpc-gateway: true in etcd's configuration"
+        )
+    with contextlib.suppress(ValueError, LookupError, TypeError, RecursionError):
+        body = str(json.loads(body)["message"])
+    text = " ".join(body.split()).lower()[:200] or status.lower()
+    if has_tls and _GATEWAY_SHUT_OUT.search(text):
+        return (
+            f"{text}; etcd's JSON gateway logs in with etcd's own certificate, so that must allow clientAuth"
+        )
+    return text
+
+
+def _of_connection(detail: str, has_tls: bool) -> str:
+    if not (found := _CONNECTION.search(detail)):
+        return "no proper answer"
+    text = next(filter(None, found.groups())).strip().lower()[:200]
+    if _HUNG_UP.search(text):
+        doubt = "speaks TLS there, and accepts cluster.tls.certificate" if has_tls else "needs no https://"
+        return f"it hangs up; if this lasts, check that it {doubt}"
+    return text + certificate_advice(text)

@@ -19,7 +19,7 @@ from mininet_scripts.inside.bridge import LinuxBridge
 from mininet_scripts.inside.commands import run
 from mininet_scripts.inside.controller_process import ControllerProcess
 from mininet_scripts.inside.etcd_process import EtcdProcess
-from mininet_scripts.inside.ovs import start_open_vswitch
+from mininet_scripts.inside.ovs import deepen_queues, start_open_vswitch
 from mininet_scripts.inside.programs import Programs
 from mininet_scripts.inside.relayed import Relay, RelayedLink, has_netem
 
@@ -109,9 +109,11 @@ class Emulation:
 
     def start_switches(self) -> None:
         self._net.start()
+        deepen_queues()
 
     def restart_switch(self, name: str) -> None:
         self._net[name].start(self._net.controllers)
+        deepen_queues()
 
     def move_port(self, name: str, origin: str, end: End) -> None:
         """Hand an interface to another switch or bridge, with no loss of carrier."""
@@ -138,6 +140,7 @@ class Emulation:
                 name,
                 f"ofport_request={end.port}",
             )
+            deepen_queues()
 
     def start_program(self, host: str | None, command: list[str]) -> int:
         return self.programs.start([*self._on(host), *command] if host else command)

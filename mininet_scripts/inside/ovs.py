@@ -3,6 +3,7 @@
 import os
 
 from mininet_scripts.errors import LabError
+from mininet_scripts.inside import queues
 from mininet_scripts.inside.commands import SCRATCH, run, start
 from mininet_scripts.waiting import wait_for
 
@@ -19,6 +20,11 @@ def start_open_vswitch() -> str:
     datapath = "kernel" if _has_kernel_datapath() else "user"
     start(["ovs-vswitchd", "--pidfile", quiet], SCRATCH / "ovs.log")
     return datapath
+
+
+def deepen_queues() -> None:
+    """Call it when ports have been added."""
+    queues.deepen(int((SCRATCH / "ovs-vswitchd.pid").read_text()))
 
 
 def _has_kernel_datapath() -> bool:

@@ -5,7 +5,7 @@ import pytest
 
 from mininet_scripts.waiting import wait_for
 from tests.dsp.reference import optimum
-from tests.emulated.probing import GROUP, HITLESS, QUICK, Wire, bytes_sent, group_entries, ofctl, rules
+from tests.emulated.probing import GROUP, HITLESS, QUICK, Wire, bytes_sent, group_entries, ofctl, rules, shell
 from tests.fabric import frames
 
 
@@ -76,6 +76,16 @@ def test_full_frames_fragments_and_iperf_arrive_whole(multicast_lab):
     total = next(found for line in lines if (found := re.search(r"(\d+)/ *(\d+) \(", line)))
     assert int(total[2]) > 30
     assert int(total[1]) <= 2
+
+
+def test_a_pause_of_the_labs_switches_loses_no_packet(multicast_lab):
+    lab = multicast_lab("ring")
+    lab.join("h3", GROUP)
+    lab.send("h1", GROUP, rate=1000)
+    lab.expect(GROUP)
+    pid = lab.run(None, "cat", "/run/fasterdsp/ovs-vswitchd.pid").strip()
+    shell(lab, None, f"kill -STOP {pid}; sleep 0.6; kill -CONT {pid}")
+    lab.expect(GROUP, **HITLESS)
 
 
 def test_a_receiver_gets_the_frame_exactly_as_it_was_sent(multicast_lab):

@@ -308,7 +308,7 @@ class Lab(ControllerVerbs):
         """Wait until the controller knows the network as it is, and has finished changing rules."""
         seconds = in_seconds(timeout, "timeout")
         try:
-            wait_for(lambda: not self._unrest(), "the network to come to rest", seconds)
+            wait_for(lambda: not self._unrest(), "the network to come to rest", seconds, pause=0.05)
         except LabError as error:
             if busy := self._unrest():
                 raise LabError(f"{error}: {busy}") from None

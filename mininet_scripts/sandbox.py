@@ -55,6 +55,11 @@ def why_unavailable() -> str | None:
     return None
 
 
+def start_agent(descriptors: list[int], environment: dict[str, str]) -> subprocess.Popen[bytes]:
+    command = [*UNSHARE, sys.executable, "-P", "-c", _AGENT, *map(str, descriptors)]
+    return subprocess.Popen(command, pass_fds=descriptors, env=environment)
+
+
 class Sandbox:
     """Calls the methods of an `Emulation` inside the namespaces. They close with us, however we end."""
 
@@ -65,9 +70,7 @@ class Sandbox:
         ours, theirs = socket.socketpair()
         with theirs:
             passed = [sock.fileno() for sock in (theirs, window) if sock]
-            command = [*UNSHARE, sys.executable, "-P", "-c", _AGENT, *map(str, passed)]
-            environment = os.environ | {"PATH": _search_path()}
-            self._process = subprocess.Popen(command, pass_fds=passed, env=environment)
+            self._process = start_agent(passed, os.environ | {"PATH": _search_path()})
         self._connection = Connection(ours.detach())
 
     def call(self, method: str, *arguments: Any) -> Any:

@@ -22,11 +22,13 @@ def in_seconds(value: Time, name: str) -> float:
         raise LabError(f"{name}: {error}") from None
 
 
-def wait_for(condition: Callable[[], _Result | None], what: str, timeout: float = 15) -> _Result:
+def wait_for(
+    condition: Callable[[], _Result | None], what: str, timeout: float = 15, pause: float = 0.02
+) -> _Result:
     """Return the first true result of `condition`. Raises LabError, naming `what`, if none comes in time."""
     deadline = time.monotonic() + timeout
     while not (result := condition()):
         if time.monotonic() > deadline:
             raise LabError(f"gave up after {timeout:g} s of waiting for {what}")
-        time.sleep(0.02)
+        time.sleep(pause)
     return result

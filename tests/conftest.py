@@ -1,17 +1,21 @@
 import logging
 import os
 import shutil
+import signal
 import subprocess
 from pathlib import Path
 
 import pytest
 from hypothesis import settings
 
-from tests import browser
+from mininet_scripts import sandbox
+from tests import browser, forks
 
 pytest.register_assert_rewrite("tests.fabric")
 settings.register_profile("seeded", derandomize=True, deadline=None, database=None)
 settings.load_profile("seeded")
+# A shell's background job ignores Ctrl-C, and so would the commands that the tests interrupt.
+signal.signal(signal.SIGINT, signal.default_int_handler)
 
 
 @pytest.fixture(scope="session")
@@ -21,6 +25,15 @@ def data():
     if not folder:
         pytest.skip("FASTERDSP_DATA does not name a folder of public instances; see docs/solver.md")
     return Path(folder)
+
+
+@pytest.fixture(autouse=True, scope="session")
+def _quick_starts():
+    with pytest.MonkeyPatch.context() as patch:
+        if forks.is_possible():
+            patch.setattr("tests.fabric.process.Controller.launch", staticmethod(forks.start_controller))
+            patch.setattr(sandbox, "start_agent", forks.start_agent)
+        yield
 
 
 @pytest.fixture(autouse=True)

@@ -2,7 +2,7 @@
 
 Each line is a number of seconds by which to hold up the controller's messages, or "lose N" to drop the next
 message of type N in either direction, or "lose N PART" for the next of that part of a multipart type.
-For a change to a flow, the part is its table.
+For a change to a flow, the part is its table. With "later" before it, it holds for the next connection.
 """
 
 import socket
@@ -30,20 +30,24 @@ def carry(source, sink, delay, doomed):
         sink.sendall(passed)
 
 
-def accept(listener, delay, doomed):
+def accept(listener, delay, orders):
     while True:
         switch, controller = listener.accept()[0], socket.create_connection(("127.0.0.1", 6653))
+        doomed = orders["lose"] = orders["later lose"]
+        orders["later lose"] = []
         for arguments in (switch, controller, [0], doomed), (controller, switch, delay, doomed):
             threading.Thread(target=carry, args=arguments, daemon=True).start()
 
 
 def main():
-    delay, doomed, listener = [0.0], [], socket.create_server(("127.0.0.1", PORT))
-    threading.Thread(target=accept, args=(listener, delay, doomed), daemon=True).start()
+    orders = {"lose": [], "later lose": []}
+    delay, listener = [0.0], socket.create_server(("127.0.0.1", PORT))
+    threading.Thread(target=accept, args=(listener, delay, orders), daemon=True).start()
     print(flush=True)
     for line in sys.stdin:
-        if line.startswith("lose"):
-            doomed.append(tuple(map(int, line.split()[1:])))
+        when, verb, numbers = line.partition("lose")
+        if verb:
+            orders[when + verb].append(tuple(map(int, numbers.split())))
         else:
             delay[0] = float(line)
         print(flush=True)

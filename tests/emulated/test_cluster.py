@@ -6,7 +6,7 @@ import random
 import pytest
 
 from mininet_scripts.waiting import wait_for
-from tests.emulated.probing import GROUP, HITLESS, group_entries, rules
+from tests.emulated.probing import GROUP, HITLESS, group_entries, rules, shell
 
 KILLS = int(os.environ.get("FASTERDSP_KILLS", 4))
 UPPER, LOWER = ["s1>s2", "s2>s3"], ["s1>s4", "s4>s3"]
@@ -40,6 +40,9 @@ def test_a_leader_that_is_killed_at_random_moments_of_moves_loses_and_leaks_noth
 
 def test_open_vswitch_refuses_a_deposed_leader_that_cannot_learn_it_from_etcd(multicast_lab):
     lab = multicast_lab("ring", controllers=2)
+    for host in lab.blueprint.hosts:
+        # A host that first speaks later, to solicit a router, would bring rules of its own.
+        shell(lab, host, "echo 1 > /proc/sys/net/ipv6/conf/all/disable_ipv6")
     lab.join("h3", GROUP)
     lab.send("h1", GROUP)
     lab.expect(GROUP, links=UPPER)

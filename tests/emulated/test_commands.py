@@ -87,6 +87,7 @@ def test_an_interrupted_demo_leaves_nothing_behind(ending):
         else:
             os.killpg(demo.pid, signal.SIGINT)
         assert b"Traceback" not in demo.communicate(timeout=30)[1]
+    assert demo.returncode != 0, "it ran to its end"
     assert len(started) > 10
     wait_for(lambda: not any(map(is_running, started)), "the lab's processes to end")
     assert socket.if_nameindex() == interfaces

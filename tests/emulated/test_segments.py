@@ -14,6 +14,7 @@ from tests.emulated.probing import (
     QUICK,
     Wire,
     network,
+    ofctl,
     ping,
     restart_with,
     shell,
@@ -169,10 +170,17 @@ def test_a_hub_shows_itself_by_its_hosts(multicast_lab):
     lab = multicast_lab(
         network(2, "s1-b1 s2-b1", b1={"hosts": ["h3"], "passes_lldp": True, "snooping": False})
     )
+    lab.stop_controller()
+    # The reports that IPv6 sends by itself would give the hub away too soon.
+    for place in None, "h3":
+        shell(lab, place, "echo 1 > /proc/sys/net/ipv6/conf/all/disable_ipv6")
     for number in 1, 2, 3:
         lab.run(None, "bridge", "link", "set", "dev", f"b1-eth{number}", "learning", "off")
     lab.run(None, "ip", "link", "set", "b1", "type", "bridge", "fdb_flush")
-    wait_for_log(lab, "link s1:eth2 -> s2:eth2 is up")
+    for switch in lab.graph:
+        ofctl(lab, "del-flows", switch)
+    lab.start_controller()
+    wait_for(lambda: len(lab.api("links")) == 2, "the hub to be taken for a cable")
     lab.join(["h2", "h3"], GROUP)
     lab.send("h1", GROUP)
     lab.expect(GROUP, links=["s1>b1", "b1>s2"])

@@ -70,9 +70,14 @@ class Controller:
     def environment(self):
         return None
 
+    @staticmethod
+    def launch(command, log, environment):
+        """The tests put a quicker way in its place. The benchmarks keep this one."""
+        return subprocess.Popen(command, stderr=log, env=environment)
+
     def start(self):
         with (self.folder / "log").open("w") as log:
-            self.process = subprocess.Popen(self.command(), stderr=log, env=self.environment())
+            self.process = self.launch(self.command(), log, self.environment())
         try:
             found = wait_for(
                 lambda: LISTENING.search(self.log()) or self.process.poll() is not None, "the start", 120

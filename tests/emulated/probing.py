@@ -133,13 +133,13 @@ def start_release(lab, folder, *variables):
         for kind in "flows", "groups", "meters":
             ofctl(lab, f"del-{kind}", switch)
     config = yaml.safe_load(lab.run(None, "cat", "/run/fasterdsp/config.yaml"))
-    del config["names"]  # The release has none.
+    del config["names"]  # The first release has none.
     (path := Path(folder, "released.yaml")).write_text(yaml.safe_dump(config))
     command = sys.executable, "-P", "-m", "fasterdsp", "run", "--config", str(path)
     old = lab.spawn(None, "env", f"PYTHONPATH={folder}", *variables, *command)
 
     def ready():
-        return {rule.split()[0] for rule in rules(lab) if "ff0f::" in rule}
+        return {rule.split()[0] for rule in rules(lab) if "0x88cc" in rule}
 
     wait_for(lambda: len(ready()) == len(lab.graph), "the old controller", 120)
     return old

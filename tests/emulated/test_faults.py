@@ -1,4 +1,6 @@
-"""Faults that must not spread, each verdict of trace, and the takeover from the last release."""
+"""Faults that must not spread, each verdict of trace, and the takeover from each release."""
+
+import re
 
 import pytest
 
@@ -65,7 +67,7 @@ def test_1400_ports_of_one_switch_are_served_by_chained_group_entries(multicast_
 def test_a_request_that_is_never_answered_is_repeated(multicast_lab, lost):
     lab = multicast_lab(network(2, "s1-s2"), QUICK)
     order = relay_control(lab, "s2")
-    order(f"lose {lost}")
+    order(f"later lose {lost}")
     lab.run(None, "ovs-appctl", "bridge/reconnect", "s2")
     lab.join("h2", GROUP)
     lab.send("h1", GROUP)
@@ -143,13 +145,25 @@ def test_only_allowed_switches_get_in_and_a_second_claim_to_an_id_is_refused(mul
     assert (seen.links, seen.receiving, seen.receptions["h3"].lost) == ({"s1>s4", "s4>s3"}, {"h3"}, 0)
 
 
-def test_the_rules_of_the_last_release_are_taken_over_without_loss(multicast_lab, tmp_path):
-    released.unpack(tmp_path)
+def classifying_rules(lab):
+    """Those that depend on no host or stream, nor on the order in which bypasses were numbered."""
+    return {
+        (switch, rule)
+        for switch in lab.graph
+        for rule in ofctl(lab, "--no-stats", "dump-flows", switch, f"table={Table.CLASSIFY:d}").splitlines()
+        if not re.search(r"dl_vlan=\d+,dl_dst=0f:fd:5d", rule)
+    }
+
+
+@pytest.mark.parametrize("release", released.RELEASES)
+def test_the_rules_of_a_release_are_taken_over_without_loss(multicast_lab, tmp_path, release):
+    released.unpack(tmp_path, release)
     config = {
         "routing": {"protection": "link"},
         "admission": {"streams": [{"groups": GROUP, "bandwidth": "9Mbps"}]},
     }
     lab = multicast_lab("ring", QUICK | config)
+    ours = classifying_rules(lab)
     old = start_release(lab, tmp_path, "NUMBA_DISABLE_JIT=1")
     for group in GROUP, "ff05::1":
         lab.join(["h2", "h3"], group)
@@ -165,8 +179,9 @@ def test_the_rules_of_the_last_release_are_taken_over_without_loss(multicast_lab
     old.finish(terminate=True)
 
     lab.start_controller()
-    wait_for(lambda: not any("ff0f::" in rule for rule in rules(lab)), "the old rules to go", 30)
+    wait_for(lambda: classifying_rules(lab) == ours, "the old rules to go", 30)
     lab.settle()
+    assert not any("ff0f::" in rule for rule in rules(lab))
     sender.send(tagged + b"after")
     member.wait((tagged + b"after").__eq__)
     for group in GROUP, "ff05::1":

@@ -1,39 +1,45 @@
-"""Lists the modules and public names of a release that no longer import.
+"""Lists the modules and public names of the releases that no longer import, and tuples that have changed.
 
 Run it as `python -m tests.fasterdsp.released`. It needs the repository's history.
 """
 
 import ast
+import importlib
 import io
 import subprocess
 import sys
 import tarfile
+import warnings
 from pathlib import Path
 
-RELEASE = "e33b39b"
+RELEASES = "e33b39b", "9b34744"
+RELEASE = RELEASES[0]
+"""The one that the benchmarks compare with."""
 ROOT = Path(__file__).parents[2]
 PACKAGES = "controller", "dsp", "fasterdsp", "mininet_scripts", "topologies"
 
 
 def has_history():
     try:
-        found = subprocess.run(["git", "cat-file", "-e", RELEASE], cwd=ROOT, capture_output=True)
+        found = subprocess.run(["git", "cat-file", "-e", RELEASES[0]], cwd=ROOT, capture_output=True)
     except FileNotFoundError:
         return False
     return found.returncode == 0
 
 
-def unpack(folder):
-    """Put the release's packages in a folder."""
-    assert has_history(), f"this needs a clone that has commit {RELEASE}"
-    archive = subprocess.check_output(["git", "archive", RELEASE, *PACKAGES], cwd=ROOT)
-    subprocess.run(["tar", "-xC", folder], input=archive, check=True)
+def archive(release):
+    assert has_history(), f"this needs a clone that has commit {release}"
+    return subprocess.check_output(["git", "archive", release, *PACKAGES], cwd=ROOT)
 
 
-def modules():
-    """The path and the syntax tree of each module of the release."""
-    archive = subprocess.check_output(["git", "archive", RELEASE, *PACKAGES], cwd=ROOT)
-    with tarfile.open(fileobj=io.BytesIO(archive)) as files:
+def unpack(folder, release=RELEASE):
+    """Put a release's packages in a folder."""
+    subprocess.run(["tar", "-xC", folder], input=archive(release), check=True)
+
+
+def modules(release):
+    """The path and the syntax tree of each module of a release."""
+    with tarfile.open(fileobj=io.BytesIO(archive(release))) as files:
         for file in files:
             if file.name.endswith(".py") and not file.name.endswith("__main__.py"):
                 path = file.name.removesuffix(".py").removesuffix("/__init__").replace("/", ".")
@@ -70,14 +76,26 @@ def failure(statement, namespace):
     return None
 
 
-def failures():
-    for path, tree in modules():
+def changed_tuples(path, tree):
+    """Programs unpack a named tuple, so even a new field with a default breaks them."""
+    for node in tree.body:
+        if isinstance(node, ast.ClassDef) and "NamedTuple" in map(ast.unparse, node.bases):
+            length = sum(isinstance(each, ast.AnnAssign) for each in node.body)
+            now = getattr(importlib.import_module(path), node.name, None)
+            if now and not node.name.startswith("_") and len(getattr(now, "_fields", ())) != length:
+                yield f"{path}:{node.name} is no longer a tuple of {length}"
+
+
+def failures(release):
+    for path, tree in modules(release):
         public = {name for name in defined(tree) if not name.startswith("_")}
         starred = public if exported(tree) is None else exported(tree)
         names = sorted(public | starred)
         if why := failure(f"import {path}; {path}", {}):
             yield f"{path} ({why}), with {' '.join(names) or 'no names'}"
             continue
+        if release == RELEASES[-1]:
+            yield from changed_tuples(path, tree)
         lost = [name for name in names if failure(f"from {path} import {name}", {})]
         if lost:
             yield f"{path}:{' '.join(lost)}"
@@ -88,6 +106,7 @@ def failures():
 
 
 if __name__ == "__main__":
-    lines = list(failures())
+    warnings.filterwarnings("ignore", message="\nEventlet is deprecated")
+    lines = list(dict.fromkeys(line for release in RELEASES for line in failures(release)))
     print(*lines, sep="\n")
     sys.exit(bool(lines))

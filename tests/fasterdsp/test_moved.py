@@ -34,10 +34,12 @@ def python(*arguments, folder=released.ROOT):
     return done.stdout.strip()
 
 
-@pytest.mark.skipif(not released.has_history(), reason="the release is not in this checkout's history")
+@pytest.mark.skipif(not released.has_history(), reason="the releases are not in this checkout's history")
 def test_every_released_module_and_name_imports():
     if lines := python("-m", released.__name__).splitlines():
-        pytest.fail("\n".join(["fasterdsp/moved.py lacks rows for:", *lines]), pytrace=False)
+        pytest.fail(
+            "\n".join(["These need a row in fasterdsp/moved.py, or their old length:", *lines]), pytrace=False
+        )
 
 
 def test_every_row_gives_the_same_object_as_its_new_place():

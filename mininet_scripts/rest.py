@@ -26,7 +26,8 @@ def unrest(blueprint: Blueprint, faults: Faults, api: Api) -> str | None:
             return f"the controller takes {blueprint.label(link)} to be {'down' if works else 'up'}"
     if blueprint.bridges and (found := _among_bridges(blueprint, faults, api)):
         return found
-    return None if api("status")["settled"] else "the controller is still changing rules"
+    status = api("status")
+    return None if status["settled"] or status.get("idle") else "the controller is still changing rules"
 
 
 def stp_unrest(listing: str) -> str | None:

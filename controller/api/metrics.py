@@ -28,6 +28,7 @@ _GAUGES = {
     "groups": "Groups with members.",
     "streams": "Streams with a source.",
     "waiting_streams": "Streams that wait to be routed.",
+    "missed_receivers": "Ports that want a stream, and that no confirmed rules bring it to.",
     "rules": "Our flows, group entries and meters in all switches.",
 }
 
@@ -76,9 +77,6 @@ class Metrics(Collector):
             "tree_gap_max", "The most by which any tree can exceed its optimum.", max(gaps, default=0)
         )
         yield _gauge("tree_gap_mean", "The same, on average.", math.fsum(gaps) / (len(gaps) or 1))
-        yield _gauge(
-            "missed_receivers", "Ports that want a stream and lack it.", sum(len(r.missed) for r in routes)
-        )
         late = sum(len(route.late()) for route in routes)
         yield _gauge("late_receivers", "Ports that get a stream later than its limit allows.", late)
         yield _counter("refused_rules", "Rules that switches refused.", status["refused_rules"])

@@ -10,6 +10,7 @@ from typing import Annotated, Any, NamedTuple
 from pydantic import Field, PlainValidator
 
 from controller.api import rates
+from controller.api.delivery import Delivery, Reach
 from controller.config.directory import accepted
 from controller.config.values import Group, Unicast, Vlan, named_addresses, parse_ip, parse_mac, parse_port
 from controller.install.channel import Answer
@@ -148,7 +149,7 @@ class Trace:
     def __init__(self, pipeline: Pipeline, question: Question) -> None:
         self._network, self._routing, self._install = pipeline.network, pipeline.routing, pipeline.install
         self._config, self._topology, self._question = pipeline.config, pipeline.topology, question
-        self._islands = self._network.islands
+        self._islands, self._delivery = self._network.islands, Delivery(pipeline)
         self._port, vlan = self._locate()
         self._group = VlanGroup(question.group, vlan)
         if self._port:
@@ -298,13 +299,10 @@ class Trace:
             )
         if source == port:
             return _Finding(Verdict.SERVED, "it comes from behind the same port", feed.source)
-        route, (label, tree) = self._routing.routes.get(feed), self._install.live(feed) or (None, None)
-        is_routed = route is not None and port not in route.missed
-        steps = self._steps(feed, label, tree, port) if is_routed and tree and label is not None else ()
-        path = [step.switch for step in steps]
-        unconfirmed = self._install.unconfirmed(feed, path)
-        if not path or any(dpid in unconfirmed or not self._install.in_touch(dpid) for dpid in path):
-            return _Finding(*self._obstacle(feed, port, is_routed, unconfirmed, path), feed.source, steps)
+        route, reach = self._routing.routes.get(feed), self._delivery.reach(feed)
+        steps = self._steps(feed, reach, port)
+        if not steps or not all(self._install.in_touch(step.switch) for step in steps):
+            return _Finding(*self._obstacle(feed, port, [step.switch for step in steps]), feed.source, steps)
         # What the controller carries itself is seen by no counter.
         if (since := self._network.idle_since(feed)) and self._routing.last_relayed(feed) < since:
             why = f"the tree is in place, but nothing came in at port {source} in the last reading"
@@ -317,16 +315,12 @@ class Trace:
         is_policed = self._network.ceiling(feed) < math.inf
         return _Finding(Verdict.SERVED, f"it comes from port {source}", feed.source, steps, is_policed)
 
-    def _obstacle(
-        self, feed: Feed, port: Port, is_routed: bool, unconfirmed: dict[int, str | None], path: list[int]
-    ) -> tuple[Verdict, str]:
+    def _obstacle(self, feed: Feed, port: Port, path: list[int]) -> tuple[Verdict, str]:
         if why := self._routing.shortages(feed).get(port):
             return Verdict.NO_CAPACITY, why
-        if refusals := sorted(item for item in unconfirmed.items() if item[1] is not None):
-            return (
-                Verdict.RULE_REFUSED,
-                f"switch {switch_name(refusals[0][0])} refused a rule: {refusals[0][1]}",
-            )
+        is_routed = (route := self._routing.routes.get(feed)) is not None and port not in route.missed
+        if is_routed and not path and (why := self._delivery.refusals(feed, {port}).get(port)):
+            return Verdict.RULE_REFUSED, why
         for dpid in feed.port.dpid, port.dpid, *path:
             if not self._install.in_touch(dpid):
                 why = f"switch {switch_name(dpid)} is out of touch with the controller"
@@ -338,16 +332,17 @@ class Trace:
         failed = [str(link) for link, _ in self._network.failed_links()]
         return Verdict.UNREACHABLE, why + (f"; down: {', '.join(sorted(failed)[:6])}" if failed else "")
 
-    def _steps(self, feed: Feed, label: int, tree: Tree, port: Port) -> tuple[_Step, ...]:
-        parents = {link.head.dpid: link.tail for link in self._topology.working_links(tree)}
-        if port not in tree.receivers() or port.dpid not in {*parents, tree.source.dpid}:
+    def _steps(self, feed: Feed, reach: Reach, port: Port) -> tuple[_Step, ...]:
+        label, tree, links = reach
+        if label is None or port not in tree.receivers():
             return ()
+        parents = {link.head.dpid: link.tail for link in links}
         exits = [port]
         while exits[0].dpid in parents:
             exits.insert(0, parents[exits[0].dpid])
 
         def ask(dpid: int) -> Answer | None:
-            now, hops = (live.label, live.tree.hops) if (live := self._install.live(feed)) else (None, {})
+            now, (_, hops) = self._install.live(feed) or (None, Tree(feed.port, {}))
             is_current = now == label and dpid in hops and hops[dpid].in_port == tree.hops[dpid].in_port
             return self._install.ask_counters(feed, label, dpid) if is_current else None
 

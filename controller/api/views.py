@@ -5,6 +5,7 @@ import time
 from collections.abc import Callable, Iterable, Iterator
 from typing import Any, NamedTuple
 
+from controller.api.delivery import Delivery, Receivers
 from controller.api.service import Service
 from controller.model import Feed, Link, VlanGroup
 from controller.network.view import Row, port_row
@@ -40,11 +41,13 @@ class View(NamedTuple):
 
 
 def status(pipeline: Pipeline) -> Row:
-    own = {"settled": pipeline.is_settled(), "metric": pipeline.config.costs.metric}
+    delivery, is_idle = Delivery(pipeline), pipeline.is_settled()
     return (
-        own
+        {"settled": is_idle and not delivery.is_refused(), "idle": is_idle}
+        | {"metric": pipeline.config.costs.metric}
         | pipeline.install.totals()
         | {"waiting_streams": pipeline.routing.waiting()}
+        | {"missed_receivers": delivery.count_missed()}
         | pipeline.network.totals()
         | {"warnings": list(map(pipeline.network.naming.in_text, pipeline.warnings.current))}
     )
@@ -93,23 +96,27 @@ def _link(pipeline: Pipeline, link: Link) -> Row | None:
 
 
 def _stream(pipeline: Pipeline, feed: Feed) -> Row | None:
-    if not (route := pipeline.routing.routes.get(feed)):
+    if feed not in pipeline.routing.routes:
         return None
+    return _brief(pipeline, feed, Delivery(pipeline).receivers(feed))
+
+
+def _brief(pipeline: Pipeline, feed: Feed, receivers: Receivers) -> Row:
     rate = pipeline.network.rate(feed)
     return stream_row(feed) | {
-        "served": sum(len(hop.hosts) for hop in route.tree.hops.values()),
-        "missed": len(route.missed),
-        "late": len(route.late()),
+        "served": len(receivers.served),
+        "missed": receivers.count_missed(),
+        "late": len(pipeline.routing.routes[feed].late().keys() & receivers.served),
         "rate": round(rate.smoothed) if rate else None,
     }
 
 
 def _tree(pipeline: Pipeline, feed: Feed) -> Row | None:
-    if not (brief := _stream(pipeline, feed)):
-        return None
     routing = pipeline.routing
-    route, refused = routing.routes[feed], routing.shortages(feed)
-    return brief | {
+    if not (route := routing.routes.get(feed)):
+        return None
+    receivers = Delivery(pipeline).receivers(feed)
+    return _brief(pipeline, feed, receivers) | {
         "cost": math.fsum(route.costs),
         "lower_bound": route.lower_bound if route.epoch == routing.epoch else 0.0,
         "gap": proved_gap(route, routing.epoch),
@@ -117,14 +124,15 @@ def _tree(pipeline: Pipeline, feed: Feed) -> Row | None:
         "arcs": [
             link_row(link) | {"cost": cost} for link, cost in zip(route.links, route.costs, strict=True)
         ],
-        "receivers": [port_row(port) for port in sorted(route.tree.receivers())],
-        "refused": [port_row(port) | {"reason": why} for port, why in sorted(refused.items())],
+        "receivers": [port_row(port) for port in sorted(receivers.served)],
+        "installing": [port_row(port) for port in sorted(receivers.installing)],
+        "refused": [port_row(port) | {"reason": why} for port, why in sorted(receivers.refused.items())],
         "delays": [
             {"switch": dpid, "delay": at.delay, "limit": at.limit if at.limit < math.inf else None}
             | {"unit": "seconds" if at.in_seconds else "cost", "late": at.is_late}
             for dpid, at in (route.arrivals or {}).items()
         ],
-        "unreachable": [port_row(port) for port in sorted(route.missed - refused.keys())],
+        "unreachable": [port_row(port) for port in sorted(receivers.unreachable)],
     }
 
 

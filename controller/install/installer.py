@@ -88,6 +88,11 @@ class Installer:
         account = self._accounts.get(owner)
         return account.pending if account else frozenset()
 
+    def unconfirmed(self, kind: str) -> set[Any]:
+        """The owners of one kind that have anything `pending`."""
+        owners = (owner for switch in self.switches.values() for owner in switch.mirror.unconfirmed())
+        return {which for its_kind, which in owners if its_kind == kind}
+
     def ask(self, dpid: int, question: Count | Request) -> Answer | None:
         """None if the switch is out of touch."""
         switch = self.switches.get(dpid)
@@ -253,7 +258,12 @@ class Installer:
         if isinstance(what, Request) and what in OPTIONAL:
             return
         name = switch_name(reply.dpid)
-        self.refusals, switch.last_refusal = self.refusals + 1, reply.reason
+        self.refusals += 1
+        if isinstance(what, Put) and switch.mirror.lacks_needs(what.rule):
+            # It was on its way when a rule that it points at was refused, so this says nothing new.
+            switch.mirror.refuse(what, now)
+            return
+        switch.last_refusal = reply.reason
         if not isinstance(what, Put | Delete):
             subject = f"to list its {what.value}" if what else "a message"
             self._throttle.warn((name, subject), now, "switch %s refused %s: %s", name, subject, reply.reason)

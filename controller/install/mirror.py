@@ -83,6 +83,10 @@ class Mirror:
     def is_changing(self, key: Key) -> bool:
         return key in self._in_flight
 
+    def lacks_needs(self, rule: Rule) -> bool:
+        """Whether a rule points at a group entry that the switch has just refused to add."""
+        return any(self._in_flight.get(key, rule) is None for key in rule.needs() if type(key) is int)
+
     def possible(self, key: Key) -> list[Rule]:
         """What the switch may hold under a key, now or soon."""
         rules = (table.get(key) for table in (self.held, self._in_flight, self._goals))
@@ -90,6 +94,10 @@ class Mirror:
 
     def possible_keys(self) -> set[Key]:
         return {*self.held, *self._goals}
+
+    def unconfirmed(self) -> set[Owner]:
+        """The owners of the keys under which the switch is not known to hold what is wanted."""
+        return {self.accounts[key].owner for key in self._goals if key in self.accounts}
 
     def has_changes(self) -> bool:
         return bool(self._dirty)

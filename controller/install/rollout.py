@@ -13,13 +13,14 @@ from controller.install.installer import Installer
 from controller.install.mirror import FIRST_RETRY, LAST_RETRY
 from controller.model import Feed, Port, Tree, shared_hop
 from controller.model.feedback import TreeUsage
+from controller.model.flows import Flow
 from controller.model.stats import Stats
 from controller.model.timers import Timers
 from controller.network.policy import Declarations
 from controller.routing import Plan
 from controller.rules.layout import TREE_GROUPS
 from controller.rules.meters import StreamMeters
-from controller.rules.trees import Bypasses, entry_key, read_hop
+from controller.rules.trees import Bypasses, entry_key, read_entry, read_hop
 from controller.rules.versions import Version, Versions
 
 KIND = "stream"
@@ -93,6 +94,26 @@ class Rollout:
             if held := read_hop(self._installer.held(dpid), label, hop.in_port, dpid == source.dpid):
                 certain[dpid] = hop._replace(links=hop.links & held.links)
         return Tree(source, certain)
+
+    def confirmed(self, feed: Feed) -> Version:
+        """The version that the source's switch is known to use, as far as the switches hold it."""
+        deployment, nothing = self.deployments.get(feed), Version(None, Tree(feed.port, {}))
+        if not (pending := self._installer.pending((KIND, feed))) or not deployment:
+            return (deployment and deployment.live) or nothing
+        root, held = feed.port.dpid, self._installer.held
+        entry = read_entry(root, flow) if isinstance(flow := held(root).get(entry_key(feed)), Flow) else None
+        version = next((v for v in deployment.versions() if entry and v.label == entry.label), nothing)
+        if version.label is None:
+            return nothing
+        hops = dict(version.tree.hops)
+        for dpid in hops.keys() & {dpid for dpid, _ in pending}:
+            if hop := read_hop(held(dpid), version.label, hops.pop(dpid).in_port, dpid == root):
+                hops[dpid] = hop
+        return Version(version.label, Tree(feed.port, hops))
+
+    def unconfirmed(self) -> set[Feed]:
+        """The feeds for which `confirmed` may differ from `aimed`."""
+        return self._installer.unconfirmed(KIND) | {f for f in self.moving if self.deployments[f].staged}
 
     def usage(self, feed: Feed) -> TreeUsage:
         deployment, switches = self.deployments.get(feed, Deployment()), self._installer.switches

@@ -1,17 +1,17 @@
 """What the switches hold and have confirmed, for reading only."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Set
 
 from controller.install.channel import Answer
 from controller.install.installer import Installer
 from controller.install.protection import Protection
 from controller.install.recovery import Recovery
 from controller.install.rollout import KIND, Rollout
-from controller.model import Feed, Link, Port
+from controller.model import Feed, Link, Port, Tree
 from controller.model.messages import Count
 from controller.network.view import Row
 from controller.rules.layout import Table
-from controller.rules.trees import entry_key, transit_match
+from controller.rules.trees import entry_key, leads_to_trees, transit_match
 from controller.rules.versions import Version
 
 
@@ -70,6 +70,25 @@ class InstallView:
         deployment = self._rollout.deployments.get(feed)
         return deployment.live if deployment else None
 
+    def confirmed(self, feed: Feed) -> Version:
+        """The version that a feed is known to be on, less what its switches are not known to hold."""
+        label, (source, hops) = self._rollout.confirmed(feed)
+        kept = {dpid: hop for dpid, hop in hops.items() if not self._lacks_way_in(dpid, hop.in_port)}
+        return Version(label, Tree(source, kept))
+
+    def doubtful(self) -> set[Feed]:
+        """The feeds whose confirmed trees may differ from their planned ones."""
+        refusing = (dpid for dpid, switch in self._switches.items() if switch.mirror.refused)
+        closed = {dpid for dpid in refusing if self._lacks_way_in(dpid, None)}
+        return self._rollout.unconfirmed().union(self._rollout.on_switches(closed))
+
+    def has_refused_rules(self) -> bool:
+        return any(switch.in_touch and switch.mirror.refused for switch in self._switches.values())
+
+    def refusers(self, feed: Feed) -> Set[int]:
+        """The switches that have refused a feed's rules, and have yet to be tried again."""
+        return self._rollout.excluded(feed)
+
     def unconfirmed(self, feed: Feed, path: list[int]) -> dict[int, str | None]:
         """The switches that are not known to hold the rules that a feed needs, each with any refusal."""
         owners = [(KIND, feed), *((kind, dpid) for kind in self._shared for dpid in path)]
@@ -86,3 +105,11 @@ class InstallView:
             Count(Table.SOURCES, entry_key(feed)[2]) if is_root else Count(Table.TREES, transit_match(label))
         )
         return self._installer.ask(dpid, count) if dpid in self._switches else None
+
+    def _lacks_way_in(self, dpid: int, in_port: int | None) -> bool:
+        """Whether a switch lacks a flow that all streams need, when they come in by one port or by any."""
+        return any(
+            leads_to_trees(key, in_port) and key not in self._installer.held(dpid)
+            for kind in self._shared
+            for _, key in self._installer.pending((kind, dpid))
+        )

@@ -18,6 +18,7 @@ from controller.routing import Change, Topology
 from controller.routing.causes import Causes, Situation
 from controller.routing.costs import LinkCosts
 from controller.routing.detours import Detours
+from controller.routing.planning import Route
 from controller.routing.relay import Relay
 from controller.routing.stream_queue import Urgency
 from controller.routing.streams import StreamRouting
@@ -46,7 +47,8 @@ class Multicast:
         self.prepared = PreparedFeeds(installer, self.rollout)
         self._costs, self._config = costs, config
         self._causes = Causes(lambda link: costs.table.is_drained(link))
-        self._announcements = Announcements(self.rollout.is_changing)
+        self._topology = Topology(set(), set(), {})
+        self._announcements = Announcements(self.rollout.is_changing, self._served)
 
     def has_backlog(self) -> bool:
         return bool(self._queue or self._membership.answers) or not self.detours.is_idle()
@@ -82,12 +84,13 @@ class Multicast:
                 yield
 
     def follow(self, old: Topology, topology: Topology, change: Change) -> None:
+        self._topology = topology
         self._causes.follow(old, topology)
         self.protection.follow(topology)
         self.detours.follow(topology, change, self.protection.wanted)
         self._reserve(self.admission.lingering)
         self.routing.follow(old, topology, change)
-        worse, bypassed = {link.tail for link in change.worse_links}, self._bypassed(topology)
+        worse, bypassed = {link.tail for link in change.worse_links}, self.bypassed(topology)
         for port in sorted(worse | self.protection.orphans) if worse else ():
             is_dark = port not in topology.leaving and port not in bypassed
             self._queue.add(self.rollout.through(port), repair=is_dark)
@@ -103,7 +106,7 @@ class Multicast:
         self._queue.add(replan)
         self.routing.is_repairing = bool(self.rollout.mending)
         self._reserve(self.admission.lingering & answered)
-        bypassed = self._bypassed(topology)
+        bypassed = self.bypassed(topology)
         for feed in self.routing.take_turn(now):
             with self._faults.guard(now, "routing stream %s; it will be tried again", feed) as guard:
                 self._route(topology, feed, bypassed, now)
@@ -114,8 +117,12 @@ class Multicast:
             self.rollout.vacate(port)
         return self.relay.take_packets(self.routing.routes)
 
-    def _bypassed(self, topology: Topology) -> Mapping[Port, Link]:
+    def bypassed(self, topology: Topology) -> Mapping[Port, Link]:
         return self.protection.standing_in(topology, lambda port: self._ports.role(port) is Role.DOWN)
+
+    def _served(self, feed: Feed) -> set[Port]:
+        tree, topology = self.rollout.confirmed(feed).tree, self._topology
+        return topology.reached(tree, self.bypassed(topology))[0].receivers()
 
     def _take_changes(self, topology: Topology, now: float) -> None:
         feeds, groups, routers = self._network.take_changed(now)
@@ -154,6 +161,7 @@ class Multicast:
             self._announce(feed, rollout.aimed(feed), tree, Situation(), now)
             rollout.mend(feed, tree, now)
             self._reserve([feed])
+            self._notify(feed, old)
             return
         if not old and (found := rollout.live(feed)):
             self._network.presume_receivers(feed, found, now)
@@ -174,10 +182,16 @@ class Multicast:
         self._announce(feed, aimed, plan and plan.tree, situation, now)
         self._announcements.check([feed], now)
         self._reserve([feed])
-        if self.notices is not None and (old and old.tree) != (plan and plan.tree):
-            new = self.routing.routes.get(feed)
-            links, ports, costs = (new.links, new.tree.receivers(), new.costs) if new else ((), set(), ())
-            self.notices.append(TreeChanged(feed, links, frozenset(ports), math.fsum(costs)))
+        self._notify(feed, old)
+
+    def _notify(self, feed: Feed, old: Route | None) -> None:
+        if self.notices is None:
+            return
+        new = self.routing.routes.get(feed)
+        before, after = (route and (route.links, frozenset(route.tree.receivers())) for route in (old, new))
+        if before != after:
+            links, ports = after or ((), frozenset())
+            self.notices.append(TreeChanged(feed, links, ports, math.fsum(new.costs if new else ())))
 
     def _announce(
         self, feed: Feed, old: Tree | None, new: Tree | None, situation: Situation, now: float

@@ -149,6 +149,16 @@ class Planning:
             self.reviews.cancel(feed)
         return plan
 
+    def on_repair(self, topology: Topology, feed: Feed, tree: Tree, bypassed: Mapping[Port, Link]) -> None:
+        """A feed's tree has been repaired, and is to be planned again later."""
+        if not (old := self.routes.get(feed)):
+            return
+        plan = Plan(topology.reached(tree, bypassed)[0], old.pinned)
+        graph = self._costs.graph(topology, feed, old.links)
+        limit = self._costs.delays.limit(topology, feed, graph)
+        self._note(topology, graph, feed, plan, old.tree.receivers() | old.missed, limit)
+        self.reviews.outdate(feed)
+
     def moves_due(self) -> int:
         """How many reviews have found a better tree that the stream has yet to be routed onto."""
         return len(self._better)

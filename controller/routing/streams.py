@@ -102,6 +102,7 @@ class StreamRouting:
         graph = topology.graph.changed(dict.fromkeys(self.admission.barred(feed), math.inf))
         if (repaired := Repair(topology, tree, bypassed).run(graph)) == tree:
             return None
+        self.planning.on_repair(topology, feed, repaired, bypassed)
         self._repaired.add(feed)
         self.is_repairing = True
         return repaired

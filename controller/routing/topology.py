@@ -109,6 +109,14 @@ class Topology:
                         reached.append(head)
         return links
 
+    def reached(self, tree: Tree, bypassed: Mapping[Port, Link]) -> tuple[Tree, list[Link]]:
+        """A tree without the switches that its packets do not reach, and its `working_links`."""
+        links, hops = self.working_links(tree, bypassed), tree.hops
+        if len(links) + 1 == len(hops) and tree.source.dpid in hops:
+            return tree, links
+        switches = [tree.source.dpid, *(link.head.dpid for link in links)]
+        return Tree(tree.source, {dpid: hops[dpid] for dpid in switches if dpid in hops}), links
+
     def cut_off(self, tree: Tree) -> list[int]:
         """The switches that expect a tree's packets at a dead end."""
         hops, root, dead = tree.hops, tree.source.dpid, self._dead_ends

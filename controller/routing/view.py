@@ -1,7 +1,7 @@
 """The trees and costs, for reading only."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Mapping, Set
 
 import dsp
 from controller.config import Config
@@ -32,6 +32,8 @@ class RoutingView:
         self._planning, self._admission = streams.planning, streams.admission
         self._streams = streams
         self.routes: Mapping[Feed, Route] = streams.routes
+        self.degraded: Set[Feed] = streams.planning.degraded
+        """The feeds that miss a receiver, or cannot move."""
         self.cost, self.last_relayed = costs.cost, relay.latest
 
     @property

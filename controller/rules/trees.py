@@ -129,6 +129,15 @@ def holder_of(key: FlowKey, rules: Mapping[Key, Rule]) -> Key | None:
     return key if key in rules else None
 
 
+def leads_to_trees(key: Key, in_port: int | None) -> bool:
+    """Whether a flow of a switch's own takes streams to their rules, from one port or else from any."""
+    if not (isinstance(key, tuple) and len(key) == 3 and key[0] == Table.CLASSIFY):
+        return False
+    if key[1] == Priority.LABEL:
+        return in_port in (None, dict(key[2]).get("in_port"))
+    return key[1] in (Priority.MULTICAST, Priority.MULTICAST + 1)
+
+
 def read_entry(dpid: int, flow: Flow) -> Entry | None:
     """The inverse of `entry_flow`."""
     if flow.table != Table.SOURCES or flow.priority != Priority.NORMAL:

@@ -7,8 +7,9 @@ import random
 import networkx as nx
 import pytest
 
+from controller.model.notices import TreeChanged
 from tests.fabric.switch import BARRIER
-from tests.fabric.world import CHANGES, GROUP, World
+from tests.fabric.world import CHANGES, GROUP, RING, World
 
 SIZE, RECEIVERS = 12, range(2, 13, 2)
 ADMISSION = {"admission": {"streams": [{"groups": "239.0.0.0/8", "bandwidth": "6Mbps"}]}}
@@ -164,17 +165,37 @@ def test_a_repair_goes_round_a_full_link_and_the_highest_priority_has_first_choi
     assert world.trace().arcs() == [(1, 4), (4, 5), (5, 2)]
 
 
-def test_no_tree_is_planned_again_until_the_switches_have_confirmed_the_repair():
+def test_the_repaired_tree_is_shown_and_not_planned_again_until_the_switches_have_confirmed_it():
     world = World()
     world.stream([3])
+    world.pipeline.watch()
+
+    def shown():
+        world.drain()
+        (tree,), notices = world.view("trees"), world.pipeline.take_notices()
+        told = [[(k.tail.dpid, k.head.dpid) for k in n.links] for n in notices if isinstance(n, TreeChanged)]
+        assert told == [[(arc["from"], arc["to"]) for arc in tree["arcs"]]]
+        return told[0], tree["cost"], tree["served"], world.view("status")["missed_receivers"]
+
     world.stalled.add(4)
-    world.cut(1, 2)
-    (route,) = world.pipeline.routing.routes.values()
-    world.drain()
-    assert list(world.pipeline.routing.routes.values()) == [route]
+    world.cut(2, 3)
+    assert shown() == ([(1, 2), (1, 4), (4, 3)], 5, 0, 1), "the branch to switch 2 is still there"
     world.stalled.clear()
+    assert shown() == ([(1, 4), (4, 3)], 4, 1, 0)
+
+
+def test_a_receiver_that_a_repair_cannot_reach_is_shown_as_unreachable():
+    world = World([*RING, (2, 5, 1)])
+    world.stream([3, 5])
+    world.stalled.add(4)
+    world.cut(2, 3)
+    world.cut(2, 5)
     world.drain()
-    assert world.view("trees")[0]["cost"] == 4
+    (tree,) = world.view("trees")
+    assert (tree["installing"], tree["unreachable"]) == (
+        [{"switch": 3, "port": 1}],
+        [{"switch": 5, "port": 1}],
+    )
 
 
 def test_a_link_that_is_only_unknown_is_left_by_a_move_without_loss():

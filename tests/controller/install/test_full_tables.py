@@ -1,0 +1,129 @@
+"""Switches that have no room for more rules, or are slow to confirm them, on the fake fabric."""
+
+import logging
+from types import SimpleNamespace
+
+import pytest
+from prometheus_client.parser import text_string_to_metric_families
+
+from controller.api.metrics import Metrics
+from controller.api.trace import Question, Trace
+from controller.model.changes import TreeChange
+from controller.rules.layout import Priority
+from tests.fabric.switch import OUT_OF_GROUPS, RefusedError
+from tests.fabric.world import GROUP, World
+
+GROUPS = [f"239.0.0.{number}" for number in range(1, 31)]
+LINE = [(1, 2, 1), (2, 3, 1)]
+
+
+def limit_groups(switch, spare):
+    """Give a switch a group table of its own, with room for so many more entries."""
+    most, change = len(switch.groups) + spare, type(switch)._group_mod
+
+    def group_mod(body):
+        if body[:2] == bytes(2) and len(switch.groups) >= most:
+            raise RefusedError(OUT_OF_GROUPS)
+        change(switch, body)
+
+    switch._group_mod = group_mod
+
+
+def start(world, groups, receiver=3):
+    for group in groups:
+        world.join(receiver, group)
+        world.send(1, group)
+    world.settle()
+
+
+def arriving(world, groups=GROUPS):
+    return {group for group in groups if world.reached(group=group) == [3]}
+
+
+def metric(world, name):
+    service = SimpleNamespace(pipeline=world.pipeline, ask=lambda question: question(), refused_connections=0)
+    families = text_string_to_metric_families(Metrics(service).text().decode())
+    return sum(s.value for family in families for s in family.samples if s.name == f"fasterdsp_{name}")
+
+
+def verdict(world, group=GROUP, host="3:1"):
+    report = Trace(world.pipeline, Question(host=host, group=group)).report()
+    return f"{report['verdict']}: {report['reason']}"
+
+
+def announced(caplog):
+    """The group of each port that the log has called served."""
+    changes = [record.msg for record in caplog.records if isinstance(record.msg, TreeChange)]
+    assert all(("now serves" in str(change)) == bool(change.joined) for change in changes)
+    return sorted(change.feed.group for change in changes for _ in change.joined)
+
+
+@pytest.mark.parametrize("full", [1, 2, 3], ids=["the source's", "on the way", "the receiver's"])
+def test_only_what_a_full_switch_has_confirmed_is_called_served(full, caplog):
+    caplog.set_level(logging.INFO, "controller")
+    world = World(LINE)
+    limit_groups(world.switches[full], 15)
+    start(world, GROUPS)
+    world.run(11)
+    served, status, trees = arriving(world), world.view("status"), world.view("trees")
+    assert (len(served), status["missed_receivers"], status["settled"]) == (15, 15, False)
+    assert [
+        metric(world, n) for n in ("missed_receivers", "stream_missed_receivers", "stream_receivers")
+    ] == [15] * 3
+    assert announced(caplog) == sorted(served)
+    why = f"switch {full} refused a rule: OFPET_GROUP_MOD_FAILED(6), OFPGMFC_OUT_OF_GROUPS(3)"
+    for tree in trees:
+        shown = tree["served"], tree["missed"], len(tree["receivers"]), [r["reason"] for r in tree["refused"]]
+        if tree["group"] in served:
+            assert (shown, verdict(world, tree["group"])[:7]) == ((1, 0, 1, []), "served:")
+        else:
+            assert (shown, verdict(world, tree["group"])) == ((0, 1, 0, [why]), f"rule_refused: {why}")
+
+    limit_groups(world.switches[full], 15)
+    world.settle(at_least=6)
+    status = world.view("status")
+    assert (arriving(world), status["missed_receivers"], status["settled"]) == (set(GROUPS), 0, True)
+    assert announced(caplog) == sorted(GROUPS)
+
+
+def test_a_slow_switch_delays_only_the_receivers_behind_it():
+    world = World()
+    world.stream([2])
+    world.join(4)
+    world.hear(4)
+    world.stalled.add(4)
+    world.drain()
+    (tree,) = world.view("trees")
+    assert (tree["served"], tree["installing"]) == (1, [{"switch": 4, "port": 1}])
+    assert (metric(world, "missed_receivers"), verdict(world, host="4:1")[:11]) == (1, "installing:")
+    world.stalled.clear()
+    world.drain()
+    assert (metric(world, "missed_receivers"), verdict(world, host="4:1")[:7]) == (0, "served:")
+
+
+@pytest.mark.parametrize("change", ["join", "leave", "move"])
+def test_a_receiver_is_served_at_every_step_of_a_change_that_does_not_concern_it(change):
+    world = World(config={"rules": {"grace": 0.2}, "igmp": {"last_member_interval": 0.1}})
+    world.rates[1, GROUP, 0] = 1e5
+    world.stream([3, 4] if change == "leave" else [3])
+    world.changes.clear()
+    seen = set()
+    world.after_change = lambda: seen.add(verdict(world))
+    if change == "move":
+        world.set_cost(world.network.port(1, 2), 99)
+    else:
+        getattr(world, change)(4)
+    world.settle(at_least=1)
+    assert seen == {"served: it comes from port 1:1"}
+
+
+def test_a_switch_that_cannot_take_back_a_flow_that_all_streams_need_serves_none():
+    world = World(LINE)
+    world.stream([2, 3])
+    switch = world.switches[3]
+    switch.remove_flows(lambda flow: flow.priority == Priority.LABEL)
+    switch.room = switch.size()
+    world.pipeline.installer.audit(3, world.now)
+    world.settle()
+    assert (world.reached(), metric(world, "missed_receivers")) == ([2], 1)
+    assert verdict(world).startswith("rule_refused: switch 3 ")

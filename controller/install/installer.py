@@ -88,6 +88,12 @@ class Installer:
         account = self._accounts.get(owner)
         return account.pending if account else frozenset()
 
+    def retry(self, owner: Owner, dpid: int) -> None:
+        """Send what a switch has refused of an owner's rules again, without waiting longer."""
+        for key in [key for at, key in self.pending(owner) if at == dpid]:
+            self.switches[dpid].mirror.retry_now(key)
+            self._active.add(dpid)
+
     def unconfirmed(self, kind: str) -> set[Any]:
         """The owners of one kind that have anything `pending`."""
         owners = (owner for switch in self.switches.values() for owner in switch.mirror.unconfirmed())
@@ -268,7 +274,7 @@ class Installer:
             subject = f"to list its {what.value}" if what else "a message"
             self._throttle.warn((name, subject), now, "switch %s refused %s: %s", name, subject, reply.reason)
             return
-        key = switch.mirror.refuse(what, now)
+        key = switch.mirror.refuse(what, now, is_full(reply.reason))
         account = switch.mirror.accounts.get(key)
         kind, which = account.owner if account else ("no", "owner")
         noun = _NOUNS[type(what.rule)]
@@ -284,6 +290,11 @@ class Installer:
         if "FULL" not in reply.reason and "OUT_OF" not in reply.reason:
             # The switch may not hold what we think it does.
             self.audit(reply.dpid, now)
+
+
+def is_full(reason: str) -> bool:
+    """Whether a switch gave this reason because it has no room for another flow or group entry."""
+    return "TABLE_FULL" in reason or "OUT_OF_GROUPS" in reason
 
 
 def _split(packet: PacketOut) -> Iterator[PacketOut]:

@@ -34,6 +34,9 @@ class Mirror:
         self.held: dict[Key, Rule] = {}
         self.size = 0
         """How many rules the switch would list."""
+        self.size_when_full: int | None = None
+        """Its size when it last had no room for a rule. None until it has answered the whole batch."""
+        self._crowded_out: set[Key] = set()
         self.accounts: dict[Key, Account] = {}
         """Whose each key is, until its rule is known to be gone."""
         self.keep_unwanted = True
@@ -122,6 +125,10 @@ class Mirror:
         self._reconsider(due)
         return bool(due)
 
+    def retry_now(self, key: Key) -> None:
+        self._resting.discard(key)
+        self._reconsider([key])
+
     def take_changes(self) -> tuple[Phases, list[Key]]:
         """What can be sent now, and the keys that it changes."""
         phases: Phases = [], [], [], []
@@ -147,17 +154,23 @@ class Mirror:
             if account := self.accounts.get(key):
                 accounts.append(account)
             self._aim(key, self._goals[key], account)
+        if self._crowded_out and self._crowded_out.isdisjoint(self._in_flight):
+            self._crowded_out.clear()
+            self.size_when_full = self.size
         if self._blocked:
             self._unblock()
         return accounts
 
-    def refuse(self, change: Put | Delete, now: float) -> Key:
+    def refuse(self, change: Put | Delete, now: float, is_full: bool = False) -> Key:
         """Take back a change that is in flight. Returns the key that it came under."""
         rule, key = change.rule, change.rule.key
         if isinstance(rule, Flow) and rule.table == Table.TREES and rule.groups():
             key = next((entry for entry in rule.groups() if self._has_inlet(entry, rule)), key)
         if key not in self._in_flight:
             return key
+        if is_full:
+            self._crowded_out.add(key)
+            self.size_when_full = None
         old, expected = self.held.get(key), self._in_flight[key]
         if key not in self._resting and (isinstance(change, Delete) or expected == self._goals[key]):
             wait = min(2 * self.refused[key][1], LAST_RETRY) if key in self.refused else FIRST_RETRY

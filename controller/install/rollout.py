@@ -9,8 +9,9 @@ import math
 from collections.abc import Container, Iterator, Set
 from dataclasses import dataclass, field
 
-from controller.install.installer import Installer
+from controller.install.installer import Installer, is_full
 from controller.install.mirror import FIRST_RETRY, LAST_RETRY
+from controller.install.waitlist import Waitlist
 from controller.model import Feed, Port, Tree, shared_hop
 from controller.model.feedback import TreeUsage
 from controller.model.flows import Flow
@@ -61,6 +62,7 @@ class Rollout:
         self._grace = grace
         self._removals: Timers[Feed] = Timers()
         self._retry_timers: Timers[Feed] = Timers()
+        self.waitlist = Waitlist(installer.switches, declarations, self._need, self._is_trying)
         self.deployments: dict[Feed, Deployment] = {}
         self.moving: set[Feed] = set()
         self.mending: set[Feed] = set()
@@ -75,7 +77,7 @@ class Rollout:
 
     def is_idle(self, frozen: Set[int]) -> bool:
         """A move cannot end while its source's switch is out of touch, and is not waited for."""
-        return all(feed.port.dpid in frozen for feed in self.moving)
+        return all(feed.port.dpid in frozen for feed in self.moving) and self.waitlist.is_idle()
 
     def excluded(self, feed: Feed) -> Set[int]:
         return self.deployments[feed].excluded if feed in self.deployments else frozenset()
@@ -219,10 +221,8 @@ class Rollout:
         replan, answered = set(), self._installer.take_answered(KIND)
         for feed, refusers in answered.items():
             deployment = self.deployments.get(feed)
-            if deployment and refusers - deployment.excluded:
-                deployment.excluded |= refusers
-                self._retry_timers.set(feed, now + deployment.backoff)
-                deployment.backoff = min(2 * deployment.backoff, LAST_RETRY)
+            if deployment and (new := refusers - deployment.excluded):
+                self._exclude(feed, new, now)
                 replan.add(feed)
             elif deployment:
                 self._advance(feed, now)
@@ -230,10 +230,38 @@ class Rollout:
             self._advance(feed, now)
         for feed in self._retry_timers.due(now):
             self.deployments[feed].excluded = frozenset()
+            self.waitlist.forget(feed)
+            replan.add(feed)
+        for feed, dpid in self.waitlist.pop_admitted(now):
+            self.deployments[feed].excluded -= {dpid}
+            self._installer.retry((KIND, feed), dpid)
             replan.add(feed)
         if self.mending and self._installer.is_idle():
             self.mending.clear()
         return replan, answered.keys()
+
+    def _exclude(self, feed: Feed, refusers: Set[int], now: float) -> None:
+        """Keep a feed off some switches, until they have room or else for a while."""
+        deployment, switches = self.deployments[feed], self._installer.switches
+        deployment.excluded |= refusers
+        full = {dpid for dpid in refusers if dpid in switches and is_full(switches[dpid].last_refusal)}
+        aimed, confirmed = self.aimed(feed), self.confirmed(feed).tree
+        for dpid in sorted(full):
+            is_dark = bool(aimed and aimed.receivers() - confirmed.receivers())
+            self.waitlist.on_refusal(feed, dpid, is_dark, now)
+        if refusers - full:
+            self._retry_timers.set(feed, now + deployment.backoff)
+            deployment.backoff = min(2 * deployment.backoff, LAST_RETRY)
+
+    def _need(self, feed: Feed, dpid: int) -> int:
+        """A hop is a group entry and a flow. At the source's switch, that flow may be there already."""
+        return 1 if dpid == feed.port.dpid and entry_key(feed) in self._installer.held(dpid) else 2
+
+    def _is_trying(self, feed: Feed, dpid: int) -> bool:
+        switches, pending = self._installer.switches, self._installer.pending((KIND, feed))
+        return feed in self._outdated or any(
+            at == dpid and switches[dpid].mirror.is_changing(key) for at, key in pending
+        )
 
     def _advance(self, feed: Feed, now: float) -> None:
         deployment = self.deployments[feed]
@@ -267,6 +295,7 @@ class Rollout:
             del self.deployments[feed]
             self._removals.cancel(feed)
             self._retry_timers.cancel(feed)
+            self.waitlist.forget(feed)
 
     def _new_label(self, feed: Feed, tree: Tree) -> int:
         return self._versions.new_label(feed, tree, self._installer.switches)

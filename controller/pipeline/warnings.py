@@ -32,7 +32,7 @@ class Warnings:
         if now < self._next:
             return
         self._next = now + _PERIOD
-        found = dict([*self._on_drained(topology), *self._alone(topology)])
+        found = dict([*self._on_drained(topology), *self._full(), *self._alone(topology)])
         self._due = {text: self._due.get(text, now + patience) for text, patience in found.items()}
         old, self.current = set(self.current), [text for text, due in self._due.items() if due <= now]
         for text in self.current:
@@ -46,8 +46,15 @@ class Warnings:
         routing = self._multicast.routing
         for link in filter(self._costs.table.is_drained, topology.avoided):
             feeds = (feed for feed in self._multicast.rollout.through(link.tail) if feed not in routing.queue)
-            if any(feed in routing.routes and link in routing.routes[feed].links for feed in feeds):
-                yield f"link {link} is drained, but carries streams that have no other way", _DRAIN_PATIENCE
+            routes = (routing.routes[feed] for feed in feeds if feed in routing.routes)
+            for is_pinned in sorted({route.pinned for route in routes if link in route.links}):
+                why = "a switch keeps from moving" if is_pinned else "have no other way"
+                yield f"link {link} is drained, but carries streams that {why}", _DRAIN_PATIENCE
+
+    def _full(self) -> Iterator[tuple[str, float]]:
+        for dpid in sorted(self._multicast.rollout.waitlist.switches()):
+            text = f"switch {switch_name(dpid)} has no room for more rules, and streams are waiting for it"
+            yield text, _DRAIN_PATIENCE
 
     def _alone(self, topology: Topology) -> Iterator[tuple[str, float]]:
         if topology is not self._topology:

@@ -61,10 +61,16 @@ class StreamQueue:
         self._ranks[feed] = rank
         self._queues.setdefault(rank, OrderedDict())[feed] = None
 
+    def first(self) -> Feed:
+        return next(iter(self._queues[max(self._queues)]))
+
     def pop(self) -> Feed:
-        feed = next(iter(self._queues[max(self._queues)]))
-        self._remove(feed)
+        self._remove(feed := self.first())
         return feed
+
+    def discard(self, feed: Feed) -> None:
+        if feed in self._ranks:
+            self._remove(feed)
 
     def _remove(self, feed: Feed) -> None:
         rank = self._ranks.pop(feed)

@@ -1,5 +1,6 @@
 """Switches that have no room for more rules, or are slow to confirm them, on the fake fabric."""
 
+import itertools
 import logging
 from types import SimpleNamespace
 
@@ -127,3 +128,67 @@ def test_a_switch_that_cannot_take_back_a_flow_that_all_streams_need_serves_none
     world.settle()
     assert (world.reached(), metric(world, "missed_receivers")) == ([2], 1)
     assert verdict(world).startswith("rule_refused: switch 3 ")
+
+
+DRAIN = {"links": [{"from": 1, "to": 2}]}
+QUICK = {"rules": {"grace": 0.2}}
+
+
+def moved(world):
+    return sum(world.trace(group=group).arcs() == [(1, 4), (4, 3)] for group in GROUPS)
+
+
+@pytest.mark.parametrize(
+    ("full", "is_shared", "batch"),
+    [([1], False, 5), ([3], False, 5), ([1, 3], False, 5), ([1], True, 5), ([3], True, 2)],
+    ids=["at the source", "at the receiver", "at both", "with the flows, source", "with the flows, receiver"],
+)
+def test_a_drain_moves_as_many_streams_at_a_time_as_there_is_room_for(full, is_shared, batch, caplog):
+    world = World(config=QUICK)
+    start(world, GROUPS)
+    for switch in map(world.switches.get, full):
+        if is_shared:
+            switch.room = switch.size() + 5
+        else:
+            limit_groups(switch, 5)
+    world.changes.clear()
+    world.configure(drain=DRAIN)
+    began, sample = world.now, itertools.cycle(GROUPS)
+    world.after_change = lambda: world.reached(group=next(sample)) == [3] or pytest.fail("a packet was lost")
+    world.settle()
+    assert (moved(world), world.view("status")["settled"]) == (len(GROUPS), True)
+    assert world.now - began < 2 + 0.4 * len(GROUPS) / batch, "each batch waits for the last one's grace"
+    assert len(world.changes) < 25 * len(GROUPS), "a move takes 11 changes, and a refused try fewer"
+    assert "no other way" not in caplog.text
+
+
+def test_a_switch_without_any_room_is_named_and_rarely_asked_again():
+    world = World(config=QUICK)
+    start(world, GROUPS)
+    limit_groups(world.switches[4], 0)
+    world.configure(drain=DRAIN)
+    world.settle()
+    world.changes.clear()
+    world.run(4)
+    assert len(world.changes) <= 3 * 10, "one stream tries, after 1 s and after 2 s more"
+    status = world.view("status")
+    assert (status["settled"], status["idle"], status["missed_receivers"]) == (False, True, 0)
+    assert status["warnings"] == [
+        "link 1:s1-eth2 -> 2:s2-eth2 is drained, but carries streams that a switch keeps from moving",
+        "switch 4 has no room for more rules, and streams are waiting for it",
+    ]
+    limit_groups(world.switches[4], 100)
+    world.settle(at_least=4.5)
+    assert (moved(world), world.view("status")["warnings"]) == (len(GROUPS), [])
+
+
+def test_room_that_a_stream_leaves_goes_at_once_to_the_highest_priority():
+    admission = {"streams": [{"groups": GROUPS[3], "bandwidth": "1Mbps", "priority": 1}]}
+    world = World(LINE, QUICK | {"admission": admission, "igmp": {"last_member_interval": 0.1}})
+    limit_groups(world.switches[2], 1)
+    for group in GROUPS[:5]:
+        start(world, [group])
+    world.run(16)
+    world.leave(3, GROUPS[0])
+    world.run(1)
+    assert arriving(world, GROUPS[:5]) == {GROUPS[3]}

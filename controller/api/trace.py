@@ -11,6 +11,7 @@ from pydantic import Field, PlainValidator
 
 from controller.api import rates
 from controller.api.delivery import Delivery, Reach
+from controller.api.whereabouts import find_host
 from controller.config.directory import accepted
 from controller.config.values import Group, Unicast, Vlan, named_addresses, parse_ip, parse_mac, parse_port
 from controller.install.channel import Answer
@@ -195,14 +196,13 @@ class Trace:
 
     def _locate(self) -> tuple[Port | None, int]:
         host, group, vlan = self._question.host, self._question.group, self._question.vlan
-        heard = None if isinstance(host, Port) else self._network.locate(host, vlan or 0)
-        port = host if isinstance(host, Port) else heard.port if heard else None
+        place = (host, 0) if isinstance(host, Port) else find_host(self._network, host, vlan or 0)
+        port, usual = place or (None, 0)
         if port and self._network.role(port) is Role.BLOCKED:
             port = min(self._islands.segment(port) & self._islands.forwarders, default=port)
         if vlan is None and port:
             asked = self._network.asked_for(port)
             vlans = {key.vlan for key in asked if isinstance(key, VlanGroup) and key.group == group}
-            usual = heard.vlan if heard else 0
             vlan = usual if usual in vlans else min(vlans, default=usual)
         return port, vlan or 0
 
@@ -213,7 +213,10 @@ class Trace:
                 Role.PROBING: "has only just come up",
                 Role.BLOCKED: "is blocked",
             }
-            return [_Finding(Verdict.UNREACHABLE, f"port {port} {state.get(role, 'leads to a switch')}")]
+            host, trouble = self._question.host, state.get(role, "leads to a switch")
+            where = f"port {port}" if host == port else f"{host} was last heard at port {port}, which"
+            why = f"{where} {trouble}"
+            return [_Finding(Verdict.UNREACHABLE, why)]
         source = self._question.source
         streams = [stream for stream in self._network.streams(self._group) if source in (None, stream.source)]
         filters = [wanted for at, wanted in self._network.filters(self._group) if at == port]
@@ -243,11 +246,12 @@ class Trace:
             and (rule := access.denies_receiving(port, vlan, address, group))
         ):
             return _Finding(Verdict.DENIED, f"{rule} denies {address}")
+        if not self._install.in_touch(port.dpid):
+            why = f"port {port} is on a switch that is out of touch with the controller, so no join is heard"
+            return _Finding(Verdict.UNREACHABLE, why)
         why = f"no join for {self._group} has been seen at port {port}"
         if any(refusal.reason is Reason.RATE for refusal in refusals.values()):
             why += ", which has at some time gone past limits.packets_per_port"
-        if not self._install.in_touch(port.dpid):
-            why += "; its switch is out of touch"
         return _Finding(Verdict.NO_JOIN, why)
 
     def _without_source(self, source: str | None) -> _Finding:

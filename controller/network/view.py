@@ -25,6 +25,7 @@ class NetworkView:
         self._members, self._addresses = self._membership.members, network.learning.addresses
         self._traffic, self._refusals = network.traffic, network.refusals
         self.naming, self.recent_rates = network.naming, network.recent.total
+        self.link_scope_listeners = self._membership.link_scope_listeners
         self.ceiling = network.declarations.ceiling
         self.role, self.is_damped, self.filters = (
             self._ports.role,
@@ -110,6 +111,10 @@ class NetworkView:
         """Of an IP address or a MAC address."""
         port = self._hosts.port(Host(address, vlan))
         return self._addresses.entries.get(address) or (port and Location(port, vlan, address))
+
+    def last_location(self, address: str) -> Location | None:
+        """Of an address that was lost with its port."""
+        return self._addresses.lost.get(address)
 
     def groups(self) -> set[VlanGroup]:
         return {*self._members.filters, *self._membership.static}

@@ -6,6 +6,7 @@ from typing import NamedTuple
 from controller.model import Host, Port
 
 _MOST_A_PORT = 1024
+_MOST_LOST = 65_536
 
 
 class Location(NamedTuple):
@@ -19,10 +20,13 @@ class AddressBook:
         self._at: dict[Port, OrderedDict[str, None]] = {}
         self.entries: dict[str, Location] = {}
         """By IP address and by MAC address."""
+        self.lost: OrderedDict[str, Location] = OrderedDict()
+        """Those whose port has stopped leading to hosts, and that have not been heard since."""
 
     def note(self, address: str, place: Location) -> None:
         if (old := self.entries.get(address)) == place:
             return
+        self.lost.pop(address, None)
         if old:
             del self._at[old.port][address]
         self.entries[address], listed = place, self._at.setdefault(place.port, OrderedDict())
@@ -36,4 +40,6 @@ class AddressBook:
 
     def forget_port(self, port: Port) -> None:
         for address in self._at.pop(port, ()):
-            del self.entries[address]
+            self.lost[address] = self.entries.pop(address)
+        while len(self.lost) > _MOST_LOST:
+            self.lost.popitem(last=False)

@@ -56,6 +56,7 @@ class Membership:
         self.note_address, self.take_unusual_tags = framer.note_address, framer.take_unusual_tags
         self.islands = Islands()
         self._link_scope = LinkScope()
+        self.link_scope_listeners = self._link_scope.listeners
         self._neighbours = Neighbours(self.querier, self.routers, self._framer)
         self._outbox: list[PacketOut] = []
         self.static: dict[VlanGroup, dict[Port, Filter]] = {}

@@ -3,6 +3,7 @@
 import pytest
 
 from controller.api.trace import Question, Trace
+from controller.config.directory import accepting
 from tests.fabric.world import GROUP, World
 
 NARROW = {"streams": [{"groups": GROUP, "bandwidth": "20Gbps"}]}
@@ -113,3 +114,54 @@ def test_a_move_while_the_counters_are_read_is_not_taken_for_loss():
         report = trace.report()
         assert report["verdict"] == "served"
         assert [hop["packet_rate"] is None for hop in report["streams"][0]["hops"]] == [moves] * 3
+
+
+@pytest.mark.parametrize("host", ["10.0.0.3", "00:00:00:00:00:03"])
+@pytest.mark.parametrize("fault", ["cable", "switch", "forgotten switch"])
+def test_a_host_behind_a_failure_is_unreachable_at_its_last_port(fault, host, monkeypatch):
+    monkeypatch.setattr("controller.pipeline.switches.FORGET_AFTER", 1 if "forgotten" in fault else 300)
+    world = streaming()
+    if fault == "cable":
+        world.set_carrier((3, 1), False)
+    else:
+        world.disconnect(3)
+        for number in 1, 2, 3:
+            world.set_carrier((3, number), False)
+    world.run(3)
+    assert len(world.view("switches")) == 4 - ("forgotten" in fault)
+    for group in GROUP, "239.9.9.9":
+        report = ask(world, host, group)
+        assert (report["verdict"], report["at"]) == ("unreachable", {"switch": 3, "port": 1})
+
+
+def test_a_host_that_comes_back_elsewhere_is_traced_there():
+    world = streaming()
+    world.set_carrier((3, 1), False)
+    assert verdict(world) == "unreachable: 10.0.0.3 was last heard at port 3:1, which is down, or unknown"
+    world.hosts[3].port = 4, 1
+    world.join(3)
+    report = ask(world)
+    assert (report["verdict"], report["at"]) == ("served", {"switch": 4, "port": 1})
+
+
+@pytest.mark.parametrize(
+    ("address", "names", "solicited"),
+    [
+        ("fd00::3", {}, None),
+        ("2001:db8::200:ff:fe00:3", {}, None),
+        ("2001:db8::ab:cdef", {}, "ff02::1:ffab:cdef"),
+        ("2001:db8::99", {"2001:db8::99": "viewer", "00:00:00:00:00:03": "viewer"}, None),
+        ("viewer", {"fd00::3": "viewer", "10.0.0.3": "viewer"}, None),
+    ],
+    ids=["its interface id", "its MAC address", "its solicited-node group", "its name", "asked by name"],
+)
+def test_an_ipv6_host_that_has_only_sent_from_its_link_local_address_is_found(address, names, solicited):
+    world, group = World(config={"names": {"hosts": names}}), "ff05::1"
+    world.rates[1, group, 0] = 1e5
+    world.stream([3], group=group)
+    if solicited:
+        world.join(3, solicited)
+    with accepting(world.pipeline.network.naming):
+        report = ask(world, address, group)
+    assert (report["verdict"], report["at"]) == ("served", {"switch": 3, "port": 1})
+    assert verdict(world, "2001:db8::77", group).startswith("no_join: nothing has been heard")

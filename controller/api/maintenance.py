@@ -91,7 +91,7 @@ def outcome(pipeline: Pipeline, subject: Subject) -> tuple[Row, bool]:
     prices = pipeline.topology.prices
     # The pipeline may have yet to hear of the drain.
     is_quiet = pipeline.is_quiet() and all(prices[link].avoided for link in subject.links if link in prices)
-    dependents, is_final = [], is_quiet
+    dependents, is_final = [], is_quiet and not install.is_filling_room()
     for feed in sorted(feeds):
         route = routing.routes.get(feed)
         found = _dependents(subject, feed, route.links, route.tree.receivers()) if route else []
@@ -99,6 +99,8 @@ def outcome(pipeline: Pipeline, subject: Subject) -> tuple[Row, bool]:
         # An old version of its tree still passes there.
         dependents += found or [stream_row(feed) | {"receivers": []}]
     obstacles = list(_obstacles(pipeline, pipeline.topology, subject))
+    for dpid in sorted({dpid for feed in feeds for dpid in install.refusers(feed)}):
+        obstacles.append(f"switch {switch_name(dpid)} has refused the rules that would move a stream")
     if not is_quiet:
         obstacles.append("the switches have yet to confirm their rules")
     return _report(dependents, obstacles), is_final

@@ -304,6 +304,7 @@ components:
       type: object
       properties:
         settled: {type: boolean, description: Every switch in touch holds what the facts call for. A standby knows their rules as they are.}
+        idle: {type: boolean, description: "As settled, but refused rules do not count."}
         role: &cluster_role {enum: [leader, standby]}
         metric: &text {type: string}
         switches: &whole {type: integer}
@@ -313,6 +314,7 @@ components:
         groups: *whole
         streams: *whole
         waiting_streams: *whole
+        missed_receivers: {type: integer, description: The sum of the streams' missed ports.}
         rules: *whole
         refused_rules: *whole
         repairs: *whole
@@ -428,8 +430,8 @@ components:
           root_name: *optional_text
           root_port: *whole
           root_port_name: *optional_text
-        served: {type: integer, description: Ports that get it.}
-        missed: {type: integer, description: Ports that want it and do not.}
+        served: {type: integer, description: Ports that confirmed rules bring it to.}
+        missed: {type: integer, description: "The other ports that want it. A tree lists them as installing, refused or unreachable."}
         late: {type: integer, description: Ports that get it later than its limit allows.}
         rate: {type: [number, "null"], description: "As it comes in, smoothed. Null until first measured."}
     Tree:
@@ -448,6 +450,7 @@ components:
           items:
             type: object
             properties: {switch: *whole, switch_name: *optional_text, delay: *number, limit: {type: [number, "null"]}, unit: {enum: [seconds, cost]}, late: *flag}
+        installing: *ports
         unreachable: *ports
         refused: {type: array, items: {type: object, properties: {<<: *port, reason: *text, explanation: *explanation}}}
     Event:

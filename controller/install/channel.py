@@ -104,8 +104,15 @@ class Channel:
         self._send_phase(last, keys, now)
 
     def send_heartbeat(self, now: float) -> None:
-        self._send_phase((), (), now)
+        self.send_barrier(now)
         self._heartbeat = self._xid, now
+
+    def send_barrier(self, now: float) -> None:
+        self._send_phase((), (), now)
+
+    def has_answered(self, until: float) -> bool:
+        """Whether it has answered every barrier that was sent up to a time."""
+        return not self._barriers or self._barriers[0].sent > until
 
     def round_trip(self, xid: int, now: float) -> float | None:
         """The seconds that a barrier took, if it was a heartbeat."""
@@ -131,7 +138,7 @@ class Channel:
 
     def start_reading(self, requests: list[Request], now: float) -> None:
         self.reading = Reading({self.send(request): request for request in requests}, now)
-        self._send_phase((), (), now)
+        self.send_barrier(now)
 
     def overdue(self, now: float, seconds: float) -> list[Request]:
         """The requests of a reading that has stood still for this long, though the switch is not behind."""

@@ -29,6 +29,7 @@ log = logging.getLogger(__name__)
 
 _PORTS_A_PACKET_OUT = 1024
 """So that the message fits in OpenFlow's 64 KiB."""
+_FEW_CHANGES = 64
 _ANSWERS = FlowsRead, PortsRead, Refused
 _NOUNS = {Flow: "flow", Group: "group entry", Meter: "meter"}
 
@@ -101,11 +102,20 @@ class Installer:
 
     def ask(self, dpid: int, question: Count | Request) -> Answer | None:
         """None if the switch is out of touch."""
-        switch = self.switches.get(dpid)
-        if not (switch and switch.channel and switch.in_touch):
+        if not (channel := self._channel(dpid)):
             return None
         self._active.add(dpid)
-        return switch.channel.ask(question)
+        return channel.ask(question)
+
+    def send_barriers(self, switches: Iterable[int], now: float) -> None:
+        for dpid in switches:
+            if channel := self._channel(dpid):
+                channel.send_barrier(now)
+                self._active.add(dpid)
+
+    def has_answered(self, dpid: int, until: float) -> bool:
+        """Of the barriers that were sent up to a time. Nobody waits for a switch that is out of touch."""
+        return not (channel := self._channel(dpid)) or channel.has_answered(until)
 
     def lags(self, now: float) -> dict[int, float]:
         """How far behind each switch is that answers at all."""
@@ -123,6 +133,10 @@ class Installer:
 
     def is_idle(self) -> bool:
         return all(switch.mirror.is_idle() for switch in self.switches.values() if switch.in_touch)
+
+    def has_caught_up(self, dpid: int) -> bool:
+        """Whether a switch has few changes left to answer. Nobody waits for one that is out of touch."""
+        return not self._channel(dpid) or self.switches[dpid].mirror.count_in_flight() < _FEW_CHANGES
 
     def in_sync(self, dpid: int, key: Key) -> bool:
         """Whether a switch is known to hold what is wanted under a key, or nothing if nothing is."""
@@ -245,6 +259,10 @@ class Installer:
             if channel := self.switches[dpid].channel:
                 messages += channel.take_messages()
         return messages
+
+    def _channel(self, dpid: int) -> Channel | None:
+        switch = self.switches.get(dpid)
+        return switch.channel if switch and switch.in_touch else None
 
     def _finish_audit(self, channel: Channel, now: float) -> Audit | None:
         if not channel.reading or channel.reading.awaited:

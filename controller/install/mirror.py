@@ -105,6 +105,9 @@ class Mirror:
     def has_changes(self) -> bool:
         return bool(self._dirty)
 
+    def count_in_flight(self) -> int:
+        return len(self._in_flight)
+
     def is_idle(self) -> bool:
         return not (self._dirty or self._in_flight)
 

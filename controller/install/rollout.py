@@ -8,7 +8,9 @@ switch is repointed once every switch has confirmed it, and the old version is r
 import math
 from collections.abc import Container, Iterator, Set
 from dataclasses import dataclass, field
+from itertools import chain
 
+from controller.install.handover import Handover
 from controller.install.installer import Installer, is_full
 from controller.install.mirror import FIRST_RETRY, LAST_RETRY
 from controller.install.waitlist import Waitlist
@@ -52,9 +54,10 @@ class Rollout:
         stats: Stats,
         grace: float,
         first_label: int,
+        handover: Handover | None = None,
     ) -> None:
         """`outdated` streams are about to get a new plan, so what they have staged must not go live."""
-        self._installer = installer
+        self._installer, self._handover = installer, handover
         self._meters = StreamMeters(declarations)
         self._versions = Versions(bypasses, self._meters, first_label)
         self._outdated = outdated
@@ -226,7 +229,8 @@ class Rollout:
                 replan.add(feed)
             elif deployment:
                 self._advance(feed, now)
-        for feed in self._removals.due(now):
+        handed_over = self._handover.update(now) if self._handover else []
+        for feed in chain(handed_over, self._removals.due(now)):
             self._advance(feed, now)
         for feed in self._retry_timers.due(now):
             self.deployments[feed].excluded = frozenset()
@@ -270,6 +274,7 @@ class Rollout:
             staged
             and feed not in self._outdated
             and self._versions.is_in_place(feed, staged, self._installer.pending((KIND, feed)))
+            and not (self._handover and not deployment.live and self._handover.delays(feed, staged.tree))
         ):
             self._stats.changes["move"] += bool(deployment.live and deployment.live.tree.hops)
             _repoint(deployment, staged)
@@ -303,6 +308,8 @@ class Rollout:
     def _publish(self, feed: Feed, afresh: bool = False) -> None:
         deployment = self.deployments[feed]
         (self.moving.add if deployment.staged or deployment.retiring else self.moving.discard)(feed)
+        if self._handover and not deployment.staged:
+            self._handover.forget(feed)
         switches = self._installer.switches
         if changes := self._versions.publish(feed, deployment.versions(), deployment.live, switches, afresh):
             self._installer.change((KIND, feed), changes)

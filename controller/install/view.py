@@ -85,10 +85,6 @@ class InstallView:
     def has_refused_rules(self) -> bool:
         return any(switch.in_touch and switch.mirror.refused for switch in self._switches.values())
 
-    def full_switches(self) -> list[int]:
-        """Those in whose tables a feed waits for room."""
-        return sorted(self._rollout.waitlist.switches())
-
     def is_filling_room(self) -> bool:
         """Whether feeds that waited for room in a switch are being let in."""
         return not self._rollout.waitlist.is_idle()

@@ -57,6 +57,7 @@ class Network:
         self.declarations.configure(config.admission)
         self.membership.configure(config, now)
         self.sources.configure(config, now)
+        self.sources.drop_unconfigured(self.traffic.feeds, self.traffic.period)
         self.hosts.configure(config)
 
     def take_frame(self, port: Port, data: bytes, now: float) -> list[Packet]:
@@ -92,6 +93,7 @@ class Network:
             self.traffic.take(reading, self.sources.locations)
         if is_last:
             self.sources.drop_superseded(self.traffic.feeds)
+            self.sources.drop_unconfigured(self.traffic.feeds, self.traffic.period)
         if is_last and self.recent.is_due(now):
             rates = itertools.chain(self.traffic.ports.items(), self.traffic.feeds.items())
             self.recent.add(((key, rate.latest) for key, rate in rates), now)

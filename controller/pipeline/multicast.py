@@ -2,10 +2,12 @@
 
 import math
 from collections.abc import Iterable, Iterator, Mapping
+from itertools import chain
 
 from controller.config import Config
 from controller.install import Installer, Protection, Rollout
 from controller.install.announcements import Announcements
+from controller.install.handover import Handover
 from controller.install.standby import PreparedFeeds
 from controller.model import Feed, Link, Port, Role, Tree
 from controller.model.flows import Key, Rule, flows_among
@@ -41,8 +43,9 @@ class Multicast:
         self.admission, self._queue = self.routing.admission, self.routing.queue
         self.detours, self.protection = Detours(config.routing.protection == "link"), Protection(installer)
         bypasses, grace = self.protection.ready, config.rules.grace
+        handover = Handover(installer, self.relay, network.punts)
         self.rollout = Rollout(
-            installer, bypasses, network.declarations, self._queue, self.stats, grace, first_label
+            installer, bypasses, network.declarations, self._queue, self.stats, grace, first_label, handover
         )
         self.prepared = PreparedFeeds(installer, self.rollout)
         self._costs, self._config = costs, config
@@ -51,7 +54,8 @@ class Multicast:
         self._announcements = Announcements(self.rollout.is_changing, self._served)
 
     def has_backlog(self) -> bool:
-        return bool(self._queue or self._membership.answers) or not self.detours.is_idle()
+        is_due = any(map(self._installer.has_caught_up, self._queue.switches_of_unwanted()))
+        return bool(is_due or self._queue or self._membership.answers) or not self.detours.is_idle()
 
     def is_idle(self, topology: Topology) -> bool:
         return self.routing.is_idle() and self.rollout.is_idle(topology.frozen)
@@ -107,7 +111,8 @@ class Multicast:
         self.routing.is_repairing = bool(self.rollout.mending)
         self._reserve(self.admission.lingering & answered)
         bypassed = self.bypassed(topology)
-        for feed in self.routing.take_turn(now):
+        unwanted = self.routing.pop_unwanted(self._installer.has_caught_up)
+        for feed in chain(self.routing.take_turn(now), unwanted):
             with self._faults.guard(now, "routing stream %s; it will be tried again", feed) as guard:
                 self._route(topology, feed, bypassed, now)
             if guard.failed:
@@ -115,7 +120,7 @@ class Multicast:
         self._protect(topology, now)
         for port in to_vacate:
             self.rollout.vacate(port)
-        return self.relay.take_packets(self.routing.routes)
+        return self.relay.take_packets(self.routing.routes, self._queue.is_put_off)
 
     def bypassed(self, topology: Topology) -> Mapping[Port, Link]:
         return self.protection.standing_in(topology, lambda port: self._ports.role(port) is Role.DOWN)

@@ -2,7 +2,8 @@
 
 import logging
 import math
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping
+from typing import NamedTuple
 
 from controller.model import Feed, Host, Port, Role
 from controller.model.messages import PacketOut
@@ -16,8 +17,18 @@ from controller.routing.unicast import Unicast
 
 log = logging.getLogger(__name__)
 
-_MOST_A_FEED = 512
-_MOST_WAITING = 4096
+_MOST_A_FEED = 4096
+"""Twice the longest burst that is kept in order, since more come while a tree takes over."""
+_MOST_WAITING = 4 * _MOST_A_FEED
+_MANY_STACKED = 512
+
+
+class Tally(NamedTuple):
+    """How many packets a feed has sent up, and when the first and the latest."""
+
+    packets: int = 0
+    first: float = -math.inf
+    latest: float = -math.inf
 
 
 class Relay:
@@ -25,16 +36,15 @@ class Relay:
 
     def __init__(self) -> None:
         self._waiting: list[tuple[Feed, bytes]] = []
-        self._relayed: dict[Feed, tuple[int, float]] = {}
-        """How many packets each feed has sent up, and when the last."""
+        self._relayed: dict[Feed, Tally] = {}
 
     def offer(self, feed: Feed, frame: bytes, now: float, is_stacked: bool = False) -> None:
         """A frame with stacked tags is always taken, since its switch may be unable to match it."""
-        count = self._relayed.get(feed, (0, now))[0] + 1
-        self._relayed[feed] = count, now
+        before, first, _ = self._relayed.get(feed, (0, now, now))
+        self._relayed[feed] = Tally(count := before + 1, first, now)
         if (count <= _MOST_A_FEED or is_stacked) and len(self._waiting) < _MOST_WAITING:
             self._waiting.append((feed, frame))
-        if is_stacked and count == _MOST_A_FEED:
+        if is_stacked and count == _MANY_STACKED:
             log.warning(
                 "stream %s has more VLAN tags than its switch reads, so the controller carries it, within "
                 "limits.packets_per_port; on Open vSwitch, set other_config:vlan-limit=2",
@@ -42,13 +52,18 @@ class Relay:
             )
 
     def latest(self, feed: Feed) -> float:
-        return self._relayed[feed][1] if feed in self._relayed else -math.inf
+        return self.tally(feed).latest
+
+    def tally(self, feed: Feed) -> Tally:
+        return self._relayed.get(feed) or Tally()
 
     def forget(self, feed: Feed) -> None:
         self._relayed.pop(feed, None)
 
-    def take_packets(self, routes: Mapping[Feed, Route]) -> list[PacketOut]:
-        """A packet waits for as long as its feed has no tree."""
+    def take_packets(
+        self, routes: Mapping[Feed, Route], is_unwanted: Callable[[Feed], bool] = lambda _: False
+    ) -> list[PacketOut]:
+        """A packet that somebody wants waits for as long as its feed has no tree."""
         waiting, self._waiting, packets = self._waiting, [], []
         for feed, frame in waiting:
             if route := routes.get(feed):
@@ -57,7 +72,7 @@ class Relay:
                     for dpid, hop in route.tree.hops.items()
                     if hop.hosts
                 ]
-            elif feed in self._relayed:
+            elif feed in self._relayed and not is_unwanted(feed):
                 self._waiting.append((feed, frame))
         return packets
 

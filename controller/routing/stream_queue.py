@@ -2,7 +2,7 @@
 
 import math
 from collections import OrderedDict
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable, Iterator
 from enum import IntEnum
 from itertools import filterfalse
 
@@ -24,19 +24,33 @@ _LAST: _Rank = -math.inf, Urgency.FOUND
 class StreamQueue:
     """The highest priority goes first; within one, repairs; within those, the longest waiting.
 
-    Found feeds come after all others.
+    Found feeds come after all others. Those that `is_unwanted` finds stand apart, for `pop_unwanted`.
     """
 
-    def __init__(self, declarations: Declarations) -> None:
-        self._priority = declarations.priority
+    def __init__(
+        self, declarations: Declarations, is_unwanted: Callable[[Feed], bool] = lambda _: False
+    ) -> None:
+        self._priority, self._is_unwanted = declarations.priority, is_unwanted
         self._queues: dict[_Rank, OrderedDict[Feed, None]] = {}
         self._ranks: dict[Feed, _Rank] = {}
+        self._unwanted: dict[int, OrderedDict[Feed, None]] = {}
+        """By their switches."""
 
     def __len__(self) -> int:
+        """Without the unwanted."""
         return len(self._ranks)
 
     def __contains__(self, feed: object) -> bool:
-        return feed in self._ranks
+        return feed in self._ranks or (isinstance(feed, Feed) and self.is_put_off(feed))
+
+    def is_put_off(self, feed: Feed) -> bool:
+        return feed in self._unwanted.get(feed.port.dpid, ())
+
+    def count_unwanted(self) -> int:
+        return sum(map(len, self._unwanted.values()))
+
+    def switches_of_unwanted(self) -> list[int]:
+        return list(self._unwanted)
 
     def has_repairs(self) -> bool:
         return any(urgency is Urgency.REPAIR for _, urgency in self._queues)
@@ -50,14 +64,16 @@ class StreamQueue:
     def add(self, feeds: Iterable[Feed], repair: bool = False) -> None:
         """A found feed will be routed anyway, so only a repair or `put` moves it forward."""
         for feed in sorted(feeds if repair else filterfalse(self.is_found, feeds)):
-            self.put(feed, Urgency.REPAIR if repair else Urgency.CHANGE)
+            if feed not in self._ranks and self._is_unwanted(feed):
+                self._unwanted.setdefault(feed.port.dpid, OrderedDict())[feed] = None
+            else:
+                self.put(feed, Urgency.REPAIR if repair else Urgency.CHANGE)
 
     def put(self, feed: Feed, urgency: Urgency) -> None:
         rank = _LAST if urgency is Urgency.FOUND else (self._priority(feed), urgency)
-        if feed in self._ranks:
-            if self._ranks[feed] >= rank:
-                return
-            self._remove(feed)
+        if feed in self._ranks and self._ranks[feed] >= rank:
+            return
+        self.discard(feed)
         self._ranks[feed] = rank
         self._queues.setdefault(rank, OrderedDict())[feed] = None
 
@@ -68,9 +84,18 @@ class StreamQueue:
         self._remove(feed := self.first())
         return feed
 
+    def pop_unwanted(self, dpid: int) -> Iterator[Feed]:
+        while dpid in self._unwanted:
+            self.discard(feed := next(iter(self._unwanted[dpid])))
+            yield feed
+
     def discard(self, feed: Feed) -> None:
         if feed in self._ranks:
             self._remove(feed)
+        elif self._unwanted and self.is_put_off(feed):
+            del self._unwanted[feed.port.dpid][feed]
+            if not self._unwanted[feed.port.dpid]:
+                del self._unwanted[feed.port.dpid]
 
     def _remove(self, feed: Feed) -> None:
         rank = self._ranks.pop(feed)

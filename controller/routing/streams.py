@@ -1,7 +1,8 @@
 """Which feeds are routed when, and how the solver's thread is kept busy."""
 
 import math
-from collections.abc import Iterator, Mapping, Set
+from collections.abc import Callable, Iterator, Mapping, Set
+from itertools import chain, islice
 
 from controller.config import Config
 from controller.model import Feed, Link, Port, Tree
@@ -23,6 +24,8 @@ _FEWEST_A_TURN, _MOST_A_TURN = 64, 256
 _MOST_UNHURRIED = 8
 """With more feeds waiting than this, speed comes before cost, until there has been a moment of calm."""
 _CALM_AFTER = 0.25
+_UNWANTED_A_TURN = 64
+"""A switch gets no more of their rules until it has caught up, so a join waits behind few of them."""
 _JOBS_AT_ONCE = 64
 _HURRIED_ROUTES_A_JOB = 64
 _RETRY_AFTER = 1.0
@@ -39,13 +42,14 @@ class StreamRouting:
         self.is_repairing = False
         """The switches have yet to confirm a repair."""
         self._repaired: set[Feed] = set()
-        self.queue = StreamQueue(network.declarations)
+        self.queue = StreamQueue(network.declarations, self._is_unwanted)
         self.admission = Admission(network.declarations, costs, network.refusals)
         self.planning = Planning(config, costs, self.admission, stats)
         self.routes = self.planning.routes
 
     def is_idle(self) -> bool:
-        return not (self.queue or self._repaired or self.planning.reviews.backlog())
+        is_waiting = self.queue or self.queue.count_unwanted()
+        return not (is_waiting or self._repaired or self.planning.reviews.backlog())
 
     def configure(self, config: Config) -> None:
         old, self._config = self._config, config
@@ -93,6 +97,20 @@ class StreamRouting:
             yield queue.pop()
             queue.add(self.admission.take_affected())
 
+    def pop_unwanted(self, has_caught_up: Callable[[int], bool]) -> Iterator[Feed]:
+        """Some of the feeds that only need a rule to drop them, or to have it removed."""
+        switches = filter(has_caught_up, self.queue.switches_of_unwanted())
+        return islice(chain.from_iterable(map(self.queue.pop_unwanted, switches)), _UNWANTED_A_TURN)
+
+    def _is_unwanted(self, feed: Feed) -> bool:
+        """Whether a feed goes nowhere, and is to go nowhere."""
+        if (route := self.routes.get(feed)) and (route.tree.hops or route.missed):
+            return False
+        return not self._receivers(feed)
+
+    def _receivers(self, feed: Feed) -> list[Port]:
+        return [] if self._sources.denial(feed) else self._membership.receivers(feed)
+
     def repair(
         self, topology: Topology, feed: Feed, tree: Tree, bypassed: Mapping[Port, Link]
     ) -> Tree | None:
@@ -120,9 +138,8 @@ class StreamRouting:
         if feed not in self._sources.locations:
             self.planning.remove(feed)
             return None
-        receivers = [] if self._sources.denial(feed) else self._membership.receivers(feed)
         self._hurried_routes += self._is_hurried
-        demand = Demand(feed.port, receivers, installed, excluded, bypassed)
+        demand = Demand(feed.port, self._receivers(feed), installed, excluded, bypassed)
         return self.planning.route(topology, feed, demand, self._is_hurried or self.is_repairing, now)
 
     def must_wait(self, topology: Topology, feed: Feed) -> bool:

@@ -42,7 +42,7 @@ class RoutingView:
         return self._planning.epoch
 
     def waiting(self) -> int:
-        return len(self._queue)
+        return len(self._queue) + self._queue.count_unwanted()
 
     def is_waiting(self, feed: Feed) -> bool:
         return feed in self._queue

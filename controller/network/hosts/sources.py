@@ -23,6 +23,8 @@ class Sources:
         self._ports = ports
         self._islands = Islands()
         self._static: dict[Stream, Port] = {}
+        self._unconfigured: dict[Feed, float] = {}
+        """The feeds that have stopped being static, each with that time, until they are seen to send."""
         self._feeds: dict[Stream, list[Feed]] = {}
         self._by_group: dict[int, dict[str, set[Feed]]] = {}
         """By VLAN and group."""
@@ -55,8 +57,10 @@ class Sources:
 
     def configure(self, config: Config, now: float) -> None:
         self._limits, self._access = config.limits, Access(config)
-        # One that is no longer configured stays for as long as it sends.
+        static = [feed for stream in self._static for feed in self.feeds(stream) if self._is_static(feed)]
         self._static = {Stream(s.address, s.group, s.vlan): s.port for s in config.static.sources}
+        doubted = self._unconfigured | dict.fromkeys(static, now)
+        self._unconfigured = {feed: since for feed, since in doubted.items() if not self._is_static(feed)}
         self.place_static(now)
 
     def follow(self, islands: Islands, changed: Collection[Port], now: float) -> None:
@@ -123,6 +127,14 @@ class Sources:
             if not self._is_static(feed):
                 self._forget(feed)
 
+    def drop_unconfigured(self, rates: Mapping[Feed, Rate], period: float) -> None:
+        """A feed that was static ends at the first reading without packets, unless it sends afterwards."""
+        for feed, since in list(self._unconfigured.items()):
+            if (rate := rates.get(feed)) and not rate.latest:
+                self._forget(feed)
+            elif rate and rate.when > since + 2 * period:
+                del self._unconfigured[feed]
+
     def drop_superseded(self, rates: Mapping[Feed, Rate]) -> None:
         for stream in sorted(self._with_several):
             read = {feed: rates[feed] for feed in self._feeds[stream] if feed in rates}
@@ -148,6 +160,7 @@ class Sources:
 
     def _forget(self, feed: Feed) -> None:
         self.locations.forget(feed)
+        self._unconfigured.pop(feed, None)
         self._feeds[feed.stream].remove(feed)
         groups = self._by_group[feed.vlan]
         groups[feed.group].remove(feed)

@@ -40,6 +40,12 @@ class Punts:
         self._refusals.note(port, "the controller's time", Reason.RATE, why, now)
         return False
 
+    def has_half_left(self, port: Port, kind: Punt, now: float) -> bool:
+        """Of what the port's meter lets through at once."""
+        rate = self.rate * _LEEWAY
+        tokens, then = self._buckets.get((port, kind), (BURST * rate, now))
+        return BURST * rate - tokens - (now - then) * rate <= BURST * self.rate / 2
+
     def _take_tokens(self, port: Port, kind: Punt, cost: float, now: float) -> bool:
         key, rate = (port, kind), self.rate * _LEEWAY
         if key in self.blocked:

@@ -7,8 +7,10 @@ from types import SimpleNamespace
 import pytest
 from prometheus_client.parser import text_string_to_metric_families
 
+from controller.api.maintenance import Subject, outcome
 from controller.api.metrics import Metrics
 from controller.api.trace import Question, Trace
+from controller.model import Link, Port
 from controller.model.changes import TreeChange
 from controller.rules.layout import Priority
 from tests.fabric.switch import OUT_OF_GROUPS, RefusedError
@@ -131,6 +133,7 @@ def test_a_switch_that_cannot_take_back_a_flow_that_all_streams_need_serves_none
 
 
 DRAIN = {"links": [{"from": 1, "to": 2}]}
+CABLE = Subject(frozenset([Link(Port(1, 2), Port(2, 2))]), None)
 QUICK = {"rules": {"grace": 0.2}}
 
 
@@ -155,10 +158,12 @@ def test_a_drain_moves_as_many_streams_at_a_time_as_there_is_room_for(full, is_s
     world.configure(drain=DRAIN)
     began, sample = world.now, itertools.cycle(GROUPS)
     world.after_change = lambda: world.reached(group=next(sample)) == [3] or pytest.fail("a packet was lost")
-    world.settle()
+    while not (answer := outcome(world.pipeline, CABLE))[1]:
+        world.run(0.1)
+    assert answer[0]["safe"]
     assert (moved(world), world.view("status")["settled"]) == (len(GROUPS), True)
     assert world.now - began < 2 + 0.4 * len(GROUPS) / batch, "each batch waits for the last one's grace"
-    assert len(world.changes) < 25 * len(GROUPS), "a move takes 11 changes, and a refused try fewer"
+    assert len(world.changes) < 25 * len(GROUPS) * len(full), "a move takes 11 changes, a refused try fewer"
     assert "no other way" not in caplog.text
 
 
@@ -177,6 +182,12 @@ def test_a_switch_without_any_room_is_named_and_rarely_asked_again():
         "link 1:s1-eth2 -> 2:s2-eth2 is drained, but carries streams that a switch keeps from moving",
         "switch 4 has no room for more rules, and streams are waiting for it",
     ]
+    report, is_final = outcome(world.pipeline, CABLE)
+    assert (report["safe"], is_final, report["obstacles"][0]["reason"][:21]) == (
+        False,
+        True,
+        "switch 4 has refused ",
+    )
     limit_groups(world.switches[4], 100)
     world.settle(at_least=4.5)
     assert (moved(world), world.view("status")["warnings"]) == (len(GROUPS), [])

@@ -87,6 +87,7 @@ MOVED = {
     "controller.routing.chart:Chart": "controller.routing.graph:WeightedGraph",
     "controller.routing.drift": "controller.routing.hysteresis",
     "controller.routing.drift:Drift": "controller.routing.hysteresis:Hysteresis",
+    "controller.routing.relay:BridgeRelay": "controller.routing.bridge_relay",
     "controller.rules:ANY CONTROLLER IN_PORT Action Bucket": "controller.model.flows",
     "controller.rules:Flow FlowKey Group GroupType Key Meter Rule": "controller.model.flows",
     "controller.rules.data": "controller.model.flows",

@@ -38,7 +38,15 @@ class Packet(NamedTuple):
 
     @property
     def feed(self) -> Feed | None:
-        """None unless it is addressed to a group that gets trees."""
+        """None unless it is addressed to a group that gets trees, and not to one host."""
+        return self._feed() if ethernet.is_multicast(self.frame.destination) else None
+
+    @property
+    def copy_of(self) -> Feed | None:
+        """An access point sends a group's packet to each member's own MAC address."""
+        return None if ethernet.is_multicast(self.frame.destination) else self._feed()
+
+    def _feed(self) -> Feed | None:
         port, frame, datagram = self.port, self.frame, self.datagram
         if not (datagram and ip.is_routed_group(datagram.destination)):
             return None
@@ -69,7 +77,8 @@ class PacketClassifier:
         elif datagram and frame.ethertype == ethernet.IPV4 and datagram.protocol == ipv4.IGMP:
             kind = Kind.OTHER_IGMP
         else:
-            kind = Kind.STREAM if datagram and ip.is_routed_group(datagram.destination) else Kind.OTHER
+            is_stream = datagram and ip.is_routed_group(datagram.destination)
+            kind = Kind.STREAM if is_stream and ethernet.is_multicast(frame.destination) else Kind.OTHER
         return Packet(kind, port, frame, data, datagram, message)
 
     def _is_ours(self, port: Port, frame: Frame, datagram: ip.Datagram | None) -> bool:

@@ -13,6 +13,7 @@ from controller.model.messages import PacketOut
 from controller.model.throttle import Throttle
 from controller.network.classifier import Kind, Packet, PacketClassifier
 from controller.network.discovery import Discovery, Islands
+from controller.network.early_frames import EarlyFrames
 from controller.network.hosts import HostTable, Sources
 from controller.network.learning import Learning
 from controller.network.membership import Membership
@@ -44,6 +45,9 @@ class Network:
         self.naming, self.recent = Naming(), RecentRates()
         self.naming.take_settings(config.names)
         self.dropped: Counter[str] = Counter()
+        self.checks_copies = _checks_copies(config)
+        self._early = EarlyFrames()
+        self._opened: list[Port] = []
         self._classifier = PacketClassifier(self.ports, self.punts)
         self._throttle = Throttle(log, period=30)
 
@@ -53,6 +57,7 @@ class Network:
             config.costs,
             config.limits.packets_per_port,
         )
+        self.checks_copies = _checks_copies(config)
         self.naming.take_settings(config.names)
         self.declarations.configure(config.admission)
         self.membership.configure(config, now)
@@ -63,6 +68,7 @@ class Network:
     def take_frame(self, port: Port, data: bytes, now: float) -> list[Packet]:
         """Returns the packet if the controller is to carry it."""
         if self.ports.role(port) is Role.DOWN:
+            self._early.add(port, data, now)
             return []
         try:
             packet = self._classifier.classify(port, data, self.access, now)
@@ -72,6 +78,13 @@ class Network:
             self.dropped[reason] += 1
             self._throttle.warn(reason, now, "dropped a frame from port %s: %s", port, reason)
             return []
+
+    def release_frames(self, looped_until: Mapping[Port, float], now: float) -> list[Packet]:
+        """The packets that have waited for a probe of their port, and are to be carried."""
+        opened, self._opened = self._opened, []
+        early = [(port, data) for port in opened for data in self._early.pop(port, now)]
+        packets = [packet for port, data in early for packet in self.take_frame(port, data, now)]
+        return packets + self.learning.release(looped_until, now)
 
     def tick(self, now: float, lags: Mapping[int, float], round_trips: Iterable[tuple[int, float]]) -> bool:
         """Returns whether a round of probes went out. `lags` says how late each switch's answers are."""
@@ -196,6 +209,8 @@ class Network:
         elif (role := self.ports.role(port)) is Role.TRUNK:
             return [] if ethernet.is_multicast(frame.destination) else [packet._replace(kind=Kind.OTHER)]
         elif role is not Role.BLOCKED:
+            if role is Role.PROBING:
+                self._early.add(port, packet.data, now)
             return self.learning.take(packet, now)
         return []
 
@@ -207,7 +222,10 @@ class Network:
             self.membership.close(port, now)
         if role is Role.EDGE:
             self.sources.place_static(now, port)
+            self._opened.append(port)
             return
+        if role is not Role.PROBING:
+            self._early.pop(port, now)
         self.sources.forget_port(port)
         self.hosts.forget_port(port)
         for table in (self.learning, self.refusals, self.punts) if role is not Role.PROBING else ():
@@ -222,3 +240,8 @@ class Network:
     def _has_hosts(self, port: Port) -> bool:
         tables = self.sources.locations, self.hosts.locations
         return any(table.count_at(port) for table in tables) or self.membership.has_members(port)
+
+
+def _checks_copies(config: Config) -> bool:
+    """Whether a group's packet could get round the configuration by being sent to a host's MAC address."""
+    return bool(config.policy.send or config.policy.receive or config.static.sources)

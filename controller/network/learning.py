@@ -52,6 +52,8 @@ class Learning:
             # These move a host that is known, but cost no unicast rules for one that is not.
             if is_new and self._hosts.home(packet.sender, port.dpid):
                 self._loop_check.hold(port, frame.tags, (packet, False), now)
+            elif is_new and packet.kind is Kind.MEMBERSHIP and not self._hosts.ports(packet.sender):
+                self._hosts.overhear(packet.sender, port, now)
             is_new = bool(feed and packet.kind is Kind.STREAM and self._sources.is_second_port(feed))
         if is_new:
             self._loop_check.hold(port, frame.tags, (packet, True), now)
@@ -68,6 +70,12 @@ class Learning:
             elif self._admit(packet, now):
                 carried.append(packet)
         return carried
+
+    def recall(self, host: Host, now: float) -> None:
+        """A frame is for a host that may be known only from its reports."""
+        port, heard = self._hosts.pop_overheard(host, now), self.addresses.entries.get(host.mac)
+        if port and heard and heard.port == port and self._ports.role(port) is Role.EDGE:
+            self._hosts.learn(host, port, now)
 
     def take_packets(self) -> list[PacketOut]:
         packets, self._outbox = self._outbox, []

@@ -4,17 +4,27 @@ import logging
 from collections.abc import Iterable
 
 from controller.install import Installer
-from controller.model import Port, Role
-from controller.model.flows import Flow, flows_among
+from controller.model import Host, Port, Role
+from controller.model.flows import Flow, Key, flows_among
 from controller.model.messages import PacketOut
 from controller.network import Network
 from controller.network.classifier import Packet
 from controller.routing import Topology
-from controller.routing.relay import BridgeRelay
+from controller.routing.bridge_relay import BridgeRelay
+from controller.routing.flooding import Flooding
 from controller.routing.spanning_tree import SpanningTree
 from controller.routing.unicast import Unicast
-from controller.rules.bridge import bridge_rules, host_rules, read_forwarding, read_hosts, read_spanning
+from controller.rules.bridge import (
+    bridge_rules,
+    flood_rules,
+    flooded_address,
+    host_rules,
+    read_forwarding,
+    read_hosts,
+    read_spanning,
+)
 from controller.rules.layout import Table
+from controller.rules.switch import sends_to
 
 log = logging.getLogger(__name__)
 
@@ -26,7 +36,10 @@ class Bridging:
         self._network, self._installer = network, installer
         self._ports, self._hosts = network.ports, network.hosts
         self._tree, self._unicast = SpanningTree(), Unicast(network.hosts)
-        self._relay = BridgeRelay(network, self._tree, self._unicast)
+        self._flooding = Flooding(network, self._tree)
+        self._relay = BridgeRelay(network, self._tree, self._unicast, self._flooding)
+        self._flood_keys: dict[Host, set[tuple[int, Key]]] = {}
+        """Wherever an address may be flooded."""
 
     def has_backlog(self) -> bool:
         return self._unicast.has_backlog()
@@ -47,6 +60,7 @@ class Bridging:
                 self._unicast.adopt(host, Port(dpid, number), link.head.dpid if link else None)
                 if is_priority_tagged:
                     self._unicast.allow_priority_tags(host)
+            self._flooding.adopt(self._note_floods(dpid, rules), now)
 
     def update(
         self,
@@ -59,21 +73,22 @@ class Bridging:
         """`changed` holds the switches whose ports have changed role."""
         if self._hosts.enabled:
             self._update_tree(topology, changed, topology_changed)
-        packets = [packet for frame in carried for packet in self._relay.deliver(topology, frame)]
+        packets = [packet for frame in carried for packet in self._relay.deliver(topology, frame, now)]
+        if self._flooding.pop_changed(now):
+            self._publish(topology, set(topology.switches))
         moved = self._hosts.take_changed(now)
         for host in moved:
             port = self._hosts.port(host)
             log.debug("host %s is %s", host, f"at {port}" if port else "gone")
         for host in self._unicast.take_turn(
-            [*moved, *self._installer.take_answered(HOST_KIND)], topology_changed
+            [*moved, *self._pop_unflooded(), *self._installer.take_answered(HOST_KIND)], topology_changed
         ):
             pending = self._installer.pending((HOST_KIND, host))
             unconfirmed = {
                 dpid for dpid, key in pending if isinstance(key, tuple) and key[0] == Table.FORWARD
             }
-            self._installer.want(
-                (HOST_KIND, host), host_rules(host, self._unicast.route(topology, host, unconfirmed))
-            )
+            route = self._unicast.route(topology, host, unconfirmed, host in self._flooding)
+            self._installer.want((HOST_KIND, host), host_rules(host, route))
         return packets
 
     def announce(self, ports: Iterable[Port]) -> list[PacketOut]:
@@ -87,19 +102,44 @@ class Bridging:
             self._publish(topology, tree.grow(topology, blocked))
 
     def _has_blocked(self, port: Port) -> bool:
-        when_open = bridge_rules(
-            {port.number: self._ports.role(port)}, {port.number}, {}, self._network.access
-        )
-        return all(
-            self._installer.in_sync(port.dpid, rule.key) for rule in (*self._rules(port.dpid), *when_open)
+        dpid, number = port
+        when_open = bridge_rules({number: self._ports.role(port)}, {number}, {}, self._network.access)
+        if not all(self._installer.in_sync(dpid, rule.key) for rule in (*self._rules(dpid), *when_open)):
+            return False
+        switch, floods = self._installer.switches.get(dpid), self._installer.pending((FLOODING_KIND, dpid))
+        return not switch or not any(
+            sends_to(rule, number) for _, key in floods for rule in switch.mirror.possible(key)
         )
 
     def _publish(self, topology: Topology, switches: set[int]) -> None:
         for dpid in sorted(switches):
-            rules = self._rules(dpid) if dpid in topology.switches else ()
+            rules: list[Flow] = []
+            if dpid in topology.switches:
+                floods = [rule for flood in self._flooding.floods(dpid) for rule in flood_rules(flood)]
+                self._note_floods(dpid, floods)
+                rules = [*self._rules(dpid), *floods]
             self._installer.want((FLOODING_KIND, dpid), ((dpid, rule) for rule in rules))
 
     def _rules(self, dpid: int) -> Iterable[Flow]:
         roles, access = self._ports.roles(dpid), self._network.access
         vlans = {vlan: access.members(dpid, roles, vlan) for vlan in access.vlans}
         return bridge_rules(roles, self._tree.ports(dpid), vlans, access)
+
+    def _note_floods(self, dpid: int, flows: Iterable[Flow]) -> list[Host]:
+        """Returns the unicast addresses that they flood."""
+        found = [(address, flow) for flow in flows if (address := flooded_address(flow))]
+        for address, flow in found:
+            self._flood_keys.setdefault(address, set()).add((dpid, flow.key))
+        return [address for address, _ in found]
+
+    def _pop_unflooded(self) -> list[Host]:
+        """The addresses that the last switch has just ceased to flood."""
+        ended = [
+            address
+            for address in sorted(self._flooding.ending)
+            if all(self._installer.in_sync(*where) for where in self._flood_keys.get(address, ()))
+        ]
+        for address in ended:
+            self._flooding.ending.remove(address)
+            self._flood_keys.pop(address, None)
+        return ended

@@ -116,10 +116,12 @@ class Pipeline:
     def configure(self, config: Config, now: float) -> None:
         """Take new settings. Those in `config.FIXED` must be the same as before."""
         old, self.config, self._is_stale = self.config, config, True
+        checked_copies = self._network.checks_copies
         self._network.configure(config, now)
         self._costs.configure(config)
         self.multicast.configure(config, self.topology)
-        if (config.vlans, config.limits, config.policy) != (old.vlans, old.limits, old.policy):
+        before, after = ((c.vlans, c.limits, c.policy) for c in (old, config))
+        if before != after or checked_copies != self._network.checks_copies:
             self._switches.renew(self._ports.by_switch)
 
     def lead(self, generation: int, now: float) -> None:
@@ -237,7 +239,7 @@ class Pipeline:
                 self._choose_forwarders(now)
                 self._refresh_topology()
         with self._faults.guard(now, "taking in frames"):
-            self._carry(self._learning.release(forwarders.looped_until, now), now)
+            self._carry(self._network.release_frames(forwarders.looped_until, now), now)
         touched, carried, self._carried = self._switches.update(forwarders.crossings, now), self._carried, []
         with self._faults.guard(now, "updating the streams"):
             packets += self.multicast.update(self.topology, forwarders.to_vacate, now)

@@ -105,7 +105,11 @@ class Switches:
     def renew(self, switches: Iterable[int]) -> None:
         """Work out all of these switches' own rules again."""
         rules_for = cache(
-            lambda can_select: list(fixed_rules(self._hosts.enabled, self._network.access, can_select))
+            lambda can_select: list(
+                fixed_rules(
+                    self._hosts.enabled, self._network.access, can_select, self._network.checks_copies
+                )
+            )
         )
         for dpid in switches:
             rules = rules_for(self._installer.switches[dpid].can_select)

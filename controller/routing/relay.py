@@ -1,19 +1,13 @@
-"""The frames that the controller carries itself, because no switch has a rule for them."""
+"""The packets of streams that the controller carries itself, because no switch has a rule for them."""
 
 import logging
 import math
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Mapping
 from typing import NamedTuple
 
-from controller.model import Feed, Host, Port, Role
+from controller.model import Feed
 from controller.model.messages import PacketOut
-from controller.network import Network
-from controller.network.classifier import Kind, Packet
-from controller.packets import arp, ethernet
 from controller.routing.planning import Route
-from controller.routing.spanning_tree import SpanningTree, flood_ports
-from controller.routing.topology import Topology
-from controller.routing.unicast import Unicast
 
 log = logging.getLogger(__name__)
 
@@ -75,50 +69,3 @@ class Relay:
             elif feed in self._relayed and not is_unwanted(feed):
                 self._waiting.append((feed, frame))
         return packets
-
-
-class BridgeRelay:
-    """Delivers unicast, broadcasts and IGMP that is not about membership."""
-
-    def __init__(self, network: Network, tree: SpanningTree, unicast: Unicast) -> None:
-        self._network, self._ports, self._hosts = network, network.ports, network.hosts
-        self._tree, self._unicast = tree, unicast
-
-    def deliver(self, topology: Topology, packet: Packet) -> list[PacketOut]:
-        kind, port, frame, data, *_ = packet
-        destination, role = Host(frame.destination, frame.vlan), self._ports.role(port)
-        # The next switch would send IGMP, or a flood with stacked tags, up again or drop it.
-        is_direct = kind is Kind.OTHER_IGMP or len(frame.tags) > 1
-        if port.dpid not in topology.open or role not in (Role.EDGE, Role.TRUNK):
-            return []
-        if not self._hosts.enabled:
-            is_carried = is_direct and self._network.access.carries(port, frame.vlan)
-            return list(self._to_edges(topology, packet)) if is_carried else []
-        for host in (packet.sender, destination) if frame.is_priority_tagged else ():
-            self._unicast.allow_priority_tags(host)
-        if ethernet.is_multicast(destination.mac) and not is_direct:
-            roles = self._ports.roles(port.dpid)
-            members = self._network.access.members(port.dpid, roles, frame.vlan)
-            onward = flood_ports(roles, self._tree.ports(port.dpid), members)
-            return [PacketOut(port.dpid, tuple(number for number in onward if number != port.number), data)]
-        if not (home := self._hosts.home(destination, port.dpid)):
-            # Flooded over links, it could meet a switch that knows the host, and loop.
-            return list(self._to_edges(topology, packet))
-        self._unicast.ask(destination, port.dpid)
-        is_near = home.dpid == port.dpid or topology.graph.reaches(port.dpid, home.dpid)
-        return [PacketOut(home.dpid, (home.number,), data)] if is_near and home != port else []
-
-    def announce(self, port: Port) -> Iterator[PacketOut]:
-        """Teach the ordinary switches behind a port that it is now the way to our hosts."""
-        for mac, vlan in self._hosts.names():
-            is_ours = self._hosts.home(Host(mac, vlan), port.dpid) not in (None, port)
-            if is_ours and self._network.access.carries(port, vlan):
-                yield PacketOut(port.dpid, (port.number,), arp.announcement(mac, ethernet.plain_tags(vlan)))
-
-    def _to_edges(self, topology: Topology, packet: Packet) -> Iterator[PacketOut]:
-        """To the other edge ports of its VLAN and island, without crossing any link."""
-        ingress, vlan, carries = packet.port, packet.frame.vlan, self._network.access.carries
-        for dpid in sorted(topology.open):
-            if dpid == ingress.dpid or topology.graph.reaches(ingress.dpid, dpid):
-                ports = (p for p in self._ports.having(dpid, Role.EDGE) if p != ingress and carries(p, vlan))
-                yield PacketOut(dpid, tuple(port.number for port in ports), packet.data)

@@ -34,6 +34,9 @@ class Unicast:
     def has_backlog(self) -> bool:
         return bool(self._stale)
 
+    def has_route(self, host: Host) -> bool:
+        return host in self._routes
+
     def ask(self, host: Host, dpid: int) -> None:
         """A switch has a frame for a host, and no rule."""
         self._dirty.setdefault(host, set()).add(dpid)
@@ -57,15 +60,22 @@ class Unicast:
             self._dirty.setdefault(host, set())
         return list(self._dirty)
 
-    def route(self, topology: Topology, host: Host, unconfirmed: Container[int]) -> HostRoute:
-        """`unconfirmed` holds the switches that have yet to confirm where they send the host's frames."""
+    def route(
+        self, topology: Topology, host: Host, unconfirmed: Container[int], is_flooded: bool = False
+    ) -> HostRoute:
+        """`unconfirmed` holds the switches that have yet to confirm where they send the host's frames.
+
+        A host that switches may still flood gets no paths.
+        """
         self._stale.pop(host, None)
         route, islands, askers = (
             self._routes.setdefault(host, HostRoute()),
             topology.islands,
             self._dirty.pop(host),
         )
-        homes = [home for home in self._hosts.homes(host) if home.dpid in topology.switches]
+        homes = [
+            home for home in self._hosts.homes(host) if home.dpid in topology.switches and not is_flooded
+        ]
         self._narrow(topology, host, route, unconfirmed)
         route.ports = {
             dpid: number

@@ -6,6 +6,7 @@ from controller.model import Host, Role
 from controller.model.flows import Action, Flow, Rule, flows_at, match, output
 from controller.network.policy import Access, Punt
 from controller.packets.segment_probes import BRIDGE_GROUP
+from controller.routing.flooding import Flood
 from controller.routing.spanning_tree import flood_ports
 from controller.routing.unicast import HostRoute
 from controller.rules.layout import ANY_MULTICAST, ANY_UNICAST, TAGGED, Priority, Table, vid
@@ -14,6 +15,9 @@ from controller.rules.tags import entering
 
 _RESERVED = "01:80:c2:00:00:00", "ff:ff:ff:ff:ff:f0"
 """No bridge forwards these (IEEE 802.1D)."""
+_OFF_TREE = 1
+"""The metadata of a frame that has come over a cable which is not on the spanning tree."""
+_FLOOD_ADDRESS, _NO_FLOOD = Priority.LOW + 2, Priority.LOW + 4
 
 
 def bridge_rules(
@@ -23,7 +27,8 @@ def bridge_rules(
     yield from entering(Priority.BRIDGE, Table.ADMIT, access)
     yield punting(Table.ADMIT, Priority.HIGH + 1, match(eth_dst=BRIDGE_GROUP), Punt.CONTROL)
     yield Flow(Table.ADMIT, Priority.HIGH, match(eth_dst=_RESERVED))
-    yield Flow(Table.ADMIT, Priority.MISS, ())
+    # What is left comes from ports that are new, or being probed.
+    yield punting(Table.ADMIT, Priority.MISS, (), Punt.DATA)
     for number, role in roles.items():
         if role is Role.EDGE:
             yield punting(Table.ADMIT, Priority.LOW, match(in_port=number), Punt.DATA)
@@ -32,16 +37,31 @@ def bridge_rules(
         elif number in spanning:
             yield Flow(Table.ADMIT, Priority.LOW, match(in_port=number), goto=Table.FORWARD)
         elif role is Role.TRUNK:
-            yield Flow(
-                Table.ADMIT, Priority.LOW, match(in_port=number, eth_dst=ANY_UNICAST), goto=Table.FORWARD
-            )
+            unicast = match(in_port=number, eth_dst=ANY_UNICAST)
+            yield Flow(Table.ADMIT, Priority.LOW, unicast, goto=Table.FORWARD, metadata=_OFF_TREE)
+            yield Flow(Table.ADMIT, Priority.LOW - 1, match(in_port=number))
     flood = tuple(map(output, flood_ports(roles, spanning)))
     yield Flow(Table.FORWARD, Priority.LOW, match(eth_dst=ANY_MULTICAST), flood)
     for vlan, members in vlans.items():
         flood = tuple(map(output, flood_ports(roles, spanning, members)))
-        for tag in {vid(vlan), vid(vlan, priority_tagged=True)}:
+        for tag in _vids(vlan):
             yield Flow(Table.FORWARD, Priority.LOW + 1, match(eth_dst=ANY_MULTICAST, vlan_vid=tag), flood)
+    yield punting(Table.FORWARD, _NO_FLOOD, match(metadata=_OFF_TREE), Punt.DATA)
     yield punting(Table.FORWARD, Priority.MISS, (), Punt.DATA)
+
+
+def flood_rules(flood: Flood) -> Iterator[Flow]:
+    for tag in _vids(flood.vlan):
+        fields = match(eth_dst=flood.destination, vlan_vid=tag)
+        yield Flow(Table.FORWARD, _FLOOD_ADDRESS, fields, tuple(map(output, flood.ports)))
+
+
+def flooded_address(flow: Flow) -> Host | None:
+    """The unicast address that a flow floods, if it does."""
+    is_flood = flow.table == Table.FORWARD and _FLOOD_ADDRESS <= flow.priority < _NO_FLOOD
+    if is_flood and isinstance(mac := (fields := dict(flow.match)).get("eth_dst"), str):
+        return Host(mac, fields.get("vlan_vid", 0) & ~TAGGED)
+    return None
 
 
 def admit_flow(host: Host, number: int, priority_tagged: bool = False) -> Flow:
@@ -91,3 +111,7 @@ def read_forwarding(rules: Iterable[Rule]) -> Iterator[tuple[Host, int, bool]]:
                     number,
                     fields["vlan_vid"] == TAGGED,
                 )
+
+
+def _vids(vlan: int) -> list[int]:
+    return sorted({vid(vlan), vid(vlan, priority_tagged=True)})

@@ -7,7 +7,7 @@ from controller.model import LOCAL, Role
 from controller.model.flows import IN_PORT, Action, Flow, Group, Rule, flows_at, match, output
 from controller.network.policy import Access, Punt
 from controller.packets import ethernet, ipv4, ipv6, lldp, mld, segment_probes
-from controller.rules.layout import ANY_LABEL, CARRIER, UNTAGGED, Priority, Table
+from controller.rules.layout import ANY_LABEL, ANY_MULTICAST, ANY_UNICAST, CARRIER, UNTAGGED, Priority, Table
 from controller.rules.punts import UNLIMITED, punting
 from controller.rules.tags import entering, tag_rules
 
@@ -21,7 +21,10 @@ _ROUTED_SCOPES = [
 """Scopes 3 to 15, as prefixes: some switches take no other mask."""
 
 
-def fixed_rules(bridging: bool, access: Access, can_select: bool = False) -> Iterator[Rule]:
+def fixed_rules(
+    bridging: bool, access: Access, can_select: bool = False, checks_copies: bool = False
+) -> Iterator[Rule]:
+    """With `checks_copies`, a group's packet that is sent to a host's MAC address goes to the controller."""
     table = Table.CLASSIFY
     yield UNLIMITED
     yield punting(
@@ -43,8 +46,23 @@ def fixed_rules(bridging: bool, access: Access, can_select: bool = False) -> Ite
     yield from tag_rules(access, can_select)
     for scopes in _ROUTED_SCOPES:
         yield from entering(
-            Priority.MULTICAST, Table.SOURCES, access, eth_type=ethernet.IPV6, ipv6_dst=scopes
+            Priority.MULTICAST,
+            Table.SOURCES,
+            access,
+            eth_dst=ANY_MULTICAST,
+            eth_type=ethernet.IPV6,
+            ipv6_dst=scopes,
         )
+    if checks_copies:
+        ipv4_groups = map(_prefix, _MULTICAST.address_exclude(_LINK_LOCAL))
+        for fields in (
+            *(match(eth_dst=ANY_UNICAST, eth_type=ethernet.IPV4, ipv4_dst=groups) for groups in ipv4_groups),
+            *(
+                match(eth_dst=ANY_UNICAST, eth_type=ethernet.IPV6, ipv6_dst=groups)
+                for groups in _ROUTED_SCOPES
+            ),
+        ):
+            yield punting(table, Priority.MULTICAST, fields, Punt.DATA)
     if bridging:
         yield from _by_destination(Priority.LINK_LOCAL, _LINK_LOCAL, Table.ADMIT, access)
     # A flow cannot hand a packet on to another application's, so without bridging link-local must not match.
@@ -98,5 +116,10 @@ def lets_in(rule: Rule, number: int) -> bool:
 
 
 def _by_destination(priority: Priority, network: IPv4Network, goto: Table, access: Access) -> Iterator[Flow]:
-    destination = str(network.network_address), str(network.netmask)
-    return entering(priority, goto, access, eth_type=ethernet.IPV4, ipv4_dst=destination)
+    return entering(
+        priority, goto, access, eth_dst=ANY_MULTICAST, eth_type=ethernet.IPV4, ipv4_dst=_prefix(network)
+    )
+
+
+def _prefix(network: IPv4Network) -> tuple[str, str]:
+    return str(network.network_address), str(network.netmask)

@@ -12,7 +12,7 @@ class Bridged(Chaos):
         self.is_calm = False
         """Nothing has failed, healed or moved since the last rest, so nothing may be lost."""
         super().__init__(*arguments)
-        self._events |= {self.move: 5, self.cut_uplink: 4, self.restore_uplink: 4, self.cut: 6, self.rest: 4}
+        self.events |= {self.move: 5, self.cut_uplink: 4, self.restore_uplink: 4, self.cut: 6, self.rest: 4}
 
     def _prepare(self):
         rng, switches = self.random, list(self.world.switches)
@@ -65,7 +65,7 @@ class Bridged(Chaos):
                 assert member in trace.copies(), f"{member} misses {stream}"
         host = self.world.hosts[self.checks % len(self.world.hosts) + 1]
         other = self.world.hosts[self.checks // 16 % len(self.world.hosts) + 1]
-        for destination in frames.BROADCAST, other.mac:
+        for destination in frames.BROADCAST, self.stranger, other.mac:
             trace = self.network.trace(host, frames.ethernet(destination, host.mac, 0x0806, bytes(46)))
             assert max(trace.copies().values(), default=0) <= 1, f"a frame of {host.number} comes twice"
 

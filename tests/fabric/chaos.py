@@ -43,12 +43,14 @@ class Chaos:
         """The switches that have lost their connection since then."""
         self.history = []
         self.checks = 0
-        self._events = {
+        self.stranger = bytes([2, 0, 0, 0, 0, 0])
+        """An address that is sent to before it sends."""
+        self.events = {
             self.join: 14, self.leave: 7, self.send: 5, self.new_cost: 12, self.cut: 4, self.restore: 5,
             self.mute: 1, self.reboot: 1, self.disconnect: 1, self.reconnect: 4, self.stall: 2,
             self.restart: 1 if world_type is World else 5,
             self.fill: 1, self.talk: 5, self.deliver: 25, self.wait: 9, self.rest: 2,
-            self.drain_switch: 1,
+            self.drain_switch: 1, self.call_stranger: 2, self.be_stranger: 1,
         }  # fmt: skip
 
     def _settings(self):
@@ -66,7 +68,7 @@ class Chaos:
         return members
 
     def play(self, events):
-        for event in self.random.choices(list(self._events), self._events.values(), k=events):
+        for event in self.random.choices(list(self.events), self.events.values(), k=events):
             self.history.append((event.__name__, event()))
             self.check()
         self.rest()
@@ -168,6 +170,20 @@ class Chaos:
         destination = self.random.choice([frames.BROADCAST, other.mac])
         self.world.emit(one.number, frames.ethernet(destination, one.mac, 0x0806, bytes(46)))
 
+    def call_stranger(self):
+        if self.random.random() < 0.5:
+            self.stranger = self.stranger[:2] + self.random.randbytes(4)
+        host = self.world.hosts[self._host()]
+        for _ in range(10):
+            self.world.emit(host.number, frames.ethernet(self.stranger, host.mac, 0x0806, bytes(46)))
+        return host.number
+
+    def be_stranger(self):
+        self.world.emit(
+            number := self._host(), frames.ethernet(frames.BROADCAST, self.stranger, 0x8035, bytes(46))
+        )
+        return number
+
     def deliver(self):
         for _ in range(self.random.randint(1, 40)):
             self.world.step()
@@ -203,6 +219,7 @@ class Chaos:
         host = self.world.hosts[self.checks % len(self.world.hosts) + 1]
         for destination in (
             frames.BROADCAST,
+            self.stranger,
             self.world.hosts[self.checks // 8 % len(self.world.hosts) + 1].mac,
         ):
             self.network.trace(host, frames.ethernet(destination, host.mac, 0x0806, bytes(46)))

@@ -28,6 +28,8 @@ def outcome(world):
                 exact[dpid, key] = bool(rule.actions)
             elif rule.table == Table.ADMIT and rule.priority == Priority.LOW:
                 counts["spanning"] += rule.goto == Table.FORWARD and len(rule.match) == 1
+            elif rule.table == Table.ADMIT and rule.priority == Priority.LOW - 1:
+                counts["off the spanning tree"] += 1
             elif not is_a_choice(rule):
                 exact[dpid, key] = rule
     trees = {}
@@ -47,6 +49,8 @@ def is_a_choice(flow):
 def test_a_new_controller_on_blank_switches_arrives_at_the_same_rules(seed):
     chaos = Chaos(1000 + seed)
     world = chaos.world
+    # A new controller cannot know of a host that never speaks again.
+    del chaos.events[chaos.be_stranger]
     chaos.play(EVENTS_A_NETWORK)
     world.after_change = lambda: None
     # Only a controller that saw them happen can know of a silent cable, or of a link that has flapped.

@@ -1,5 +1,6 @@
 """Where each MAC address is, as a learning bridge would have it."""
 
+from collections import OrderedDict
 from collections.abc import Iterable, Mapping
 from typing import NamedTuple
 
@@ -15,6 +16,7 @@ _QUICK_MOVE = 0.25
 _QUICK_MOVES = 3
 """A host that moves this often, each time this soon, is sending from two ports in turn."""
 _SECOND_PORT_TIME = 1.0
+_MOST_OVERHEARD = 2**16
 
 
 class Place(NamedTuple):
@@ -38,6 +40,8 @@ class HostTable:
         """Homes come before second ports."""
         self._moves: dict[Host, tuple[int, float]] = {}
         self._second_ports: Timers[Place] = Timers()
+        self.idle_timeout = config.unicast.idle_timeout
+        self._overheard: OrderedDict[Host, tuple[Port, float]] = OrderedDict()
         self.configure(config)
 
     def configure(self, config: Config) -> None:
@@ -76,6 +80,17 @@ class HostTable:
             return True
         return False
 
+    def overhear(self, host: Host, port: Port, now: float) -> None:
+        """A host has sent a report. That costs it no rules until a frame is sent to it."""
+        self._overheard[host] = port, now + self.idle_timeout
+        self._overheard.move_to_end(host)
+        if len(self._overheard) > _MOST_OVERHEARD:
+            self._overheard.popitem(last=False)
+
+    def pop_overheard(self, host: Host, now: float) -> Port | None:
+        port, until = self._overheard.pop(host, (None, now))
+        return port if now < until else None
+
     def _see(self, host: Host, port: Port, now: float) -> None:
         place, home = Place(host, port), self.home(host, port.dpid)
         if place not in self.locations:
@@ -95,6 +110,7 @@ class HostTable:
                 if home:
                     self._moves[host] = count, now
         self.locations.see(place, now)
+        self._overheard.pop(host, None)
 
     def follow(self, islands: Islands, changed: Iterable[Port]) -> None:
         """Behind a segment that has changed, only the hosts that are known to be on it stay known.

@@ -80,7 +80,8 @@ def test_a_rule_that_a_switch_never_gives_back_is_named_once(caplog):
     world.start()
     world.run(10)
     assert caplog.text.count("not as we left them") == 1
-    assert "repairing the flow table=0,priority=64810,eth_type=0x86dd,ipv6_dst=ff08::/fff8::" in caplog.text
+    assert "repairing the flow table=0,priority=64810,eth_dst=" in caplog.text
+    assert ",eth_type=0x86dd,ipv6_dst=ff08::/fff8::" in caplog.text
 
 
 def test_a_switch_that_never_answers_an_optional_request_is_used_without(caplog):

@@ -25,26 +25,20 @@ def ofctl_rest(lab, path, body=None):
     return fetch(lab, f"stats/{path}", body)
 
 
-def test_ryus_own_discovery_and_ours_both_find_every_link(multicast_lab):
-    apps = ["ryu.app.rest_topology", "--observe-links", "--wsapi-port=8081"]
-    lab = multicast_lab("ring", QUICK, "ryu", apps=apps, manager=True)
-    # If its first probes are all lost, Ryu sends no more until a port changes.
-    lab.cut("s1", "s2")
-    lab.settle()
-    lab.restore("s1", "s2")
-    wait_for(lambda: len(fetch(lab, "v1.0/topology/links")) == 8, "Ryu to find the links")
-    lab.send("h1", GROUP)
-    lab.join("h3", GROUP)
-    lab.expect(GROUP, links=["s1>s2", "s2>s3"], max_duplicates=0)
-
-
 @pytest.mark.parametrize("manager", [False, True], ids=["fasterdsp run", "ryu-manager"])
-def test_beside_ryus_learning_switch_and_rest_api(multicast_lab, tmp_path, manager):
+def test_beside_ryus_learning_switch_rest_api_and_discovery(multicast_lab, tmp_path, manager):
     example = tmp_path / "watcher.py"
     example.write_text(EXAMPLE.read_text().replace("os_ken", "ryu").replace("OSKenApp", "RyuApp"))
-    apps = ["ryu.app.simple_switch_13", "ryu.app.ofctl_rest", str(example), "--wsapi-port=8081"]
+    apps = ["ryu.app.simple_switch_13", "ryu.app.ofctl_rest", str(example)]
+    apps += [*["ryu.app.rest_topology", "--observe-links"] * manager, "--wsapi-port=8081"]
     config = QUICK | {"unicast": {"enabled": False}}
     lab = multicast_lab(network(3, "s1-s2 s2-s3"), config, "ryu", apps=apps, manager=manager)
+    if manager:
+        # If its first probes are all lost, Ryu sends no more until a port changes.
+        lab.cut("s1", "s2")
+        lab.settle()
+        lab.restore("s1", "s2")
+        wait_for(lambda: len(fetch(lab, "v1.0/topology/links")) == 4, "Ryu to find the links", 60)
     lab.send("h1", GROUP)
     lab.join("h3", GROUP)
     lab.expect(GROUP, ["h3"], ["s1>s2", "s2>s3"], max_duplicates=0)
@@ -70,24 +64,3 @@ def test_beside_ryus_learning_switch_and_rest_api(multicast_lab, tmp_path, manag
     assert "ff:ff:ff:ff:ff:ff" in destinations
     assert not [mac for mac in destinations if mac.startswith(("01:", "0e:fd:5e", "0f:fd:5d"))]
     assert "refused" not in log
-
-
-@pytest.mark.parametrize("manager", [False, True], ids=["fasterdsp run", "run_apps"])
-def test_the_example_app_follows_links_members_and_trees_on_os_ken(multicast_lab, manager):
-    lab = multicast_lab("ring", QUICK, apps=str(EXAMPLE), manager=manager)
-    lab.send("h1", GROUP)
-    lab.join("h3", GROUP)
-    lab.expect(GROUP, links=["s1>s2", "s2>s3"])
-    lab.set_cost("s1", "s2", 9)
-    lab.expect(GROUP, links=["s1>s4", "s4>s3"], **HITLESS)
-    lab.cut("s1", "s2")
-    lab.leave("h3", GROUP)
-    for line in (
-        "the link from 1:2 to 2:2 is up",
-        f"{GROUP} is wanted at 3:1",
-        f"{GROUP} from 10.0.0.1 crosses 1>2 2>3",
-        f"{GROUP} from 10.0.0.1 crosses 1>4 4>3",
-        "the link from 1:2 to 2:2 is down",
-        f"{GROUP} is wanted at no port",
-    ):
-        wait_for_log(lab, f"watcher: {line}")

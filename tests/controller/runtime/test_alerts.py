@@ -47,7 +47,6 @@ class Prometheus:
         (folder / "prometheus.yml").write_text(yaml.safe_dump(settings))
         self.command = ["prometheus", "--config.file=prometheus.yml", "--storage.tsdb.path=data"]
         self.command += [f"--web.listen-address=127.0.0.1:{self._port}"]
-        self.command += ["--scrape.discovery-reload-interval=100ms"]
 
     def scrape(self, *members):
         self._targets = {f"127.0.0.1:{each.api_port}" for each in members}

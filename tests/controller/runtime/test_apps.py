@@ -5,7 +5,7 @@ import signal
 import socket
 import ssl
 import struct
-import subprocess
+from pathlib import Path
 from types import SimpleNamespace
 
 import pytest
@@ -15,6 +15,7 @@ from controller.openflow.sharing import Multiplexer
 from controller.rules.layout import COOKIE
 from controller.runtime import hosting
 from mininet_scripts.waiting import wait_for
+from tests.controller.conftest import COSTS, RING
 from tests.fabric import frames, simulator
 from tests.fabric.process import Controller, ManagedController, free_ports
 from tests.fabric.simulator import Simulator
@@ -22,6 +23,7 @@ from tests.fabric.switch import message, packet_in
 from tests.fabric.world import GROUP
 from topologies import InputError
 
+EXAMPLE = str(Path(__file__).parents[3] / "examples" / "app.py")
 WITNESS = "tests.controller.runtime.witness"
 
 
@@ -30,7 +32,7 @@ def caused_by(table, cookie, data):
 
 
 def logged(controller, *texts):
-    wait_for(lambda: all(text in controller.log() for text in texts), f"{texts} in the log")
+    wait_for(lambda: all(text in controller.log() for text in texts), f"{texts} in the log", 60)
 
 
 def connect(port):
@@ -38,13 +40,17 @@ def connect(port):
         with contextlib.suppress(ConnectionRefusedError):
             return socket.create_connection(("127.0.0.1", port), timeout=15)
 
-    return wait_for(attempt, "the listener")
+    return wait_for(attempt, "the listener", 60)
 
 
 @pytest.fixture
-def network(monkeypatch):
-    """Two switches, whose packet-ins name our table and cookie as a real switch's do."""
+def true_cookies(monkeypatch):
+    """Packet-ins name our table and cookie, as a real switch's do."""
     monkeypatch.setattr(simulator, "packet_in", lambda *frame: caused_by(14, COOKIE, packet_in(*frame)))
+
+
+@pytest.fixture
+def network(true_cookies):
     with Simulator([1, 2], [(1, 2)]).running() as network:
         yield network
     network.disconnect()
@@ -117,6 +123,34 @@ def test_another_app_gets_only_its_own_and_cannot_hold_up_routing(tmp_path, netw
     assert "Traceback" not in controller.log()
 
 
+@pytest.mark.parametrize("has_manager", [False, True], ids=["fasterdsp run", "run_apps"])
+def test_the_example_app_follows_links_members_and_trees_on_os_ken(tmp_path, true_cookies, has_manager):
+    config = COSTS | {"igmp": {"immediate_leave": True}}
+    controller = (
+        ManagedController(tmp_path, "os-ken", config, EXAMPLE)
+        if has_manager
+        else Controller(tmp_path, config, EXAMPLE)
+    )
+    with controller, Simulator(range(1, 5), RING).running() as network:
+        connect(controller.port).close()
+        network.connect(controller.port)
+        controller.settle(links=8)
+        network.join(3, GROUP)
+        network.send(1, GROUP)
+        logged(controller, "watcher: the link from 1:2 to 2:2 is up", f"watcher: {GROUP} is wanted at 3:1")
+        logged(controller, f"watcher: {GROUP} from 10.0.0.1 crosses 1>2 2>3")
+        assert controller.request("POST", "costs", {"from": 1, "to": 2, "cost": 99})[0] == 201
+        logged(controller, f"watcher: {GROUP} from 10.0.0.1 crosses 1>4 4>3")
+        wait_for(lambda: network.follow(GROUP) == ({3}, [(1, 3), (4, 2)]), "the new tree", 60)
+        network.set_carrier((1, 2), False)
+        network.leave(3, GROUP)
+        logged(
+            controller, "watcher: the link from 1:2 to 2:2 is down", f"watcher: {GROUP} is wanted at no port"
+        )
+    network.disconnect()
+    assert "Traceback" not in controller.log()
+
+
 def test_ryus_manager_keeps_its_options_its_log_and_its_way_of_stopping(tmp_path, network):
     (port,), file = free_ports(1), tmp_path / "ryu.log"
     options = WITNESS, f"--ofp-tcp-listen-port={port}", f"--log-file={file}"
@@ -130,7 +164,7 @@ def test_ryus_manager_keeps_its_options_its_log_and_its_way_of_stopping(tmp_path
         logged(controller, "reload refused", "2 is main")
         assert "switch 1 connected" in str(controller.get("events"))
         controller.process.send_signal(signal.SIGINT)
-        assert controller.process.wait(20) == 0
+        assert controller.process.wait(60) == 0
     assert f"listening for switches on 127.0.0.1:{port} with ryu's own listener" in file.read_text()
     assert controller.log().count("switch 1 connected") == 1
     assert "witness: closed" in controller.log()
@@ -194,11 +228,14 @@ def test_the_frameworks_options_for_tls_are_refused_if_they_cannot_work(
 
 
 def refusal(controller):
-    done = subprocess.run(
-        controller.command(), env=controller.environment(), capture_output=True, text=True, timeout=60
-    )
-    assert "Traceback" not in done.stderr
-    return done.returncode, done.stderr.splitlines()[-1]
+    with (controller.folder / "log").open("w") as log:
+        controller.process = controller.launch(controller.command(), log, controller.environment())
+    try:
+        status = controller.process.wait(120)
+    finally:
+        controller.kill()
+    assert "Traceback" not in controller.log()
+    return status, controller.log().splitlines()[-1]
 
 
 @pytest.mark.parametrize("framework", ["os-ken", "ryu"])

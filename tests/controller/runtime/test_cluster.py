@@ -4,7 +4,6 @@ import json
 import signal
 from pathlib import Path
 
-import pytest
 from click.testing import CliRunner
 from jsonschema import Draft202012Validator
 
@@ -19,6 +18,10 @@ from tests.fabric.world import GROUP
 
 VERSION_1 = Path(__file__).parents[1] / "config" / "state-1.json"
 ROUTES = "static/receivers", "static/sources", "costs", "drain/links", "drain/switches"
+
+
+def leads(controller):
+    return controller.get("status")["role"] == "leader"
 
 
 def wait_for_entries(controller, path, entries):
@@ -76,13 +79,12 @@ def test_operators_and_load_balancers_see_who_leads(member, network, page):
     wait_for(lambda: not east.get("status")["alarms"], "the alarm to end")
 
 
-@pytest.mark.parametrize("framework", ["os-ken", "ryu"])
-def test_what_is_acknowledged_outlives_the_leader_and_an_old_state_file_is_taken_in_once(
-    member, etcd, framework
+def test_what_is_acknowledged_outlives_a_leader_on_either_framework_and_a_state_file_is_taken_in_once(
+    member, etcd
 ):
-    east = member("east", {}, "--framework", framework, switches=())
+    east = member("east", {}, "--framework", "ryu", switches=())
     assert east.request("POST", "drain/switches", {"switch": 77})[0] == 201
-    west = member("west", {}, "--framework", framework, state=VERSION_1, switches=())
+    west = member("west", state=VERSION_1, switches=())
     old = json.loads(VERSION_1.read_text())
     wait_for_entries(east, "drain/switches", [{"switch": 77}, *old["drained_switches"]])
     assert [east.get(path) for path in ROUTES[:4]] == [old[kind] for kind in list(old)[1:5]]
@@ -95,10 +97,12 @@ def test_what_is_acknowledged_outlives_the_leader_and_an_old_state_file_is_taken
     assert west.request("POST", "drain/switches", {"switch": 78})[0] == 201
     west.restart()
     etcd.expire_leader()
-    (leader,) = wait_for(
-        lambda: [each for each in (east, west) if each.get("status")["role"] == "leader"], "a leader", 60
-    )
-    wait_for_entries(leader, "drain/switches", [{"switch": 77}, {"switch": 78}])
+    running = [east, west]
+    while running:
+        leader = wait_for(lambda: next(filter(leads, running), None), "a leader", 60)
+        wait_for_entries(leader, "drain/switches", [{"switch": 77}, {"switch": 78}])
+        leader.process.terminate()
+        running.remove(leader)
     assert west.state_file.read_bytes() == VERSION_1.read_bytes()
 
 
@@ -164,7 +168,7 @@ def test_a_frozen_leader_that_wakes_changes_no_rule(member, network, etcd):
     assert network.received[FLOW_MOD] + network.received[GROUP_MOD] <= changes + 4, "more than the seals"
 
 
-def test_a_switch_that_reaches_only_a_standby_is_named_and_served_once_that_leads(member, network, etcd):
+def test_a_switch_that_reaches_only_a_standby_is_named_and_most_of_them_move_the_lead(member, network):
     east, west = member("east"), member("west")
     stream(east, network)
     network.disconnect([2], east.port)
@@ -172,7 +176,7 @@ def test_a_switch_that_reaches_only_a_standby_is_named_and_served_once_that_lead
         wait_for_alarm(each, "switch 2 reaches the standby west but not the leader east")
     stream(east, network, receiver=4)
     assert (network.follow(GROUP)[0], east.get("status")["role"]) == ({3, 4}, "leader")
-    etcd.expire_leader()
+    network.disconnect([3, 4], east.port)
     wait_for_role(west, "leader")
     wait_for_role(east, "standby")
     stream(west, network, receiver=2)

@@ -86,7 +86,7 @@ def drained(*switches):
     )
 
 
-def test_a_state_file_too_large_for_one_request_to_etcd_is_taken_in_whole(etcd, tmp_path):
+def test_settings_too_large_for_one_request_to_etcd_are_stored_whole(etcd, tmp_path):
     rng = random.Random(1)
     receivers = [
         {
@@ -94,9 +94,12 @@ def test_a_state_file_too_large_for_one_request_to_etcd_is_taken_in_whole(etcd, 
             "group": "ff05::1",
             "sources": [str(ip_address(2**125 | rng.getrandbits(120))) for _ in range(12)],
         }
-        for n in range(10_000)
+        for n in range(300)
     ]
     (tmp_path / "state.json").write_text(json.dumps({"version": 1, "receivers": receivers}))
+    # Digests are as hard to compress as addresses, and far quicker to check.
+    copy = {"prefix": "/fasterdsp", "serial": 1, "taken_in": [rng.randbytes(32).hex() for _ in range(45_000)]}
+    (tmp_path / "cluster-state.json").write_text(json.dumps(copy))
     first, client = new_store(etcd.url, tmp_path)
     assert sum(map(len, client.read("state/").values())) > 1.5 * 2**20
     other, _ = new_store(etcd.url, tmp_path / "other")
@@ -104,8 +107,10 @@ def test_a_state_file_too_large_for_one_request_to_etcd_is_taken_in_whole(etcd, 
     assert [list(receiver.sources) for receiver in other.load().receivers] == [
         each["sources"] for each in receivers
     ]
+    parts = client.read("state/parts/").keys()
     other.save(drained(1))
-    assert len(client.read("state/")) == 2
+    assert len(now := client.read("state/parts/").keys()) > 1
+    assert not parts & now
 
 
 def test_a_member_never_overwrites_what_it_has_not_seen(etcd, tmp_path):

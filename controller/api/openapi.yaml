@@ -24,8 +24,11 @@ x-shared:
   - &previewed
     "200":
       description: What would happen. Nothing is changed. 404 if no such cable or switch is known.
-      content: {application/json: {schema: {$ref: "#/components/schemas/Preview"}}}
+      content:
+        application/json:
+          schema: {anyOf: [{$ref: "#/components/schemas/Preview"}, {$ref: "#/components/schemas/UndrainPreview"}]}
     default: *error
+  - &undo {name: undo, in: query, description: Preview the undrain instead., schema: {type: boolean}}
   - &wait
     name: wait
     in: query
@@ -141,9 +144,10 @@ paths:
           content: {application/json: {schema: {type: array, items: {type: object, properties: {age: {type: number}, rate: {type: number}}}}}}
         default: *error
   /api/v1/preview/drain/links:
+    parameters: [*undo]
     get: {parameters: *link_name, responses: *previewed}
   /api/v1/preview/drain/switches:
-    get: {parameters: [{<<: *switch, required: true}], responses: *previewed}
+    get: {parameters: [{<<: *switch, required: true}, *undo], responses: *previewed}
   /api/v1/preview/costs:
     get:
       parameters:
@@ -491,7 +495,7 @@ components:
           type: array
           description: Up to 200 of those streams, with the receivers that would lose them. One with none is still moving.
           items: {type: object, properties: {<<: *feed, receivers: *ports}}
-        obstacles: {type: array, items: {type: object, properties: {reason: *text, explanation: *explanation}}}
+        obstacles: &obstacles {type: array, items: {type: object, properties: {reason: *text, explanation: *explanation}}}
     Preview:
       type: object
       properties:
@@ -501,6 +505,12 @@ components:
           type: array
           description: Up to 200 of those streams.
           items: {type: object, properties: {<<: *feed, gained: *links, lost: *links, cost: *number, new_cost: *number}}
+    UndrainPreview:
+      type: object
+      description: Only with `undo`. Its `obstacles` are the other drains that would still hold.
+      properties:
+        removes: {type: boolean, description: "The API holds a drain of this name, which DELETE would remove."}
+        obstacles: *obstacles
     Trace:
       type: object
       properties:

@@ -11,6 +11,7 @@ from pydantic import Field
 
 from controller.api.maintenance import Preview, Subject, find_subject, outcome
 from controller.api.service import Service
+from controller.api.undrain import other_drains
 from controller.config.figures import Figures
 from controller.config.overrides import KINDS, SwitchName
 from controller.config.routing import LinkName
@@ -35,6 +36,10 @@ class _Wait(Section):
     wait: float = Field(ge=0, le=600)
 
 
+class _Undo(Section):
+    undo: bool
+
+
 def writes(service: Service, settings: Settings) -> flask.Blueprint:
     routes, one_preview = flask.Blueprint("writes", __name__), threading.Lock()
 
@@ -52,7 +57,11 @@ def writes(service: Service, settings: Settings) -> flask.Blueprint:
         return answer | ({"outcome": _await_drain(service, subject, seconds)} if subject else {}), 201
 
     def preview(kind: str) -> ResponseReturnValue:
-        entry = check(KINDS[kind].entry, flask.request.args.to_dict())
+        given = flask.request.args.to_dict()
+        undoes = kind in _DRAINS and check(_Undo, {"undo": given.pop("undo", False)}).undo
+        entry = check(KINDS[kind].entry, given)
+        if undoes:
+            return _preview_undrain(service, settings, kind, entry)
         config, subject = settings.including(kind, entry), _subject(service, entry)
         with one_preview:
             found = service.ask(lambda: Preview(service.pipeline, config, subject, kind in _DRAINS))
@@ -64,9 +73,7 @@ def writes(service: Service, settings: Settings) -> flask.Blueprint:
         given, rest = _given(), entry.model_fields.keys() - name.model_fields.keys()
         named = {key: value for key, value in given.items() if key not in rest}
         wanted = check(name, named)
-        ways = (
-            service.ask(lambda: _spellings(service.pipeline, wanted)) if kind == "drained_links" else [wanted]
-        )
+        ways = service.ask(lambda: _spellings(service.pipeline, kind, wanted))
         if not sum(settings.remove(kind, way) for way in ways):
             flask.abort(404, "no such entry was set through the API; the file's are changed in the file")
         return "", 204
@@ -89,9 +96,21 @@ def writes(service: Service, settings: Settings) -> flask.Blueprint:
     return routes
 
 
-def _spellings(pipeline: Pipeline, cable: Any) -> list[Section]:
+def _preview_undrain(service: Service, settings: Settings, kind: str, entry: Any) -> Any:
+    ways, subject = service.ask(
+        lambda: (_spellings(service.pipeline, kind, entry), find_subject(service.pipeline, entry))
+    )
+    rest = before = settings.overrides
+    for way in ways:
+        rest = rest.without(kind, way)
+    reasons = other_drains(entry, subject.links if subject else frozenset(), settings.base.drain, rest)
+    found = {"removes": rest != before, "obstacles": [{"reason": text} for text in reasons]}
+    return service.pipeline.network.naming.beside(found)
+
+
+def _spellings(pipeline: Pipeline, kind: str, cable: Any) -> list[Section]:
     """One cable can be named from either end, and without its port if it is the only one."""
-    if cable.from_port is None or not (subject := find_subject(pipeline, cable)):
+    if kind != "drained_links" or cable.from_port is None or not (subject := find_subject(pipeline, cable)):
         return [cable]
     whole = cable.model_copy(update={"from_port": None})
     if find_subject(pipeline, whole) == subject:

@@ -15,8 +15,8 @@ def running(tmp_path):
     """Starts a real controller and a simulated network, by default a ring with a stream from 1 to 3."""
     with contextlib.ExitStack() as stack:
 
-        def start(config=None, *options, network=None):
-            controller = stack.enter_context(Controller(tmp_path, COSTS | (config or {}), *options))
+        def start(config=None, *options, network=None, **how):
+            controller = stack.enter_context(Controller(tmp_path, COSTS | (config or {}), *options, **how))
             simulator = network or Simulator(range(1, 5), RING)
             stack.callback(simulator.disconnect)
             stack.enter_context(simulator.running())

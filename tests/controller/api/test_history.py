@@ -19,7 +19,9 @@ from controller.api.history import History
 from controller.runtime import history_file
 from fasterdsp.cli import main
 from mininet_scripts.waiting import wait_for
+from tests.controller.conftest import RING
 from tests.fabric.process import free_ports
+from tests.fabric.simulator import Simulator
 from tests.fabric.world import GROUP
 
 ODD = 'a"<b>\\{}$x'
@@ -56,14 +58,17 @@ def test_names_are_shown_and_accepted_and_ids_stay(running):
             "from studio: served: it comes from port denver:eth1"
             in command(controller, "trace", host, GROUP, "--seconds=0")[1]
         )
-    assert "switch denver connected" in controller.log()
+    wait_for(lambda: "switch denver connected" in controller.log(), "the log")
     assert controller.request("POST", "static/receivers", {"port": "la:eth1", "group": "239.5.5.5"})[0] == 201
     assert json.loads(controller.state_file.read_text())["receivers"][0]["port"] == "3:1"
 
 
 def test_a_drain_says_whether_it_is_safe_and_the_history_says_why_the_tree_moved(running):
-    controller, network = running(NAMES)
+    controller, network = running(NAMES, fixed_ports=True)
+    # A shell's background job would pass on that it ignores SIGINT.
     follow = [
+        "env",
+        "--default-signal=INT",
         sys.executable,
         "-m",
         "fasterdsp",
@@ -71,17 +76,24 @@ def test_a_drain_says_whether_it_is_safe_and_the_history_says_why_the_tree_moved
         "events",
         "-f",
         "--json",
-        "--group",
-        GROUP,
-        "--url",
-        controller.url,
     ]
-    with subprocess.Popen(follow, stdout=subprocess.PIPE, stderr=subprocess.DEVNULL, text=True) as follower:
+    follow += ["--group", GROUP, "--url", controller.url]
+    followed = controller.folder / "followed"
+
+    def wait_for_causes(*wanted):
+        def causes():
+            events = map(json.loads, followed.read_text().split("\n")[:-1])
+            found = [event["change"]["cause"] for event in events if event["change"]]
+            return len(found) >= len(wanted) and found
+
+        assert wait_for(causes, "the follower", 60) == list(wanted)
+
+    with (
+        followed.open("w") as out,
+        subprocess.Popen(follow, stdout=out, stderr=subprocess.DEVNULL) as follower,
+    ):
         try:
-            causes = (
-                event["change"]["cause"] for event in map(json.loads, follower.stdout) if event["change"]
-            )
-            assert next(causes) == "start"
+            wait_for_causes("start")
             status, text = command(controller, "drain", "link", "denver", ODD, "--dry-run")
             assert (status, "20 to 30 denver>4 4>la" in text, controller.state_file.exists()) == (
                 0,
@@ -92,7 +104,7 @@ def test_a_drain_says_whether_it_is_safe_and_the_history_says_why_the_tree_moved
                 0,
                 f"link denver {ODD} is drained, and safe to pull.",
             )
-            assert next(causes) == "drain"
+            wait_for_causes("start", "drain")
             status, text = command(controller, "drain", "switch", "la")
             assert (status, f"{GROUP} from studio la:eth1" in text) == (1, True)
             assert command(controller, "drain", "link", "denver", "la")[0] == 2
@@ -112,14 +124,47 @@ def test_a_drain_says_whether_it_is_safe_and_the_history_says_why_the_tree_moved
             assert after[: len(before)] == before
             assert [event["id"] for event in after] == list(range(1, len(after) + 1))
             assert command(controller, "undrain", "link", ODD, "denver", "--port", "eth2")[0] == 0
-            assert next(causes) == "undrain"
+            wait_for_causes("start", "drain", "undrain")
         finally:
             follower.send_signal(signal.SIGINT)
     assert follower.returncode == 130
     assert "switch 4 connected" in command(controller, "show", "events", "--switch", "4", "--since", "1h")[1]
     assert "la connected" not in command(controller, "show", "events", "--switch", "4")[1]
+    changes = command(
+        controller, "show", "events", "--group", GROUP, "--source", "studio", "--port", "4:eth3"
+    )[1]
+    assert re.findall(r"denver:eth1: (\w+)", changes) == ["drain", "undrain"]
+    first = command(controller, "show", "events", "--before", "2", "--fold", "--json")[1]
+    assert json.loads(first) == before[:1]
     assert controller.get("events?since=2999-01-01") == controller.get("events?group=239.1.1.11") == []
     assert controller.request("GET", "events?since=lately")[0] == 400
+
+
+def test_undrain_says_what_keeps_a_cable_drained(running):
+    network = Simulator(range(1, 5), [*RING, (3, 4)])
+    controller, _ = running(NAMES | {"drain": {"switches": [2]}}, network=network)
+    for path, entry in (
+        ("switches", {"switch": 1}),
+        ("links", {"from": 1, "to": 4}),
+        ("links", {"from": 3, "to": 4}),
+    ):
+        assert controller.request("POST", f"drain/{path}", entry)[0] == 201
+    for words, status, answer in (
+        ("link 4 1", 1, "stays drained: switch denver is drained, with all its cables."),
+        ("switch 1", 0, "is back in service."),
+        ("link 2 3", 1, f"stays drained: switch {ODD} is drained in the configuration file."),
+        ("switch 2", 1, f"stays drained: switch {ODD} is drained in the configuration file."),
+        (
+            "link 3 4 --port 4",
+            1,
+            "stays drained: all the cables between switch la and switch 4 were drained as one.",
+        ),
+        ("link 4 3", 0, "is back in service."),
+        ("link 4 3", 2, "the file's are changed in the file"),
+    ):
+        found = command(controller, "undrain", *words.split())
+        assert (found[0], found[1].endswith(answer)) == (status, True), found
+    assert controller.get("drain/links") == controller.get("drain/switches") == []
 
 
 def test_a_full_disk_stops_no_routing(running, tmp_path):
@@ -169,7 +214,7 @@ def test_a_real_prometheus_scrapes_and_raises_the_shipped_alerts(running, tmp_pa
     (tmp_path / "alerts.yaml").write_text(re.sub(r"for: \w+", "for: 0s", ALERTS.read_text()))
     scrape = {"job_name": "fasterdsp", "static_configs": [{"targets": [f"127.0.0.1:{controller.api_port}"]}]}
     settings = {
-        "global": {"scrape_interval": "1s", "evaluation_interval": "1s"},
+        "global": {"scrape_interval": "1s", "evaluation_interval": "100ms"},
         "rule_files": ["alerts.yaml"],
     }
     (tmp_path / "prometheus.yml").write_text(yaml.safe_dump(settings | {"scrape_configs": [scrape]}))

@@ -72,12 +72,18 @@ def needs_etcd():
         (pytest.fail if os.environ.get("FASTERDSP_REQUIRE_MININET") else pytest.skip)("etcd is not installed")
 
 
-@pytest.fixture
-def page(tmp_path):
-    """A browser. Like Mininet, it may be missing unless FASTERDSP_REQUIRE_MININET is set."""
+@pytest.fixture(scope="session")
+def chromium(tmp_path_factory):
+    """Like Mininet, it may be missing unless FASTERDSP_REQUIRE_MININET is set."""
     if not browser.is_installed():
         (pytest.fail if os.environ.get("FASTERDSP_REQUIRE_MININET") else pytest.skip)(
             "chromedriver is not installed"
         )
-    with browser.browser(tmp_path / "profile") as driver:
+    with browser.browser(tmp_path_factory.mktemp("profile")) as driver:
         yield driver
+
+
+@pytest.fixture
+def page(chromium):
+    with browser.borrowed(chromium):
+        yield chromium

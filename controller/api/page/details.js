@@ -1,6 +1,7 @@
 // What the side panel says of a stream, a switch or a cable.
 
-import { counted, element, linkName, number, portName, rate, share, switchId, switchName } from "./words.js";
+import { element } from "./elements.js";
+import { duration, linkName, number, portName, rate, share, switchId, switchName } from "./words.js";
 
 const [WIDTH, HEIGHT] = [300, 44];
 
@@ -29,6 +30,7 @@ export function ofStream(tree, hosts) {
     Late: late.map((row) => `${switchName(row)}: ${time(row, row.delay)}, limit ${time(row, row.limit)}`).join("; "),
     Unreachable: ports(tree.unreachable),
     Refused: ports(tree.refused),
+    Installing: ports(tree.installing),
   });
 }
 
@@ -70,11 +72,10 @@ export function chart(title, samples) {
   const [peak, span] = [Math.max(...samples.map((sample) => sample.rate)), samples[0].age];
   const points = samples.map(({ age, rate }) => [WIDTH * (1 - age / span), HEIGHT - ((HEIGHT - 3) * rate) / (peak || 1)]);
   const line = `M${points.map((point) => point.map((value) => value.toFixed(1))).join("L")}`;
-  const period = span < 90 ? `${Math.round(span)} s` : counted(Math.round(span / 60), "minute");
   return element(
     "figure",
     {},
-    element("figcaption", {}, `${title}, last ${period}; peak ${rate(peak)}`),
+    element("figcaption", {}, `${title}, last ${duration(span)}; peak ${rate(peak)}`),
     element(
       "svg",
       { viewBox: `0 0 ${WIDTH} ${HEIGHT}`, preserveAspectRatio: "none", role: "img" },

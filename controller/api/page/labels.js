@@ -1,6 +1,6 @@
 // Finding room for text on the map. A label that has none is left out.
 
-import { classes, element } from "./words.js";
+import { classes, element } from "./elements.js";
 
 const LINE = 13;
 const ruler = document.createElement("canvas").getContext("2d");

@@ -1,7 +1,11 @@
 // Where the switches go: at their positions if most have one, in tiers if the network is built in tiers, and
 // otherwise so that distances on the page follow hop counts.
 
+import { spread } from "./spacing.js";
+import { cableOf } from "./words.js";
+
 const ROUNDS = 40;
+const LONGEST_ROW = 130;
 
 function neighboursOf(size, pairs) {
   const neighbours = Array.from({ length: size }, () => []);
@@ -33,15 +37,47 @@ function hopCounts(size, pairs) {
 function turnedWide(points) {
   const [x0, y0] = [0, 1].map((axis) => mean(points.map((point) => point[axis])));
   const centred = points.map(([x, y]) => [x - x0, y - y0]);
-  const spread = (value) => centred.reduce((sum, point) => sum + value(point), 0);
-  const angle = Math.atan2(2 * spread(([x, y]) => x * y), spread(([x, y]) => x * x - y * y)) / 2;
+  const moment = (value) => centred.reduce((sum, point) => sum + value(point), 0);
+  const angle = Math.atan2(2 * moment(([x, y]) => x * y), moment(([x, y]) => x * x - y * y)) / 2;
   const [cos, sin] = [Math.cos(angle), Math.sin(angle)];
   return centred.map(([x, y]) => [x * cos + y * sin, y * cos - x * sin]);
 }
 
-// Returns `points` in the unit square, and the `aspect` of width to height if that must be kept.
+// Switches keep their places while things fail. They are arranged anew only when something is added.
+export class Layout {
+  #dpids = [];
+  #grounds = new Set();
+  #edges = new Set();
+  #arranged = { points: [] };
+  #fitted;
+
+  update(switches, links) {
+    const trunks = new Set(links.flatMap((link) => cableOf(link).split(",")));
+    for (const { dpid, ports } of switches) {
+      if (ports.some(({ port, role }) => role === "edge" && !trunks.has(`${dpid}:${port}`))) this.#edges.add(dpid);
+    }
+    const nodes = switches.map(({ dpid, position }) => ({ dpid, position, isEdge: this.#edges.has(dpid) }));
+    const pairs = [...new Set(links.map((link) => [link.from, link.to].sort().join()))].sort();
+    const grounds = [...pairs, ...nodes.map((node) => JSON.stringify(node))];
+    if (grounds.every((ground) => this.#grounds.has(ground))) return;
+    [this.#dpids, this.#grounds, this.#fitted] = [nodes.map(({ dpid }) => dpid), new Set(grounds), undefined];
+    const index = new Map(this.#dpids.map((dpid, at) => [dpid, at]));
+    this.#arranged = arrange(nodes, pairs.map((pair) => pair.split(",").map((dpid) => index.get(dpid))));
+  }
+
+  // Returns the `places` by datapath id, about how much `room` each switch has, and the least `gap` between two.
+  fit(width, height) {
+    if (this.#fitted?.width !== width || this.#fitted.height !== height) {
+      const { points, ...sizes } = spread(this.#arranged, width, height);
+      this.#fitted = { width, height, places: new Map(points.map((point, at) => [this.#dpids[at], point])), ...sizes };
+    }
+    return this.#fitted;
+  }
+}
+
+// Returns `points` in the unit square, the `aspect` of width to height if that must be kept, and the `rows` if it has tiers.
 // Each node has a `position` or null, and `isEdge` if it has ports for hosts. `pairs` are the cables, by index.
-export function arrange(nodes, pairs) {
+function arrange(nodes, pairs) {
   const placed = nodes.filter((node) => node.position).length;
   if (placed > 1 && 2 * placed > nodes.length) return byPositions(nodes, pairs);
   return inTiers(nodes, pairs) ?? { points: byHops(nodes.length, pairs) };
@@ -75,8 +111,11 @@ function byPositions(nodes, pairs) {
 // As in a fat tree: the switches with hosts are at the bottom, and every cable joins two tiers.
 function inTiers(nodes, pairs) {
   const neighbours = neighboursOf(nodes.length, pairs);
-  const tier = nodes.map((node) => (node.isEdge ? 0 : undefined));
-  const queue = [...nodes.keys()].filter((at) => nodes[at].isEdge);
+  // A switch that is cabled as one with hosts is of its kind, even if it or its hosts are down.
+  const cabling = neighbours.map((near) => near.toSorted().join());
+  const edges = new Set(cabling.filter((_, at) => nodes[at].isEdge));
+  const tier = cabling.map((own) => (edges.has(own) ? 0 : undefined));
+  const queue = [...nodes.keys()].filter((at) => tier[at] === 0);
   for (const at of queue) {
     for (const next of neighbours[at].filter((other) => tier[other] === undefined)) {
       tier[next] = tier[at] + 1;
@@ -85,7 +124,7 @@ function inTiers(nodes, pairs) {
   }
   const rows = [...Map.groupBy(queue, (at) => tier[at]).values()];
   const isTiered = queue.length === nodes.length && pairs.every(([a, b]) => tier[a] !== tier[b]);
-  if (!isTiered || rows.length < 2 || rows.length > 4 || rows.some((row) => row.length > 40)) return undefined;
+  if (!isTiered || rows.length < 2 || rows.length > 4 || rows.some((row) => row.length > LONGEST_ROW)) return undefined;
   const points = [];
   const below = (at) => mean(neighbours[at].filter((other) => tier[other] < tier[at]).map((other) => points[other][0]));
   const above = (at) => Math.min(...neighbours[at], nodes.length);
@@ -94,7 +133,7 @@ function inTiers(nodes, pairs) {
     row.sort((a, b) => key(a) - key(b) || a - b);
     for (const [place, at] of row.entries()) points[at] = [(place + 0.5) / row.length, 0.9 - (0.8 * level) / (rows.length - 1)];
   }
-  return { points };
+  return { points, rows };
 }
 
 // Stress minimisation by stochastic gradient descent. It is seeded, so the same network always looks the same.
@@ -128,26 +167,4 @@ function byHops(size, pairs) {
     return (value) => 0.5 + (value - (low + high) / 2) / Math.max(high - low, 1);
   });
   return turned.map((point) => point.map((value, axis) => scales[axis](value)));
-}
-
-// Pushes apart points that are nearer than `gap`.
-export function separate(points, gap) {
-  for (let round = 0; round < 30; round++) {
-    for (const [index, a] of points.entries()) {
-      for (let other = 0; other < index; other++) {
-        const b = points[other];
-        const dx = a[0] - b[0] || 0.01;
-        const dy = a[1] - b[1];
-        const distance = Math.sqrt(dx * dx + dy * dy);
-        if (distance < gap) {
-          const push = (gap - distance) / (2 * distance);
-          a[0] += push * dx;
-          a[1] += push * dy;
-          b[0] -= push * dx;
-          b[1] -= push * dy;
-        }
-      }
-    }
-  }
-  return points;
 }

@@ -1,124 +1,86 @@
 // The drawing. Text keeps its size at any zoom.
 
 import { hostName, receiverName } from "./details.js";
+import { classes, element, fill } from "./elements.js";
 import { Labels, widthOf } from "./labels.js";
-import { arrange, separate } from "./layout.js";
-import { cableOf, classes, element, number, portName, rate, share, switchName, tailOf } from "./words.js";
+import { Layout } from "./layout.js";
+import { Steering } from "./steering.js";
+import { cableOf, number, portName, rate, share, shortened, switchName, tailOf } from "./words.js";
 
-const MARGIN = 60;
+const LEAST_LOAD_SHOWN = 1e4;
 const MOST_HOSTS_DRAWN = 6;
 
 const pairOf = (link) => [link.from, link.to].sort().join();
 
 export class NetworkMap {
   #svg;
+  #steering;
+  #layout = new Layout();
   #facts;
+  #names;
   #drawn = "";
-  #shape = "";
-  #layout;
-  #frame = "";
-  #places = new Map();
-  #view = { x: 0, y: 0, zoom: 1 };
+  #places;
   #labels;
 
-  // `onPick` gets {dpid} or {cable} for a click on one, and {} for a click beside them.
-  constructor(svg, onPick) {
+  constructor(svg, onPick, details) {
     this.#svg = svg;
-    const move = (view) => {
-      this.#view = view;
-      requestAnimationFrame(() => this.#draw());
-    };
-    svg.addEventListener("wheel", (event) => {
-      event.preventDefault();
-      const { x, y, zoom } = this.#view;
-      const factor = Math.min(Math.max(zoom * Math.exp(-event.deltaY / 400), 0.5), 30) / zoom;
-      const frame = svg.getBoundingClientRect();
-      const [px, py] = [event.clientX - frame.x, event.clientY - frame.y];
-      move({ x: px + (x - px) * factor, y: py + (y - py) * factor, zoom: zoom * factor });
-    });
-    let pressed;
-    svg.addEventListener("pointerdown", (event) => {
-      pressed = { at: [event.clientX, event.clientY], what: { ...event.target.closest("[data-dpid], [data-cable]")?.dataset } };
-      svg.setPointerCapture(event.pointerId);
-    });
-    svg.addEventListener("pointerup", ({ clientX, clientY }) => {
-      if (pressed && Math.hypot(clientX - pressed.at[0], clientY - pressed.at[1]) < 4) onPick(pressed.what);
-    });
-    svg.addEventListener("pointermove", ({ buttons, movementX, movementY }) => {
-      if (buttons) move({ ...this.#view, x: this.#view.x + movementX, y: this.#view.y + movementY });
-    });
-    svg.addEventListener("dblclick", () => move({ x: 0, y: 0, zoom: 1 }));
+    this.#steering = new Steering(svg, { onMove: () => this.#draw(), onPick, details });
     new ResizeObserver(() => this.#draw()).observe(svg);
   }
 
   // A failed link is one with a `reason`. `tree` may be undefined. `hosts` are by switch.
-  show({ switches, links, tree, hosts, focus }) {
-    const index = new Map(switches.map(({ dpid }, at) => [dpid, at]));
-    const known = links.filter((link) => index.has(link.from) && index.has(link.to) && link.from !== link.to);
-    const pairs = [...new Set(known.map(pairOf))].sort();
-    const nodes = switches.map(({ position, ports }) => ({ position, isEdge: ports.some((port) => port.role === "edge") }));
-    const shape = JSON.stringify([[...index.keys()], pairs, nodes]);
-    if (shape !== this.#shape) {
-      this.#shape = shape;
-      this.#frame = "";
-      this.#layout = arrange(nodes, pairs.map((pair) => pair.split(",").map((dpid) => index.get(dpid))));
-    }
+  show({ switches, links, tree, hosts, choice }) {
+    const dpids = new Set(switches.map(({ dpid }) => dpid));
+    const known = links.filter((link) => dpids.has(link.from) && dpids.has(link.to) && link.from !== link.to);
+    this.#layout.update(switches, known);
+    this.#names = shortened(switches.map((node) => switchName(node, "dpid")));
     const isUniform = new Set(known.filter((link) => !link.reason).map((link) => link.cost)).size < 2;
-    this.#facts = { switches, links: known, tree, hosts, focus, isUniform };
+    this.#facts = { switches, links: known, tree, hosts, choice, isUniform };
     this.#draw();
   }
 
   #draw() {
     const { width, height } = this.#svg.getBoundingClientRect();
-    const drawn = JSON.stringify([this.#facts, [...(this.#facts?.hosts ?? [])], this.#view, width, height]);
+    const { view } = this.#steering;
+    const drawn = JSON.stringify([this.#facts, [...(this.#facts?.hosts ?? [])], view, width, height]);
     if (!this.#facts || drawn === this.#drawn) return;
     this.#drawn = drawn;
     const { switches, links, tree } = this.#facts;
-    const room = this.#fit(width, height);
-    const radius = Math.min(Math.max((room * this.#view.zoom) / 12, 4), 14);
+    const { places, room, gap } = this.#layout.fit(width, height);
+    this.#places = places;
+    const radius = Math.min(Math.max((room * view.zoom) / 12, 4), 14, 0.4 * gap * view.zoom);
     this.#labels = new Labels(width, height, new Map(links.map((link) => [pairOf(link), [this.#at(link.from), this.#at(link.to)]])));
     const nodes = switches.map((node) => this.#switch(node, radius));
     const chosen = new Set(tree?.arcs.map(tailOf));
     const byCable = Map.groupBy(links, cableOf);
     const parallel = Map.groupBy([...byCable.keys()].sort(), (key) => pairOf(byCable.get(key)[0]));
-    const cables = [...byCable.values()].map((ways) => this.#cable(ways, chosen, parallel.get(pairOf(ways[0])), radius));
+    const cables = [...parallel.values()].flatMap((keys) => keys.map((key) => this.#cable(byCable.get(key), chosen, keys, radius)));
     // Where there is little room, what matters most gets it.
     const labels = [...nodes, ...cables].flatMap((part) => part.labels).sort((a, b) => b.rank - a.rank);
-    this.#svg.replaceChildren(
-      ...cables.sort((a, b) => a.rank - b.rank).flatMap(({ shapes }) => shapes),
+    fill(this.#svg.id, [
+      ...cables.sort((a, b) => a.rank - b.rank).map(({ shape }) => shape),
       ...nodes.map(({ shape }) => shape),
       ...labels.map(({ place }) => place()).filter(Boolean),
-    );
+    ]);
   }
 
-  // Returns about how much room each switch has.
-  #fit(width, height) {
-    const { points, aspect } = this.#layout;
-    const frame = [width - 2 * MARGIN, height - 2 * MARGIN];
-    // The more switches there are, the more a map's shape gives way to room for them.
-    const give = Math.max(points.length / 25, 1);
-    const [wide, high] = aspect ? [Math.min(frame[0], frame[1] * aspect * give), Math.min(frame[1], (frame[0] / aspect) * give)] : frame;
-    const room = Math.sqrt(((wide + 2 * MARGIN) * (high + 2 * MARGIN)) / (points.length || 1));
-    if (this.#frame !== `${width} ${height}`) {
-      this.#frame = `${width} ${height}`;
-      const spread = separate(points.map(([x, y]) => [width / 2 + (x - 0.5) * wide, height / 2 + (y - 0.5) * high]), Math.min(room / 2.2, 60));
-      const inside = (value, size) => Math.min(Math.max(value, 12), size - 12);
-      this.#places = new Map(spread.map(([x, y], at) => [this.#facts.switches[at].dpid, [inside(x, width), inside(y, height)]]));
-    }
-    return room;
+  // The attributes of a switch or a cable, as something that can be chosen.
+  #control(kind, id, label) {
+    return { "data-key": `${kind} ${id}`, role: "button", tabindex: 0, "aria-label": label, "aria-pressed": this.#facts.choice[kind] === id };
   }
 
   #at(dpid) {
     const [x, y] = this.#places.get(dpid);
-    return [this.#view.x + x * this.#view.zoom, this.#view.y + y * this.#view.zoom];
+    const { view } = this.#steering;
+    return [view.x + x * view.zoom, view.y + y * view.zoom];
   }
 
   #switch(node, radius) {
     const { dpid, in_touch, drained, lacks, rules } = node;
     const [x, y] = this.#at(dpid);
-    const { tree, hosts, focus } = this.#facts;
+    const { tree, hosts } = this.#facts;
     const here = (ports = []) => ports.filter((port) => port.switch === dpid);
-    const [served, missed] = [here(tree?.receivers), here(tree && [...tree.unreachable, ...tree.refused])];
+    const [served, missed] = [here(tree?.receivers), here(tree && [...tree.unreachable, ...tree.refused, ...tree.installing])];
     const role = { source: tree?.root === dpid, receiver: served.length, missed: missed.length };
     const name = switchName(node, "dpid");
     const names = (ports) => (ports.length > 2 ? `${ports.length} ports` : ports.map((port) => receiverName(port, hosts)).join(", "));
@@ -130,13 +92,13 @@ export class NetworkMap {
       drained && "drained",
     ].filter(Boolean).join(", ");
     const isOnTree = tree?.arcs.some((arc) => arc.to === dpid);
-    const state = { switch: true, tree: isOnTree, absent: !in_touch, avoided: drained, focus: focus.dpid === dpid };
-    const short = name.length > 20 ? `${name.slice(0, 9)}…${name.slice(-9)}` : name;
+    const state = { switch: true, tree: isOnTree, absent: !in_touch, avoided: drained };
+    const short = this.#names.get(name);
     const fits = widthOf(short) <= 2 * radius;
     const attached = hosts.get(dpid) ?? [];
     const shape = element(
       "g",
-      { class: classes({ ...state, ...role }), "data-dpid": dpid },
+      { class: classes({ ...state, ...role }), "data-dpid": dpid, ...this.#control("switch", dpid, `Switch ${name}${note && `: ${note}`}`) },
       element("title", {}, [`Switch ${name}`, `${rules} rules`, note].join("\n")),
       ...(radius > 10 || (radius > 6 && note) ? this.#hosts(attached, served, dpid, radius) : []),
       element("circle", { cx: x, cy: y, r: radius }),
@@ -171,21 +133,28 @@ export class NetworkMap {
     });
   }
 
-  // One label sits on the cable if it is true of both directions. Otherwise each has its own, near its start.
+  // One label sits on the cable if its directions cost the same. Otherwise each has its own, near its start.
+  // The load is the busier direction's.
   #cable(ways, chosen, parallel, radius) {
     const arrows = ways.map((link) => this.#link(link, chosen.has(tailOf(link)), parallel, radius)).sort((a, b) => b.rank - a.rank);
     const [first, second = first] = arrows;
+    const busier = (second.link.load ?? 0) > (first.link.load ?? 0) ? second : first;
+    const hasLoad = busier.link.load >= LEAST_LOAD_SHOWN && radius > 11 && first.length > 170;
     const isOne = first.cost === second.cost || first.length < 170;
     const isShown = ({ rank, length }) => length > (rank ? 45 : 90) && (rank || radius > 11);
-    const labels = (isOne ? [first] : arrows).filter(isShown).map(({ link, rank, cost, on }) => {
-      const arrow = first.cost === second.cost ? "" : `${on.glyph} `;
-      const load = link.load >= 1e4 && radius > 11 && first.length > 170 && isOne && rate(link.load);
-      const text = [(link.reason || !this.#facts.isUniform) && arrow + cost, load].filter(Boolean).join(" · ");
+    const labels = (isOne ? [first] : arrows).filter(isShown).map((way) => {
+      const { link, rank, cost, on } = way;
+      const price = (link.reason || !this.#facts.isUniform) && (first.cost === second.cost ? cost : `${on.glyph} ${cost}`);
+      const load = hasLoad && (isOne || way === busier) && `${isOne || !price ? `${busier.on.glyph} ` : ""}${rate(busier.link.load)}`;
+      const text = [price, load].filter(Boolean).join(" · ");
       const spots = (isOne ? [0.5, 0.4, 0.6, 0.3, 0.7] : [0.3, 0.22, 0.38]).map(on.at);
       const flags = { cost: true, tree: rank === 1, failed: link.reason };
-      return { rank: [1, 4, 7][rank], place: () => this.#labels.place(text, flags, spots, pairOf(link)) };
+      return { rank: [1, 4, 7][rank] + Boolean(load), place: () => this.#labels.place(text, flags, spots, pairOf(link)) };
     });
-    return { rank: first.rank, shapes: arrows.map(({ shape }) => shape).reverse(), labels };
+    const { link } = first;
+    const label = `Cable from ${portName(link, "from")} to ${portName(link, "to")}${link.reason ? ", down" : ""}${link.drained ? ", drained" : ""}`;
+    const shape = element("g", { class: "cable", ...this.#control("cable", cableOf(link), label) }, ...arrows.map((way) => way.shape).reverse());
+    return { rank: first.rank, shape, labels };
   }
 
   // Each direction keeps to its own side of the cable, and parallel cables bow apart.
@@ -205,7 +174,7 @@ export class NetworkMap {
     const tip = [`${portName(link, "from")} to ${portName(link, "to")}`, ...facts, link.drained && "drained", link.damped && "damped"];
     const shape = element(
       "g",
-      { class: classes({ link: true, ...state, focus: this.#facts.focus.cable === cableOf(link) }), "data-cable": cableOf(link) },
+      { class: classes({ link: true, ...state }), "data-cable": cableOf(link) },
       element("title", {}, tip.filter(Boolean).join("\n")),
       element("path", { d: line, class: "reach" }),
       element("path", { d: isChosen ? `${line}L${point(end - barb, side + barb / 2 + (4 * bow * barb) / length)}` : line }),

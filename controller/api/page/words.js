@@ -1,26 +1,6 @@
-// Values as people read them, and elements that hold outside text as text.
+// Values as people read them.
 
-const DRAWN = ["svg", "g", "path", "circle", "rect", "text", "title"];
-
-export function element(name, attributes = {}, ...children) {
-  const made = DRAWN.includes(name) ? document.createElementNS("http://www.w3.org/2000/svg", name) : document.createElement(name);
-  for (const [key, value] of Object.entries(attributes)) made.setAttribute(key, value);
-  made.append(...children);
-  return made;
-}
-
-export const $ = (id) => document.getElementById(id);
-
-const shown = new Map();
-
-// What has not changed is left alone, with its focus, selection and scrolling.
-export function fill(id, children) {
-  const markup = children.map((child) => child.outerHTML).join("");
-  if (shown.get(id) !== markup) $(id).replaceChildren(...children);
-  shown.set(id, markup);
-}
-
-export const classes = (flags) => Object.keys(flags).filter((name) => flags[name]).join(" ");
+const LONGEST_NAME = 20;
 
 export function switchId(dpid) {
   return BigInt(dpid) < 0x10000n ? dpid : BigInt(dpid).toString(16).padStart(16, "0");
@@ -33,6 +13,8 @@ export const portName = (row, key = "switch", port = key === "switch" ? "port" :
   `${switchName(row, key)}:${row[`${port}_name`] ?? row[port]}`;
 
 export const linkName = (link) => `${switchName(link, "from")} → ${switchName(link, "to")}`;
+
+export const cableName = (link) => `${switchName(link, "from")} – ${switchName(link, "to")}`;
 
 export const streamName = ({ source, source_name, group, vlan }) =>
   `${group} from ${source_name ?? source}${vlan ? ` in VLAN ${vlan}` : ""}`;
@@ -50,4 +32,31 @@ export const counted = (count, one, many = `${one}s`) => `${count} ${count === 1
 export function rate(bits) {
   const [size, prefix] = [[1e9, "G"], [1e6, "M"], [1e3, "k"]].find(([size]) => bits >= size) ?? [1, ""];
   return `${Number((bits / size).toPrecision(3))} ${prefix}b/s`;
+}
+
+export const duration = (seconds) => (seconds < 90 ? `${Math.round(seconds)} s` : counted(Math.round(seconds / 60), "minute"));
+
+// With the day, unless that is today.
+export function clock(time) {
+  const date = new Date(time);
+  const day = date.toDateString() === new Date().toDateString() ? "" : `${date.toLocaleDateString("en-GB", { day: "numeric", month: "short" })} `;
+  return day + date.toLocaleTimeString("en-GB");
+}
+
+// Long names lose their middles, but keep the part that tells them apart. Returns a Map from name to short name.
+export function shortened(names) {
+  const ends = (name) => (name.length > LONGEST_NAME ? `${name.slice(0, 9)}…${name.slice(-9)}` : name);
+  const short = [...Map.groupBy(names, ends)].flatMap(([text, alike]) => (alike.length > 1 ? middles(alike) : [[alike[0], text]]));
+  return new Map([...Map.groupBy(short, ([, text]) => text).values()].flatMap((same) => same.map(([name, text]) => [name, same.length > 1 ? name : text])));
+}
+
+// The words that not all of the names share, between a little of each end.
+function middles(names) {
+  const split = names.map((name) => name.match(/[\p{L}\p{N}]{1,8}|./gu));
+  const shared = (at) => split[0].findIndex((_, count) => split.some((words) => words.at(at(count)) !== split[0].at(at(count))));
+  const [first, last] = [shared((count) => count), shared((count) => -1 - count)];
+  return names.map((name, index) => {
+    const text = `${name.slice(0, 4)}…${split[index].slice(first, split[index].length - last).join("")}…${name.slice(-4)}`;
+    return [name, text.length < name.length ? text : name];
+  });
 }

@@ -42,11 +42,33 @@ def rate(samples: Sequence[tuple[float, int, int | None]]) -> Rate | None:
     return Rate(round(count / span, 6), bits, (count * max(one_gap, other_gap) / span + 1) / span)
 
 
-def worst_fall(rates: Sequence[Rate | None]) -> tuple[int, float] | None:
-    """The hop after which the most packets are lost, and the share lost. None if errors could explain it."""
+def worst_fall(
+    rates: Sequence[Rate | None], counts: Sequence[Sequence[int | None]] = ()
+) -> tuple[int, float] | None:
+    """The hop after which the most packets are lost, and the share lost. None if errors could explain it.
+
+    `counts` has each hop's readings of packets, taken at the same moments.
+    """
     falls = [
         (1 - after.packets / before.packets, place)
         for place, (before, after) in enumerate(pairwise(rates))
         if before and after and before.packets - after.packets > before.error + after.error
     ]
-    return max(falls)[::-1] if falls else None
+    lasting = [(share, at) for share, at in falls if not counts or _lasts(counts[at], counts[at + 1], share)]
+    return max(lasting)[::-1] if lasting else None
+
+
+def _lasts(before: Sequence[int | None], after: Sequence[int | None], share: float) -> bool:
+    """Whether the second of two hops stays behind the first, by as much as losing that share would make it.
+
+    A burst that is on the link when the counters are updated looks lost, but only until their next update. So
+    this compares how near the second hop comes to the first, early and late. The very nearest readings are
+    left out, since an update may fall between the questions to the two switches.
+    """
+    pairs = [(a, b) for a, b in zip(before, after, strict=False) if a is not None and b is not None]
+    gaps, half = [a - b for a, b in pairs], len(pairs) // 2
+    if not half:
+        return False
+    early, late = (sorted(part)[len(part) // 8] for part in (gaps[:half], gaps[half:]))
+    # A steady loss would put half of all that is lost between the two.
+    return late - early >= share * (pairs[-1][0] - pairs[0][0]) / 5

@@ -82,6 +82,10 @@ class _Step(NamedTuple):
         else:
             del self.readings[1:]
 
+    def counts(self) -> list[int | None]:
+        """The packets at each reading."""
+        return [_total([flow.packets for flow in answer.flows]) for answer in self.readings]
+
     def rate(self) -> rates.Rate | None:
         counts = (
             (answer.when, _total([f.packets for f in answer.flows]), _total([f.octets for f in answer.flows]))
@@ -131,7 +135,8 @@ class _Finding(NamedTuple):
             return self._replace(
                 verdict=Verdict.INSTALLING, why=f"switch {switch_name(lacking[0])} has lost its rule"
             )
-        if not (fall := rates.worst_fall([step.rate() for step in self.steps])):
+        counts = [step.counts() for step in self.steps]
+        if not (fall := rates.worst_fall([step.rate() for step in self.steps], counts)):
             return self
         tail, head = self.steps[fall[0] : fall[0] + 2]
         link = Link(Port(tail.switch, tail.out_port), Port(head.switch, head.in_port))

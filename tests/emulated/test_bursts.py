@@ -1,7 +1,9 @@
 """A new stream that starts with a burst."""
 
+import re
 import sys
 
+from mininet_scripts.addresses import OPENFLOW_PORT
 from mininet_scripts.waiting import wait_for
 from tests.emulated import burst
 
@@ -12,7 +14,7 @@ def test_a_burst_that_a_busy_controller_relays_arrives_whole_and_in_order(multic
     """1.2 MB at 100 Mb/s. The controller is frozen for a part of one burst, and for all of another."""
     lab = multicast_lab("ring")
     switch = lab.run(None, "cat", "/run/fasterdsp/ovs-vswitchd.pid").strip()
-    (controller,) = lab.run(None, "pgrep", "--full", "fasterdsp run --config").split()
+    (controller,) = re.findall(r"pid=(\d+)", lab.run(None, "ss", "-Hltnp", f"sport = :{OPENFLOW_PORT}"))
     # Other work on the machine must not turn the burst into a trickle.
     lab.run(None, "renice", "-20", "-p", switch)
     for group, thaw_at in ("239.1.1.1", burst.PACKETS // 3), ("239.1.1.2", burst.PACKETS):

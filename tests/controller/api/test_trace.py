@@ -4,6 +4,7 @@ import pytest
 
 from controller.api.trace import Question, Trace
 from controller.config.directory import accepting
+from controller.rules.layout import Table
 from tests.fabric.world import GROUP, World
 
 NARROW = {"streams": [{"groups": GROUP, "bandwidth": "20Gbps"}]}
@@ -165,3 +166,46 @@ def test_an_ipv6_host_that_has_only_sent_from_its_link_local_address_is_found(ad
         report = ask(world, address, group)
     assert (report["verdict"], report["at"]) == ("served", {"switch": 3, "port": 1})
     assert verdict(world, "2001:db8::77", group).startswith("no_join: nothing has been heard")
+
+
+def watched(updates, early=(0, 0, 0)):
+    """A trace of 2 s, in which each switch's counter grows only at some readings, by the given packets.
+
+    `early` says by how many readings each switch's updates come sooner.
+    """
+    world = streaming()
+    world.rates.clear()
+    world.sending.clear()
+    trace = Trace(world.pipeline, Question(host="3:1", group=GROUP))
+    tables = [
+        world.switches[1].tables[Table.SOURCES],
+        *(world.switches[n].tables[Table.TREES] for n in (2, 3)),
+    ]
+    flows = [next(flow for flow in table.values() if flow.actions) for table in tables]
+    for reading in range(1, 41):
+        world.drain()
+        world.now += 0.05
+        for hop, flow in enumerate(flows):
+            flow.packets += updates.get(reading + early[hop], (0, 0, 0))[hop]
+        trace.sample()
+    world.drain()
+    report = trace.report()
+    return f"{report['verdict']}: {report['reason']}"
+
+
+@pytest.mark.parametrize(
+    "updates",
+    [
+        {3: (38, 38, 38), 13: (36, 34, 34), 22: (33, 35, 35), 27: (10, 10, 10), 37: (49, 49, 36)},
+        {5: (36, 36, 36), 15: (36, 36, 36), 25: (49, 49, 36), 35: (49, 49, 36)},
+    ],
+    ids=["as Open vSwitch counted some video", "twice running"],
+)
+def test_a_burst_that_is_on_a_link_when_the_counters_are_updated_is_not_taken_for_loss(updates):
+    assert watched(updates).startswith("served")
+
+
+@pytest.mark.parametrize("early", [(0, 0, 0), (0, 0, 1), (0, 1, 0), (0, 0, 4)])
+def test_a_steady_loss_is_found_whenever_the_switches_update_their_counters(early):
+    found = watched(dict.fromkeys(range(6, 50, 10), (100, 100, 88)), early)
+    assert found == "lossy: about 12% of its packets are lost on the link 2:3 -> 3:2"

@@ -96,7 +96,7 @@ def writes(service: Service, settings: Settings) -> flask.Blueprint:
     return routes
 
 
-def _preview_undrain(service: Service, settings: Settings, kind: str, entry: Any) -> Any:
+def _preview_undrain(service: Service, settings: Settings, kind: str, entry: Any) -> Row:
     ways, subject = service.ask(
         lambda: (_spellings(service.pipeline, kind, entry), find_subject(service.pipeline, entry))
     )
@@ -105,7 +105,8 @@ def _preview_undrain(service: Service, settings: Settings, kind: str, entry: Any
         rest = rest.without(kind, way)
     reasons = other_drains(entry, subject.links if subject else frozenset(), settings.base.drain, rest)
     found = {"removes": rest != before, "obstacles": [{"reason": text} for text in reasons]}
-    return service.pipeline.network.naming.beside(found)
+    named: Row = service.pipeline.network.naming.beside(found)
+    return named
 
 
 def _spellings(pipeline: Pipeline, kind: str, cable: Any) -> list[Section]:

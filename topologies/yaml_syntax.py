@@ -2,7 +2,7 @@
 
 import contextlib
 import re
-from typing import Any
+from typing import Any, ClassVar
 
 import yaml
 
@@ -28,6 +28,11 @@ class _Loader(yaml.SafeLoader):
 class _QuickLoader(_FAST_LOADER):
     """libyaml's nodes are built by recursion in C, which nothing else would keep from ending the process."""
 
+    yaml_implicit_resolvers: ClassVar = {
+        first: [(tag, pattern) for tag, pattern in resolvers if tag.endswith((":null", ":merge"))]
+        for first, resolvers in yaml.SafeLoader.yaml_implicit_resolvers.items()
+    }
+    """Other scalars are read as text, so no time goes on guessing their types."""
     _depth = 0
 
     def descend_resolver(self, parent: yaml.Node | None, index: object) -> None:

@@ -1,28 +1,33 @@
 """The sections about trees: the algorithm, costs, draining and admission."""
 
-from collections.abc import Sequence
+import importlib
+from collections.abc import Callable, Sequence
 from typing import Annotated, Any, Literal, Self
 
 from pydantic import AfterValidator, Field, ValidationInfo, field_validator, model_validator
 
-import dsp
 from controller.config.directory import accepted
 from controller.config.values import AnyCase, GroupRange, PortName, PortNumber, Share, Switch
 from topologies.document import Defaulted, MisplacedError, Section, quoted
 from topologies.values import Bandwidth, Cost, Delay, Duration
 
 
-def _own_or(names: Sequence[str]) -> AfterValidator:
+def _solver() -> Any:
+    """Importing it takes as long as checking a large file, so that waits for a key that needs it."""
+    return importlib.import_module("dsp")
+
+
+def _own_or(names: Callable[[], Sequence[str]]) -> AfterValidator:
     """Accepts one of the names, or the user's own module:function."""
 
     def check(name: str) -> str:
         name = name if ":" in name else name.strip().lower()
         if ":" in name:
-            dsp.load_function(name)
-        elif name not in names:
-            raise ValueError(f"expected one of {', '.join(names)}, or module:function, got {quoted(name)}")
+            _solver().load_function(name)
+        elif name not in names():
+            raise ValueError(f"expected one of {', '.join(names())}, or module:function, got {quoted(name)}")
         elif name == "exact":
-            dsp.require_highs()
+            _solver().require_highs()
         return name
 
     return AfterValidator(check)
@@ -45,7 +50,7 @@ class RangeLimit(DelayLimit):
 
 
 class Routing(DelayLimit):
-    algorithm: Annotated[str, _own_or(list(dsp.ALGORITHMS))] = "fasterdsp"
+    algorithm: Annotated[str, _own_or(lambda: list(_solver().ALGORITHMS))] = "fasterdsp"
     level: int = Field(default=2, ge=1, le=3)
     refine: bool = True
     protection: Annotated[Literal["none", "link"], AnyCase] = "none"
@@ -96,7 +101,7 @@ class LinkCost(LinkName):
 
 
 class Costs(Defaulted):
-    metric: Annotated[str, _own_or(["bandwidth", "hops", "latency", "load"])] = "bandwidth"
+    metric: Annotated[str, _own_or(lambda: ["bandwidth", "hops", "latency", "load"])] = "bandwidth"
     links: list[LinkCost] = Field(default_factory=list)
     interval: Duration = Field(default=1.0, ge=0.2, le=60)
     half_life: Duration = Field(default=3.0, ge=0.2, le=3600)

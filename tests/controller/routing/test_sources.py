@@ -43,7 +43,7 @@ def test_one_that_has_only_just_stopped_frees_it_at_the_next_reading():
 @pytest.mark.parametrize("comes_back", [False, True])
 def test_one_that_sends_is_left_alone_even_if_it_pauses_later(comes_back):
     world = configured(is_sending=True)
-    world.changes.clear()
+    world.after_change = lambda: world.reached() == [3] or pytest.fail("a packet was lost")
     world.configure(static={})
     if comes_back:
         world.configure(**STATIC)
@@ -51,7 +51,7 @@ def test_one_that_sends_is_left_alone_even_if_it_pauses_later(comes_back):
         world.run(3.5)
     world.rates.clear()
     world.run(3)
-    assert (reserved(world), world.changes) == (12e6, [])
+    assert (reserved(world), world.reached()) == (12e6, [3])
 
 
 def flood(world):

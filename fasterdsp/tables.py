@@ -84,6 +84,13 @@ def _segment(row: Row) -> list[list[object]]:
     ]
 
 
+def _bond(row: Row) -> list[list[object]]:
+    def state(member: Row) -> str:
+        return "outlet" if member["outlet"] else "receiving" if member["role"] == "edge" else member["role"]
+
+    return [[port(row["ports"][0]), port(member), state(member)] for member in row["ports"]]
+
+
 def _group(row: Row) -> list[list[object]]:
     def wanted(member: Row) -> str:
         named = zip_longest(member.get("source_names", ()), member["sources"])
@@ -149,6 +156,7 @@ LAYOUTS: dict[str, tuple[str, Callable[[Row], list[list[object]]]]] = {
     "cluster": ("member,role,switches,version,api,configuration", _cluster),
     "switches": ("switch,state,edge ports,trunks,blocked,down,rules,refused,id", _switch),
     "links": ("from,to,cost,cost back,load,reserved,capacity,state", _link),
+    "bonds": ("bond,port,state", _bond),
     "segments": ("segment,port,state,crossed", _segment),
     "hosts": (
         "host,vlan,port,addresses,name",

@@ -110,6 +110,14 @@ paths:
           description: The segments of ordinary switches that several of our ports share.
           content: {application/json: {schema: {type: array, items: {$ref: "#/components/schemas/Segment"}}}}
         default: *error
+  /api/v1/bonds:
+    get:
+      parameters: [*limit]
+      responses:
+        "200":
+          description: The bonds, each of which joins several of our ports to one host or ordinary switch.
+          content: {application/json: {schema: {type: array, items: {$ref: "#/components/schemas/Bond"}}}}
+        default: *error
   /api/v1/hosts:
     get:
       parameters: [*limit]
@@ -414,6 +422,18 @@ components:
               <<: *port
               role: *role
               one_way: {type: boolean, description: "Probes cross in one direction only, and this port may be why."}
+    Bond:
+      type: object
+      properties:
+        name: {type: string, description: "Its lowest port, such as 1:3."}
+        ports:
+          type: array
+          items:
+            type: object
+            properties:
+              <<: *port
+              role: *role
+              outlet: {type: boolean, description: We send to the bond by this member.}
     Group:
       type: object
       properties:

@@ -141,6 +141,7 @@ VIEWS = {
     "links": View(lambda p: p.network.links(), _link),
     "failed-links": View(lambda p: p.network.failed_links(), _failed_link),
     "segments": View(lambda p: map(min, p.network.islands.segments), lambda p, port: p.network.segment(port)),
+    "bonds": View(lambda p: map(min, p.network.islands.bonds), lambda p, port: p.network.bond(port)),
     "hosts": View(lambda p: p.network.hosts(), lambda p, host: p.network.host(host)),
     "groups": View(lambda p: p.network.groups(), lambda p, group: p.network.group(group)),
     "sourceless-groups": View(_sourceless, lambda p, group: p.network.group(group)),

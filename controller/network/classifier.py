@@ -6,7 +6,7 @@ from typing import NamedTuple
 from controller.model import Feed, Host, Port
 from controller.network.discovery import Ports
 from controller.network.policy import Access, Punt, Punts
-from controller.packets import contents, ethernet, gmp, ip, ipv4, lldp, segment_probes
+from controller.packets import contents, ethernet, gmp, ip, ipv4, lacp, lldp, questions, segment_probes
 from controller.packets.ethernet import Frame
 
 _BYTES_A_PACKET = 64
@@ -17,6 +17,9 @@ class Kind(Enum):
     LLDP = auto()
     SEGMENT_PROBE = auto()
     BPDU = auto()
+    LACP = auto()
+    ANSWER = auto()
+    """To a question that looks for bonds."""
     MEMBERSHIP = auto()
     STREAM = auto()
     OTHER_IGMP = auto()
@@ -83,7 +86,7 @@ class PacketClassifier:
 
     def _is_ours(self, port: Port, frame: Frame, datagram: ip.Datagram | None) -> bool:
         """Our own frames come back over segments, and a software switch's ports autoconfigure IPv6."""
-        if frame.source in self._ports.senders:
+        if frame.source in self._ports.senders or questions.is_asker(frame.source):
             return True
         is_a_ports = frame.source in self._ports.macs and frame.source != self._ports[port].info.mac
         return is_a_ports and datagram is not None and contents.is_autoconfiguration(datagram)
@@ -94,4 +97,8 @@ def _probe_kind(frame: Frame) -> Kind | None:
         return Kind.LLDP
     if frame.destination == segment_probes.BRIDGE_GROUP:
         return Kind.BPDU
+    if lacp.is_slow_protocol(frame):
+        return Kind.LACP
+    if questions.is_asker(frame.destination):
+        return Kind.ANSWER
     return Kind.SEGMENT_PROBE if segment_probes.is_probe(frame) else None

@@ -13,6 +13,7 @@ from controller.model.messages import PacketOut
 from controller.model.throttle import Throttle
 from controller.network.classifier import Kind, Packet, PacketClassifier
 from controller.network.discovery import Discovery, Islands
+from controller.network.discovery.bond_search import BondSearch
 from controller.network.early_frames import EarlyFrames
 from controller.network.hosts import HostTable, Sources
 from controller.network.learning import Learning
@@ -21,7 +22,7 @@ from controller.network.naming import Naming
 from controller.network.policy import Access, Declarations, Punts, Refusals
 from controller.network.telemetry import Latency, Traffic
 from controller.network.telemetry.recent import RecentRates
-from controller.packets import ethernet, segment_probes
+from controller.packets import ethernet, lacp, segment_probes
 from controller.packets.ethernet import Tags
 
 log = logging.getLogger(__name__)
@@ -41,7 +42,11 @@ class Network:
         self.membership = Membership(config, self.ports, self.refusals)
         self.sources = Sources(config, self.refusals, self.ports)
         self.hosts = HostTable(config, self.refusals)
-        self.learning = Learning(self.discovery, self.latency, self.membership, self.sources, self.hosts)
+        self._bonds = self.discovery.bonds
+        self._search = BondSearch(config, self.discovery, key, lambda *where: self.access.carries(*where))
+        self.learning = Learning(
+            self.discovery, self.latency, self.membership, self.sources, self.hosts, self._search
+        )
         self.naming, self.recent = Naming(), RecentRates()
         self.naming.take_settings(config.names)
         self.dropped: Counter[str] = Counter()
@@ -80,10 +85,12 @@ class Network:
             return []
 
     def release_frames(self, looped_until: Mapping[Port, float], now: float) -> list[Packet]:
-        """The packets that have waited for a probe of their port, and are to be carried."""
+        """The packets to be carried that have waited for a probe of their port, and our own floods."""
         opened, self._opened = self._opened, []
         early = [(port, data) for port in opened for data in self._early.pop(port, now)]
         packets = [packet for port, data in early for packet in self.take_frame(port, data, now)]
+        floods = self._search.pop_floods()
+        packets += [Packet(Kind.OTHER, port, ethernet.parse(data), data) for port, data in floods]
         return packets + self.learning.release(looped_until, now)
 
     def tick(self, now: float, lags: Mapping[int, float], round_trips: Iterable[tuple[int, float]]) -> bool:
@@ -91,6 +98,7 @@ class Network:
         for dpid, seconds in round_trips:
             self.latency.note_round_trip(dpid, seconds)
         self.membership.tick(now)
+        self._search.tick(now)
         if is_round := self.discovery.tick(now, lags):
             self.latency.keep_only(set(self.discovery.leaving.values()), self.ports.by_switch)
         return is_round
@@ -142,12 +150,13 @@ class Network:
     def follow_segments(
         self, roles: Mapping[Port, Role], islands: Islands, changed: Collection[Port], now: float
     ) -> None:
-        """Take in the chosen forwarders. `changed` holds the ports of the segments that have changed."""
+        """Take in the chosen forwarders. `changed` holds the ports of changed segments and bonds."""
         for port, role in roles.items():
             self.ports.assign(port, role, now)
         self.membership.follow(islands, changed, now)
         self.sources.follow(islands, changed, now)
         self.hosts.follow(islands, changed)
+        self._search.follow(islands.segments, changed, now)
 
     def presume_notes(
         self, routers: Iterable[tuple[Interface, str]], stacks: Iterable[tuple[Port, Tags]], now: float
@@ -184,10 +193,9 @@ class Network:
         return feeds, groups, routers
 
     def take_packets(self, now: float) -> list[PacketOut]:
-        """Probes, queries and reports."""
-        return (
-            self.discovery.take_packets() + self.membership.take_packets(now) + self.learning.take_packets()
-        )
+        """Probes, queries, reports and questions."""
+        packets = self.discovery.take_packets() + self.membership.take_packets(now)
+        return packets + self.learning.take_packets() + self._search.pop_packets()
 
     def _take_packet(self, packet: Packet, now: float) -> list[Packet]:
         kind, port, frame, _, datagram, message = packet
@@ -198,13 +206,21 @@ class Network:
         elif kind is Kind.BPDU:
             if bpdu := segment_probes.parse_bpdu(frame.payload):
                 self.discovery.hear_bpdu(port, bpdu, self._has_hosts(port))
+        elif kind is Kind.LACP:
+            if actor := lacp.parse(frame.payload):
+                self._bonds.on_lacp(port, actor, now)
+        elif kind is Kind.ANSWER:
+            self._search.on_answer(port, frame, now)
         elif datagram and message is not None:
             # Our switches pass on no report, unless it is hidden by a unicast address or a second tag.
             is_plain = ethernet.is_multicast(frame.destination) and len(frame.tags) < 2
             if is_plain and frame.source not in self.ports.macs:
                 self.discovery.hear_host(port, now)
             if (role := self.ports.role(port)) is not Role.TRUNK:
-                self.membership.hear(port, frame.vlan, datagram.source, message, now, frame.tags)
+                # Each member of a bond keeps what comes by any, so that it is ready to take over.
+                for member in sorted(self._bonds.of(port)):
+                    if self.ports.role(member) is not Role.DOWN:
+                        self.membership.hear(member, frame.vlan, datagram.source, message, now, frame.tags)
             return [] if role in (Role.TRUNK, Role.BLOCKED) else self.learning.take(packet, now)
         elif (role := self.ports.role(port)) is Role.TRUNK:
             return [] if ethernet.is_multicast(frame.destination) else [packet._replace(kind=Kind.OTHER)]
@@ -223,6 +239,7 @@ class Network:
         if role is Role.EDGE:
             self.sources.place_static(now, port)
             self._opened.append(port)
+            self._search.on_new_port(port, now)
             return
         if role is not Role.PROBING:
             self._early.pop(port, now)
@@ -230,6 +247,8 @@ class Network:
         self.hosts.forget_port(port)
         for table in (self.learning, self.refusals, self.punts) if role is not Role.PROBING else ():
             table.forget_port(port)
+        if role is not Role.BLOCKED:
+            self._search.forget_port(port)
         if role is Role.DOWN:
             self.traffic.forget(port)
 

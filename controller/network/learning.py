@@ -6,12 +6,14 @@ from controller.model import Host, Port, Role
 from controller.model.messages import PacketOut
 from controller.network.classifier import Kind, Packet
 from controller.network.discovery import Discovery
+from controller.network.discovery.bond_search import BondSearch
 from controller.network.discovery.loop_check import LoopCheck
 from controller.network.hosts import AddressBook, HostTable, Sources
 from controller.network.hosts.addresses import Location
 from controller.network.membership import Membership
 from controller.network.telemetry import Latency
 from controller.packets import arp, contents, ip
+from controller.packets.questions import Witness
 
 _VIRTUAL_ROUTERS = "00:00:5e:00:01:", "00:00:5e:00:02:"
 """VRRP's addresses (RFC 5798, section 7.3). A router that has handed one over may still answer from it."""
@@ -26,7 +28,9 @@ class Learning:
         membership: Membership,
         sources: Sources,
         hosts: HostTable,
+        search: BondSearch | None = None,
     ) -> None:
+        self._search = search
         self._ports, self._membership, self._sources, self._hosts = (
             discovery.ports,
             membership,
@@ -100,16 +104,23 @@ class Learning:
         islands, address = membership.islands, contents.sender_address(packet.frame, packet.datagram)
         if address:
             membership.note_address(port, host.vlan, address)
+        witness = _witness(packet, address)
+        if self._search:
+            self._search.on_host(port, witness, now)
         for name in filter(None, (host.mac, address)):
             known = self.addresses.entries.get(name)
-            if known and known.port not in islands.segment(port):
+            if known and known.port != port and known.port not in islands.place(port):
                 # A report crosses no segment. Anything else from another island says nothing new.
                 if packet.kind is not Kind.MEMBERSHIP and islands.exit(port.dpid, known.port) == port:
                     continue
                 if name == host.mac:
-                    membership.question(
-                        known.port, host.vlan, self.addresses.addresses_of(host, known.port), now
-                    )
+                    addresses = self.addresses.addresses_of(host, known.port)
+                    for old in sorted(islands.bond(known.port)):
+                        membership.question(old, host.vlan, addresses, now)
+                    if self._search and (
+                        witness := witness or _witness(packet, min(addresses, default=None))
+                    ):
+                        self._search.compare((known.port, port), witness, now)
             self.addresses.note(name, Location(port, host.vlan, host.mac))
 
     def _learn(self, packet: Packet, now: float) -> bool:
@@ -131,3 +142,11 @@ class Learning:
         for address in [name for name in addresses if not ip.is_ipv6(name)][:_MOST_ARP_PROBES]:
             probe = arp.probe(self._ports[old].sender, host.mac, address, packet.frame.tags)
             self._outbox.append(PacketOut(old.dpid, (old.number,), probe))
+
+
+def _witness(packet: Packet, address: str | None) -> Witness | None:
+    """The packet's sender, if it may be asked for this address."""
+    frame, is_tentative = packet.frame, packet.datagram and packet.datagram.source == "::"
+    if address is None or is_tentative or frame.source.startswith(_VIRTUAL_ROUTERS):
+        return None
+    return Witness(frame.source, address, frame.tags)

@@ -92,6 +92,17 @@ class NetworkView:
         ]
         return {"name": str(min(ports)), "crossed": bool(ports & self.islands.crossings), "ports": rows}
 
+    def bond(self, first: Port) -> Row | None:
+        if len(ports := self.islands.bond(first)) < 2:
+            return None
+        rows = [
+            port_row(port)
+            | {"role": self.role(port).value}
+            | {"outlet": self.role(port) is Role.EDGE and self.islands.outlet(port) == port}
+            for port in sorted(ports)
+        ]
+        return {"name": str(min(ports)), "ports": rows}
+
     def hosts(self) -> set[Host]:
         return {Host(place.mac, place.vlan) for place in self._addresses.entries.values()}.union(
             self._hosts.names()
@@ -105,12 +116,14 @@ class NetworkView:
     def host(self, host: Host) -> Row | None:
         if not (port := self._hosts.port(host) or ((heard := self.locate(host.mac)) and heard.port)):
             return None
-        return host._asdict() | port_row(port) | {"addresses": self._addresses.addresses_of(host, port)}
+        addresses = (a for at in self.islands.bond(port) for a in self._addresses.addresses_of(host, at))
+        return host._asdict() | port_row(port) | {"addresses": sorted(addresses)}
 
     def locate(self, address: str, vlan: int = 0) -> Location | None:
         """Of an IP address or a MAC address."""
         port = self._hosts.port(Host(address, vlan))
-        return self._addresses.entries.get(address) or (port and Location(port, vlan, address))
+        found = self._addresses.entries.get(address) or (port and Location(port, vlan, address))
+        return found and found._replace(port=self.islands.outlet(found.port))
 
     def last_location(self, address: str) -> Location | None:
         """Of an address that was lost with its port."""

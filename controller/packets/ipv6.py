@@ -48,6 +48,12 @@ def build_mld(source: str, destination: str, message: bytes) -> bytes:
     )
 
 
+def build_discovery(source: str, destination: str, message: bytes) -> bytes:
+    """A datagram of neighbour discovery, with hop limit 255 (RFC 4861, 4.3). It fills in the checksum."""
+    header = _HEADER.pack(6 << 28, len(message), ICMPV6, 255, ip.pack(source), ip.pack(destination))
+    return header + message[:2] + icmp_checksum(source, destination, message).to_bytes(2) + message[4:]
+
+
 def _has_router_alert(options: bytes) -> bool:
     at = 0
     while at + 1 < len(options) and options[at] != _ROUTER_ALERT:

@@ -22,7 +22,7 @@ SENDERS = "0e:fd:5e:00:00:00", "ff:ff:ff:00:00:00"
 """The addresses from which the controller sends its own frames."""
 BRIDGE_GROUP = "01:80:c2:00:00:00"
 
-_PROTOCOL = bytes.fromhex("0efd5d0002")
+_PROTOCOL, _ECHO_PROTOCOL = bytes.fromhex("0efd5d0002"), bytes.fromhex("0efd5d0003")
 _BPDU = bytes.fromhex("4242030000")
 _RAPID, _RAPID_FORWARDING = 2, 0x20
 
@@ -47,11 +47,15 @@ def sender_for(port: Port, mac: str) -> str:
 def build(probe: SegmentProbe, key: bytes, sender: str, tags: Tags = (), to: str = FLOODED) -> bytes:
     signed = lldp.sign(probe.probe, _key_for(probe.is_direct, key))
     head = ethernet.header(sender if probe.is_direct else to, sender, ETHERTYPE, tags)
-    return (head + _PROTOCOL + signed).ljust(ethernet.SHORTEST, b"\0")
+    return (head + (_ECHO_PROTOCOL if to == ECHO else _PROTOCOL) + signed).ljust(ethernet.SHORTEST, b"\0")
 
 
 def is_probe(frame: Frame) -> bool:
-    return frame.ethertype == ETHERTYPE and frame.payload.startswith(_PROTOCOL)
+    return frame.ethertype == ETHERTYPE and frame.payload.startswith((_PROTOCOL, _ECHO_PROTOCOL))
+
+
+def is_echo(frame: Frame) -> bool:
+    return frame.payload.startswith(_ECHO_PROTOCOL)
 
 
 def parse(frame: Frame, key: bytes) -> SegmentProbe:

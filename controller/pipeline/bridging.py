@@ -11,10 +11,11 @@ from controller.network import Network
 from controller.network.classifier import Packet
 from controller.routing import Topology
 from controller.routing.bridge_relay import BridgeRelay
-from controller.routing.flooding import Flooding
+from controller.routing.flooding import Flood, Flooding
 from controller.routing.spanning_tree import SpanningTree
 from controller.routing.unicast import Unicast
 from controller.rules.bridge import (
+    admit_flow,
     bridge_rules,
     flood_rules,
     flooded_address,
@@ -22,6 +23,7 @@ from controller.rules.bridge import (
     read_forwarding,
     read_hosts,
     read_spanning,
+    turning_back,
 )
 from controller.rules.layout import Table
 from controller.rules.switch import sends_to
@@ -40,6 +42,8 @@ class Bridging:
         self._relay = BridgeRelay(network, self._tree, self._unicast, self._flooding)
         self._flood_keys: dict[Host, set[tuple[int, Key]]] = {}
         """Wherever an address may be flooded."""
+        self._unadmitted: set[Host] = set()
+        """The hosts behind bonds whose frames the controller carries until none can be reflected."""
 
     def has_backlog(self) -> bool:
         return self._unicast.has_backlog()
@@ -71,31 +75,41 @@ class Bridging:
         now: float,
     ) -> list[PacketOut]:
         """`changed` holds the switches whose ports have changed role."""
+        answered = bool(self._installer.take_answered(FLOODING_KIND))
         if self._hosts.enabled:
-            self._update_tree(topology, changed, topology_changed)
+            self._update_tree(topology, changed, topology_changed, answered)
         packets = [packet for frame in carried for packet in self._relay.deliver(topology, frame, now)]
-        if self._flooding.pop_changed(now):
-            self._publish(topology, set(topology.switches))
         moved = self._hosts.take_changed(now)
+        touched = self._flooding.follow(moved, topology_changed)
+        self._publish(topology, set(topology.switches) if self._flooding.pop_changed(now) else touched)
+        unadmitted = sorted(self._unadmitted) if answered else []
         for host in moved:
             port = self._hosts.port(host)
             log.debug("host %s is %s", host, f"at {port}" if port else "gone")
         for host in self._unicast.take_turn(
-            [*moved, *self._pop_unflooded(), *self._installer.take_answered(HOST_KIND)], topology_changed
+            [*moved, *unadmitted, *self._pop_unflooded(), *self._installer.take_answered(HOST_KIND)],
+            topology_changed,
         ):
             pending = self._installer.pending((HOST_KIND, host))
             unconfirmed = {
                 dpid for dpid, key in pending if isinstance(key, tuple) and key[0] == Table.FORWARD
             }
             route = self._unicast.route(topology, host, unconfirmed, host in self._flooding)
+            self._unadmitted.discard(host)
+            if self._could_reflect(topology, host):
+                self._unadmitted.add(host)
+                held = self._installer.held
+                route.admitted = [p for p in route.admitted if admit_flow(host, p.number).key in held(p.dpid)]
             self._installer.want((HOST_KIND, host), host_rules(host, route))
         return packets
 
     def announce(self, ports: Iterable[Port]) -> list[PacketOut]:
         return [packet for port in ports for packet in self._relay.announce(port)]
 
-    def _update_tree(self, topology: Topology, changed: set[int], topology_changed: bool) -> None:
-        answered, tree = self._installer.take_answered(FLOODING_KIND), self._tree
+    def _update_tree(
+        self, topology: Topology, changed: set[int], topology_changed: bool, answered: bool
+    ) -> None:
+        tree = self._tree
         self._publish(topology, changed | tree.prune(topology) if topology_changed else changed)
         if topology_changed or (answered and tree.leaving):
             blocked = {cable for cable in tree.leaving if any(map(self._has_blocked, cable))}
@@ -118,12 +132,22 @@ class Bridging:
                 floods = [rule for flood in self._flooding.floods(dpid) for rule in flood_rules(flood)]
                 self._note_floods(dpid, floods)
                 rules = [*self._rules(dpid), *floods]
+                for host, members in self._flooding.bonded.items():
+                    rules += [flow for at, n in members if at == dpid for flow in turning_back(host, n)]
             self._installer.want((FLOODING_KIND, dpid), ((dpid, rule) for rule in rules))
 
     def _rules(self, dpid: int) -> Iterable[Flow]:
         roles, access = self._ports.roles(dpid), self._network.access
         vlans = {vlan: access.members(dpid, roles, vlan) for vlan in access.vlans}
-        return bridge_rules(roles, self._tree.ports(dpid), vlans, access)
+        return bridge_rules(roles, self._tree.ports(dpid), vlans, access, self._flooding.spare(dpid))
+
+    def _could_reflect(self, topology: Topology, host: Host) -> bool:
+        return any(
+            flow.key not in self._installer.held(dpid)
+            for dpid, _ in self._flooding.bonded.get(host, ())
+            if dpid in topology.open
+            for flow in flood_rules(Flood(host.vlan, None, (), host.mac))
+        )
 
     def _note_floods(self, dpid: int, flows: Iterable[Flow]) -> list[Host]:
         """Returns the unicast addresses that they flood."""

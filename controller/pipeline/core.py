@@ -267,8 +267,9 @@ class Pipeline:
     def _choose_forwarders(self, now: float) -> None:
         forwarders, crossings = self._forwarders, self._forwarders.crossings
         roles = forwarders.update(self._recovery.held, self._port_rules, now)
-        self._network.follow_segments(roles, forwarders.islands, forwarders.take_changed(), now)
-        self._switches.touched.update(port.dpid for port in crossings ^ forwarders.crossings)
+        changed = forwarders.take_changed()
+        self._network.follow_segments(roles, forwarders.islands, changed, now)
+        self._switches.touched.update(port.dpid for port in changed | (crossings ^ forwarders.crossings))
         self._follow_ports(now)
 
     def _refresh_topology(self) -> None:

@@ -13,7 +13,7 @@ from controller.model.flows import Rule, flows_among
 from controller.network import Network
 from controller.rules.bridge import admit_flow
 from controller.rules.layout import Table
-from controller.rules.notes import crossing_note, read_crossings
+from controller.rules.notes import bond_note, crossing_note, read_bonds, read_crossings
 from controller.rules.punts import limit_rules
 from controller.rules.switch import fixed_rules, port_rules, read_roles
 from controller.rules.trees import entry_key
@@ -80,13 +80,16 @@ class Switches:
     def take_audit(self, audit: Audit, now: float) -> None:
         dpid, first, counters, ports, _ = audit
         if first:
+            is_new = dpid not in self._ports.by_switch
             held, announced = self._installer.held(dpid), self._arriving.pop(dpid).values()
             flows = flows_among(held)
-            if held and dpid not in self._ports.by_switch:
+            if held and is_new:
                 self._recovery.hold(dpid, now, read_crossings(flows))
-            elif dpid not in self._ports.by_switch:
+            elif is_new:
                 self._installer.remove_unwanted(dpid)
             self._network.add_switch(dpid, announced if ports is None else ports, read_roles(flows), now)
+            for number, name, is_outlet in read_bonds(flows) if is_new else ():
+                self._discovery.bonds.presume(Port(dpid, number), name, is_outlet)
             self.renew([dpid])
         elif ports is not None:
             self._discovery.audit_ports(dpid, ports, now)
@@ -125,6 +128,9 @@ class Switches:
         for dpid in sorted(touched | (self._punts.take_changed(now) | unmetered) - held):
             roles = self._ports.roles(dpid)
             rules: list[Rule] = [*port_rules(roles), *(crossing_note(n) for at, n in crossings if at == dpid)]
+            bonds = self._discovery.bonds
+            members = (port for number in roles if (port := Port(dpid, number)) in bonds)
+            rules += [bond_note(port.number, bonds.of(port), port in bonds.outlets) for port in members]
             if switch := switches.get(dpid):
                 ports, ids = (Port(dpid, number) for number in roles), switch.meter_ids(counting_packets=True)
                 rules += limit_rules(

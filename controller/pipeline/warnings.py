@@ -32,7 +32,9 @@ class Warnings:
         if now < self._next:
             return
         self._next = now + _PERIOD
-        found = dict([*self._on_drained(topology), *self._full(), *self._alone(topology)])
+        found = dict(
+            [*self._on_drained(topology), *self._full(), *self._alone(topology), *self._without_lacp(now)]
+        )
         self._due = {text: self._due.get(text, now + patience) for text, patience in found.items()}
         old, self.current = set(self.current), [text for text, due in self._due.items() if due <= now]
         for text in self.current:
@@ -64,3 +66,9 @@ class Warnings:
         for dpid in sorted(topology.open - self._joined) if len(topology.open) > 1 else ():
             text = f"no probe has ever crossed between switch {switch_name(dpid)} and another"
             yield f"{text}; check its cables, and that they pass LLDP", _PROBE_PATIENCE
+
+    def _without_lacp(self, now: float) -> Iterator[tuple[str, float]]:
+        for system, ports in self._discovery.bonds.unanswered(now).items():
+            where = f"port{'s' * (len(ports) > 1)} {', '.join(map(str, ports))}"
+            text = f"a bond with system id {system} asks for LACP at {where}, and no switch of ours answers"
+            yield f"{text}, so it may use one member or none; turn LACP on there", 0.0

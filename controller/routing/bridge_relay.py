@@ -37,11 +37,14 @@ class BridgeRelay:
         for host in (packet.sender, destination) if frame.is_priority_tagged else ():
             self._unicast.allow_priority_tags(host)
         self._network.learning.recall(destination, now)
-        is_unicast = not ethernet.is_multicast(destination.mac)
+        is_unicast, bond = not ethernet.is_multicast(destination.mac), topology.islands.bond(port)
         if destination in self._flooding or not (is_unicast or is_direct):
             if role is Role.TRUNK and not self._flooding.is_on_tree(port):
                 return []
-            onward = self._flooding.ports(port.dpid, frame.vlan)
+            if len(bond) > 1:
+                # The switches may not know yet that it must not go back there.
+                return list(self._to_edges(topology, packet))
+            onward = self._flooding.ports(port.dpid, frame.vlan, packet.sender)
             return [PacketOut(port.dpid, tuple(number for number in onward if number != port.number), data)]
         if not (home := self._hosts.home(destination, port.dpid)):
             if is_unicast and not (self._hosts.ports(destination) or self._unicast.has_route(destination)):
@@ -50,12 +53,15 @@ class BridgeRelay:
             return list(self._to_edges(topology, packet))
         self._unicast.ask(destination, port.dpid)
         is_near = home.dpid == port.dpid or topology.graph.reaches(port.dpid, home.dpid)
-        return [PacketOut(home.dpid, (home.number,), data)] if is_near and home != port else []
+        return [PacketOut(home.dpid, (home.number,), data)] if is_near and home not in bond else []
 
     def announce(self, port: Port) -> Iterator[PacketOut]:
         """Teach the ordinary switches behind a port that it is now the way to our hosts."""
         for mac, vlan in self._hosts.names():
-            is_ours = self._hosts.home(Host(mac, vlan), port.dpid) not in (None, port)
+            is_ours = self._hosts.home(Host(mac, vlan), port.dpid) not in (
+                None,
+                *self._network.membership.islands.bond(port),
+            )
             if is_ours and self._network.access.carries(port, vlan):
                 yield PacketOut(port.dpid, (port.number,), arp.announcement(mac, ethernet.plain_tags(vlan)))
 
@@ -65,13 +71,16 @@ class BridgeRelay:
         ports = set() if network.sources.denial(feed) else set(network.membership.receivers(feed))
         if heard := network.learning.addresses.entries.get(packet.frame.destination):
             islands = network.membership.islands
-            ports &= islands.segment(islands.exit(feed.port.dpid, heard.port))
+            ports &= islands.place(islands.exit(feed.port.dpid, heard.port))
         return [PacketOut(dpid, (number,), packet.data) for dpid, number in sorted(ports - {feed.port})]
 
     def _to_edges(self, topology: Topology, packet: Packet) -> Iterator[PacketOut]:
         """To the other edge ports of its VLAN and island, without crossing any link."""
         ingress, vlan, carries = packet.port, packet.frame.vlan, self._network.access.carries
+        islands = topology.islands
+        origin = islands.bond(ingress).union(self._flooding.bonded.get(packet.sender, ()))
         for dpid in sorted(topology.open):
             if dpid == ingress.dpid or topology.graph.reaches(ingress.dpid, dpid):
-                ports = (p for p in self._ports.having(dpid, Role.EDGE) if p != ingress and carries(p, vlan))
+                outlets = (p for p in self._ports.having(dpid, Role.EDGE) if islands.outlet(p) == p)
+                ports = (p for p in outlets if p not in origin and carries(p, vlan))
                 yield PacketOut(dpid, tuple(port.number for port in ports), packet.data)

@@ -17,8 +17,10 @@ class Flood(NamedTuple):
     """An exception to a switch's plain flood of broadcasts."""
 
     vlan: int
-    destination: str
+    destination: str | None
+    """None stands for all broadcasts and multicast."""
     ports: tuple[int, ...]
+    sender: str | None = None
 
 
 class Flooding:
@@ -26,6 +28,9 @@ class Flooding:
 
     A frame could loop between a switch that floods it and one that has a path for it. So an address has
     paths or floods, never both, and the controller carries its frames from the one state to the other.
+
+    Nothing is flooded back to a bond that it came from. Its members may be on different switches, so it is
+    known by its hosts' addresses.
     """
 
     def __init__(self, network: Network, tree: SpanningTree) -> None:
@@ -36,13 +41,24 @@ class Flooding:
         self.ending: set[Host] = set()
         """No longer to be flooded, but switches may still."""
         self._changed = False
+        self.bonded: dict[Host, frozenset[Port]] = {}
+        """Each host behind a bond, with the members."""
 
     def __contains__(self, address: Host) -> bool:
         return address in self._ends or address in self.ending
 
-    def ports(self, dpid: int, vlan: int) -> tuple[int, ...]:
-        roles = self._network.ports.roles(dpid)
-        return flood_ports(roles, self._tree.ports(dpid), self._network.access.members(dpid, roles, vlan))
+    def ports(self, dpid: int, vlan: int, sender: Host | None = None) -> tuple[int, ...]:
+        roles, behind = self._network.ports.roles(dpid), self.bonded.get(sender, ()) if sender else ()
+        members = self._network.access.members(dpid, roles, vlan) - self.spare(dpid)
+        return flood_ports(roles, self._tree.ports(dpid), members - {n for at, n in behind if at == dpid})
+
+    def spare(self, dpid: int) -> set[int]:
+        """The members of bonds by which nothing is sent."""
+        outlets, numbers = (
+            self._network.membership.islands.outlets,
+            self._network.ports.by_switch.get(dpid, ()),
+        )
+        return {n for n in (numbers if outlets else ()) if outlets.get(port := Port(dpid, n), port) != port}
 
     def is_on_tree(self, port: Port) -> bool:
         return port.number in self._tree.ports(port.dpid)
@@ -50,6 +66,27 @@ class Flooding:
     def floods(self, dpid: int) -> Iterator[Flood]:
         for mac, vlan in self._ends:
             yield Flood(vlan, mac, self.ports(dpid, vlan))
+        for host in [host for host, members in self.bonded.items() if any(at == dpid for at, _ in members)]:
+            ports = self.ports(dpid, host.vlan, host)
+            for destination in None, *(mac for mac, vlan in self._ends if vlan == host.vlan):
+                yield Flood(host.vlan, destination, ports, host.mac)
+
+    def follow(self, moved: Iterable[Host], topology_changed: bool) -> set[int]:
+        """Returns the switches at which hosts have come or gone behind a bond."""
+        islands, hosts, touched = self._network.membership.islands, self._network.hosts, set[int]()
+        if topology_changed:
+            places = (place for port in islands.outlets for place in hosts.locations.at(port))
+            moved = [*moved, *self.bonded, *(place.host for place in places)]
+        for host in moved if islands.outlets or self.bonded else ():
+            ports = (port for port in hosts.ports(host) if port in islands.outlets)
+            old, new = (
+                self.bonded.pop(host, frozenset[Port]()),
+                frozenset[Port]().union(*map(islands.bond, ports)),
+            )
+            if new:
+                self.bonded[host] = new
+            touched.update(port.dpid for port in old ^ new)
+        return touched
 
     def on_unknown(self, address: Host, now: float) -> None:
         """The controller has carried a frame for an address that has neither a place nor paths."""

@@ -12,12 +12,13 @@ from controller.network.discovery import Discovery, Islands
 from controller.network.discovery.islands import cables, join_sets, joined_by
 from controller.network.discovery.links import PROBING_TIME
 from controller.network.discovery.segments import Trouble
+from controller.routing.outlets import choose_outlets
 
 log = logging.getLogger(__name__)
 
 
 class Forwarders:
-    """Each island has at most one edge port on a segment, and islands and segments form a forest.
+    """Each island has at most one edge port or bond on a segment, and islands and segments form a forest.
 
     Cables come first, so traffic crosses a segment only where there is no other way. A port opens, and a new
     link is put to use, only once the switches have confirmed that whatever it replaces carries nothing.
@@ -58,7 +59,7 @@ class Forwarders:
         (self._blocked.add if is_blocked else self._blocked.discard)(port)
         if is_blocked and not is_shared:
             self._resting[port] = math.inf
-        return is_blocked or is_shared
+        return is_blocked or is_shared or port in self._discovery.bonds
 
     def poll(self, usage: PortUsage, now: float) -> bool:
         """Returns whether `update` is needed, because something that it waited for has happened."""
@@ -90,19 +91,29 @@ class Forwarders:
         if segments:
             wanted = self._elect(links, segments, fixed)
             # A link that works one way only would be a second way between two islands.
-            plan = Islands(links, segments, wanted)
+            plan = Islands(links, segments, wanted, self._discovery.bonds)
             links = {link for link in links if plan.together(link.tail.dpid, link.head.dpid)}
             self._leaving = (self._leaving | self.links) - links
-            for port in sorted(self._opened - wanted - fixed):
+            for port in sorted(self._opened - wanted - self._mates(wanted, links & self.links) - fixed):
                 if self._role(port) is Role.EDGE:
                     self._roles[port] = Role.BLOCKED
             links = self._open_what_is_safe(links, held_links, segments, wanted - fixed, usage)
+            for port in self._mates({p for p in wanted if self._role(p) is Role.EDGE}, links) - fixed:
+                if self._role(port) is Role.BLOCKED:
+                    self._roles[port] = Role.EDGE
+                    self._opened.add(port)
         else:
             self._leaving.clear()
         old, edges = self.islands, {port for port in members if self._role(port) is Role.EDGE}
         self.links, self._closing = links - held_links, self._opened - edges
-        self.islands = Islands(links, segments, edges)
-        self.crossings = {p for p in self._opened if len(self.islands.segment(p) & self._opened) > 1}
+        bonds = list(self._discovery.bonds)
+        able = {port for bond in bonds for port in bond if self._role(port) is Role.EDGE}
+        outlets = choose_outlets(self._discovery, links, able, held)
+        self.islands = Islands(links, segments, edges, bonds, outlets)
+        self.crossings = self.islands.crossings_among(self._opened)
+        for port in old.outlets.keys() | outlets.keys():
+            if (old.bond(port), old.outlet(port)) != (self.islands.bond(port), self.islands.outlet(port)):
+                self._changed |= old.bond(port) | self.islands.bond(port)
         joined = joined_by(links if self._leaving else ())
         parting = (link for link in self._leaving if joined[link.tail.dpid] != joined[link.head.dpid])
         self.to_vacate = self._closing.union(*parting)
@@ -113,7 +124,7 @@ class Forwarders:
         return self._roles
 
     def take_changed(self) -> set[Port]:
-        """The ports of the segments whose ports, roles or troubles changed since the last call."""
+        """The ports of the segments and bonds that changed since the last call."""
         changed, self._changed = self._changed, set()
         return changed
 
@@ -148,6 +159,12 @@ class Forwarders:
         forest = _forest(cables(links), segments)
         candidates = sorted((port for port in able if port not in fixed or port in self._opened), key=rank)
         return {port for port in candidates if join_sets(forest, port, port.dpid)}
+
+    def _mates(self, forwarders: Set[Port], links: Iterable[Link]) -> set[Port]:
+        """A bond forwards as a whole, since its far end sends by any member."""
+        pairs = [(port, mate) for port in forwarders for mate in self._discovery.bonds.of(port) - {port}]
+        parts = joined_by(cables(set(links)) if pairs else ())
+        return {mate for port, mate in pairs if parts[port.dpid] == parts[mate.dpid]}
 
     def _open_what_is_safe(
         self,

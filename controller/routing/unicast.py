@@ -101,7 +101,7 @@ class Unicast:
                 route.possible[dpid] = set()
             elif link := topology.leaving.get(Port(dpid, number)):
                 route.possible[dpid] = {link.head.dpid}
-            elif Port(dpid, number) in self._hosts.ports(host):
+            elif Port(dpid, number) in (*self._hosts.ports(host), *self._hosts.homes(host)):
                 route.possible[dpid] = set()
 
     def _repoint(self, topology: Topology, route: HostRoute, home: Port, senders: set[int]) -> None:

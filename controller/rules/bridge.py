@@ -21,9 +21,16 @@ _FLOOD_ADDRESS, _NO_FLOOD = Priority.LOW + 2, Priority.LOW + 4
 
 
 def bridge_rules(
-    roles: Mapping[int, Role], spanning: Set[int], vlans: Mapping[int, Set[int]], access: Access
+    roles: Mapping[int, Role],
+    spanning: Set[int],
+    vlans: Mapping[int, Set[int]],
+    access: Access,
+    spare: Set[int] = frozenset(),
 ) -> Iterator[Flow]:
-    """One switch's rules, from its ports on the spanning tree and its ports in each confined VLAN."""
+    """One switch's rules, from its ports on the spanning tree and its ports in each confined VLAN.
+
+    Nothing is flooded to the `spare` members of bonds.
+    """
     yield from entering(Priority.BRIDGE, Table.ADMIT, access)
     yield punting(Table.ADMIT, Priority.HIGH + 1, match(eth_dst=BRIDGE_GROUP), Punt.CONTROL)
     yield Flow(Table.ADMIT, Priority.HIGH, match(eth_dst=_RESERVED))
@@ -40,10 +47,10 @@ def bridge_rules(
             unicast = match(in_port=number, eth_dst=ANY_UNICAST)
             yield Flow(Table.ADMIT, Priority.LOW, unicast, goto=Table.FORWARD, metadata=_OFF_TREE)
             yield Flow(Table.ADMIT, Priority.LOW - 1, match(in_port=number))
-    flood = tuple(map(output, flood_ports(roles, spanning)))
+    flood = tuple(map(output, flood_ports(roles, spanning, roles.keys() - spare)))
     yield Flow(Table.FORWARD, Priority.LOW, match(eth_dst=ANY_MULTICAST), flood)
     for vlan, members in vlans.items():
-        flood = tuple(map(output, flood_ports(roles, spanning, members)))
+        flood = tuple(map(output, flood_ports(roles, spanning, members - spare)))
         for tag in _vids(vlan):
             yield Flow(Table.FORWARD, Priority.LOW + 1, match(eth_dst=ANY_MULTICAST, vlan_vid=tag), flood)
     yield punting(Table.FORWARD, _NO_FLOOD, match(metadata=_OFF_TREE), Punt.DATA)
@@ -51,9 +58,16 @@ def bridge_rules(
 
 
 def flood_rules(flood: Flood) -> Iterator[Flow]:
+    sender = {"eth_src": flood.sender} if flood.sender else {}
     for tag in _vids(flood.vlan):
-        fields = match(eth_dst=flood.destination, vlan_vid=tag)
-        yield Flow(Table.FORWARD, _FLOOD_ADDRESS, fields, tuple(map(output, flood.ports)))
+        fields = match(eth_dst=flood.destination or ANY_MULTICAST, vlan_vid=tag, **sender)
+        yield Flow(Table.FORWARD, _FLOOD_ADDRESS + len(sender), fields, tuple(map(output, flood.ports)))
+
+
+def turning_back(host: Host, number: int) -> Iterator[Flow]:
+    """Drops what comes in at a bond's member for a host behind the same bond."""
+    for tag in _vids(host.vlan):
+        yield Flow(Table.FORWARD, Priority.HIGH, match(in_port=number, eth_dst=host.mac, vlan_vid=tag))
 
 
 def flooded_address(flow: Flow) -> Host | None:

@@ -1,6 +1,7 @@
 """Flows that match no packet. They tell the next controller what it could not find out in time."""
 
-from collections.abc import Iterable, Iterator
+import hashlib
+from collections.abc import Iterable, Iterator, Set
 
 from controller.model import Interface, Port
 from controller.model.flows import Flow, Rule, flows_at, match
@@ -8,7 +9,7 @@ from controller.packets import ethernet
 from controller.packets.ethernet import Tags
 from controller.rules.layout import TAGGED, Priority, Table, vid
 
-_ROUTER, _CROSSING, _TAGS, _SEAL = 3, 4, 5, 6
+_ROUTER, _CROSSING, _TAGS, _SEAL, _BOND, _CABLE = 3, 4, 5, 6, 7, 8
 """The low byte of the metadata. No packet in the table has any of these."""
 _FAMILIES = {False: (ethernet.IPV4, "ipv4_src"), True: (ethernet.IPV6, "ipv6_src")}
 _TAG_BITS = 14
@@ -58,6 +59,21 @@ def read_tags(rules: Iterable[Rule]) -> Iterator[tuple[int, Tags]]:
         if metadata & 0xFF == _TAGS:
             parts = [metadata >> 8 + _TAG_BITS * at & (1 << _TAG_BITS) - 1 for at in range(MOST_NOTED_TAGS)]
             yield number, tuple((ethernet.TAG_TYPES[part >> 13], part & 0xFFF) for part in parts if part)
+
+
+def bond_note(number: int, bond: Set[Port], is_outlet: bool) -> Flow:
+    """The members of one bond have the same name. They take a while to find, and may be on two switches."""
+    name = int.from_bytes(hashlib.blake2s(str(min(bond)).encode(), digest_size=6).digest())
+    return Flow(
+        Table.PUNT, Priority.NORMAL, match(metadata=name << 9 | is_outlet << 8 | _BOND, in_port=number)
+    )
+
+
+def read_bonds(rules: Iterable[Rule]) -> Iterator[tuple[int, int, bool]]:
+    """Each member's number, its bond's name, and whether it is the outlet."""
+    for number, metadata in _port_notes(rules):
+        if metadata & 0xFF == _BOND:
+            yield number, metadata >> 9, bool(metadata >> 8 & 1)
 
 
 def _port_notes(rules: Iterable[Rule]) -> Iterator[tuple[int, int]]:

@@ -6,7 +6,7 @@ from ipaddress import IPv4Network
 from controller.model import LOCAL, Role
 from controller.model.flows import IN_PORT, Action, Flow, Group, Rule, flows_at, match, output
 from controller.network.policy import Access, Punt
-from controller.packets import ethernet, ipv4, ipv6, lldp, mld, segment_probes
+from controller.packets import ethernet, ipv4, ipv6, lacp, lldp, mld, questions, segment_probes
 from controller.rules.layout import ANY_LABEL, ANY_MULTICAST, ANY_UNICAST, CARRIER, UNTAGGED, Priority, Table
 from controller.rules.punts import UNLIMITED, punting
 from controller.rules.tags import entering, tag_rules
@@ -33,6 +33,11 @@ def fixed_rules(
     for address in segment_probes.SENDERS, segment_probes.FLOODED:
         fields = match(eth_type=segment_probes.ETHERTYPE, eth_dst=address)
         yield punting(table, Priority.PROBE, fields, Punt.CONTROL)
+    yield punting(table, Priority.PROBE - 1, match(eth_dst=questions.ASKERS), Punt.CONTROL)
+    # Another application's flow for LACP comes first.
+    yield punting(
+        table, Priority.BRIDGE + 2, match(eth_type=lacp.ETHERTYPE, eth_dst=lacp.ADDRESS), Punt.CONTROL
+    )
     reflect = Action("eth_dst", lldp.NEAREST_BRIDGE), output(IN_PORT)
     yield Flow(table, Priority.PROBE, match(eth_type=ethernet.LLDP, eth_dst=lldp.ECHO), reflect)
     reflect = Action("eth_dst", segment_probes.FLOODED), output(IN_PORT)

@@ -56,10 +56,11 @@ class Bridged(Chaos):
     def check(self):
         """Nothing loops or comes twice, whatever happens. Nobody is missed while all is calm."""
         self.checks += 1
-        for stream in self.world.sending:
+        self._check_crowd()
+        for stream in self._watched():
             number, group, vlan = stream
             source, trace = self.world.hosts[number], self.world.trace(*stream)
-            assert max(trace.copies().values(), default=0) <= 1, f"{stream} is delivered twice"
+            assert max(trace.copies().values(), default=0) <= self._most_copies(), f"{stream} comes twice"
             assert all(frame == source.packet(group, vlan) for _, frame, _ in trace.deliveries)
             for member in self.owed.get(stream, ()) if self.is_calm else ():
                 assert member in trace.copies(), f"{member} misses {stream}"
@@ -67,7 +68,10 @@ class Bridged(Chaos):
         other = self.world.hosts[self.checks // 16 % len(self.world.hosts) + 1]
         for destination in frames.BROADCAST, self.stranger, other.mac:
             trace = self.network.trace(host, frames.ethernet(destination, host.mac, 0x0806, bytes(46)))
-            assert max(trace.copies().values(), default=0) <= 1, f"a frame of {host.number} comes twice"
+            assert max(trace.copies().values(), default=0) <= self._most_copies(), (
+                f"{host.number}'s frame comes twice"
+            )
+            assert host.number not in trace.copies() or not self.is_calm, f"{host.number}'s frame comes back"
 
     def rest(self):
         super().rest()
@@ -117,6 +121,11 @@ class Bridged(Chaos):
                     yield f"{stream} goes to {host.number}, which has not joined"
             if trace.punts:
                 yield f"{stream} goes to the controller"
+        yield from self._faults_of_places()
+        yield from self._faults_in_switches()
+
+    def _faults_of_places(self):
+        world = self.world
         found = {
             frozenset((p["switch"], p["port"]) for p in row["ports"] if p["role"] != "down")
             for row in world.view("segments")
@@ -131,4 +140,3 @@ class Bridged(Chaos):
         }
         if {ports for ports in found if len(ports) > 1} != {ports for ports in real if len(ports) > 1}:
             yield f"the segments are {real}, not {found}"
-        yield from self._faults_in_switches()

@@ -4,9 +4,9 @@ from collections import Counter
 
 import networkx as nx
 
-from tests.fabric.chaos import Chaos
+from tests.fabric.chaos import CROWD, Chaos
 
-NEEDS = {"239.1.1.1": (2, 0), "ff05::1": (3, 1)}
+NEEDS = {"239.1.1.1": (2, 0), "ff05::1": (3, 1)} | dict.fromkeys(CROWD, (0.125, 0))
 """Megabits a second, and priority."""
 
 

@@ -16,6 +16,8 @@ from tests.fabric.switch import BAD_MULTIPART, BAD_OUT_GROUP, OUT_OF_GROUPS, TAB
 from tests.fabric.world import World
 
 GROUPS = [("239.1.1.1", 0), ("239.1.1.1", 7), ("ff05::1", 0)]
+CROWD = [f"239.2.0.{number}" for number in range(9)]
+"""Enough groups to overload the controller for a moment, when they all change at once."""
 FOREIGN_COOKIE = 7
 
 
@@ -50,7 +52,7 @@ class Chaos:
             self.mute: 1, self.reboot: 1, self.disconnect: 1, self.reconnect: 4, self.stall: 2,
             self.restart: 1 if world_type is World else 5,
             self.fill: 1, self.talk: 5, self.deliver: 25, self.wait: 9, self.rest: 2,
-            self.drain_switch: 1, self.call_stranger: 2, self.be_stranger: 1,
+            self.drain_switch: 1, self.call_stranger: 2, self.be_stranger: 1, self.rush: 6 * (seed % 5 < 2),
         }  # fmt: skip
 
     def _settings(self):
@@ -63,6 +65,9 @@ class Chaos:
 
     def _prepare(self):
         """A last change to the network, before the controller starts."""
+
+    def _most_copies(self):
+        return 1
 
     def _due(self, stream, members):
         return members
@@ -106,8 +111,37 @@ class Chaos:
         self.shaken.add((number, group))
 
     def send(self):
-        if len(self.world.sending) < 4:
+        if len(self._watched()) < 4:
             self.world.send(self._host(), *self.random.choice(GROUPS))
+
+    def rush(self):
+        """A host joins or leaves the whole crowd in one report. The events that follow are met in a hurry."""
+        world, host = self.world, self.world.hosts[self._host()]
+        if len(self._watched()) == len(world.sending):
+            source = self._host()
+            for group in CROWD:
+                world.send(source, group)
+        joins = (CROWD[0], 0) not in host.groups
+        for group in CROWD:
+            host.groups.pop((group, 0), None)
+            host.groups |= {(group, 0): (True, ())} if joins else {}
+        world.emit(
+            host.number, host.report([(frames.TO_EX if joins else frames.TO_IN, g, ()) for g in CROWD])
+        )
+        if not joins:
+            world.run(0.6)
+        return host.number, joins
+
+    def _watched(self):
+        """The streams that are checked after every message. The crowd's take turns until the rest."""
+        return [stream for stream in self.world.sending if stream[1] not in CROWD]
+
+    def _check_crowd(self):
+        for stream in self.world.sending:
+            if stream[1] == CROWD[self.checks % len(CROWD)]:
+                assert max(self.world.trace(*stream).copies().values(), default=0) <= self._most_copies(), (
+                    stream
+                )
 
     def new_cost(self):
         self.world.set_cost(port := self._trunk(), cost := self.random.randint(0, 20))
@@ -195,7 +229,8 @@ class Chaos:
     def check(self):
         """Nothing loops, nobody is served twice, and nobody who stays on working links is missed."""
         self.checks += 1
-        for stream in self.world.sending:
+        self._check_crowd()
+        for stream in self._watched():
             number, group, vlan = stream
             source, trace = self.world.hosts[number], self.world.trace(*stream)
             assert max(trace.copies().values(), default=0) <= 1, f"{stream} is delivered twice"

@@ -42,6 +42,18 @@ def ethernet(destination, source, ethertype, payload, vlan=0):
     return destination + source + tag + ethertype.to_bytes(2) + payload
 
 
+def arp(mac, address, target, to=None, vlan=0):
+    """A request, or a reply `to` a MAC address."""
+    head = struct.pack("!HHBBH", 1, 0x0800, 6, 4, 2 if to else 1)
+    body = head + mac + _packed(address) + (to or bytes(6)) + _packed(target)
+    return ethernet(to or BROADCAST, mac, 0x0806, body, vlan)
+
+
+def lacp(system, key, port):
+    actor = struct.pack("!BBH6sHHHB3x", 1, 20, 0xFFFF, system, key, 255, port, 0x45)
+    return ethernet(bytes.fromhex("0180c2000002"), system, 0x8809, (b"\1\1" + actor).ljust(110, b"\0"))
+
+
 def ip_frame(mac, source, group, protocol, payload, vlan=0, fragment=0):
     source, group = ip_address(source).packed, ip_address(group).packed
     if len(group) == 4:

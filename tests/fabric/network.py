@@ -2,9 +2,12 @@
 
 from collections import Counter, deque
 from dataclasses import dataclass, field
+from ipaddress import ip_address
 
 from tests.fabric import frames
 from tests.fabric.switch import CONTROLLER, Switch
+
+_ARP_REQUEST = bytes.fromhex("0001080006040001")
 
 
 @dataclass
@@ -17,6 +20,7 @@ class Host:
     groups: dict = field(default_factory=dict)
     """By (group, VLAN): whether the filter excludes, and its sources."""
     heard: list = field(default_factory=list)
+    answers_arp: bool = False
 
     @property
     def mac(self):
@@ -38,12 +42,34 @@ class Host:
 
     def answer(self, frame):
         family, vlan = frames.query_family(frame), frames.fields(frame)[frames.VLAN_VID] & 0xFFF
+        body = frame[18:] if vlan else frame[14:]
+        if self.answers_arp and body[:8] + body[24:28] == _ARP_REQUEST + ip_address(self.address()).packed:
+            return frames.arp(self.mac, self.address(), str(ip_address(body[14:18])), body[8:14], vlan)
         records = [
             (frames.IS_EX if excludes else frames.IS_IN, group, sources)
             for (group, tag), (excludes, sources) in self.groups.items()
             if tag == vlan and family == (6 if ":" in group else 4)
         ]
         return self.report(records, vlan) if records else None
+
+
+@dataclass(eq=False)
+class Bond:
+    """Several of our ports, which an ordinary switch or a host takes for one."""
+
+    POLICIES = "addresses", "source", "first"
+
+    ports: list
+    has_carrier: object
+    policy: str = "addresses"
+    """What chooses the member for a frame."""
+    is_fallback: bool = False
+    """It has had no answer to its LACP, and so also listens only on the member that it sends by."""
+
+    def choose(self, frame):
+        live = list(filter(self.has_carrier, self.ports))
+        number = {"addresses": frame[5] ^ frame[11], "source": frame[11], "first": 0}[self.policy]
+        return live[number % len(live)] if live else None
 
 
 @dataclass(eq=False)
@@ -55,14 +81,26 @@ class Segment:
     members: list = field(default_factory=list)
     """Our switches' ports, and the numbers of hosts."""
     learnt: dict = field(default_factory=dict)
+    bonds: dict = field(default_factory=dict)
+    """By member."""
 
     def onward(self, origin, frame, learn):
+        if not self.bonds:
+            return self._onward(origin, frame, learn, self.members)
+        bond = self.bonds.get(origin)
+        if bond and bond.is_fallback and origin != bond.choose(frame):
+            return []
+        members = list(dict.fromkeys(self.bonds.get(member, member) for member in self.members))
+        onward = self._onward(bond or origin, frame, learn, members)
+        return list(filter(None, (to.choose(frame) if isinstance(to, Bond) else to for to in onward)))
+
+    def _onward(self, origin, frame, learn, members):
         learnt = self.learnt if learn else dict(self.learnt)
         learnt[frame[6:12]] = origin
         if frame[:5] == b"\x01\x80\xc2\0\0" and not self.passes_lldp:
             return []
         known = not self.is_hub and learnt.get(frame[:6])
-        return [member for member in ([known] if known in self.members else self.members) if member != origin]
+        return [member for member in ([known] if known in members else members) if member != origin]
 
     def forget(self, member):
         self.learnt = {mac: at for mac, at in self.learnt.items() if at != member}
@@ -118,6 +156,13 @@ class Network:
         for dpid in switches:
             self.attach(self.add_port(dpid), segment)
         return segment
+
+    def add_bond(self, segment, switches, **options):
+        bond = Bond([self.add_port(dpid) for dpid in switches], self.has_carrier, **options)
+        for port in bond.ports:
+            self.attach(port, segment)
+            segment.bonds[port] = bond
+        return bond
 
     def attach(self, port, segment):
         segment.members.append(port)

@@ -130,6 +130,11 @@ class Simulator:
             switch.carrier[number] = True
             self._tell(dpid, message(12, 0, struct.pack("!B7x", 0) + switch.describe_port(number)))
 
+    def add_bond(self, dpids):
+        """The hosts' ports of these switches hear LACP from one system."""
+        for dpid in dpids:
+            self._tell(dpid, packet_in(HOST_PORT, frames.lacp(_mac(dpids[0]), key=1, port=dpid)))
+
     def address(self, dpid):
         return str(ip_address("10.0.0.0") + (dpid & 0xFFFF))
 

@@ -4,9 +4,11 @@ import os
 
 import pytest
 
+from controller.routing.planning import Planning
+from tests.fabric.bonded import Bonded
 from tests.fabric.bridged import Bridged
 from tests.fabric.capacity import Crowded
-from tests.fabric.chaos import Chaos
+from tests.fabric.chaos import CROWD, Chaos
 from tests.fabric.cluster import ClusterWorld
 from tests.fabric.world import World
 
@@ -17,9 +19,26 @@ EVENTS = int(os.environ.get("FASTERDSP_EVENTS", 8000))
 @pytest.mark.parametrize("seed", range(EVENTS // EVENTS_A_NETWORK))
 def test_no_loop_loss_or_duplicate_whatever_happens(seed):
     """On every fourth network there is a cluster, whose leader is replaced at random moments."""
-    chaos = (Chaos, Bridged, Crowded)[seed % 3](seed, World if seed % 4 else ClusterWorld)
+    chaos = (Chaos, Bridged if seed % 9 > 1 else Bonded, Crowded)[seed % 3](
+        seed, World if seed % 4 else ClusterWorld
+    )
     try:
         chaos.play(EVENTS_A_NETWORK)
     finally:
         print(*chaos.history, sep="\n")
     assert chaos.checks > EVENTS_A_NETWORK
+
+
+def test_the_events_reach_the_path_that_is_taken_under_overload(monkeypatch):
+    """Both new and running streams that are watched, and not only the crowd that causes it."""
+    chaos, route, hurried = Chaos(5), Planning.route, set()
+
+    def note(planning, topology, feed, demand, is_hurried, now):
+        if is_hurried and not chaos.world.pipeline.multicast.routing.is_repairing:
+            hurried.add((feed.group in CROWD, bool(demand.installed and demand.installed.hops)))
+        return route(planning, topology, feed, demand, is_hurried, now)
+
+    monkeypatch.setattr(Planning, "route", note)
+    chaos.play(EVENTS_A_NETWORK)
+    assert {(False, False), (False, True), (True, True)} <= hurried
+    assert chaos.world.solved

@@ -1,6 +1,6 @@
 """Islands: sets of our switches that cables join. Only segments lead from one island to another."""
 
-from collections.abc import Container, Iterable, Set
+from collections.abc import Container, Iterable, Mapping, Set
 
 import networkx as nx
 from networkx.utils import UnionFind
@@ -19,13 +19,17 @@ class Islands:
         links: Set[Link] = frozenset(),
         segments: Iterable[frozenset[Port]] = (),
         forwarding: Container[Port] = (),
+        bonds: Iterable[frozenset[Port]] = (),
+        outlets: Mapping[Port, Port] | None = None,
     ) -> None:
+        self.bonds = list(bonds)
+        self._bond_of = {port: bond for bond in self.bonds for port in bond}
+        self.outlets = outlets or {}
+        """For each member of a bond, the member by which we send."""
         self.segments = list(segments)
         self._segment_of = {port: segment for segment in self.segments for port in segment}
         self.forwarders = {port for port in self._segment_of if port in forwarding}
-        self.crossings = {
-            port for port in self.forwarders if len(self._segment_of[port] & self.forwarders) > 1
-        }
+        self.crossings = self.crossings_among(self.forwarders)
         """The forwarders of the segments that traffic crosses."""
         self.names: dict[int, int] = {}
         self._tree = nx.Graph()
@@ -37,11 +41,25 @@ class Islands:
                 if sets[name := min(switches)] in named:
                     self.names |= dict.fromkeys(switches, name)
             for port in sorted(self.crossings):
-                self._tree.add_edge(self.names[port.dpid], self._segment_of[port], port=port)
+                self._tree.add_edge(self.names[port.dpid], self._segment_of[port], port=self.outlet(port))
 
     def segment(self, port: Port) -> frozenset[Port]:
         """The ports that share a segment with this one, and itself."""
         return self._segment_of.get(port) or frozenset([port])
+
+    def bond(self, port: Port) -> frozenset[Port]:
+        """The members of the port's bond, or the port alone."""
+        return self._bond_of.get(port) or frozenset([port])
+
+    def outlet(self, port: Port) -> Port:
+        return self.outlets.get(port, port)
+
+    def place(self, port: Port) -> frozenset[Port]:
+        """The ports that lead to the same hosts as this one, and itself."""
+        return self.segment(port) | self._bond_of[port] if port in self._bond_of else self.segment(port)
+
+    def crossings_among(self, forwarders: Set[Port]) -> set[Port]:
+        return {port for port in forwarders if (self.segment(port) & forwarders) - self.bond(port)}
 
     def together(self, one: int, other: int) -> bool:
         """Whether traffic between two switches needs no segment."""

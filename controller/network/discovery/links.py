@@ -9,6 +9,7 @@ from controller.config.values import includes
 from controller.model import Link, Port, Role
 from controller.model.events import PortInfo
 from controller.model.messages import PacketOut
+from controller.network.discovery.bonds import Bonds
 from controller.network.discovery.damping import Damping
 from controller.network.discovery.ports import Ports
 from controller.network.discovery.segments import Segments, Trouble
@@ -53,6 +54,7 @@ class Discovery:
         """The seconds within which a probe crosses anything that works."""
         self.ports = Ports()
         self.segments = Segments(settings)
+        self.bonds = Bonds(self.ports, self.segments)
         self.leaving: dict[Port, Link] = {}
         self.entering: dict[Port, Link] = {}
         self.failed: dict[Port, tuple[Link, str]] = {}
@@ -122,6 +124,7 @@ class Discovery:
             self.ports.assign(port, Role.DOWN, now)
             self._unconfirmed.discard(port)
             self.segments.forget_neighbour(port)
+            self.bonds.on_down(port, removed)
             self.segments.unshare(port, keep=lambda other: self.ports.role(other) is not Role.DOWN)
             if removed:
                 self.ports.remove(port)
@@ -129,6 +132,10 @@ class Discovery:
                 self._forget_failure(port)
                 self.damping.forget_port(port)
                 self.segments.forget_port(port)
+        elif self.ports.role(port) is Role.DOWN and port in self.bonds and port not in self.segments:
+            # The far end uses it at once. Another member is the outlet, so nothing can loop through it.
+            self.ports.assign(port, Role.EDGE, now)
+            self.probe(port, now)
         elif self.ports.role(port) is Role.DOWN:
             self._start_probing(port, now)
 
@@ -207,6 +214,9 @@ class Discovery:
         if pair.tail == port:
             self._hear_echo(port, now)
             return
+        # An echo has been to another of our switches, so it does not show that these ports meet.
+        if segment_probes.is_echo(frame):
+            return
         if Role.DOWN in roles or any(includes(self._settings.cables, end) for end in pair):
             return
         if self.segments.hear(port, heard, pair in self._misses, Role.TRUNK in roles, now):
@@ -284,8 +294,9 @@ class Discovery:
         return packets
 
     def take_changed(self) -> bool:
-        """Whether the links, their speeds, their damping or the segments changed since the last call."""
-        changed, self._changed, self.segments.changed = self._changed or self.segments.changed, False, False
+        """Whether the links, their speeds, their damping, segments or bonds changed since the last call."""
+        changed = self._changed or self.segments.changed or self.bonds.changed
+        self._changed = self.segments.changed = self.bonds.changed = False
         return changed
 
     def _round(self, now: float, lagging: Set[int]) -> None:
@@ -333,6 +344,8 @@ class Discovery:
                 self._forget_failure(port)
                 self._unconfirmed.discard(port)
                 self._last_neighbour.pop(port, None)
+        if pair.head in self.bonds.of(pair.tail):
+            self.bonds.leave(pair.head)
         if self.segments.share(pair, tags) and pair.reverse() not in self.segments.shared:
             self.probe(pair.head, now)
 
@@ -358,6 +371,7 @@ class Discovery:
         for port in link:
             self.ports.assign(port, Role.TRUNK, now)
             self.segments.unshare(port)
+            self.bonds.leave(port)
             self._unconfirmed.discard(port)
         if link.reverse() not in self._misses:
             self.probe(link.head, now)

@@ -27,8 +27,8 @@ class Place(NamedTuple):
 class HostTable:
     """A host has one home in each island: the port at which it was last heard.
 
-    One that sends from two ports in turn, as a bond does, is let in at both for a while, so that its frames
-    do not all come to the controller.
+    One behind a bond is let in at each member that it uses. One that sends from two other ports in turn is
+    let in at both for a while, so that its frames do not all come to the controller.
     """
 
     def __init__(self, config: Config, refusals: Refusals) -> None:
@@ -58,10 +58,11 @@ class HostTable:
 
     def home(self, host: Host, dpid: int) -> Port | None:
         """Where a switch is to send frames for a host."""
-        return next((port for port in self.ports(host) if self._islands.together(port.dpid, dpid)), None)
+        near = (port for port in self.ports(host) if self._islands.together(port.dpid, dpid))
+        return next(map(self._islands.outlet, near), None)
 
     def homes(self, host: Host) -> list[Port]:
-        return [port for port in self.ports(host) if port == self.home(host, port.dpid)]
+        return list(dict.fromkeys(filter(None, (self.home(host, port.dpid) for port in self.ports(host)))))
 
     def port(self, host: Host) -> Port | None:
         """Where a host really is, rather than where other islands hear it."""
@@ -93,7 +94,9 @@ class HostTable:
 
     def _see(self, host: Host, port: Port, now: float) -> None:
         place, home = Place(host, port), self.home(host, port.dpid)
-        if place not in self.locations:
+        if place not in self.locations and home == self._islands.outlet(port):
+            self._ports[host].append(port)
+        elif place not in self.locations:
             count, last = self._moves.get(host, (0, now))
             count = count + 1 if now - last <= _QUICK_MOVE else 1
             if home and count >= _QUICK_MOVES:
@@ -113,18 +116,18 @@ class HostTable:
         self._overheard.pop(host, None)
 
     def follow(self, islands: Islands, changed: Iterable[Port]) -> None:
-        """Behind a segment that has changed, only the hosts that are known to be on it stay known.
+        """Behind a segment or a bond that has changed, only the hosts that are known to be on it stay known.
 
         Where islands have become one, the later of a host's homes stays.
         """
-        segments = {place: islands.segment(port) for port in changed for place in self.locations.at(port)}
+        segments = {place: islands.place(port) for port in changed for place in self.locations.at(port)}
         for place in [
             p for p, ports in segments.items() if len(ports) < 2 or set(self.ports(p.host)) - ports
         ]:
             self.forget(place)
         old, self._islands = self._islands, islands
         for host in self.names() if old.names != islands.names else ():
-            for port in set(self.ports(host)).difference(self.homes(host)):
+            for port in [port for port in self.ports(host) if not self._is_at_home(Place(host, port))]:
                 self.forget(Place(host, port))
 
     def forget(self, place: Place) -> None:
@@ -147,6 +150,9 @@ class HostTable:
     def take_changed(self, now: float) -> list[Host]:
         """The hosts that appeared, moved or vanished since the last call."""
         for place in self._second_ports.due(now):
-            if place.port != self.home(place.host, place.port.dpid):
+            if not self._is_at_home(place):
                 self.forget(place)
         return list(dict.fromkeys(place.host for place in self.locations.take_changed()))
+
+    def _is_at_home(self, place: Place) -> bool:
+        return self._islands.outlet(place.port) == self.home(place.host, place.port.dpid)

@@ -69,15 +69,15 @@ class Sources:
         for feed in [feed for port in changed for feed in self.locations.at(port)]:
             self._affected.add(feed)
             # A port that has lost its segment may get it back unannounced. Its next frame is then checked.
-            if len(islands.segment(feed.port)) == 1 and not self._is_static(feed):
+            if len(islands.place(feed.port)) == 1 and not self._is_static(feed):
                 self._forget(feed)
         if changed:
             self.place_static(now)
 
     def place_static(self, now: float, only: Port | None = None) -> None:
-        """A static source on a segment comes in by whichever of its ports forwards."""
+        """A static source on a segment or a bond comes in by whichever of its ports forward."""
         for stream, configured in self._static.items():
-            for port in sorted(self._islands.segment(configured)):
+            for port in sorted(self._islands.place(configured)):
                 if (
                     only in (None, port)
                     and self._ports.role(port) is Role.EDGE
@@ -179,7 +179,7 @@ class Sources:
 
     def _is_static(self, feed: Feed) -> bool:
         configured = self._static.get(feed.stream)
-        return bool(configured and feed.port in self._islands.segment(configured))
+        return bool(configured and feed.port in self._islands.place(configured))
 
     def _own_denial(self, feed: Feed) -> Denial | None:
         if (configured := self._static.get(feed.stream)) is not None:

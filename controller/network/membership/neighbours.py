@@ -94,4 +94,4 @@ class Neighbours:
         ours, router = self._querier.address(interface), self._routers.address(interface)
         if not ip.is_unspecified(ours) or router == ours:
             return ours
-        return self._framer.borrowed_address(interface.vlan, router, islands.segment(interface.port)) or ours
+        return self._framer.borrowed_address(interface.vlan, router, islands.place(interface.port)) or ours

@@ -65,11 +65,13 @@ class Membership:
 
     def receivers(self, feed: Feed) -> list[Port]:
         """The ports by which a feed is to leave its island."""
-        ports = self.wanting(feed)
-        if not self.islands.crossings:
-            return ports
-        exits = {self.islands.exit(feed.port.dpid, port) for port in ports}
-        return sorted(port for port in exits if self._access.carries(port, feed.vlan))
+        ports, islands = self.wanting(feed), self.islands
+        if islands.crossings:
+            exits = {islands.exit(feed.port.dpid, port) for port in ports}
+            ports = sorted(port for port in exits if self._access.carries(port, feed.vlan))
+        if feed.port in islands.outlets:
+            ports = [port for port in ports if port not in islands.bond(feed.port)]
+        return ports
 
     def wanting(self, feed: Feed) -> list[Port]:
         group, ipv6 = VlanGroup(feed.group, feed.vlan), ip.is_ipv6(feed.group)
@@ -90,11 +92,12 @@ class Membership:
             )
 
     def follow(self, islands: Islands, changed: Collection[Port], now: float) -> None:
-        """`changed` holds the ports of the segments that have changed."""
+        """`changed` holds the ports of the segments and bonds that have changed."""
         old, self.islands = self.islands, islands
         if not changed and old.names == islands.names:
             return
         for port in changed:
+            self._copy_from_mates(port, now)
             self.reconsider(port, now)
         self._changed |= {
             group for group, ports in self.static.items() if not ports.keys().isdisjoint(changed)
@@ -312,14 +315,28 @@ class Membership:
 
         What a paused port wants goes stale, so it gives way to another forwarder of its segment.
         """
-        if self._ports.role(port) is not Role.EDGE:
+        if self._ports.role(port) is not Role.EDGE or self.islands.outlets.get(port, port) != port:
             return False
         paused = self.members.paused
-        return port not in paused or paused >= self.islands.segment(port) & self.islands.forwarders
+        return port not in paused or paused >= (
+            self.islands.segment(port) & self.islands.forwarders
+        ) - self.islands.bond(port)
+
+    def _copy_from_mates(self, port: Port, now: float) -> None:
+        """What the other members of its bond know holds for a port until its hosts can have answered."""
+        until = now + self.querier.own_timing().relearnt_after
+        for mate in sorted(self.islands.bond(port) - {port}) if port in self._open else ():
+            for group, known in list(self.members.at(mate).items()):
+                is_allowed = any(self._allows(port, group, host) for host in known.reporters or [None])
+                if is_allowed and group not in self.members.at(port):
+                    wanted = known.filter()
+                    kind = Kind.IS_EXCLUDE if wanted.exclude else Kind.IS_INCLUDE
+                    with self.members.editing(port, group) as state:
+                        state.apply(Record(kind, group.group, wanted.sources), now, until)
 
     def _stand_ins(self, configured: Port, vlan: int) -> list[Port]:
-        """A static entry for a port on a segment is one for the whole segment."""
-        ports = self.islands.segment(configured) & self._open
+        """A static entry for a port of a segment or a bond is one for all its ports."""
+        ports = self.islands.place(configured) & self._open
         return sorted(port for port in ports if self._access.carries(port, vlan))
 
     def _groups(self) -> set[VlanGroup]:
@@ -328,7 +345,7 @@ class Membership:
     def _merged(self, group: VlanGroup, router: Port) -> Filter:
         """What is wanted on our side of a port."""
         listeners = ((port, EVERYTHING) for port in self._link_scope.listeners.get(group, ()))
-        beside, exit_for = self.islands.segment(router), functools.partial(self.islands.exit, router.dpid)
+        beside, exit_for = self.islands.place(router), functools.partial(self.islands.exit, router.dpid)
         filters = (f for port, f in (*self.filters(group), *listeners) if exit_for(port) not in beside)
         return functools.reduce(Filter.merged, filters, NOTHING)
 

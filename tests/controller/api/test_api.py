@@ -58,6 +58,8 @@ def test_every_answer_is_as_the_openapi_document_says(running):
     network.add_bridge([2, 4])
     wait_for(lambda: controller.get("segments"), "the segment")
     network.join(4, "239.9.9.9")
+    network.add_bond([2, 4])
+    wait_for(lambda: controller.get("bonds"), "the bond")
     wait_for(
         lambda: controller.get("sourceless-groups") and controller.get("load?switch=1"), "a group and a load"
     )

@@ -1,3 +1,4 @@
+import gc
 import itertools
 from pathlib import Path
 
@@ -24,6 +25,8 @@ def run(
     from controller.runtime.framework import MissingFrameworkError, choose
 
     process.handle_signals()
+    # Collections would take a quarter of the start, and free next to nothing. `launch` turns them on again.
+    gc.disable()
 
     try:
         choose(framework)

@@ -33,6 +33,9 @@ from topologies.values import MAX_COST
 
 __tracebackhide__ = is_ours
 
+_PAUSE = 0.05
+"""Between two looks at the controller, each of which takes time from it."""
+
 Names = str | Iterable[str]
 """One name, or several."""
 
@@ -279,7 +282,10 @@ class Lab(ControllerVerbs):
         expected = Expectation(hosts, labels, max_loss, max_duplicates, *limits)
         deadline = time.monotonic() + in_seconds(within, "within")
         while True:
-            busy, seen = self._unrest(), self.measure(group, source)
+            if (busy := self._unrest()) and time.monotonic() < deadline:
+                time.sleep(_PAUSE)
+                continue
+            seen = self.measure(group, source)
             faults = expected.route_faults(seen) or ([f"expected rest, saw that {busy}"] if busy else [])
             if not faults or time.monotonic() > deadline:
                 break
@@ -308,7 +314,7 @@ class Lab(ControllerVerbs):
         """Wait until the controller knows the network as it is, and has finished changing rules."""
         seconds = in_seconds(timeout, "timeout")
         try:
-            wait_for(lambda: not self._unrest(), "the network to come to rest", seconds, pause=0.05)
+            wait_for(lambda: not self._unrest(), "the network to come to rest", seconds, _PAUSE)
         except LabError as error:
             if busy := self._unrest():
                 raise LabError(f"{error}: {busy}") from None

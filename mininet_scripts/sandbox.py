@@ -27,8 +27,8 @@ _PACKAGES = {
 }
 # The first process of a PID namespace ignores Ctrl-C only while it has no handler for it.
 _AGENT = (
-    "import signal; signal.signal(signal.SIGINT, signal.SIG_DFL); "
-    "from mininet_scripts.inside.agent import main; main()"
+    "import gc, signal; signal.signal(signal.SIGINT, signal.SIG_DFL); gc.disable(); "
+    "from mininet_scripts.inside.agent import main; gc.freeze(); gc.enable(); main()"
 )
 
 

@@ -237,6 +237,7 @@ def _tune() -> None:
     # The pipeline makes no cycles, and holds millions of objects that a full collection would stop to scan.
     gc.freeze()
     gc.set_threshold(_YOUNG_OBJECTS, 10**9, 10**9)
+    gc.enable()
 
 
 def _collect_young_objects() -> None:

@@ -1,3 +1,4 @@
+import gc
 import logging
 import os
 import shutil
@@ -16,6 +17,25 @@ settings.register_profile("seeded", derandomize=True, deadline=None, database=No
 settings.load_profile("seeded")
 # A shell's background job ignores Ctrl-C, and so would the commands that the tests interrupt.
 signal.signal(signal.SIGINT, signal.default_int_handler)
+
+
+@pytest.hookimpl(tryfirst=True)
+def pytest_collection_modifyitems(items):
+    """A test is also `slow` if it needs the lab, a system package or the public instances, or starts Ryu."""
+    for item in items:
+        fixtures = getattr(item, "fixturenames", ())
+        parameters = item.callspec.params.values() if hasattr(item, "callspec") else ()
+        if any(name.startswith("needs_") or name in ("chromium", "keys", "data") for name in fixtures) or any(
+            isinstance(value, str) and value == "ryu" for value in parameters
+        ):
+            item.add_marker("slow")
+
+
+def pytest_collection_finish():
+    """Scanning all that has been imported, again and again, would slow the tests that make many objects."""
+    gc.collect()
+    gc.freeze()
+    gc.set_threshold(50_000)
 
 
 @pytest.fixture(scope="session")

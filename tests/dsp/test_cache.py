@@ -10,6 +10,8 @@ import pytest
 
 import dsp
 
+pytestmark = pytest.mark.slow
+
 PROGRAM = """
 import resource, sys
 from dsp.compiled import kernel

@@ -34,6 +34,7 @@ def python(*arguments, folder=released.ROOT):
     return done.stdout.strip()
 
 
+@pytest.mark.slow
 @pytest.mark.skipif(not released.has_history(), reason="the releases are not in this checkout's history")
 def test_every_released_module_and_name_imports():
     if lines := python("-m", released.__name__).splitlines():

@@ -76,6 +76,7 @@ def test_a_wrong_request_exits_2_with_the_cause(words, message):
     assert message in result.stderr
 
 
+@pytest.mark.slow
 def test_a_long_run_shows_progress_and_ends_on_ctrl_c():
     command = [
         sys.executable,

@@ -5,6 +5,8 @@ import subprocess
 import sys
 from pathlib import Path
 
+import pytest
+
 import mininet_scripts
 
 GENERIC = "controller", "dsp", "topologies"
@@ -33,6 +35,7 @@ def test():
     assert "1 passed" in output, output
 
 
+@pytest.mark.slow
 def test_the_fixture_imports_the_lab_when_it_is_used(tmp_path):
     test = """
 import sys, pytest

@@ -1,4 +1,7 @@
-"""Run on a host: sends reports for new groups, or packets to them, until its input ends or for a minute."""
+"""Run on a host: sends reports for new groups, or packets to them, until it gets input or for a minute.
+
+It prints a line once it has sent `MANY`.
+"""
 
 import select
 import socket
@@ -7,7 +10,7 @@ import time
 from ipaddress import ip_address
 from pathlib import Path
 
-RATE = 10_000
+RATE, MANY = 10_000, 40_000
 
 
 def main(interface, kind):
@@ -22,8 +25,10 @@ def main(interface, kind):
                 group = str(ip_address("238.0.0.0") + sent)
                 report = frames.report(mac, "10.0.0.2", [(frames.TO_EX, group, ())])
                 raw.send(report if kind == "reports" else frames.udp(mac, "10.0.0.2", group))
-                sent += 1
-    print(sent)
+                if (sent := sent + 1) == MANY:
+                    print(flush=True)
+    if sys.stdin.readline() and time.monotonic() < start + 60:
+        print("still flooding")
 
 
 if __name__ == "__main__":

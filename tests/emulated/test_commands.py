@@ -32,7 +32,7 @@ def test_bundled_scenario(path, request):
 
 def test_a_failed_scenario_says_what_was_expected_and_seen_in_every_report(tmp_path):
     (tmp_path / "wrong.yaml").write_text(
-        "topology: ring\nsteps:\n- send: h1\n- join: h2\n- expect: {links: [s1>s4], within: 1s}\n"
+        "topology: ring\nsteps:\n- send: h1\n- join: h2\n- expect\n- expect: {links: [s1>s4], within: 1ms}\n"
     )
     done = fasterdsp(
         "test", "wrong.yaml", "--json", "r.json", "--junit", "r.xml", "--keep", "kept", cwd=tmp_path
@@ -40,7 +40,7 @@ def test_a_failed_scenario_says_what_was_expected_and_seen_in_every_report(tmp_p
     fault = "239.1.1.1: expected the links [s1>s4], saw [s1>s2]"
     assert done.returncode == 1
     assert fault in done.stdout
-    assert "FAILED wrong.yaml:5" in done.stdout
+    assert "FAILED wrong.yaml:6" in done.stdout
     assert "group_id" in next(tmp_path.glob("kept/wrong-*/s1.rules")).read_text()
     last = json.loads((tmp_path / "r.json").read_text())["scenarios"][0]["steps"][-1]
     assert (last["message"], last["seen"]["links"]) == (fault, ["s1>s2"])
@@ -103,7 +103,8 @@ h1x1 ethtool -K h1x1-eth0 tx off
 h1x1 ip route add 224.0.0.0/4 dev h1x1-eth0
 h2x2 ip route add 224.0.0.0/4 dev h2x2-eth0
 h1x1 iperf -c 239.1.1.1 -u -t 20 > /dev/null &
-h2x2 timeout 3 iperf -s -u -B 239.1.1.1
+h2x2 iperf -s -u -B 239.1.1.1 > /tmp/heard &
+h2x2 timeout 20 sh -c 'until grep connected /tmp/heard; do sleep 0.1; done'
 END
 """
 

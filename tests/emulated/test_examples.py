@@ -38,7 +38,7 @@ def test_the_tutorial_carries_video_through_a_cut(checkout):
     frames = [int(count) for count in re.findall(r"Recorded (\d+) frames", output)]
     assert len(frames) == 3, output
     assert min(frames[::2]) > 25
-    assert "from h4: served" in output
+    assert "from h4: served" in output, output
 
 
 def test_the_tutorials_scenario_passes(checkout):
@@ -59,6 +59,7 @@ mount --bind -o ro /proc/sys /proc/sys
 HOME=/run/fasterdsp exec python -B "$0" <<END
 h1 ping -c1 -w30 h2
 h1 fasterdsp-traffic send 239.1.1.1 --rate 150 --size 1250 --duration 30 &
+sh until fasterdsp show trees | grep -q 239.1.1.1; do sleep 0.1; done
 h2 fasterdsp-traffic receive 239.1.1.1 --duration 3
 sh fasterdsp show links --json > /run/fasterdsp/links.json
 END
@@ -85,7 +86,8 @@ def test_a_failed_test_gives_the_controllers_verdict_and_keeps_its_files(tmp_pat
 def test(multicast_lab):
     lab = multicast_lab("parallel")
     lab.send("h1", "239.1.1.1")
-    lab.expect("239.1.1.1", "h2", within="500ms")
+    lab.expect("239.1.1.1")
+    lab.expect("239.1.1.1", "h2", within="1ms")
 """
     output = run_pytest(tmp_path, test)
     assert "the controller says of h2: no join: no join for 239.1.1.1 has been seen at port" in output

@@ -179,10 +179,11 @@ def test_a_flooding_host_disturbs_nobody_else(multicast_lab, kind):
     lab.send("h1", GROUP)
     flooder = lab.spawn("h2", sys.executable, flood.__file__, "h2-eth0", kind)
     wait_for_log(lab, "_per_port is 500")
-    lab.wait(4)
+    flooder.read_line()
     lab.join("h3", GROUP)
     wait_for(lambda: lab.reception("h3", GROUP).received, "the other host's join")
-    assert int(flooder.finish().stdout) > 20_000
+    assert flooder.ask("") == "still flooding"
+    flooder.finish()
     lab.expect(GROUP, max_duplicates=0)
     assert max(len(lab.api("groups")), len(lab.api("trees"))) <= 501
     assert lab.api("status")["refusals"]["limit"] > 1000

@@ -3,6 +3,7 @@ import re
 
 import pytest
 
+from controller.rules.layout import Table
 from mininet_scripts.waiting import wait_for
 from tests.dsp.reference import optimum
 from tests.emulated.probing import GROUP, HITLESS, QUICK, Wire, bytes_sent, group_entries, ofctl, rules, shell
@@ -40,11 +41,16 @@ def test_an_unwanted_stream_stops_at_its_first_switch_and_ages_out(multicast_lab
 
     def counter(pattern):
         return sum(
-            map(int, re.findall(rf"n_packets=(\d+).*{pattern}", ofctl(lab, "dump-flows", "s1", "table=10")))
+            map(
+                int,
+                re.findall(rf"n_packets=(\d+).*(?:{pattern})", ofctl(lab, "dump-flows", "s1", "table=10")),
+            )
         )
 
-    wait_for(lambda: counter(f"{GROUP} actions=drop") > 1000, "the switch to drop 1000 packets")
-    assert counter("CONTROLLER") < 300
+    wait_for(lambda: counter(f"{GROUP} actions=drop") > 500, "the switch to drop packets")
+    punted = counter(punting := f"CONTROLLER|goto_table:{Table.PUNT:d}")
+    wait_for(lambda: counter(f"{GROUP} actions=drop") > 1500, "the switch to drop 1000 more")
+    assert counter(punting) == punted > 0
     lab.join("h3", GROUP)
     lab.expect(GROUP)
     lab.stop_sending("h1", GROUP)

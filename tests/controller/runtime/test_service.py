@@ -1,3 +1,4 @@
+import itertools
 import json
 import logging
 import random
@@ -53,6 +54,8 @@ def test_a_read_sees_a_write_that_was_acknowledged_while_the_loop_was_busy(busy_
 def test_the_log_keeps_its_order_and_lines_and_leaves_out_only_a_flood_of_routine(capsys):
     log, journal = logging.Logger("test"), LogBuffer(as_json=True)
     log.addHandler(journal)
+    moments = itertools.count(1e9, 1e-5)
+    log.addFilter(lambda record: setattr(record, "created", next(moments)) or True)
     journal.pace()
     for _ in range(50_000):
         log.info("routine")

@@ -9,6 +9,8 @@ from selenium import webdriver
 from mininet_scripts.errors import LabError
 from mininet_scripts.waiting import wait_for
 
+ALIAS = "controller.test"
+"""Another name for loopback. No other name resolves."""
 _QUIET = "gpu", "quic", "background-networking", "component-update", "sync"
 _CONTROLS = """
     const [realFetch, realTimeout] = [fetch, setTimeout];
@@ -30,9 +32,9 @@ def is_installed():
 @contextlib.contextmanager
 def browser(profile):
     options = webdriver.ChromeOptions()
-    flags = ["--headless", "--no-first-run", f"--user-data-dir={profile}"]
+    flags = ["--headless", "--no-first-run", "--no-proxy-server", f"--user-data-dir={profile}"]
     flags += [
-        "--host-resolver-rules=MAP * ~NOTFOUND, EXCLUDE 127.0.0.1",
+        f"--host-resolver-rules=MAP {ALIAS} 127.0.0.1, MAP * ~NOTFOUND, EXCLUDE 127.0.0.1",
         *(f"--disable-{name}" for name in _QUIET),
     ]
     for flag in flags + ["--no-sandbox"] * (os.geteuid() == 0):
@@ -121,8 +123,11 @@ def press(driver, *keys):
 
 
 def focused(driver):
-    """The id, the label or else the text of the element that has the focus."""
-    script = "const e = document.activeElement; return e.id || e.ariaLabel || e.textContent"
+    """The id, the label or else the text of the element that has the focus. Empty if none has it."""
+    script = """
+        const e = document.activeElement;
+        return e === document.body ? "" : e.id || e.ariaLabel || e.textContent;
+    """
     return driver.execute_script(script)
 
 

@@ -47,16 +47,19 @@ function turnedWide(points) {
 export class Layout {
   #dpids = [];
   #grounds = new Set();
-  #edges = new Set();
+  // The ports that have been seen to lead to hosts, each with its switch.
+  #edgePorts = new Map();
   #arranged = { points: [] };
   #fitted;
 
   update(switches, links) {
-    const trunks = new Set(links.flatMap((link) => cableOf(link).split(",")));
     for (const { dpid, ports } of switches) {
-      if (ports.some(({ port, role }) => role === "edge" && !trunks.has(`${dpid}:${port}`))) this.#edges.add(dpid);
+      for (const { port, role } of ports) if (role === "edge") this.#edgePorts.set(`${dpid}:${port}`, dpid);
     }
-    const nodes = switches.map(({ dpid, position }) => ({ dpid, position, isEdge: this.#edges.has(dpid) }));
+    // A trunk passes for an edge port until the switch at its other end has connected.
+    for (const end of links.flatMap((link) => cableOf(link).split(","))) this.#edgePorts.delete(end);
+    const edges = new Set(this.#edgePorts.values());
+    const nodes = switches.map(({ dpid, position }) => ({ dpid, position, isEdge: edges.has(dpid) }));
     const pairs = [...new Set(links.map((link) => [link.from, link.to].sort().join()))].sort();
     const grounds = [...pairs, ...nodes.map((node) => JSON.stringify(node))];
     if (grounds.every((ground) => this.#grounds.has(ground))) return;

@@ -63,6 +63,7 @@ async function poll() {
 $("login").addEventListener("submit", (event) => {
   event.preventDefault();
   setToken($("token").value);
+  $("token").value = "";
   poll();
 });
 $("skip").addEventListener("click", () => $("filter").focus());

@@ -40,7 +40,8 @@ def draw(idle, page):
             | (switches or {}).get(dpid, {})
             for dpid in dpids
         ]
-        page.get(idle.url)
+        if not page.current_url.startswith(idle.url):
+            page.get(idle.url)
         page.execute_script(
             """
             const bodies = arguments[0], view = (url) => url.match(/v1.([^?]*)/)[1];
@@ -106,6 +107,14 @@ def test_74_switches_are_apart_and_in_the_frame(draw, page, tmp_path, name):
         for box in circles:
             assert frame["left"] <= box["left"] < box["right"] - 7 < frame["right"] - 7
             assert frame["top"] <= box["top"] < box["bottom"] < frame["bottom"]
+
+
+def test_a_spine_that_connects_before_its_leaves_ends_above_them(draw, page):
+    unexplored = {"ports": [{"port": port, "role": "edge"} for port in (4, 5, 6)]}
+    draw([(1, 3), (2, 3)], edges=[3], switches={1: unexplored})
+    draw([(spine, leaf) for spine in (1, 2) for leaf in (3, 4, 5)], edges=[3, 4, 5])
+    heights = [y for _, y in places(page)]
+    assert heights[0] == heights[1] < heights[2] == heights[3] == heights[4]
 
 
 def test_long_names_stay_distinct(draw, page, tmp_path):

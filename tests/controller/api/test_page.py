@@ -9,6 +9,7 @@ from selenium.webdriver import Keys
 
 from mininet_scripts.waiting import wait_for
 from tests.browser import (
+    ALIAS,
     boxes,
     click,
     focused,
@@ -26,6 +27,8 @@ from tests.fabric.simulator import Simulator
 from tests.fabric.world import GROUP
 
 OTHER = "239.2.2.2"
+BRISK = {"costs": COSTS["costs"] | {"interval": 0.2}, "rules": {"grace": 0.05}}
+"""Loads are measured, and old trees removed, sooner."""
 CABLE = "[data-cable='2:3,3:2'] .reach"
 
 
@@ -82,7 +85,7 @@ def test_it_follows_the_network_by_itself_and_shows_outside_text_as_text(running
 def test_a_cable_is_inspected_and_drained_after_a_preview(running, page, tmp_path):
     places = {1: ("<img src=x>", [0, 0]), 2: ("north", [10, 8]), 3: ("east", [20, 0]), 4: ("south", [10, -8])}
     switches = {dpid: {"name": name, "position": position} for dpid, (name, position) in places.items()}
-    controller, network = running({"names": {"switches": switches, "hosts": {"10.0.0.3": "viewer"}}})
+    controller, network = running(BRISK | {"names": {"switches": switches, "hosts": {"10.0.0.3": "viewer"}}})
     network.join(2, "239.8.8.8")
     page.get(controller.url)
     wait_for(lambda: texts(page, "#sourceless li") == ["239.8.8.8, wanted at north:eth1"], "the group")
@@ -115,7 +118,8 @@ def test_a_cable_is_inspected_and_drained_after_a_preview(running, page, tmp_pat
 
 def test_all_of_it_can_be_used_by_keyboard(running, page, tmp_path):
     places = {1: [0, 0], 2: [10, 8], 3: [20, 0], 4: [10, -8]}
-    controller, network = running({"names": {"switches": {n: {"position": at} for n, at in places.items()}}})
+    switches = {dpid: {"position": position} for dpid, position in places.items()}
+    controller, network = running(BRISK | {"names": {"switches": switches}})
     network.send(1, OTHER)
     page.get(controller.url)
     wait_to_read(page, "#streams", OTHER)
@@ -195,6 +199,19 @@ def test_the_dialog_keeps_its_warning_and_says_why_a_cable_stays_drained(running
     use(page, "drain")
     assert "switch 2 is drained" in wait_to_read(page, "#findings", "drained in the configuration file")
     assert not page.find_element("id", "confirm").is_displayed()
+
+
+def test_where_reading_needs_the_token_it_is_asked_for_in_plain_words(running, page):
+    controller, _ = running()
+    # By any name but loopback's own, the controller wants the token.
+    page.get(controller.url.replace("127.0.0.1", ALIAS))
+    wait_to_read(page, "#alarm", "Type the token")
+    tab_to(page, "token")
+    press(page, "wrong", Keys.ENTER)
+    wait_to_read(page, "#alarm", "That token is wrong")
+    press(page, controller.token(), Keys.ENTER)
+    wait_to_read(page, "#subject", GROUP)
+    assert (text(page, "#alarm"), focused(page)) == ("", "filter")
 
 
 def test_it_shows_the_age_of_its_data_within_5_s_of_a_hang(running, page, tmp_path):

@@ -10,10 +10,12 @@ from controller.config.tls import certificate_advice
 
 FULL = "database space exceeded"
 _CONNECTION = re.compile(
-    r"""\[Errno -?\d+\] ([^'"]+)|\[SSL\S* ?\w*\] ([^(]+)|(EOF occurred|closed connection)"""
+    r"""\[Errno -?\d+\] ([^'"]+)|\[SSL\S* ?\w*\] ([^(]+)|"""
+    r"(EOF occurred|closed connection|Connection reset|Broken pipe)"
 )
 _HUNG_UP = re.compile(
-    "eof occurred|closed connection|connection reset|broken pipe|wrong version|certificate required"
+    "eof occurred|closed connection|connection reset|broken pipe|wrong version|certificate required|"
+    "alert bad certificate"
 )
 _GATEWAY_SHUT_OUT = re.compile("connection closed|authentication handshake failed|bad certificate")
 

@@ -16,6 +16,7 @@ from controller.config.cluster import Cluster
 from controller.config.overrides import Overrides
 from controller.config.store import StoreError, StoreUnavailableError
 from controller.runtime import cluster as shared
+from controller.runtime.cluster.causes import cause
 from controller.runtime.cluster.election import FOLDER, Election, Member
 from controller.runtime.cluster.etcd import EtcdError
 from controller.runtime.cluster.roster import Roster
@@ -136,6 +137,18 @@ def test_damaged_settings_are_named_and_left_as_they_are(etcd, tmp_path):
     with pytest.raises(StoreError, match="/fasterdsp/state in etcd is damaged"):
         store.load()
     assert client.read("state/") == {"state/head": b"x", "state/parts/x/000": b"?!"}
+
+
+@pytest.mark.parametrize(
+    "detail",
+    [
+        "SSLError(1, '[SSL: SSLV3_ALERT_BAD_CERTIFICATE] sslv3 alert bad certificate (_ssl.c:2580)')",
+        "('Connection aborted.', ConnectionResetError(104, 'Connection reset by peer'))",
+        "('Connection aborted.', BrokenPipeError(32, 'Broken pipe'))",
+    ],
+)
+def test_a_refusal_reads_the_same_whichever_of_its_signs_comes_first(detail):
+    assert cause(OSError(detail), has_tls=True).startswith("it hangs up; ")
 
 
 def test_etcd_is_reached_over_tls_and_past_a_member_that_is_down(needs_etcd, tmp_path, keys):

@@ -123,6 +123,7 @@ def test_another_app_gets_only_its_own_and_cannot_hold_up_routing(tmp_path, netw
     assert "Traceback" not in controller.log()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("has_manager", [False, True], ids=["fasterdsp run", "run_apps"])
 def test_the_example_app_follows_links_members_and_trees_on_os_ken(tmp_path, true_cookies, has_manager):
     config = COSTS | {"igmp": {"immediate_leave": True}}
@@ -151,6 +152,7 @@ def test_the_example_app_follows_links_members_and_trees_on_os_ken(tmp_path, tru
     assert "Traceback" not in controller.log()
 
 
+@pytest.mark.slow
 def test_ryus_manager_keeps_its_options_its_log_and_its_way_of_stopping(tmp_path, network):
     (port,), file = free_ports(1), tmp_path / "ryu.log"
     options = WITNESS, f"--ofp-tcp-listen-port={port}", f"--log-file={file}"
@@ -238,6 +240,7 @@ def refusal(controller):
     return status, controller.log().splitlines()[-1]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("framework", ["os-ken", "ryu"])
 def test_a_bad_configuration_stops_a_manager_with_its_place(tmp_path, framework):
     status, line = refusal(ManagedController(tmp_path, framework, {"routing": {"level": "many"}}))
@@ -261,6 +264,7 @@ def test_an_app_that_cannot_be_loaded_is_named(tmp_path, app, cause):
     assert refusal(Controller(tmp_path, {}, app.format(broken))) == (2, expected)
 
 
+@pytest.mark.slow
 def test_an_api_port_that_ryus_web_server_needs_is_refused(tmp_path):
     (port,) = free_ports(1)
     options = "--framework=ryu", "ryu.app.ofctl_rest", "--", f"--wsapi-port={port}"

@@ -113,6 +113,10 @@ class Pipeline:
         if self.installer.is_leader and not self._recovery.held:
             self.warnings.tick(self.topology, now)
 
+    def on_stall(self, seconds: float, now: float) -> None:
+        """The clock has stood still for this long, while the switches went on counting."""
+        self._network.traffic.on_stall(seconds, now)
+
     def configure(self, config: Config, now: float) -> None:
         """Take new settings. Those in `config.FIXED` must be the same as before."""
         old, self.config, self._is_stale = self.config, config, True

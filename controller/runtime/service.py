@@ -51,9 +51,11 @@ class Clock:
     def __call__(self) -> float:
         return self._time + min(time.monotonic() - self._began, _LONGEST_TURN)
 
-    def begin_turn(self) -> None:
+    def begin_turn(self) -> float:
+        """Returns the seconds of the last turn that do not count."""
         began, self._began = self._began, time.monotonic()
         self._time += min(self._began - began, _LONGEST_TURN)
+        return max(self._began - began - _LONGEST_TURN, 0.0)
 
 
 class Service:
@@ -153,7 +155,8 @@ class Service:
                 self._turn()
 
     def _turn(self) -> None:
-        self.clock.begin_turn()
+        if lost := self.clock.begin_turn():
+            self.pipeline.on_stall(lost, self.clock())
         is_busy = self._posted or self._questions or self.pipeline.has_backlog()
         wait = 0 if is_busy else min(self._next_tick, self.pipeline.flush_due()) - self.clock()
         for key, events in framework.select(self._selector, wait):

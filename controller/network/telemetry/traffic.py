@@ -37,6 +37,7 @@ class Traffic:
         self._baselines: dict[Port | Feed, tuple[int, float]] = {}
         """The count, and its time, of each that has been read once and so has no rate yet."""
         self._interrupted: dict[int, float] = {}
+        self._stalled = -math.inf
 
     def weight(self, seconds: float) -> float:
         """How much a sample counts that covers this much time."""
@@ -60,6 +61,11 @@ class Traffic:
         """A switch is out of touch, and may come back with other counters."""
         self._interrupted[dpid] = now
 
+    def on_stall(self, seconds: float, now: float) -> None:
+        """No rate is taken across much time that the clock has missed, nor from an answer that has waited."""
+        if seconds > self.period / 2:
+            self._stalled = now + self.period / 2
+
     def forget(self, counted: Port | Feed) -> None:
         self._baselines.pop(counted, None)
         if isinstance(counted, Port):
@@ -71,7 +77,7 @@ class Traffic:
         last, baseline = rates.get(key), self._baselines.pop(key, (0, -math.inf))
         before, then = (last.octets, last.when) if last else baseline
         active = last.active if last and octets == before else when
-        if octets >= before and self._interrupted.get(dpid, -math.inf) < then < when:
+        if octets >= before and max(self._interrupted.get(dpid, -math.inf), self._stalled) < then < when:
             latest = 8 * (octets - before) / (when - then)
             smoothed = last.smoothed + self.weight(when - then) * (latest - last.smoothed) if last else latest
             rates[key] = Rate(latest, smoothed, octets, when, active)

@@ -1,8 +1,11 @@
 """The rates that come of the switches' counters, where one reading does not follow on from another."""
 
+import time
+
 import pytest
 
 from controller.rules.layout import Table
+from controller.runtime.service import Service
 from tests.fabric.cluster import ClusterWorld
 from tests.fabric.world import GROUP, STEP, World
 
@@ -57,6 +60,22 @@ def test_a_switch_that_comes_back_with_other_counts_leaves_the_rates_as_they_wer
     world.connect(1)
     rates = shown(world, 5)
     assert [min(rates), max(rates)] == pytest.approx([RATE, RATE], rel=0.05)
+
+
+def test_what_is_sent_while_the_controller_is_frozen_does_not_count_as_one_seconds_worth(monkeypatch):
+    world, real = flowing(), [0.0]
+    monkeypatch.setattr(time, "monotonic", lambda: real[0])
+    service = Service(world.pipeline, None, None)
+    service.clock._time = world.now
+    pipeline, world.pipeline, now = world.pipeline, None, world.now
+    for _ in range(round(30 / STEP)):
+        world.tick()
+    world.pipeline, world.now, real[0] = pipeline, now, 30
+    monkeypatch.setattr(service, "_answer", lambda: None)  # The world carries the messages.
+    service._turn()
+    world.now = service.clock()
+    rates = shown(world, 5)
+    assert [min(rates), max(rates)] == pytest.approx([RATE, RATE], rel=0.1)
 
 
 def test_a_new_stream_has_a_rate_after_one_reading():

@@ -63,6 +63,7 @@ def test_names_are_shown_and_accepted_and_ids_stay(running):
     assert json.loads(controller.state_file.read_text())["receivers"][0]["port"] == "3:1"
 
 
+@pytest.mark.slow
 def test_a_drain_says_whether_it_is_safe_and_the_history_says_why_the_tree_moved(running):
     controller, network = running(NAMES, fixed_ports=True)
     # A shell's background job would pass on that it ignores SIGINT.
@@ -197,6 +198,7 @@ def test_the_files_are_bounded_and_a_damaged_line_spoils_no_other(tmp_path, monk
     assert events == history.after(200 - len(events))
 
 
+@pytest.mark.slow
 def test_a_real_prometheus_scrapes_and_raises_the_shipped_alerts(running, tmp_path):
     if not shutil.which("prometheus"):
         (pytest.fail if os.environ.get("FASTERDSP_REQUIRE_MININET") else pytest.skip)(

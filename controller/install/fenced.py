@@ -9,13 +9,12 @@ A standby reads the rules beforehand. The leader's seal on a quiet switch shows 
 import itertools
 import logging
 import math
-from collections.abc import Iterable, Set
+from collections.abc import Iterable
 from dataclasses import dataclass
 
 from controller.install.audits import Audit
 from controller.install.channel import Answer, Channel
 from controller.install.installer import Installer
-from controller.install.mirror import Mirror
 from controller.install.switch import Switch
 from controller.model import switch_name
 from controller.model.events import Refused, Reply, RoleReply
@@ -91,10 +90,6 @@ class FencedInstaller(Installer):
         self._outdated.clear()
         for session in self._sessions.values():
             self._request(session, ControllerRole.MASTER, now)
-
-    def expect(self, switches: Set[int]) -> None:
-        """Those that have not connected count as out of touch."""
-        self.switches |= {dpid: Switch(Mirror(dpid)) for dpid in switches - self.switches.keys()}
 
     def answering(self, now: float) -> frozenset[int]:
         return frozenset(

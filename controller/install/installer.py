@@ -157,6 +157,10 @@ class Installer:
         self._newly_answered.clear()
         return self._answered.pop(kind, {})
 
+    def expect(self, switches: Set[int]) -> None:
+        """Those that have not connected count as out of touch."""
+        self.switches |= {dpid: Switch(Mirror(dpid)) for dpid in switches - self.switches.keys()}
+
     def connect(self, dpid: int, now: float) -> None:
         self.disconnect(dpid)
         self.switches.setdefault(dpid, Switch(Mirror(dpid))).channel = Channel(dpid)

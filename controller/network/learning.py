@@ -12,11 +12,9 @@ from controller.network.hosts import AddressBook, HostTable, Sources
 from controller.network.hosts.addresses import Location
 from controller.network.membership import Membership
 from controller.network.telemetry import Latency
-from controller.packets import arp, contents, ip
+from controller.packets import arp, contents, ethernet, ip
 from controller.packets.questions import Witness
 
-_VIRTUAL_ROUTERS = "00:00:5e:00:01:", "00:00:5e:00:02:"
-"""VRRP's addresses (RFC 5798, section 7.3). A router that has handed one over may still answer from it."""
 _MOST_ARP_PROBES = 4
 
 
@@ -126,12 +124,16 @@ class Learning:
     def _learn(self, packet: Packet, now: float) -> bool:
         """Returns whether the packet's sender is let in at its port."""
         port, host, tags = packet.port, packet.sender, packet.frame.tags
-        old = self._hosts.home(host, port.dpid)
+        old, is_virtual = self._hosts.home(host, port.dpid), contents.is_virtual_router(host.mac)
+        is_claim = ethernet.is_multicast(packet.frame.destination) and packet.kind is not Kind.MEMBERSHIP
+        if old and is_virtual and not is_claim and self._membership.islands.outlet(port) != old:
+            # A router that hands its address over still answers from it, even the new one's announcement.
+            return self._hosts.may_pass(host, port)
         if not self._hosts.learn(host, port, now):
             return False
         if old != self._hosts.home(host, port.dpid):
             self._membership.ask_host(port, host, tags, now)
-            if old and not host.mac.startswith(_VIRTUAL_ROUTERS):
+            if old and not is_virtual:
                 self._ask_at_old_port(old, host, packet, now)
         return True
 
@@ -147,6 +149,6 @@ class Learning:
 def _witness(packet: Packet, address: str | None) -> Witness | None:
     """The packet's sender, if it may be asked for this address."""
     frame, is_tentative = packet.frame, packet.datagram and packet.datagram.source == "::"
-    if address is None or is_tentative or frame.source.startswith(_VIRTUAL_ROUTERS):
+    if address is None or is_tentative or contents.is_virtual_router(frame.source):
         return None
     return Witness(frame.source, address, frame.tags)

@@ -6,6 +6,13 @@ from controller.packets import ethernet, gmp, igmp, ip, ipv4, ipv6, mld
 from controller.packets.ethernet import Frame, Tags
 
 _ROUTER_SOLICITATION, _NEIGHBOUR_SOLICITATION = b"\x85", b"\x87"
+_VIRTUAL_ROUTERS = "00:00:5e:00:01:", "00:00:5e:00:02:", "00:00:0c:07:ac:", "00:00:0c:9f:f", "00:05:73:a0:0"
+"""VRRP's addresses (RFC 5798, section 7.3), and HSRP's."""
+
+
+def is_virtual_router(mac: str) -> bool:
+    """Whether an address is meant to pass from one router to another."""
+    return mac.startswith(_VIRTUAL_ROUTERS)
 
 
 def is_membership(frame: Frame) -> bool:

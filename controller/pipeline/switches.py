@@ -1,7 +1,7 @@
 """The way of a switch through the stages: from its connection and ports, to their roles, to its own rules."""
 
 import logging
-from collections.abc import Iterable, Set
+from collections.abc import Iterable, Iterator, Set
 from functools import cache
 
 from controller.install import Installer
@@ -9,11 +9,18 @@ from controller.install.audits import Audit
 from controller.install.recovery import Recovery
 from controller.model import Port, Role, switch_name
 from controller.model.events import Connected, Disconnected, PortChanged, PortInfo
-from controller.model.flows import Rule, flows_among
+from controller.model.flows import Flow, Rule, flows_among
 from controller.network import Network
 from controller.rules.bridge import admit_flow
 from controller.rules.layout import Table
-from controller.rules.notes import bond_note, crossing_note, read_bonds, read_crossings
+from controller.rules.notes import (
+    bond_note,
+    cable_note,
+    crossing_note,
+    read_bonds,
+    read_cables,
+    read_crossings,
+)
 from controller.rules.punts import limit_rules
 from controller.rules.switch import fixed_rules, port_rules, read_roles
 from controller.rules.trees import entry_key
@@ -88,8 +95,7 @@ class Switches:
             elif is_new:
                 self._installer.remove_unwanted(dpid)
             self._network.add_switch(dpid, announced if ports is None else ports, read_roles(flows), now)
-            for number, name, is_outlet in read_bonds(flows) if is_new else ():
-                self._discovery.bonds.presume(Port(dpid, number), name, is_outlet)
+            self._presume_notes(dpid, flows if is_new else [])
             self.renew([dpid])
         elif ports is not None:
             self._discovery.audit_ports(dpid, ports, now)
@@ -123,14 +129,12 @@ class Switches:
         """Work out the rules of ports. Returns the switches that were touched."""
         held, switches = self._recovery.held, self._installer.switches
         touched, self.touched = self.touched - held, set()
+        recabled, self._discovery.recabled = self._discovery.recabled, set()
         refusing = {dpid for dpid, refusers in self._installer.take_answered(_PORTS).items() if refusers}
         unmetered = {dpid for dpid in refusing & switches.keys() if switches[dpid].refused_meters}
-        for dpid in sorted(touched | (self._punts.take_changed(now) | unmetered) - held):
+        for dpid in sorted(touched | (self._punts.take_changed(now) | unmetered | recabled) - held):
             roles = self._ports.roles(dpid)
-            rules: list[Rule] = [*port_rules(roles), *(crossing_note(n) for at, n in crossings if at == dpid)]
-            bonds = self._discovery.bonds
-            members = (port for number in roles if (port := Port(dpid, number)) in bonds)
-            rules += [bond_note(port.number, bonds.of(port), port in bonds.outlets) for port in members]
+            rules: list[Rule] = [*port_rules(roles), *self._notes(dpid, crossings)]
             if switch := switches.get(dpid):
                 ports, ids = (Port(dpid, number) for number in roles), switch.meter_ids(counting_packets=True)
                 rules += limit_rules(
@@ -141,6 +145,9 @@ class Switches:
 
     def forget_the_lost(self, now: float) -> bool:
         """Returns whether there were any."""
+        dead = {port.dpid for port in self._discovery.failed} - self._last_sign.keys()
+        self._installer.expect(dead)
+        self._last_sign |= dict.fromkeys(dead, now)
         alive = [dpid for dpid, switch in self._installer.switches.items() if switch.channel]
         seen = set(alive)
         for dpid in alive:
@@ -155,9 +162,24 @@ class Switches:
             self._forget(dpid, now)
         return bool(lost)
 
+    def _notes(self, dpid: int, crossings: Set[Port]) -> Iterator[Flow]:
+        bonds = self._discovery.bonds
+        for port in (Port(dpid, number) for number in self._ports.by_switch.get(dpid, ())):
+            if port in crossings:
+                yield crossing_note(port.number)
+            if port in bonds:
+                yield bond_note(port.number, bonds.of(port), port in bonds.outlets)
+            if far_end := self._discovery.far_end(port):
+                yield cable_note(port.number, far_end)
+
+    def _presume_notes(self, dpid: int, flows: list[Flow]) -> None:
+        for number, name, is_outlet in read_bonds(flows):
+            self._discovery.bonds.presume(Port(dpid, number), name, is_outlet)
+        for link in read_cables(dpid, flows):
+            self._discovery.presume_cable(link)
+
     def _forget(self, dpid: int, now: float) -> None:
-        if dpid in self._ports.by_switch:
-            self._discovery.remove_switch(dpid, now)
+        self._discovery.remove_switch(dpid, now)
         self._installer.forget(dpid)
         self._network.naming.take_ports(dpid, ())
         self._installer.want((_FIXED, dpid), ())

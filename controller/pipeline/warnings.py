@@ -3,11 +3,12 @@
 import logging
 from collections.abc import Iterator
 
-from controller.model import switch_name
+from controller.model import Link, switch_name
 from controller.network import Network
 from controller.pipeline.multicast import Multicast
 from controller.routing import Topology
 from controller.routing.costs import LinkCosts
+from controller.routing.patch_runs import MOST_PATCH_LINKS, PatchRuns
 
 log = logging.getLogger(__name__)
 
@@ -21,6 +22,8 @@ class Warnings:
 
     def __init__(self, network: Network, costs: LinkCosts, multicast: Multicast) -> None:
         self._discovery, self._costs, self._multicast = network.discovery, costs, multicast
+        self._ports, self._patch_runs = network.ports, PatchRuns()
+        self._patches: tuple[Topology | None, set[Link]] = None, set()
         self._next = 0.0
         self._topology: Topology | None = None
         self._joined: set[int] = set()
@@ -35,6 +38,7 @@ class Warnings:
         found = dict(
             [*self._on_drained(topology), *self._full(), *self._alone(topology), *self._without_lacp(now)]
         )
+        found |= self._over_patch_ports(topology)
         self._due = {text: self._due.get(text, now + patience) for text, patience in found.items()}
         old, self.current = set(self.current), [text for text, due in self._due.items() if due <= now]
         for text in self.current:
@@ -72,3 +76,10 @@ class Warnings:
             where = f"port{'s' * (len(ports) > 1)} {', '.join(map(str, ports))}"
             text = f"a bond with system id {system} asks for LACP at {where}, and no switch of ours answers"
             yield f"{text}, so it may use one member or none; turn LACP on there", 0.0
+
+    def _over_patch_ports(self, topology: Topology) -> Iterator[tuple[str, float]]:
+        if topology is not self._patches[0]:
+            self._patches = topology, {k for k in topology.prices if not any(map(self._ports.speed, k))}
+        for link in sorted(self._patch_runs.last_links(self._multicast.routing.routes, self._patches[1])):
+            text = f"streams reach link {link} over {MOST_PATCH_LINKS} links in a row that report no speed"
+            yield f"{text}; if those are patch ports, Open vSwitch drops the streams there", 0.0

@@ -3,15 +3,16 @@
 import hashlib
 from collections.abc import Iterable, Iterator, Set
 
-from controller.model import Interface, Port
+from controller.model import Interface, Link, Port
 from controller.model.flows import Flow, Rule, flows_at, match
-from controller.packets import ethernet
+from controller.packets import ethernet, ip
 from controller.packets.ethernet import Tags
 from controller.rules.layout import TAGGED, Priority, Table, vid
 
 _ROUTER, _CROSSING, _TAGS, _SEAL, _BOND, _CABLE = 3, 4, 5, 6, 7, 8
 """The low byte of the metadata. No packet in the table has any of these."""
 _FAMILIES = {False: (ethernet.IPV4, "ipv4_src"), True: (ethernet.IPV6, "ipv6_src")}
+_CABLE_PREFIX = bytes.fromhex("fd5d0000")
 _TAG_BITS = 14
 MOST_NOTED_TAGS = 4
 SEAL = Flow(Table.PUNT, Priority.NORMAL, match(metadata=_SEAL))
@@ -74,6 +75,23 @@ def read_bonds(rules: Iterable[Rule]) -> Iterator[tuple[int, int, bool]]:
     for number, metadata in _port_notes(rules):
         if metadata & 0xFF == _BOND:
             yield number, metadata >> 9, bool(metadata >> 8 & 1)
+
+
+def cable_note(number: int, far_end: Port) -> Flow:
+    """A cable that is down cannot be probed, but is to be shown as down."""
+    packed = ip.unpack(_CABLE_PREFIX + far_end.dpid.to_bytes(8) + far_end.number.to_bytes(4))
+    fields = match(metadata=_CABLE, in_port=number, eth_type=ethernet.IPV6, ipv6_dst=packed)
+    return Flow(Table.PUNT, Priority.NORMAL, fields)
+
+
+def read_cables(dpid: int, rules: Iterable[Rule]) -> Iterator[Link]:
+    for _, fields in flows_at(
+        rules, Table.PUNT, Priority.NORMAL, "metadata", "in_port", "eth_type", "ipv6_dst"
+    ):
+        packed = ip.pack(fields["ipv6_dst"])
+        yield Link(
+            Port(dpid, fields["in_port"]), Port(int.from_bytes(packed[4:12]), int.from_bytes(packed[12:]))
+        )
 
 
 def _port_notes(rules: Iterable[Rule]) -> Iterator[tuple[int, int]]:

@@ -30,6 +30,11 @@ def outcome(world):
                 counts["spanning"] += rule.goto == Table.FORWARD and len(rule.match) == 1
             elif rule.table == Table.ADMIT and rule.priority == Priority.LOW - 1:
                 counts["off the spanning tree"] += 1
+            elif rule.table == Table.PUNT and not world.network.works(
+                (dpid, dict(rule.match).get("in_port"))
+            ):
+                # Only the rules tell a new controller where a cable that is down leads.
+                exact |= {} if "ipv6_dst" in dict(rule.match) else {(dpid, key): rule}
             elif not is_a_choice(rule):
                 exact[dpid, key] = rule
     trees = {}

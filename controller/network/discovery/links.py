@@ -11,6 +11,7 @@ from controller.model.events import PortInfo
 from controller.model.messages import PacketOut
 from controller.network.discovery.bonds import Bonds
 from controller.network.discovery.damping import Damping
+from controller.network.discovery.noted_cables import NotedCables
 from controller.network.discovery.ports import Ports
 from controller.network.discovery.segments import Segments, Trouble
 from controller.network.telemetry import Latency
@@ -59,6 +60,9 @@ class Discovery:
         self.entering: dict[Port, Link] = {}
         self.failed: dict[Port, tuple[Link, str]] = {}
         """By its tail, each link that was lost and why, until one of its ports leads elsewhere."""
+        self._noted = NotedCables()
+        self.recabled: set[int] = set()
+        """The switches on which `far_end` may have changed. It is for the reader to clear."""
         self.absent: set[int] = set()
         self.damping = Damping(settings.flap_half_life)
 
@@ -72,6 +76,8 @@ class Discovery:
                 self.update_port(dpid, state.info, now, removed=True)
                 roles = {**roles, number: Role.DOWN}
         self.set_absent(dpid, False)
+        for port in [port for port, link in self._noted.leaving.items() if link.head.dpid == dpid]:
+            self._noted.on_sign_of_life(port)
         is_blank = all(role is Role.DOWN for role in roles.values())
         for number, info in described.items():
             port = Port(dpid, number)
@@ -96,10 +102,24 @@ class Discovery:
                 log.info("port %s had changed, and its switch had not said so", Port(dpid, number))
                 self.update_port(dpid, latest, now, removed=info is None)
 
+    def presume_cable(self, link: Link) -> None:
+        """An earlier controller has noted where a port leads. If no probe gets there, it has failed."""
+        if link.tail.number in self.ports.by_switch[link.tail.dpid] and not self.far_end(link.tail):
+            self._noted.add(link)
+
+    def far_end(self, port: Port) -> Port | None:
+        """Of a port's cable, whether that works or not."""
+        if entering := self.entering.get(port):
+            return entering.tail
+        link = self.failed[port][0] if port in self.failed else self._noted.leaving.get(port)
+        return (link := self.leaving.get(port, link)) and link.head
+
     def remove_switch(self, dpid: int, now: float) -> None:
-        for state in list(self.ports.by_switch[dpid].values()):
+        for state in list(self.ports.by_switch.get(dpid, {}).values()):
             self.update_port(dpid, state.info, now, removed=True)
-        del self.ports.by_switch[dpid]
+        for port in [port for port in self.failed if port.dpid == dpid]:
+            self._forget_failure(port)
+        self.ports.by_switch.pop(dpid, None)
         self.absent.discard(dpid)
 
     def set_absent(self, dpid: int, absent: bool) -> None:
@@ -193,6 +213,7 @@ class Discovery:
             return
         elif probe.port == port:
             self._hear_echo(port, now)
+            self._noted.on_sign_of_life(port)
             for echoed in self.links_at(port):
                 if {echoed.tail.dpid, echoed.head.dpid} & self.absent:
                     self._misses[echoed] = 0
@@ -271,6 +292,7 @@ class Discovery:
             self._verdict_at = math.inf
             for link in [link for link, misses in self._misses.items() if misses >= self._settings.misses]:
                 self._withdraw(link, f"{self._settings.misses} probes missed", now)
+            self._fail_noted_cables()
             for port in sorted(port for port in self._unconfirmed if not self.links_at(port)):
                 self._unconfirmed.remove(port)
                 self._start_probing(port, now)
@@ -308,6 +330,9 @@ class Discovery:
             ends = {link.tail.dpid, link.head.dpid}
             if not ends <= self.absent and lagging.isdisjoint(ends):
                 self._misses[link] += 1
+        self._noted.start_round(
+            lambda link: self.is_live(link.tail) and lagging.isdisjoint(end.dpid for end in link)
+        )
         self.segments.start_round(lambda port: self.is_live(port) and port.dpid not in lagging, now)
         for dpid in self.ports.by_switch.keys() - self.absent:
             for port in self.ports.having(dpid, Role.PROBING, Role.TRUNK, *_HOST_ROLES):
@@ -318,6 +343,20 @@ class Discovery:
                     self.probe(port, now, lldp.ECHO)
                 else:
                     self.probe(port, now)
+                    if port in self._noted.leaving and not self.is_live(self._noted.leaving[port].head):
+                        self.probe(port, now, lldp.ECHO)
+
+    def _fail_noted_cables(self) -> None:
+        def is_down(port: Port) -> bool:
+            return self.ports.role(port) is Role.DOWN
+
+        for link, reason in self._noted.pop_failed(is_down, self._settings.misses):
+            # The far switch tells of the other direction, if it is there to.
+            for failed in (link,) if self.is_live(link.head) else (link, link.reverse()):
+                if failed.tail not in self.failed:
+                    log.warning("link %s is down: %s", failed, reason)
+                    self._noted.forget(failed.tail)
+                    self.failed[failed.tail], self._changed = (failed, reason), True
 
     def _start_probing(self, port: Port, now: float) -> None:
         self.ports.assign(port, Role.PROBING, now)
@@ -361,9 +400,12 @@ class Discovery:
         log.info("link %s is up", link)
         self._misses[link] = 0
         for port in link:
-            if port in self.failed and set(self.failed[port][0]) != set(link):
+            if self.far_end(port) not in (None, *link):
                 self._forget_failure(port)
+            if not self.far_end(port):
+                self.recabled.add(port.dpid)
         self.failed.pop(link.tail, None)
+        self._noted.forget(link.tail)
         self.segments.note_cable(link)
         self.leaving[link.tail] = self.entering[link.head] = link
         self._changed = True
@@ -377,8 +419,10 @@ class Discovery:
             self.probe(link.head, now)
 
     def _forget_failure(self, port: Port) -> None:
-        for end in self.failed[port][0] if port in self.failed else ():
+        for end in self.failed[port][0] if port in self.failed else self._noted.leaving.get(port, ()):
             self.failed.pop(end, None)
+            self._noted.forget(end)
+            self.recabled.add(end.dpid)
 
     def _withdraw(self, link: Link, reason: str, now: float) -> None:
         log.warning("link %s is down: %s", link, reason)

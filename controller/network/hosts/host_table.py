@@ -11,6 +11,7 @@ from controller.model.timers import Timers
 from controller.network.discovery import Islands
 from controller.network.hosts.locations import LocationTable
 from controller.network.policy import Access, Reason, Refusals
+from controller.packets.contents import is_virtual_router
 
 _QUICK_MOVE = 0.25
 _QUICK_MOVES = 3
@@ -68,9 +69,12 @@ class HostTable:
         """Where a host really is, rather than where other islands hear it."""
         return min(self.homes(host), key=lambda port: port in self._islands.crossings, default=None)
 
+    def may_pass(self, host: Host, port: Port) -> bool:
+        return self._access.carries(port, host.vlan)
+
     def learn(self, host: Host, port: Port, now: float) -> bool:
         """Returns whether the host is let in at the port."""
-        if not self._access.carries(port, host.vlan):
+        if not self.may_pass(host, port):
             self._refusals.note(
                 port, host, Reason.VLAN, f"it is not one of the ports of VLAN {host.vlan}", now
             )
@@ -99,7 +103,7 @@ class HostTable:
         elif place not in self.locations:
             count, last = self._moves.get(host, (0, now))
             count = count + 1 if now - last <= _QUICK_MOVE else 1
-            if home and count >= _QUICK_MOVES:
+            if home and count >= _QUICK_MOVES and not is_virtual_router(host.mac):
                 self._second_ports.set(place, now + _SECOND_PORT_TIME)
                 self._ports[host].append(port)
                 del self._moves[host]

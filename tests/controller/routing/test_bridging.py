@@ -131,3 +131,20 @@ def test_what_comes_in_at_a_new_port_of_a_segment_is_not_sent_on():
     world.emit(host.number, frame := unicast(world, host.number, frames.BROADCAST))
     world.settle(at_least=2)
     assert hearers(world, frame) == [1, 2, 3, 4]
+
+
+@pytest.mark.parametrize("mac", ["00005e000107", "00005e000207", "00000c07ac07"])
+def test_a_virtual_router_moves_by_its_announcements_and_not_by_the_old_masters_last_words(mac):
+    world, mac = World(), bytes.fromhex(mac)
+    world.announce(1)
+    for master, old in (2, 4), (4, 2), (2, 4), (4, 2):
+        world.emit(master, frames.arp(mac, "10.0.0.250", "10.0.0.250"))
+        world.run(0.1)
+        world.emit(old, last := frames.arp(mac, "10.0.0.250", "10.0.0.1", to=world.hosts[1].mac))
+        world.emit(old, frames.report(mac, "10.0.0.250", [(frames.TO_IN, GROUP, ())]))
+        world.run(0.1)
+        assert last in world.hosts[1].heard
+        world.emit(1, frame := unicast(world, 1, mac, world.random.randbytes(8)))
+        world.drain()
+        assert hearers(world, frame) == [master]
+        world.hosts[1].heard.clear()

@@ -34,17 +34,17 @@ class Delivery:
 
     def __init__(self, pipeline: Pipeline) -> None:
         self._routing, self._install, self._topology = pipeline.routing, pipeline.install, pipeline.topology
-        self._bypassed = pipeline.multicast.bypassed(pipeline.topology)
+        self._bypassed = pipeline.multicast.bypassed
 
     def reach(self, feed: Feed) -> Reach:
         label, tree = self._install.confirmed(feed)
-        return Reach(label, *self._topology.reached(tree, self._bypassed))
+        return Reach(label, *self._topology.reached(tree, self._bypassed(self._topology)))
 
     def receivers(self, feed: Feed) -> Receivers:
         """Of a feed that has a route."""
         route = self._routing.routes[feed]
         planned = route.tree.receivers()
-        served = self.reach(feed).tree.receivers() & (planned | route.missed)
+        served = self._served(feed)
         refused = {port: why for port, why in self._routing.shortages(feed).items() if port not in served}
         refused |= self.refusals(feed, planned - served)
         installing, unreachable = (ports - served - refused.keys() for ports in (planned, route.missed))
@@ -54,7 +54,9 @@ class Delivery:
         """Over all feeds. One that waits to be routed counts as it did before."""
         routes, doubtful = self._routing.routes, self._install.doubtful()
         known = sum(len(routes[feed].missed) for feed in self._routing.degraded - doubtful)
-        return known + sum(self.receivers(feed).count_missed() for feed in doubtful if feed in routes)
+        feeds = [feed for feed in doubtful if feed in routes]
+        planned = sum(len(hop.hosts) for feed in feeds for hop in routes[feed].tree.hops.values())
+        return known + planned + sum(len(routes[feed].missed) - len(self._served(feed)) for feed in feeds)
 
     def refusals(self, feed: Feed, ports: Set[Port]) -> dict[Port, str]:
         """For those of the ports whose planned way leads through a switch that refuses a rule, why."""
@@ -75,3 +77,11 @@ class Delivery:
         return self._install.has_refused_rules() or any(
             routes[feed].pinned and self._install.refusers(feed) for feed in self._routing.degraded
         )
+
+    def _served(self, feed: Feed) -> Set[Port]:
+        route, tree = self._routing.routes[feed], self._install.confirmed(feed).tree
+        # A failure on a planned tree puts its feed in the queue, so most trees need no walk.
+        if not tree.hops or (tree is route.tree and not self._routing.is_waiting(feed)):
+            return tree.receivers()
+        reached = self._topology.reached(tree, self._bypassed(self._topology))[0].receivers()
+        return reached & (route.tree.receivers() | route.missed)

@@ -80,6 +80,9 @@ class Mirror:
     def in_sync(self, key: Key) -> bool:
         return key not in self._goals and (key in self.accounts or key not in self.held)
 
+    def is_as_wanted(self) -> bool:
+        return not self._goals
+
     def is_free(self, key: Key) -> bool:
         return key not in self._goals and key not in self.held
 

@@ -72,9 +72,12 @@ class InstallView:
 
     def confirmed(self, feed: Feed) -> Version:
         """The version that a feed is known to be on, less what its switches are not known to hold."""
-        label, (source, hops) = self._rollout.confirmed(feed)
-        kept = {dpid: hop for dpid, hop in hops.items() if not self._lacks_way_in(dpid, hop.in_port)}
-        return Version(label, Tree(source, kept))
+        label, (source, hops) = version = self._rollout.confirmed(feed)
+        switches = self._switches
+        behind = [dpid for dpid in hops if dpid in switches and not switches[dpid].mirror.is_as_wanted()]
+        if not (closed := {dpid for dpid in behind if self._lacks_way_in(dpid, hops[dpid].in_port)}):
+            return version
+        return Version(label, Tree(source, {dpid: hop for dpid, hop in hops.items() if dpid not in closed}))
 
     def doubtful(self) -> set[Feed]:
         """The feeds whose confirmed trees may differ from their planned ones."""

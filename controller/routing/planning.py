@@ -136,7 +136,9 @@ class Planning:
         plan = self._admission.place(
             feed, graph, demand, lambda on, posed: plan_tree(topology, on, method, posed), now
         )
-        self._note(topology, graph, feed, plan, set(demand.receivers) - {demand.source}, limit)
+        missed = frozenset(demand.receivers).difference([demand.source], plan.tree.receivers())
+        route = Route(plan.tree, tuple(topology.working_links(plan.tree)), missed, plan.pinned)
+        self._note(topology, graph, feed, route, plan.lower_bound, limit)
         if plan.tree != demand.installed:
             self._found.discard(feed)
         elif not old:
@@ -153,10 +155,15 @@ class Planning:
         """A feed's tree has been repaired, and is to be planned again later."""
         if not (old := self.routes.get(feed)):
             return
-        plan = Plan(topology.reached(tree, bypassed)[0], old.pinned)
+        tree, links = topology.reached(tree, bypassed)
+        missed = old.missed
+        for dpid, hop in old.tree.hops.items():
+            if hop.hosts and hop is not (new := tree.hops.get(dpid)):
+                missed |= {Port(dpid, number) for number in hop.hosts.difference(new.hosts if new else ())}
+        route = Route(tree, tuple(topology.working_links(tree) if bypassed else links), missed, old.pinned)
         graph = self._costs.graph(topology, feed, old.links)
         limit = self._costs.delays.limit(topology, feed, graph)
-        self._note(topology, graph, feed, plan, old.tree.receivers() | old.missed, limit)
+        self._note(topology, graph, feed, route, 0.0, limit)
         self.reviews.outdate(feed)
 
     def moves_due(self) -> int:
@@ -255,14 +262,12 @@ class Planning:
         topology: Topology,
         graph: WeightedGraph,
         feed: Feed,
-        plan: Plan,
-        wanted: set[Port],
+        route: Route,
+        lower_bound: float,
         limit: Limit | None,
     ) -> None:
-        missed = frozenset(wanted - plan.tree.receivers())
-        route = Route(plan.tree, tuple(topology.working_links(plan.tree)), missed, plan.pinned)
-        self.routes[feed] = self._priced(topology, graph, route, plan.lower_bound, limit)
-        (self.degraded.add if missed or plan.pinned else self.degraded.discard)(feed)
+        self.routes[feed] = self._priced(topology, graph, route, lower_bound, limit)
+        (self.degraded.add if route.missed or route.pinned else self.degraded.discard)(feed)
 
     def _priced(
         self, topology: Topology, graph: WeightedGraph, route: Route, lower_bound: float, limit: Limit | None

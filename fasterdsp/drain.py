@@ -55,7 +55,7 @@ def drain(
 @click.option("--port", "from_port", help="A's port, if the drain named one.")
 @client_options
 def undrain(words: tuple[str, ...], from_port: str | None, as_json: bool, **connection: Any) -> None:
-    """Put a drained cable or switch back in service; exit 1 if another drain still holds it."""
+    """Put a drained cable or switch back in service, and say so if another drain still holds it."""
     client, (path, fields) = Client(**connection), _target(words)
     found = client.get(f"preview/{path}", undo="true", from_port=from_port, **fields)
     reasons = [obstacle["explanation"] for obstacle in found["obstacles"]]
@@ -64,7 +64,7 @@ def undrain(words: tuple[str, ...], from_port: str | None, as_json: bool, **conn
     state = f"stays drained: {'; '.join(reasons)}" if reasons else "is back in service"
     answer = {"undrained": fields} | ({"obstacles": found["obstacles"]} if reasons else {})
     click.echo(json.dumps(answer) if as_json else printable(f"{' '.join(words)} {state}."))
-    sys.exit(FAILED if reasons else 0)
+    sys.exit(FAILED if reasons and not found["removes"] else 0)
 
 
 def _lines(found: Row, subject: str, dry_run: bool) -> list[str]:

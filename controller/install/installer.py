@@ -9,7 +9,7 @@ from controller.install.audits import OPTIONAL, Audit, Auditor
 from controller.install.channel import Answer, Channel
 from controller.install.mirror import Account, Mirror, Owner
 from controller.install.switch import Switch
-from controller.model import switch_name
+from controller.model import Prose, switch_name
 from controller.model.events import (
     BarrierReply,
     FlowRemoved,
@@ -301,10 +301,10 @@ class Installer:
         kind, which = account.owner if account else ("no", "owner")
         noun = _NOUNS[type(what.rule)]
         unmetered = isinstance(what, Put) and isinstance(what.rule, Meter) and "EXISTS" not in reply.reason
-        message = "switch %s refused a %s for %s %s: %s; " + (
+        message = "switch %s refused a %s for %s: %s; " + (
             "doing without" if unmetered else "it will be tried again"
         )
-        self._throttle.warn((name, noun), now, message, name, noun, kind, which, reply.reason)
+        self._throttle.warn((name, noun), now, message, name, noun, Prose(f"{kind} {which}"), reply.reason)
         if unmetered and isinstance(what.rule, Meter):
             switch.refused_meters.add(what.rule.id)
         if account:

@@ -4,7 +4,7 @@ import logging
 from collections.abc import Iterable
 
 from controller.config import Config
-from controller.model import Port, Role
+from controller.model import Port, Prose, Role
 from controller.network.discovery import Discovery
 
 log = logging.getLogger(__name__)
@@ -62,7 +62,7 @@ class Recovery:
             return []
         if missing:
             log.warning(
-                "no switch has returned behind %s; going on without", ", ".join(map(str, missing[:10]))
+                "no switch has returned behind %s; going on without", Prose(", ".join(map(str, missing[:10])))
             )
         log.info("taking over the rules found in %d switches", len(self.held))
         return sorted(self.held)

@@ -14,7 +14,7 @@ class Port(NamedTuple):
     number: int
 
     def __str__(self) -> str:
-        return f"{switch_name(self.dpid)}:{'local' if self.number == LOCAL else self.number}"
+        return f"{_dpid_text(self.dpid)}:{'local' if self.number == LOCAL else self.number}"
 
 
 class Role(StrEnum):
@@ -129,8 +129,20 @@ class Bypass(NamedTuple):
     tag: int
 
 
+class SwitchName(str):
+    """A datapath id as text. As an argument of a log line, it gives way to the switch's name."""
+
+
+class Prose(str):
+    """Our own words about switches, ports and hosts, with nothing quoted. The log puts their names in."""
+
+
 def switch_name(dpid: int) -> str:
     """A datapath id for a log line, in a form that the configuration accepts."""
+    return SwitchName(_dpid_text(dpid))
+
+
+def _dpid_text(dpid: int) -> str:
     return str(dpid) if dpid < 0x10000 else f"{dpid:016x}"
 
 

@@ -7,7 +7,7 @@ from typing import Any
 
 from controller.config.directory import Directory
 from controller.config.names import Names, check_name
-from controller.model import LOCAL, Port
+from controller.model import LOCAL, Feed, Host, Interface, Link, Port, Prose, Stream, SwitchName
 from controller.model.events import PortInfo
 
 _DPID = "[0-9a-f]{16}|[0-9]{1,5}"
@@ -18,6 +18,7 @@ _MENTION = re.compile(
     r")(?![\w/]|[.:]\w)"
 )
 """As `switch_name` and `Port` write them. What is in quotes came from a user, and stays as it is."""
+_NAMED = Port, Link, Stream, Feed, Host, Interface, Prose
 _PORTS = {
     "switch": ("port", "in_port", "out_port"),
     "from": ("from_port",),
@@ -39,6 +40,21 @@ class Naming(Directory):
 
     def in_text(self, text: str) -> str:
         return _MENTION.sub(self._replace, text)
+
+    def in_arguments(self, arguments: Iterable[object]) -> tuple[tuple[object, ...], set[int | Port]]:
+        """A log line's arguments with their names, and the switches and ports that they are about.
+
+        Only an argument's type says that it is about the network. Other text may hold anything.
+        """
+        named, subjects = list(arguments), set[int | Port]()
+        for index, argument in enumerate(named):
+            if isinstance(argument, SwitchName):
+                subjects.add(dpid := _number(argument))
+                named[index] = self.switch(dpid) or argument
+            elif isinstance(argument, _NAMED):
+                subjects.update(self.switches_in(text := str(argument)), self.ports_in(text))
+                named[index] = self.in_text(text)
+        return tuple(named), subjects
 
     def _replace(self, found: re.Match[str]) -> str:
         if found["host"]:

@@ -4,7 +4,7 @@ import logging
 from collections.abc import Iterable
 
 from controller.install import Installer
-from controller.model import Host, Port, Role
+from controller.model import Host, Port, Prose, Role
 from controller.model.flows import Flow, Key, flows_among
 from controller.model.messages import PacketOut
 from controller.network import Network
@@ -85,7 +85,7 @@ class Bridging:
         unadmitted = sorted(self._unadmitted) if answered else []
         for host in moved:
             port = self._hosts.port(host)
-            log.debug("host %s is %s", host, f"at {port}" if port else "gone")
+            log.debug("host %s is %s", host, Prose(f"at {port}" if port else "gone"))
         for host in self._unicast.take_turn(
             [*moved, *unadmitted, *self._pop_unflooded(), *self._installer.take_answered(HOST_KIND)],
             topology_changed,

@@ -3,12 +3,12 @@
 import logging
 from collections.abc import Iterator
 
-from controller.model import Link, switch_name
+from controller.model import Link, Prose, switch_name
 from controller.network import Network
 from controller.pipeline.multicast import Multicast
 from controller.routing import Topology
 from controller.routing.costs import LinkCosts
-from controller.routing.patch_runs import MOST_PATCH_LINKS, PatchRuns
+from controller.routing.patch_runs import PatchRuns
 
 log = logging.getLogger(__name__)
 
@@ -43,9 +43,9 @@ class Warnings:
         old, self.current = set(self.current), [text for text, due in self._due.items() if due <= now]
         for text in self.current:
             if text not in old:
-                log.warning("%s", text)
+                log.warning("%s", Prose(text))
         for text in sorted(old.difference(self.current)):
-            log.info("no longer so: %s", text)
+            log.info("no longer so: %s", Prose(text))
 
     def _on_drained(self, topology: Topology) -> Iterator[tuple[str, float]]:
         """A drained switch's own sources and receivers count, since they would go down with it."""
@@ -80,6 +80,7 @@ class Warnings:
     def _over_patch_ports(self, topology: Topology) -> Iterator[tuple[str, float]]:
         if topology is not self._patches[0]:
             self._patches = topology, {k for k in topology.prices if not any(map(self._ports.speed, k))}
-        for link in sorted(self._patch_runs.last_links(self._multicast.routing.routes, self._patches[1])):
-            text = f"streams reach link {link} over {MOST_PATCH_LINKS} links in a row that report no speed"
-            yield f"{text}; if those are patch ports, Open vSwitch drops the streams there", 0.0
+        routes, protected = self._multicast.routing.routes, self._multicast.protection.ready.by_tail.keys()
+        for link in sorted(self._patch_runs.last_links(routes, self._patches[1], protected)):
+            text = f"link {link} ends a long row of links that report no speed"
+            yield f"{text}; if those are patch ports, Open vSwitch drops the streams that cross them all", 0.0

@@ -5,7 +5,7 @@ import math
 from collections.abc import Mapping
 from itertools import islice
 
-from controller.model import Bypass, Link, Port
+from controller.model import Bypass, Link, Port, Prose
 from controller.routing.topology import Change, Topology
 
 log = logging.getLogger(__name__)
@@ -52,7 +52,7 @@ class Detours:
         for link in [link for link, when in self._unreported.items() if when <= now]:
             del self._unreported[link]
             if link in self.unprotected:
-                log.warning("link %s is not protected: %s", link, self.unprotected[link])
+                log.warning("link %s is not protected: %s", link, Prose(self.unprotected[link]))
         links = list(islice(self._queue, _DETOURS_A_TURN))
         for link in links:
             del self._queue[link]

@@ -6,7 +6,7 @@ from collections.abc import Container, Iterable, Set
 
 from networkx.utils import UnionFind
 
-from controller.model import Link, Port, Role
+from controller.model import Link, Port, Prose, Role
 from controller.model.feedback import PortUsage
 from controller.network.discovery import Discovery, Islands
 from controller.network.discovery.islands import cables, join_sets, joined_by
@@ -200,7 +200,7 @@ class Forwarders:
         old, self._described = self._described, {s: self._describe(s) for s in self.islands.segments}
         for segment, text in self._described.items():
             if old.get(segment) != text:
-                log.info("ports share a segment of ordinary switches: %s", text)
+                log.info("ports share a segment of ordinary switches: %s", Prose(text))
                 self._changed |= segment
         members: set[Port] = set().union(*self.islands.segments)
         for segment in old.keys() - self._described.keys():

@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import dsp
 from controller.config.routing import Routing
-from controller.model import Feed, Link
+from controller.model import Feed, Link, Prose
 from controller.routing.graph import WeightedGraph
 from controller.routing.limits import Limit
 
@@ -80,7 +80,7 @@ class Job(NamedTuple):
 
     @property
     def task(self) -> str:
-        return f"reviewing the tree of stream {self.feed}"
+        return Prose(f"reviewing the tree of stream {self.feed}")
 
     def run(self) -> "Solved":
         return Solved(self, solve(*self[1:]))

@@ -1,6 +1,7 @@
 """The log: one line for each event, as text or JSON, with names in place of ids."""
 
 import contextlib
+import copy
 import json
 import logging
 import sys
@@ -75,11 +76,11 @@ class LogBuffer(logging.Handler):
             if isinstance(record.msg, TreeChange):
                 kept = self.history.add(record.created, record.levelname.lower(), record.msg)
             else:
-                text = printable(self.format(record))
-                # Another app's numbers may mean anything.
-                named = naming.in_text(text) if record.name.startswith("controller.") else text
-                mentioned = naming.switches_in(text) | naming.ports_in(text)
-                kept = self.history.add(record.created, record.levelname.lower(), named, mentioned)
+                named, subjects = copy.copy(record), set[Any]()
+                if isinstance(record.args, tuple):
+                    named.args, subjects = naming.in_arguments(record.args)
+                text = printable(self.format(named))
+                kept = self.history.add(record.created, record.levelname.lower(), text, subjects)
             if skipped is None:
                 continue
             event = kept.row(naming, with_change=self._as_json)

@@ -151,7 +151,7 @@ def test_undrain_says_what_keeps_a_cable_drained(running):
     ):
         assert controller.request("POST", f"drain/{path}", entry)[0] == 201
     for words, status, answer in (
-        ("link 4 1", 1, "stays drained: switch denver is drained, with all its cables."),
+        ("link 4 1", 0, "stays drained: switch denver is drained, with all its cables."),
         ("switch 1", 0, "is back in service."),
         ("link 2 3", 1, f"stays drained: switch {ODD} is drained in the configuration file."),
         ("switch 2", 1, f"stays drained: switch {ODD} is drained in the configuration file."),

@@ -1,9 +1,13 @@
+import logging
+
 import pytest
 
 from controller import config
-from controller.model import LOCAL, Port
+from controller.model import LOCAL, Port, Prose, switch_name
 from controller.model.events import PortInfo
+from controller.model.flows import Flow, describe, match
 from controller.network.naming import Naming
+from controller.runtime.logs import LogBuffer
 from topologies import InputError
 
 NAMES = """
@@ -66,3 +70,25 @@ def test_names_replace_ids_in_text_and_nothing_else(tmp_path):
     assert (naming.find_switch("S3"), naming.find_switch("br0")) == (3, None)
     assert [naming.find_port(3, name) for name in ("eth1", "s3-eth1", "eth2")] == [1, 1, None]
     assert str(Port(1, 1)) == "1:1"
+
+
+def test_a_log_line_names_what_it_is_about_and_leaves_what_it_quotes(tmp_path):
+    journal, naming = LogBuffer(as_json=False), Naming()
+    naming.take_settings(load(tmp_path, NAMES).names)
+    journal.naming = lambda: naming
+    rule = describe(Flow(10, 200, match(in_port=1, ipv4_src="10.0.0.4")))
+    for message, *arguments in (
+        ("switch %s: repairing %s", switch_name(1), rule),
+        (
+            "port %s is wrong, unlike 2:1: %s",
+            Port(1, 1),
+            ValueError("expected a port such as 2:1, or switch 2"),
+        ),
+        ("%s", Prose("port 2:1 has 10.0.0.4")),
+    ):
+        journal.emit(logging.LogRecord("controller.x", logging.INFO, "", 0, message, tuple(arguments), None))
+    assert [event["message"] for event in journal.events] == [
+        "switch Denver: repairing the flow table=10,priority=200,in_port=1,ipv4_src=10.0.0.4",
+        "port Denver:1 is wrong, unlike 2:1: expected a port such as 2:1, or switch 2",
+        "port kansas city:1 has studio-a",
+    ]

@@ -12,16 +12,13 @@ from mininet_scripts.waiting import wait_for
 from tests.browser import texts
 from tests.controller.api.test_api import strict
 from tests.controller.conftest import COSTS
-from tests.controller.runtime.members import wait_for_alarm, wait_for_role
+from tests.controller.runtime.members import LEASE, wait_for_alarm, wait_for_role
+from tests.fabric.process import Controller
 from tests.fabric.switch import FLOW_MOD, GROUP_MOD
 from tests.fabric.world import GROUP
 
 VERSION_1 = Path(__file__).parents[1] / "config" / "state-1.json"
 ROUTES = "static/receivers", "static/sources", "costs", "drain/links", "drain/switches"
-
-
-def leads(controller):
-    return controller.get("status")["role"] == "leader"
 
 
 def wait_for_entries(controller, path, entries):
@@ -82,9 +79,9 @@ def test_operators_and_load_balancers_see_who_leads(member, network, page):
 def test_what_is_acknowledged_outlives_a_leader_on_either_framework_and_a_state_file_is_taken_in_once(
     member, etcd
 ):
-    east = member("east", {}, "--framework", "ryu", switches=())
+    east = member("east", switches=())
     assert east.request("POST", "drain/switches", {"switch": 77})[0] == 201
-    west = member("west", state=VERSION_1, switches=())
+    west = member("west", {}, "--framework", "ryu", state=VERSION_1, switches=())
     old = json.loads(VERSION_1.read_text())
     wait_for_entries(east, "drain/switches", [{"switch": 77}, *old["drained_switches"]])
     assert [east.get(path) for path in ROUTES[:4]] == [old[kind] for kind in list(old)[1:5]]
@@ -95,14 +92,15 @@ def test_what_is_acknowledged_outlives_a_leader_on_either_framework_and_a_state_
     wait_for_entries(west, "drain/switches", [{"switch": 77}])
     east.start()
     assert west.request("POST", "drain/switches", {"switch": 78})[0] == 201
-    west.restart()
-    etcd.expire_leader()
-    running = [east, west]
-    while running:
-        leader = wait_for(lambda: next(filter(leads, running), None), "a leader", 60)
-        wait_for_entries(leader, "drain/switches", [{"switch": 77}, {"switch": 78}])
-        leader.process.terminate()
-        running.remove(leader)
+    west.process.terminate()
+    assert west.process.wait() == 0
+    wait_for_entries(east, "drain/switches", both := [{"switch": 77}, {"switch": 78}])
+
+    cluster = {"etcd": etcd.url, "name": "west", "lease": LEASE}
+    with Controller(west.folder, {"cluster": cluster}) as again:
+        east.kill()
+        etcd.expire_leader()
+        wait_for_entries(again, "drain/switches", both)
     assert west.state_file.read_bytes() == VERSION_1.read_bytes()
 
 

@@ -20,6 +20,9 @@ NO_LACP = "ovs-vsctl add-port s2 near0 -- add-port s3 near1"
 def bonded_lab(multicast_lab, our_end, mode):
     """h3 is behind the bond."""
     lab = multicast_lab(network(3, "s1-s2 s2-s3"), QUICK)
+    if our_end == ONE_SWITCH:
+        # So that the bond has to be found by ARP.
+        shell(lab, "h3", "echo 1 > /proc/sys/net/ipv6/conf/all/disable_ipv6")
     datapath = "netdev" if lab.datapath == "user" else "system"
     shell(
         lab,
@@ -74,6 +77,8 @@ def assert_one_place(lab, outside, inside):
 def test_a_bond_is_one_place_and_outlives_each_member(multicast_lab, our_end, mode):
     lab = bonded_lab(multicast_lab, our_end, mode)
     outside, inside = Wire(lab, "h1"), Wire(lab, "h3")
+    if our_end == TWO_SWITCHES:
+        wait_for(lambda: members(lab), "the bond to be found by neighbour discovery")
     lab.join("h3", GROUP)
     lab.join(["h1", "h3"], OTHER)
     lab.send("h1", GROUP)

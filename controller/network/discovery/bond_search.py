@@ -21,8 +21,10 @@ from controller.packets.ethernet import Frame
 from controller.packets.questions import Witness
 
 _ANSWER_TIME = 2.0
-_NEXT_HOST, _SAME_HOST = 0.05, 30.0
-"""The least time after a question that has had no answer before the port's next."""
+_TRYING_TIME = 5.0
+"""A host is asked ever more slowly for so long, since its port or its bond may not be ready."""
+_SAME_HOST = 30.0
+"""The least time before a host that has not answered is tried again."""
 _FIRST_RENEWAL, _RENEWAL = 10.0, 300.0
 """The first search may have met switches that were still starting."""
 _SETTLING = 1.0
@@ -81,6 +83,7 @@ class BondSearch:
         self._flooded: dict[Port, float] = {}
         self._asked: dict[tuple[str, str], _Question] = {}
         """By the asker's and the witness's MAC address, oldest first."""
+        self._to_try: Timers[Port] = Timers()
         self._to_flood: Timers[Port] = Timers()
         self._to_renew: Timers[Port] = Timers()
         self._new_ports: Timers[Port] = Timers()
@@ -99,9 +102,9 @@ class BondSearch:
             rounds.due = min(rounds.due, rounds.last + _QUICK_ROUND)
         if witness and port not in self._witnesses:
             last, when = self._tried.get(port, (None, -math.inf))
-            if now >= when + (_SAME_HOST if witness == last else _NEXT_HOST):
+            if witness != last or now >= when + _SAME_HOST:
                 self._tried[port] = witness, now
-                self._ask(_Purpose.TRY, port, port, witness, now)
+                self._to_try.set(port, now)
 
     def compare(self, ports: Iterable[Port], witness: Witness, now: float) -> None:
         """The witness may be behind all of these. A bond answers some variant by another member."""
@@ -149,7 +152,7 @@ class BondSearch:
     def forget_port(self, port: Port) -> None:
         for table in self._witnesses, self._tried, self._compared, self._flooded, self._sweeps:
             table.pop(port, None)
-        for timers in self._to_flood, self._to_renew, self._new_ports:
+        for timers in self._to_try, self._to_flood, self._to_renew, self._new_ports:
             timers.cancel(port)
 
     def tick(self, now: float) -> None:
@@ -157,7 +160,13 @@ class BondSearch:
             del self._asked[oldest]
         for port in self._to_renew.due(now):
             if witness := self._witnesses.pop(port, None):
+                self._tried[port] = witness, now
+                self._to_try.set(port, now)
+        for port in self._to_try.due(now):
+            witness, since = self._tried[port]
+            if port not in self._witnesses and now < since + _TRYING_TIME:
                 self._ask(_Purpose.TRY, port, port, witness, now)
+                self._to_try.set(port, now + max(now - since, _QUICK_ROUND))
         for port in self._to_flood.due(now):
             self._flood(port, now)
         for port in self._new_ports.due(now):
@@ -213,7 +222,7 @@ class BondSearch:
 
     def _for_other_witnesses(self, via: Port, flooded_before: float) -> Iterator[tuple[Port, Port]]:
         homes = [home for home, when in self._flooded.items() if when < flooded_before]
-        return ((via, home) for home in _nearest_first(via, homes) if via not in self._bonds)
+        yield from ((via, home) for home in _nearest_first(via, homes) if via not in self._bonds)
 
     def _sweep(self, now: float) -> None:
         """The sweeps take turns, so that a long one holds up no other."""

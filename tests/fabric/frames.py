@@ -67,6 +67,7 @@ def ip_frame(mac, source, group, protocol, payload, vlan=0, fragment=0):
     return ethernet(b"\x33\x33" + group[-4:], mac, 0x86DD, header + source + group + payload, vlan)
 
 
+@lru_cache(4096)
 def udp(mac, source, group, vlan=0):
     return ip_frame(mac, source, group, 17, struct.pack("!HHHH", 5001, 5001, 26, 0) + bytes(18), vlan)
 

@@ -89,6 +89,16 @@ def _match(data):
     return tuple((code, *test) for code, test in sorted(found.items())), (length + 7) // 8 * 8
 
 
+def _first_match(flows, fields):
+    for flow in flows:
+        for code, value, mask in flow.match:
+            if code not in fields or fields[code] & mask != value:
+                break
+        else:
+            return flow
+    return None
+
+
 def actions_of(data):
     actions = []
     for action in split(data, 2):
@@ -158,7 +168,7 @@ class Switch:
     def forward(self, in_port, frame, live=None, count=False):
         """The (port, frame) pairs that a frame leaves as. `live` overrides which ports have carrier."""
         table, metadata, current = 0, 0, [frame]
-        while flow := self._lookup(table, frames.fields(current[0]) | {0: in_port, 2: metadata}):
+        while flow := self._lookup(table, current[0], in_port, metadata):
             flow.packets += count
             flow.octets += count * len(frame)
             yield from self._act(flow.actions, in_port, current[0], current, live)
@@ -178,16 +188,14 @@ class Switch:
         self.groups.pop(group_id, None)
         self.remove_flows(lambda flow: (GROUP, group_id) in flow.actions)
 
-    def _lookup(self, table, fields):
+    def _lookup(self, table, frame, in_port, metadata):
+        """The checks send the same frames again and again, so answers are kept until the table changes."""
         if table not in self._ordered:
-            self._ordered[table] = sorted(self.tables[table].values(), key=lambda flow: -flow.priority)
-        for flow in self._ordered[table]:
-            for code, value, mask in flow.match:
-                if code not in fields or fields[code] & mask != value:
-                    break
-            else:
-                return flow
-        return None
+            self._ordered[table] = sorted(self.tables[table].values(), key=lambda flow: -flow.priority), {}
+        flows, answers = self._ordered[table]
+        if (key := (frame, in_port, metadata)) not in answers:
+            answers[key] = _first_match(flows, frames.fields(frame) | {0: in_port, 2: metadata})
+        return answers[key]
 
     def _act(self, actions, in_port, frame, result, live):
         for kind, value in actions:

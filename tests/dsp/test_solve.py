@@ -171,6 +171,7 @@ def test_a_prepared_network_is_a_snapshot_with_its_own_weight():
         dsp.steiner_tree(network, 0, [1], weight="miles")
 
 
+@pytest.mark.slow
 def test_results_do_not_depend_on_hashing():
     program = (
         "import dsp, networkx as nx;"

@@ -14,6 +14,8 @@ from fasterdsp.cli import main
 from mininet_scripts.waiting import wait_for
 from tests.fabric.process import Controller, ManagedController
 
+pytestmark = pytest.mark.slow
+
 RUN = [sys.executable, "-m", "fasterdsp", "run"]
 
 

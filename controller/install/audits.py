@@ -16,7 +16,7 @@ from controller.model.flows import Flow, GroupType, Key, Meter, Rule, describe, 
 from controller.model.messages import Request
 from controller.model.throttle import Throttle
 from controller.model.timers import Timers
-from controller.rules.layout import own_meters
+from controller.rules.ownership import own_meters
 from controller.rules.trees import attach_inlets
 
 log = logging.getLogger(__name__)

@@ -22,7 +22,7 @@ from controller.model.events import (
 )
 from controller.model.flows import Flow, Key, Rule
 from controller.model.messages import Body, Count, Delete, Message, Put, Request
-from controller.rules.layout import Table
+from controller.rules.trees import is_inlet
 
 _new = tuple.__new__
 """Twice as fast as a named tuple's own constructor."""
@@ -189,9 +189,8 @@ class Channel:
             return
         self._waiting_since = reading.heard = now
         if isinstance(reply, FlowsRead):
-            trees = Table.TREES
             for counted in reply.flows:
-                if (flow := counted.flow).table == trees and flow.actions:
+                if is_inlet(flow := counted.flow):
                     reading.inlets.append(flow)
                 else:
                     reading.rules[flow.key], reading.counters[flow.key] = flow, counted

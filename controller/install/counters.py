@@ -9,11 +9,10 @@ from controller.install.installer import Installer
 from controller.model import Feed, Port
 from controller.model.feedback import CounterReading
 from controller.model.messages import Count, Request
-from controller.rules.layout import Table
-from controller.rules.trees import read_entry
+from controller.rules.trees import COUNT_ENTRIES, read_entry
 
 _COUNTERS_A_TICK = 1000
-_QUESTIONS: list[Request | Count] = [Request.PORT_COUNTERS, Count(Table.SOURCES)]
+_QUESTIONS: list[Request | Count] = [Request.PORT_COUNTERS, COUNT_ENTRIES]
 
 
 class CounterPoller:

@@ -5,7 +5,8 @@ from dataclasses import dataclass, field
 
 from controller.model.flows import Flow, Group, Key, Rule, parts
 from controller.model.messages import Delete, Put
-from controller.rules.layout import TREE_GROUPS, Priority, Table
+from controller.rules.order import bridges_the_rest, group_phase, picks_streams, sorts_frames
+from controller.rules.trees import is_inlet, label_under
 
 FIRST_RETRY = 1.0
 LAST_RETRY = 30.0
@@ -117,7 +118,7 @@ class Mirror:
     def remove_unwanted(self, spare_trees: bool = False) -> bool:
         """Returns whether any trees' entries were spared."""
         self.keep_unwanted, unwanted = False, [key for key in self.held if key not in self.accounts]
-        spared = {key for key in unwanted if spare_trees and type(key) is int and key in TREE_GROUPS}
+        spared = {key for key in unwanted if spare_trees and label_under(key) is not None}
         for key in unwanted:
             if key not in spared:
                 self._aim(key, None, None)
@@ -170,7 +171,7 @@ class Mirror:
     def refuse(self, change: Put | Delete, now: float, is_full: bool = False) -> Key:
         """Take back a change that is in flight. Returns the key that it came under."""
         rule, key = change.rule, change.rule.key
-        if isinstance(rule, Flow) and rule.table == Table.TREES and rule.groups():
+        if isinstance(rule, Flow) and is_inlet(rule):
             key = next((entry for entry in rule.groups() if self._has_inlet(entry, rule)), key)
         if key not in self._in_flight:
             return key
@@ -277,11 +278,11 @@ class Mirror:
                     return False
             if type(goal) is Group:
                 if not old or old[:3] != goal[:3]:
-                    phases[_rank(goal, needs)].append(Put(goal, old is not None))
+                    phases[group_phase(goal, needs)].append(Put(goal, old is not None))
                 for flow in goal.inlets:
                     if flow not in inlets:
                         phases[3].append(Put(flow, False))
-            elif _bridges(goal) and self._lacks_classifiers():
+            elif bridges_the_rest(goal) and self._lacks_classifiers():
                 return False
             else:
                 phases[3 if type(goal) is Flow else 0].append(Put(goal, old is not None))
@@ -292,7 +293,7 @@ class Mirror:
 
     def _may_delete(self, key: Key, rule: Rule) -> bool:
         if type(rule) is Flow:
-            return not (self.keep_unwanted or (_classifies(rule) and self._lacks_classifiers()))
+            return not (self.keep_unwanted or (picks_streams(rule) and self._lacks_classifiers()))
         # Deleting a group entry or a meter takes with it every flow that points at it.
         return not (self.keep_unwanted or key in self._uses)
 
@@ -300,11 +301,7 @@ class Mirror:
         return key in self._in_flight and flow in self.possible(key)
 
     def _lacks_classifiers(self) -> bool:
-        return any(
-            isinstance(flow, Flow) and flow.table == Table.CLASSIFY and flow.priority > Priority.LOW
-            for key, flow in self._goals.items()
-            if key not in self.held
-        )
+        return any(sorts_frames(rule) for key, rule in self._goals.items() if key not in self.held)
 
     def _hold(self, key: Key, rule: Rule | None) -> None:
         if old := self.held.get(key):
@@ -322,23 +319,6 @@ class Mirror:
                 self._uses[needed] = count
             else:
                 del self._uses[needed]
-
-
-def _classifies(flow: Flow) -> bool:
-    """Whether a flow picks out streams. An old one must stay until those that replace it are in place."""
-    return Priority.MULTICAST <= flow.priority < Priority.MEMBERSHIP
-
-
-def _bridges(rule: Rule) -> bool:
-    """Bridging takes whatever the flows above it do not, so it would flood streams if it came first."""
-    return isinstance(rule, Flow) and rule.table == Table.CLASSIFY and rule.priority < Priority.LOW
-
-
-def _rank(entry: Group, needs: list[Key]) -> int:
-    """Failover entries go first. A tree's entry has its chained entries last."""
-    if entry.id not in TREE_GROUPS:
-        return 0
-    return 2 if needs and needs[-1] in TREE_GROUPS else 1
 
 
 def _stale(inlets: tuple[Flow, ...], goal: Rule) -> list[Flow]:

@@ -21,9 +21,8 @@ from controller.model.stats import Stats
 from controller.model.timers import Timers
 from controller.network.policy import Declarations
 from controller.routing import Plan
-from controller.rules.layout import TREE_GROUPS
 from controller.rules.meters import StreamMeters
-from controller.rules.trees import Bypasses, entry_key, read_entry, read_hop
+from controller.rules.trees import Bypasses, entry_key, label_under, read_entry, read_hop
 from controller.rules.versions import Version, Versions
 
 KIND = "stream"
@@ -126,9 +125,9 @@ class Rollout:
             [(v.label, v.tree) for v in (deployment.live, deployment.staged) if v and v.label is not None],
             {old.label for old, end in deployment.retiring if old.label is not None and end == math.inf},
             {
-                (key - TREE_GROUPS.start, dpid)
+                (label, dpid)
                 for dpid, key in self._installer.pending((KIND, feed))
-                if isinstance(key, int) and switches[dpid].in_touch
+                if (label := label_under(key)) is not None and switches[dpid].in_touch
             },
         )
 

@@ -6,8 +6,7 @@ from controller.install.installer import Installer
 from controller.install.rollout import KIND, Rollout
 from controller.model import Feed
 from controller.model.flows import Flow, Key
-from controller.rules.layout import TREE_GROUPS, Table
-from controller.rules.trees import entry_key, read_entry, read_tree
+from controller.rules.trees import entry_key, feed_under, hop_key, read_entry, read_tree
 from controller.rules.versions import Version
 
 _FEEDS_A_TURN = 256
@@ -32,10 +31,8 @@ class PreparedFeeds:
         if self._installer.is_leader and not self._prepared:
             return
         for key in keys:
-            feed = self._feeds.get(key)
-            if isinstance(key, tuple) and len(key) == 3 and key[0] == Table.SOURCES:
-                feed = entry.feed if (entry := read_entry(dpid, Flow(*key))) else None
-            elif not feed and (owner := self._installer.owner(dpid, key)) and isinstance(owner[1], Feed):
+            feed = self._feeds.get(key) or feed_under(dpid, key)
+            if not feed and (owner := self._installer.owner(dpid, key)) and isinstance(owner[1], Feed):
                 feed = owner[1]
             if feed:
                 self._release([feed])
@@ -52,7 +49,7 @@ class PreparedFeeds:
             if not (isinstance(flow, Flow) and (entry := read_entry(dpid, flow))):
                 continue
             if entry.label is not None:
-                self._groups[feed], self._feeds[TREE_GROUPS[entry.label]] = TREE_GROUPS[entry.label], feed
+                self._groups[feed], self._feeds[hop_key(entry.label)] = hop_key(entry.label), feed
             self._rollout.adopt(feed, Version(entry.label, read_tree(held, entry)), entry.meter)
             self._prepared.add(feed)
             if self._installer.pending((KIND, feed)):

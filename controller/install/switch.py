@@ -8,7 +8,7 @@ from controller.install.channel import Channel
 from controller.install.mirror import Mirror
 from controller.model.events import MeterFeaturesRead
 from controller.model.flows import Key, Rule
-from controller.rules.layout import own_meters
+from controller.rules.ownership import own_meters
 
 
 @dataclass

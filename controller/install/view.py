@@ -8,10 +8,8 @@ from controller.install.protection import Protection
 from controller.install.recovery import Recovery
 from controller.install.rollout import KIND, Rollout
 from controller.model import Feed, Link, Port, Tree
-from controller.model.messages import Count
 from controller.network.view import Row
-from controller.rules.layout import Table
-from controller.rules.trees import entry_key, leads_to_trees, transit_match
+from controller.rules.trees import count_hop, leads_to_trees
 from controller.rules.versions import Version
 
 
@@ -107,11 +105,7 @@ class InstallView:
 
     def ask_counters(self, feed: Feed, label: int, dpid: int) -> Answer | None:
         """Of the flow that carries a version of a feed through a switch. The answer is filled in later."""
-        is_root = dpid == feed.port.dpid
-        count = (
-            Count(Table.SOURCES, entry_key(feed)[2]) if is_root else Count(Table.TREES, transit_match(label))
-        )
-        return self._installer.ask(dpid, count) if dpid in self._switches else None
+        return self._installer.ask(dpid, count_hop(feed, label, dpid)) if dpid in self._switches else None
 
     def _lacks_way_in(self, dpid: int, in_port: int | None) -> bool:
         """Whether a switch lacks a flow that all streams need, when they come in by one port or by any."""

@@ -12,7 +12,7 @@ from controller.model.flows import Action, Bucket, Flow, Group, GroupType, Match
 from controller.model.messages import ControllerRole
 from controller.openflow import errors, wire
 from controller.openflow.wire import FIELDS, Act, Instruction, Part, Type
-from controller.rules.layout import COOKIE, COOKIE_MASK, owns_group
+from controller.rules.ownership import owns_cookie, owns_group
 
 _NAMES = {field.code: name for name, field in FIELDS.items()}
 _FLOW = struct.Struct("!2xBxIIHHH2x4xQQQ")
@@ -83,8 +83,7 @@ def _role(dpid: int, xid: int, body: bytes) -> events.Event:
 
 def _flow_removed(dpid: int, xid: int, body: bytes) -> events.Event | None:
     cookie, priority, table = unpack_from("!QHxB", body)
-    ours = cookie & COOKIE_MASK == COOKIE
-    return events.FlowRemoved(dpid, (table, priority, _match(body, 40)[0])) if ours else None
+    return events.FlowRemoved(dpid, (table, priority, _match(body, 40)[0])) if owns_cookie(cookie) else None
 
 
 def _listing(dpid: int, xid: int, body: bytes) -> events.Event | None:
@@ -161,7 +160,7 @@ def _flow(entry: bytes) -> events.Counted | None:
     """A part that we never write becomes an `other` action, so that an audit sees the flow as changed."""
     table, seconds, nanoseconds, priority, idle, hard, cookie, packets, octets = _FLOW.unpack_from(entry)
     match, end = _match(entry, _FLOW.size)
-    if cookie & COOKIE_MASK != COOKIE or "other" in dict(match):
+    if not owns_cookie(cookie) or "other" in dict(match):
         return None
     flow = _new(Flow, (table, priority, match, *_instructions(entry[end:], bool(idle or hard))))
     return _new(events.Counted, (flow, _counter(packets), _counter(octets), seconds + nanoseconds / 1e9))

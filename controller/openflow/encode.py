@@ -8,7 +8,7 @@ from controller.model.flows import ANY, CONTROLLER, Action, Bucket, Flow, Group,
 from controller.model.messages import Body, Count, Delete, Message, PacketOut, Put, Request, RoleRequest
 from controller.openflow import wire
 from controller.openflow.wire import FIELDS, TLV, Act, Instruction, Part, Type
-from controller.rules.layout import COOKIE, COOKIE_MASK
+from controller.rules.ownership import OUR_COOKIES
 
 _FLOW_MOD = Struct("!QQBB4xHIIIH2x")
 _header, _HEADER_SIZE, _group_head = wire.HEADER.pack, wire.HEADER.size, Struct("!HBxI").pack
@@ -50,14 +50,16 @@ def _outputs(ports: tuple[int, ...]) -> bytes:
 @lru_cache(maxsize=4096)
 def _flow(flow: Flow) -> tuple[Type, bytes]:
     """Adding over an equal match and priority replaces a flow in one step. Many switches get the same."""
-    head = _FLOW_MOD.pack(COOKIE, 0, flow.table, _ADD, flow.priority, wire.NO_BUFFER, 0, 0, _REPORT_REMOVAL)
+    head = _FLOW_MOD.pack(
+        OUR_COOKIES[0], 0, flow.table, _ADD, flow.priority, wire.NO_BUFFER, 0, 0, _REPORT_REMOVAL
+    )
     return Type.FLOW_MOD, head + _match(flow.match) + _instructions(flow)
 
 
 @lru_cache(maxsize=4096)
 def _flow_deletion(flow: Flow) -> tuple[Type, bytes]:
     head = _FLOW_MOD.pack(
-        COOKIE, COOKIE_MASK, flow.table, _DELETE_STRICT, flow.priority, wire.NO_BUFFER, ANY, ANY, 0
+        *OUR_COOKIES, flow.table, _DELETE_STRICT, flow.priority, wire.NO_BUFFER, ANY, ANY, 0
     )
     return Type.FLOW_MOD, head + _match(flow.match)
 
@@ -140,7 +142,7 @@ def _listing(part: Part, body: bytes = b"") -> tuple[Type, bytes]:
 
 
 def _flows(table: int, match: Match) -> tuple[Type, bytes]:
-    return _listing(Part.FLOWS, pack("!B3xII4xQQ", table, ANY, ANY, COOKIE, COOKIE_MASK) + _match(match))
+    return _listing(Part.FLOWS, pack("!B3xII4xQQ", table, ANY, ANY, *OUR_COOKIES) + _match(match))
 
 
 _REQUESTS: dict[Body, tuple[Type, bytes]] = {

@@ -9,14 +9,15 @@ from typing import Protocol
 from controller.openflow.connection import Connection
 from controller.openflow.decode import DECODED
 from controller.openflow.wire import HEADER, Type
+from controller.packets.questions import ASKERS
 from controller.packets.segment_probes import SENDERS
-from controller.rules.layout import COOKIE, COOKIE_MASK, Table
+from controller.rules.ownership import owns_cookie, owns_packet_in
 
 FIRST_XID = 0xC0000000
 """Where the framework starts to count, so that only an xid which an app chose itself needs translation."""
 _THEIRS = 0x80000000
 _MOST_TRANSLATED = 4096
-_OUR_SOURCE_PREFIX = bytes.fromhex(SENDERS[0].replace(":", ""))[:3]
+_OUR_SOURCES = tuple(bytes.fromhex(first.replace(":", ""))[:3] for first, _ in (SENDERS, ASKERS))
 
 
 class SharedSwitch(Protocol):
@@ -61,7 +62,7 @@ class Multiplexer:
         if kind == Type.PACKET_IN:
             is_ours = _is_our_packet(message)
         elif kind == Type.FLOW_REMOVED:
-            is_ours = _is_our_cookie(message[8:16])
+            is_ours = owns_cookie(int.from_bytes(message[8:16]))
         else:
             is_ours = xid < _THEIRS and (kind in DECODED or kind == Type.ECHO_REPLY)
             if xid in self._translated:
@@ -76,12 +77,7 @@ def _is_our_packet(packet_in: bytes) -> bool:
 
     Another app's flow can catch our probes: one for LLDP does, and so does any before our rules are in.
     """
-    # A switch may leave the cookie out, but it always names the table.
-    if _is_our_cookie(packet_in[16:24]) or int.from_bytes(packet_in[15:16]) == Table.PUNT:
+    if owns_packet_in(int.from_bytes(packet_in[16:24]), int.from_bytes(packet_in[15:16])):
         return True
     frame = 24 + (int.from_bytes(packet_in[26:28]) + 7) // 8 * 8 + 2
-    return packet_in.startswith(_OUR_SOURCE_PREFIX, frame + 6)
-
-
-def _is_our_cookie(cookie: bytes) -> bool:
-    return int.from_bytes(cookie) & COOKIE_MASK == COOKIE
+    return packet_in.startswith(_OUR_SOURCES, frame + 6)

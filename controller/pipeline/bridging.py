@@ -19,13 +19,13 @@ from controller.rules.bridge import (
     bridge_rules,
     flood_rules,
     flooded_address,
+    forwards_under,
     host_rules,
     read_forwarding,
     read_hosts,
     read_spanning,
     turning_back,
 )
-from controller.rules.layout import Table
 from controller.rules.switch import sends_to
 
 log = logging.getLogger(__name__)
@@ -91,9 +91,7 @@ class Bridging:
             topology_changed,
         ):
             pending = self._installer.pending((HOST_KIND, host))
-            unconfirmed = {
-                dpid for dpid, key in pending if isinstance(key, tuple) and key[0] == Table.FORWARD
-            }
+            unconfirmed = {dpid for dpid, key in pending if forwards_under(key)}
             route = self._unicast.route(topology, host, unconfirmed, host in self._flooding)
             self._unadmitted.discard(host)
             if self._could_reflect(topology, host):

@@ -31,7 +31,7 @@ from controller.routing.costs import LinkCosts
 from controller.routing.forwarders import Forwarders
 from controller.routing.own_metric import MetricJob, MetricResult
 from controller.routing.view import RoutingView
-from controller.rules.layout import LABELS
+from controller.rules.trees import random_label
 
 TICK = 0.05
 """How often, in seconds, `Pipeline.tick` is to be called."""
@@ -60,9 +60,7 @@ class Pipeline:
         self._counters, self._port_rules = CounterPoller(installer), PortRules(installer)
         self._recovery = Recovery(config, self.discovery)
         self._switches = Switches(network, installer, self._recovery)
-        self.multicast = multicast = Multicast(
-            config, network, self._costs, installer, entropy.randrange(LABELS)
-        )
+        self.multicast = multicast = Multicast(config, network, self._costs, installer, random_label(entropy))
         self._streams, self._bridging = multicast.routing, Bridging(network, installer)
         self.stats = multicast.stats
         self.network = NetworkView(network)

@@ -12,7 +12,6 @@ from controller.model.events import Connected, Disconnected, PortChanged, PortIn
 from controller.model.flows import Flow, Rule, flows_among
 from controller.network import Network
 from controller.rules.bridge import admit_flow
-from controller.rules.layout import Table
 from controller.rules.notes import (
     bond_note,
     cable_note,
@@ -22,7 +21,7 @@ from controller.rules.notes import (
     read_crossings,
 )
 from controller.rules.punts import limit_rules
-from controller.rules.switch import fixed_rules, port_rules, read_roles
+from controller.rules.switch import LAST_TABLE, fixed_rules, port_rules, read_roles
 from controller.rules.trees import entry_key
 
 log = logging.getLogger(__name__)
@@ -54,9 +53,9 @@ class Switches:
     def connect(self, event: Connected, now: float) -> None:
         name = switch_name(event.dpid)
         self._network.naming.take_ports(event.dpid, event.ports)
-        if event.tables <= max(Table):
+        if event.tables <= LAST_TABLE:
             message = "switch %s is left out: it has %d flow tables, and tables up to %d are needed"
-            log.error(message, name, event.tables, max(Table))
+            log.error(message, name, event.tables, LAST_TABLE)
             return
         log.info("switch %s connected with %d ports", name, len(event.ports))
         self._arriving[event.dpid] = {port.number: port for port in event.ports}

@@ -3,7 +3,7 @@
 from collections.abc import Iterable, Iterator, Mapping, Set
 
 from controller.model import Host, Role
-from controller.model.flows import Action, Flow, Rule, flows_at, match, output
+from controller.model.flows import Action, Flow, Key, Rule, flows_at, match, output
 from controller.network.policy import Access, Punt
 from controller.packets.segment_probes import BRIDGE_GROUP
 from controller.routing.flooding import Flood
@@ -129,3 +129,8 @@ def read_forwarding(rules: Iterable[Rule]) -> Iterator[tuple[Host, int, bool]]:
 
 def _vids(vlan: int) -> list[int]:
     return sorted({vid(vlan), vid(vlan, priority_tagged=True)})
+
+
+def forwards_under(key: Key) -> bool:
+    """Whether a host's rule with this key says where its frames go, rather than where they are let in."""
+    return isinstance(key, tuple) and key[0] == Table.FORWARD

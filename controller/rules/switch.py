@@ -11,6 +11,8 @@ from controller.rules.layout import ANY_LABEL, ANY_MULTICAST, ANY_UNICAST, CARRI
 from controller.rules.punts import UNLIMITED, punting
 from controller.rules.tags import entering, tag_rules
 
+LAST_TABLE = max(Table)
+
 _MULTICAST = IPv4Network("224.0.0.0/4")
 _LINK_LOCAL = IPv4Network("224.0.0.0/24")
 _ROUTED_SCOPES = [

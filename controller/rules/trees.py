@@ -4,6 +4,7 @@ from collections.abc import Callable, Iterable, Iterator, Mapping
 from functools import lru_cache
 from itertools import groupby
 from operator import attrgetter
+from random import Random
 from typing import Literal, NamedTuple
 
 from controller.model import Bypass, Feed, Hop, Port, Tree, shared_hop
@@ -22,11 +23,13 @@ from controller.model.flows import (
     match,
     output,
 )
+from controller.model.messages import Count
 from controller.packets import ethernet, ip
 from controller.rules.bypasses import failover_id, protected_port
 from controller.rules.layout import (
     CARRIER,
     FAILOVER_GROUPS,
+    LABELS,
     TAGGED,
     TREE_GROUPS,
     Priority,
@@ -50,11 +53,45 @@ class Entry(NamedTuple):
 
 
 _FAMILIES = {False: (ethernet.IPV4, "ipv4_src", "ipv4_dst"), True: (ethernet.IPV6, "ipv6_src", "ipv6_dst")}
-_ALL = GroupType.ALL
+_ALL, _TREES = GroupType.ALL, Table.TREES
 _MOST_BUCKETS = 900
 """A group entry must fit in one message of 64 KiB, and a host's bucket takes up to 64 bytes."""
 _CHAINED_PORTS = 512
 """Past that, each range of so many port numbers gets an entry of its own. A port never changes entry."""
+COUNT_ENTRIES = Count(Table.SOURCES)
+"""Its answer has the counter of each feed that comes in at a switch."""
+
+
+def random_label(entropy: Random) -> int:
+    return entropy.randrange(LABELS)
+
+
+def hop_key(label: int) -> Key:
+    """The key of a version's hop, on any switch."""
+    return TREE_GROUPS[label]
+
+
+def label_under(key: Key) -> int | None:
+    """The inverse of `hop_key`. None for the key of any other rule."""
+    return key - TREE_GROUPS.start if type(key) is int and key in TREE_GROUPS else None
+
+
+def feed_under(dpid: int, key: Key) -> Feed | None:
+    """The inverse of `entry_key`. None for the key of any other rule."""
+    entry = read_entry(dpid, Flow(*key)) if isinstance(key, tuple) and len(key) == 3 else None
+    return entry.feed if entry else None
+
+
+def is_inlet(flow: Flow) -> bool:
+    """Whether a flow is kept as a part of the group entry that it points at."""
+    return flow.table == _TREES and bool(flow.actions)
+
+
+def count_hop(feed: Feed, label: int, dpid: int) -> Count:
+    """Asks a switch how many of a feed's packets have reached it."""
+    if dpid == feed.port.dpid:
+        return Count(Table.SOURCES, entry_key(feed)[2])
+    return Count(Table.TREES, transit_match(label))
 
 
 def entry_key(feed: Feed) -> FlowKey:

@@ -1,12 +1,9 @@
-"""Deciding each stream's tree, and how much effort it gets now and later.
-
-When there is time and the network is small, the first tree is the final one. Otherwise a stream gets an
-unrefined tree, or only a graft if that is nearly as cheap, and is reviewed later.
-"""
+"""Each stream's tree: planning it, and moving it when a review finds a better one."""
 
 import logging
 import math
 from collections.abc import Container, Iterable, Mapping
+from functools import cache, partial
 from typing import NamedTuple
 
 from controller.config import Config
@@ -28,17 +25,15 @@ from controller.routing import (
 )
 from controller.routing.admission import Admission
 from controller.routing.costs import LinkCosts
+from controller.routing.effort import SMALL_NETWORK, Moment, effort
 from controller.routing.improvements import Improvements
 from controller.routing.limits import Arrival, Limit
 from controller.routing.reviews import Cause, Reviews
-from controller.routing.solving import quick, solve
+from controller.routing.solving import solve
 from controller.routing.trees import saving
 
 log = logging.getLogger(__name__)
 
-_SMALL_NETWORK = 256
-"""Links."""
-_PROVISIONAL_MARGIN = 0.1
 _FOUND_MARGIN = 0.05
 """A tree that was found in the switches stays unless this much is to be gained.
 
@@ -94,22 +89,14 @@ class Planning:
         self.configure(config)
 
     def configure(self, config: Config) -> None:
-        self._settings, self._quick, self._hysteresis.settings = (
-            config.routing,
-            quick(config.routing),
-            config.costs,
-        )
-        self._quickest = self._quick.model_copy(update={"level": 1})
+        self._settings, self._hysteresis.settings = config.routing, config.costs
+        self._effort = cache(partial(effort, config.routing))
 
     def route(self, topology: Topology, feed: Feed, demand: Demand, hurried: bool, now: float) -> Plan:
-        better, old, settings = self._better.pop(feed, None), self.routes.get(feed), self._settings
-        is_easy = (
-            len(topology.prices) <= _SMALL_NETWORK
-            and settings.level <= 2
-            and settings.algorithm == self._quick.algorithm
-        )
-        is_final = not hurried and (is_easy or settings == self._quick)
-        needs_review, provisional = not (is_final or better), self._quickest if hurried else self._quick
+        better, old = self._better.pop(feed, None), self.routes.get(feed)
+        moment = Moment(len(topology.prices) <= SMALL_NETWORK, hurried, bool(better))
+        settings, is_final, margin = self._effort(moment)
+        needs_review = not (is_final or better)
         graph = self._costs.graph(topology, feed, old.links if old else ())
         limit = self._costs.delays.limit(topology, feed, graph)
 
@@ -123,14 +110,10 @@ class Planning:
             ):
                 return better.solution
             needs_review = not is_final
-            solution = solve(graph, settings if is_final else provisional, root, terminals, limit)
+            solution = solve(graph, settings, root, terminals, limit)
             self._stats.timings.append(("solve", solution.seconds))
             return solution
 
-        margin = 0.0 if is_final or better else _PROVISIONAL_MARGIN
-        if settings.is_users_own:
-            # Its tree is taken whatever it costs, and until it has one the tree is only grafted or pruned.
-            margin = -math.inf if better else math.inf
         is_drifting = self._costs.is_live and not better
         method = Method(solved, margin, settings.algorithm == "spt", is_drifting, hurried, limit)
         plan = self._admission.place(

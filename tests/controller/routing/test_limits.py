@@ -121,7 +121,7 @@ def test_of_parallel_cables_the_quick_one_is_taken():
 
 @pytest.mark.parametrize("small", [0, 1000], ids=["grafted and reviewed", "solved at once"])
 def test_no_tree_is_ever_late_as_receivers_come_and_go(small, monkeypatch):
-    monkeypatch.setattr("controller.routing.planning._SMALL_NETWORK", small)
+    monkeypatch.setattr("controller.routing.planning.SMALL_NETWORK", small)
     rng, graph = random.Random(3), nx.convert_node_labels_to_integers(nx.grid_2d_graph(4, 4), 1).to_directed()
     delays = {arc: rng.randint(1, 30) for arc in graph.edges}
     nx.set_edge_attributes(graph, delays, "weight")

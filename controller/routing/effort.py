@@ -1,0 +1,51 @@
+"""How much work a stream's tree gets now.
+
+When there is time and the network is small, the first tree is the final one. Otherwise a stream gets an
+unrefined tree, or only a graft if that is nearly as cheap, and is reviewed later.
+"""
+
+import math
+from typing import NamedTuple
+
+from controller.config.routing import Routing
+from controller.routing.solving import quick
+
+SMALL_NETWORK = 256
+"""Links."""
+_PROVISIONAL_MARGIN = 0.1
+
+
+class Moment(NamedTuple):
+    is_small: bool
+    """Of the network."""
+    is_hurried: bool
+    is_reviewed: bool
+    """A review has found a better tree, which the stream is now routed onto."""
+
+
+class Effort(NamedTuple):
+    settings: Routing
+    """For the solver."""
+    is_final: bool
+    """Its tree needs no review."""
+    margin: float
+    """The share by which its tree must be cheaper to replace a working one."""
+
+
+def effort(settings: Routing, moment: Moment) -> Effort:
+    """
+    >>> effort(Routing(), Moment(is_small=True, is_hurried=False, is_reviewed=False))[1:]
+    (True, 0.0)
+    >>> effort(Routing(), Moment(is_small=True, is_hurried=True, is_reviewed=False)).settings.level
+    1
+    """
+    provisional = quick(settings)
+    is_easy = moment.is_small and settings.level <= 2 and settings.algorithm == provisional.algorithm
+    is_final = not moment.is_hurried and (is_easy or settings == provisional)
+    margin = 0.0 if is_final or moment.is_reviewed else _PROVISIONAL_MARGIN
+    if settings.is_users_own:
+        # Its tree is taken whatever it costs, and until it has one the tree is only grafted or pruned.
+        margin = -math.inf if moment.is_reviewed else math.inf
+    if moment.is_hurried:
+        provisional = provisional.model_copy(update={"level": 1})
+    return Effort(settings if is_final else provisional, is_final, margin)

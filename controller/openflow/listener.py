@@ -12,7 +12,7 @@ from collections.abc import Callable, Collection
 from dataclasses import dataclass
 
 from controller.config.values import Address
-from controller.model import switch_name
+from controller.model import Prose, switch_name
 from controller.model.events import Connected, Disconnected, Event
 from controller.model.throttle import Throttle
 from controller.openflow import decode, handshake, wire
@@ -189,7 +189,9 @@ class SwitchListener:
         holder = self._switches.get(peer.claim.dpid)
         if holder and holder.heard > peer.since:
             name = switch_name(peer.claim.dpid)
-            self._close(peer, now, f"switch {name} is already connected, from {holder.connection.peer}")
+            self._close(
+                peer, now, Prose(f"switch {name} is already connected, from {holder.connection.peer}")
+            )
         elif not holder or now > peer.since + CHALLENGE_TIME:
             if holder:
                 self._close(holder, now, "it is silent, and has connected anew")

@@ -77,7 +77,8 @@ class LogBuffer(logging.Handler):
                 kept = self.history.add(record.created, record.levelname.lower(), record.msg)
             else:
                 named, subjects = copy.copy(record), set[Any]()
-                if isinstance(record.args, tuple):
+                # Another app's lines are its own.
+                if record.name.startswith("controller.") and isinstance(record.args, tuple):
                     named.args, subjects = naming.in_arguments(record.args)
                 text = printable(self.format(named))
                 kept = self.history.add(record.created, record.levelname.lower(), text, subjects)

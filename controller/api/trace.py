@@ -202,7 +202,7 @@ class Trace:
     def _locate(self) -> tuple[Port | None, int]:
         host, group, vlan = self._question.host, self._question.group, self._question.vlan
         place = (host, 0) if isinstance(host, Port) else find_host(self._network, host, vlan or 0)
-        port, usual = place or (None, 0)
+        port, usual = (self._islands.outlet(place[0]), place[1]) if place else (None, 0)
         if port and self._network.role(port) is Role.BLOCKED:
             port = min(self._islands.segment(port) & self._islands.forwarders, default=port)
         if vlan is None and port:

@@ -35,7 +35,7 @@ def _listening(network: NetworkView, address: bytes, vlan: int) -> list[tuple[Po
         if key == VlanGroup(group, vlan or key.vlan)
         for port in ports - network.islands.crossings or ports
     )
-    is_one_place = len({(network.islands.segment(port), tag) for port, tag in places}) == 1
+    is_one_place = len({(network.islands.place(port), tag) for port, tag in places}) == 1
     return places[:1] if is_one_place else []
 
 

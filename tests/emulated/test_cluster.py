@@ -8,7 +8,7 @@ import pytest
 from mininet_scripts.waiting import wait_for
 from tests.emulated.probing import GROUP, HITLESS, QUICK, group_entries, rules, shell
 
-KILLS = int(os.environ.get("FASTERDSP_KILLS", 2))
+KILLS = int(os.environ.get("FASTERDSP_KILLS", 4))
 UPPER, LOWER = ["s1>s2", "s2>s3"], ["s1>s4", "s4>s3"]
 
 pytestmark = pytest.mark.usefixtures("needs_etcd")

@@ -2,6 +2,7 @@
 
 import pytest
 
+from tests.controller.api.test_trace import ask
 from tests.fabric import frames
 from tests.fabric.network import Bond, Host
 from tests.fabric.world import GROUP, World
@@ -203,3 +204,11 @@ def test_hosts_that_move_or_share_an_address_are_no_bond():
     for _ in range(3):
         introduce(world)
     assert found(world) == [bond.ports]
+
+
+def test_trace_follows_a_host_or_any_member_to_the_outlet():
+    world, bond = bonded((2, 4), policy="source")
+    start_streams(world)
+    introduce(world)
+    for host in "10.0.0.5", "10.0.0.6", *(f"{dpid}:{number}" for dpid, number in bond.ports):
+        assert ask(world, host)["verdict"] == "served"

@@ -27,7 +27,7 @@ class FasterDsp(framework.app_base()):  # type: ignore[misc]
         """`fasterdsp run` passes the service as a context. Under any other launcher, the app builds it."""
         super().__init__(*args, **kwargs)
         self._service = fasterdsp or launch.build_for_manager()
-        hosting.take_connections(self._service.serve_connection)
+        hosting.divert_connections(self._service.serve_connection)
 
     def start(self) -> None:
         super().start()

@@ -10,6 +10,8 @@ A module that was split has a row of the first form for its main part, and rows 
 A module that is still at its path has no row of the first form. An old path gives the very same object as
 the new one, and a name's new home is imported only when the old name is used.
 
+A method or an attribute that is renamed gets a row in `RENAMED`, and its old name leads to the new one.
+
 `controller` and `dsp` import this file, so it uses only the standard library.
 """
 
@@ -88,9 +90,14 @@ MOVED = {
     "controller.routing.drift": "controller.routing.hysteresis",
     "controller.routing.drift:Drift": "controller.routing.hysteresis:Hysteresis",
     "controller.routing.relay:BridgeRelay": "controller.routing.bridge_relay",
+    "controller.routing.reviews:Cause": "controller.routing.reviews:Occasion",
     "controller.rules:ANY CONTROLLER IN_PORT Action Bucket": "controller.model.flows",
     "controller.rules:Flow FlowKey Group GroupType Key Meter Rule": "controller.model.flows",
     "controller.rules.data": "controller.model.flows",
+    "controller.rules.trees:read_trees": "fasterdsp.retired",
+    "controller.runtime.framework:has_shaken_hands": "fasterdsp.retired",
+    "controller.runtime.hosting:take_connections": "controller.runtime.hosting:divert_connections",
+    "controller.runtime.process:take_reload_request": "controller.runtime.process:pop_reload_request",
     "controller.rules.punts:read_routers router_note": "controller.rules.notes",
     "controller.service": "controller.runtime.service",
     "controller.service:log": "controller.model.guard",
@@ -115,12 +122,93 @@ MOVED = {
     "dsp.tm": "dsp.algorithms.tm",
     "mininet_scripts.inside.controller_process:API_PORT OPENFLOW_PORT": "mininet_scripts.addresses",
 }
+RENAMED = {
+    "controller.api.metrics:Metrics": {"take_timings": "collect_timings"},
+    "controller.config.running:Settings": {"take_figures": "set_figures"},
+    "controller.install.channel:Channel": {"take_messages": "pop_messages"},
+    "controller.install.installer:Installer": {
+        "take_answered": "pop_answered",
+        "take_round_trips": "pop_round_trips",
+        "take_silenced": "pop_silenced",
+    },
+    "controller.install.mirror:Mirror": {"take_changes": "pop_changes"},
+    "controller.install.recovery:Recovery": {"held": "on_hold", "take_drained": "pop_drained"},
+    "controller.install.standby:PreparedFeeds": {"take": "pop", "take_turn": "prepare_turn"},
+    "controller.network.discovery.links:Discovery": {
+        "take_changed": "pop_changed",
+        "take_packets": "pop_packets",
+    },
+    "controller.network.discovery.loop_check:LoopCheck": {"take_cleared": "pop_cleared"},
+    "controller.network.discovery.ports:Ports": {
+        "take_changed": "pop_changed",
+        "take_removed": "pop_removed",
+    },
+    "controller.network.facts:Network": {
+        "take_changed": "pop_changed",
+        "take_frame": "on_frame",
+        "take_packets": "pop_packets",
+        "take_readings": "on_readings",
+    },
+    "controller.network.hosts.host_table:HostTable": {"take_changed": "pop_changed"},
+    "controller.network.hosts.locations:LocationTable": {"take_changed": "pop_changed"},
+    "controller.network.hosts.sources:Sources": {"take_changed": "pop_changed"},
+    "controller.network.learning:Learning": {"take": "on_packet", "take_packets": "pop_packets"},
+    "controller.network.membership.answers:Answers": {"take_port": "pop_port", "take_turn": "pop_turn"},
+    "controller.network.membership.framing:Framer": {"take_unusual_tags": "pop_unusual_tags"},
+    "controller.network.membership.link_scope:LinkScope": {"take_changed": "pop_changed"},
+    "controller.network.membership.members:Members": {"take_changed": "pop_changed"},
+    "controller.network.membership.neighbours:Neighbours": {"take_packets": "pop_packets"},
+    "controller.network.membership.receivers:Membership": {
+        "take_answers": "apply_answers",
+        "take_changed": "pop_changed",
+        "take_packets": "pop_packets",
+        "take_routers": "pop_routers",
+        "take_unusual_tags": "pop_unusual_tags",
+    },
+    "controller.network.membership.routers:Routers": {"take_changed": "pop_changed"},
+    "controller.network.naming:Naming": {"take_ports": "set_ports", "take_settings": "set_names"},
+    "controller.network.policy.punts:Punts": {"take_changed": "pop_changed"},
+    "controller.network.telemetry.traffic:Traffic": {"take": "on_reading"},
+    "controller.pipeline.core:Pipeline": {
+        "take_failed": "on_failed",
+        "take_jobs": "pop_jobs",
+        "take_notices": "pop_notices",
+        "take_solved": "on_solved",
+    },
+    "controller.pipeline.switches:Switches": {"take_audit": "on_audit"},
+    "controller.routing.admission.placement:Admission": {"take_affected": "pop_affected"},
+    "controller.routing.costs:LinkCosts": {"take_metric": "on_metric"},
+    "controller.routing.detours:Detours": {"take_turn": "pop_turn"},
+    "controller.routing.forwarders:Forwarders": {"take_changed": "pop_changed", "take_moved": "pop_moved"},
+    "controller.routing.planning:Planning": {
+        "take_failed": "on_failed",
+        "take_jobs": "pop_jobs",
+        "take_solved": "on_solved",
+    },
+    "controller.routing.relay:Relay": {"take_packets": "pop_packets"},
+    "controller.routing.reviews:Reviews": {"take_jobs": "pop_jobs"},
+    "controller.routing.streams:StreamRouting": {
+        "take_failed": "on_failed",
+        "take_jobs": "pop_jobs",
+        "take_result": "on_result",
+        "take_turn": "pop_turn",
+    },
+    "controller.routing.unicast:Unicast": {"take_turn": "pop_turn"},
+}
+"""By a class's present place: the members whose names have changed."""
 
 
 class Finder:
     """An entry of `sys.meta_path` that answers for old paths, and gives modules their old names back."""
 
-    def __init__(self, table: Mapping[str, str]) -> None:
+    def __init__(
+        self, table: Mapping[str, str], members: Mapping[str, Mapping[str, str]] | None = None
+    ) -> None:
+        self._members: dict[str, dict[str, Mapping[str, str]]] = {}
+        """By a module's present path and a class's name: the name that each old member now has."""
+        for place, names_now in (members or {}).items():
+            path, _, name = place.partition(":")
+            self._members.setdefault(path, {})[name] = names_now
         self._paths = {old: new for old, new in table.items() if ":" not in old}
         self._names: dict[str, dict[str, tuple[str, str]]] = {}
         """By a module's present path: the module and the name that each of its old names now has."""
@@ -133,7 +221,7 @@ class Finder:
             if not names:
                 package, _, name = path.rpartition(".")
                 self._submodules.setdefault(self._present(package), {})[name] = home
-        self._changed = self._names.keys() | self._submodules.keys()
+        self._changed = self._names.keys() | self._submodules.keys() | self._members.keys()
 
     def install(self) -> None:
         if self not in sys.meta_path:
@@ -167,6 +255,9 @@ class Finder:
         namespace, path = vars(module), module.__name__
         names, submodules = self._names.get(path, {}), self._submodules.get(path, {})
         own_lookup = namespace.get("__getattr__")
+        for owner, members in self._members.get(path, {}).items():
+            for old, new in members.items():
+                setattr(namespace[owner], old, _forwarding(new))
 
         def look_up(name: str) -> Any:
             if name in names:
@@ -183,6 +274,10 @@ class Finder:
         namespace["__getattr__"] = look_up
         if names and "__all__" in namespace:
             namespace["__all__"] = list(dict.fromkeys([*namespace["__all__"], *names]))
+
+
+def _forwarding(name: str) -> property:
+    return property(lambda self: getattr(self, name), lambda self, value: setattr(self, name, value))
 
 
 class _Alias:
@@ -214,4 +309,4 @@ class _LoadThen:
         self._then(module)
 
 
-install = Finder(MOVED).install
+install = Finder(MOVED, RENAMED).install

@@ -47,10 +47,10 @@ class Metrics(Collector):
         ProcessCollector(registry=registry)
 
     def text(self) -> bytes:
-        self._service.ask(self.take_timings)
+        self._service.ask(self.collect_timings)
         return generate_latest(self._registry)
 
-    def take_timings(self) -> None:
+    def collect_timings(self) -> None:
         """In the service's thread."""
         timings = self._service.pipeline.stats.timings
         while timings:

@@ -28,7 +28,7 @@ class View(NamedTuple):
         """From another thread than the pipeline's."""
         waiting = keys[::-1]
 
-        def take_slice() -> list[Row]:
+        def next_slice() -> list[Row]:
             rows, end = [], time.perf_counter() + _SLICE
             while waiting and time.perf_counter() < end:
                 if row := self.row(service.pipeline, waiting.pop()):
@@ -36,7 +36,7 @@ class View(NamedTuple):
             return rows
 
         while waiting:
-            if rows := service.ask(take_slice):
+            if rows := service.ask(next_slice):
                 yield rows
 
 

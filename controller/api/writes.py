@@ -86,7 +86,7 @@ def writes(service: Service, settings: Settings) -> flask.Blueprint:
 
     @routes.put("/figures")
     def figures() -> ResponseReturnValue:
-        settings.take_figures(check(Figures, _given()))
+        settings.set_figures(check(Figures, _given()))
         return "", 204
 
     @routes.post("/reload")

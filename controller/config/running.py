@@ -96,7 +96,7 @@ class Settings:
         """What `add` would make of the configuration. Raises InputError."""
         return self._merged(self.base, self.overrides.including(kind, entry))
 
-    def take_figures(self, figures: Figures) -> None:
+    def set_figures(self, figures: Figures) -> None:
         """They replace any earlier ones."""
         with self._lock:
             self.figures = figures

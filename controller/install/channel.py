@@ -205,7 +205,7 @@ class Channel:
         if isinstance(reply, FeaturesRead | MeterFeaturesRead) or not reply.more:
             self.unanswered.pop(reading.awaited.pop(reply.xid), None)
 
-    def take_messages(self) -> list[Message]:
+    def pop_messages(self) -> list[Message]:
         messages, self._outbox = self._outbox, []
         return messages
 

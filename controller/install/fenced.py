@@ -175,9 +175,9 @@ class FencedInstaller(Installer):
                 session.seal, session.changed = None, now
         return super().flush(packets, now)
 
-    def _request(self, session: _Session, role: ControllerRole, now: float, held: int = 0) -> None:
-        """A standby repeats the id that the switch has `held`, so that it never shuts out the leader."""
-        sent = generation_id(self.generation) if self.is_leader else held
+    def _request(self, session: _Session, role: ControllerRole, now: float, shown: int = 0) -> None:
+        """A standby repeats the id that the switch has `shown`, so that it never shuts out the leader."""
+        sent = generation_id(self.generation) if self.is_leader else shown
         session.role_xid = session.channel.send(RoleRequest(role, sent))
         session.requested, session.retry_at, session.seal_answer, session.asked = role, None, None, now
         self._active.add(session.channel.dpid)

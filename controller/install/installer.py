@@ -121,12 +121,12 @@ class Installer:
         """How far behind each switch is that answers at all."""
         return {dpid: s.channel.lag(now) for dpid, s in self.switches.items() if s.channel and s.in_touch}
 
-    def take_round_trips(self) -> list[tuple[int, float]]:
+    def pop_round_trips(self) -> list[tuple[int, float]]:
         """Each with its switch."""
         trips, self._round_trips = self._round_trips, []
         return trips
 
-    def take_silenced(self) -> list[int]:
+    def pop_silenced(self) -> list[int]:
         """The switches that have stopped answering since the last call."""
         silenced, self._silenced = self._silenced, []
         return silenced
@@ -148,7 +148,7 @@ class Installer:
     def held(self, dpid: int) -> Mapping[Key, Rule]:
         return self.switches[dpid].mirror.held if dpid in self.switches else {}
 
-    def take_answered(self, kind: str) -> dict[Any, set[int]]:
+    def pop_answered(self, kind: str) -> dict[Any, set[int]]:
         """The owners of one kind whose rules have been answered, each with the switches that refused."""
         for account in dict.fromkeys(self._newly_answered):
             self._refusers(account)
@@ -248,7 +248,7 @@ class Installer:
         for dpid in self._active & self.switches.keys():
             switch = self.switches[dpid]
             if switch.channel and switch.audited and switch.mirror.has_changes():
-                phases, keys = switch.mirror.take_changes()
+                phases, keys = switch.mirror.pop_changes()
                 if keys:
                     switch.channel.send_changes(phases, keys, now)
         for packet in packets:
@@ -261,7 +261,7 @@ class Installer:
         messages: list[Message] = []
         for dpid in active:
             if channel := self.switches[dpid].channel:
-                messages += channel.take_messages()
+                messages += channel.pop_messages()
         return messages
 
     def _channel(self, dpid: int) -> Channel | None:

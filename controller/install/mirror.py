@@ -136,7 +136,7 @@ class Mirror:
         self._resting.discard(key)
         self._reconsider([key])
 
-    def take_changes(self) -> tuple[Phases, list[Key]]:
+    def pop_changes(self) -> tuple[Phases, list[Key]]:
         """What can be sent now, and the keys that it changes."""
         phases: Phases = [], [], [], []
         waiting, started, self._dirty = self._dirty, list[Key](), {}

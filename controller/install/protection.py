@@ -71,7 +71,7 @@ class Protection:
         """Returns the links whose ready bypass changed. `unused` are orphans that carry no stream."""
         for port in sorted(unused):
             self._set(port, None)
-        for port in self._installer.take_answered(KIND):
+        for port in self._installer.pop_answered(KIND):
             self._offer_if_confirmed(port)
         changed, self._changed = self._changed, set()
         return changed

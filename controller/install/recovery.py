@@ -11,7 +11,7 @@ log = logging.getLogger(__name__)
 
 
 class Recovery:
-    """Switches that arrive with our rules are `held`: they forward as before, and nothing is changed.
+    """Switches that arrive with our rules are `on_hold`: they forward as before, and nothing is changed.
 
     Their rules say which ports lead to other switches, over a cable or a segment. When probes have crossed
     all of those, no switch is missing.
@@ -22,31 +22,31 @@ class Recovery:
         self._discovery = discovery
         self._last_arrival = self.last_connection = 0.0
         self._crossings: set[Port] = set()
-        self.held: set[int] = set()
+        self.on_hold: set[int] = set()
         self.draining: dict[int, float] = {}
         """When to remove the unwanted trees that were found on each switch. Packets may still be on them."""
 
     def hold(self, dpid: int, now: float, crossings: Iterable[int] = ()) -> None:
-        self.held.add(dpid)
+        self.on_hold.add(dpid)
         self._crossings.update(Port(dpid, number) for number in crossings)
         self._last_arrival = now
 
     def release(self, switches: Iterable[int]) -> None:
-        self.held = self.held.difference(switches)
-        self._crossings = {port for port in self._crossings if port.dpid in self.held}
+        self.on_hold = self.on_hold.difference(switches)
+        self._crossings = {port for port in self._crossings if port.dpid in self.on_hold}
 
-    def take_drained(self, now: float) -> list[int]:
+    def pop_drained(self, now: float) -> list[int]:
         drained = [dpid for dpid, when in self.draining.items() if when <= now]
         for dpid in drained:
             del self.draining[dpid]
         return drained
 
     def ready(self, now: float, are_more_coming: bool) -> list[int]:
-        """The held switches, all at once, when the picture is whole or the wait is over."""
-        if not self.held:
+        """The switches on hold, all at once, when the picture is whole or the wait is over."""
+        if not self.on_hold:
             return []
         discovery, waited = self._discovery, now - self._last_arrival
-        trunks = [port for dpid in sorted(self.held) for port in discovery.ports.having(dpid, Role.TRUNK)]
+        trunks = [port for dpid in sorted(self.on_hold) for port in discovery.ports.having(dpid, Role.TRUNK)]
         interval, hold = self._config.discovery.interval, self._config.rules.restart_hold
         # One direction shows that the neighbour is back. The other has two rounds to appear.
         needed = 1 if waited >= 2 * interval else 2
@@ -64,5 +64,5 @@ class Recovery:
             log.warning(
                 "no switch has returned behind %s; going on without", Prose(", ".join(map(str, missing[:10])))
             )
-        log.info("taking over the rules found in %d switches", len(self.held))
-        return sorted(self.held)
+        log.info("taking over the rules found in %d switches", len(self.on_hold))
+        return sorted(self.on_hold)

@@ -220,7 +220,7 @@ class Rollout:
 
     def update(self, now: float) -> tuple[set[Feed], Set[Feed]]:
         """Act on answers and timers. Returns the streams that need a new plan, and those that had answers."""
-        replan, answered = set(), self._installer.take_answered(KIND)
+        replan, answered = set(), self._installer.pop_answered(KIND)
         for feed, refusers in answered.items():
             deployment = self.deployments.get(feed)
             if deployment and (new := refusers - deployment.excluded):

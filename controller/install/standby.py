@@ -38,7 +38,7 @@ class PreparedFeeds:
                 self._release([feed])
                 self.waiting.add(feed)
 
-    def take_turn(self) -> None:
+    def prepare_turn(self) -> None:
         """Prepare some of the feeds that wait."""
         held = {dpid: switch.held for dpid, switch in self._installer.switches.items()}
         for _ in range(min(len(self.waiting), _FEEDS_A_TURN)):
@@ -63,8 +63,8 @@ class PreparedFeeds:
         for table in self.waiting, self._groups, self._feeds:
             table.clear()
 
-    def take(self, feed: Feed) -> Version | None:
-        """The rollout keeps a feed that is taken."""
+    def pop(self, feed: Feed) -> Version | None:
+        """The rollout keeps a feed that is popped."""
         if feed not in self._prepared:
             return None
         self._prepared.remove(feed)
@@ -72,5 +72,5 @@ class PreparedFeeds:
 
     def _release(self, feeds: Iterable[Feed]) -> None:
         for feed in feeds:
-            if self.take(feed):
+            if self.pop(feed):
                 self._rollout.release(feed)

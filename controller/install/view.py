@@ -52,7 +52,7 @@ class InstallView:
         return self._switches[dpid].in_touch
 
     def is_taking_over(self) -> bool:
-        return bool(self._recovery.held)
+        return bool(self._recovery.on_hold)
 
     def is_protected(self, link: Link) -> bool:
         return link.tail in self._bypasses.by_tail

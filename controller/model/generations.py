@@ -9,7 +9,7 @@ def generation_id(generation: int) -> int:
     return generation % _IDS
 
 
-def caught_up(generation: int, held: int) -> int:
+def caught_up(generation: int, shown: int) -> int:
     """A generation, moved forward if a switch that holds this id would refuse it.
 
     The switch takes the signed difference (OpenFlow 1.3, section 6.3.4). Half a turn at once would put us
@@ -18,5 +18,5 @@ def caught_up(generation: int, held: int) -> int:
     >>> caught_up(5, 7), caught_up(7, 5), caught_up(5, 2**64 - 3), caught_up(2**64 - 3, 5) - 2**64
     (7, 7, 5, 5)
     """
-    ahead = (held - generation) % _IDS
+    ahead = (shown - generation) % _IDS
     return generation + min(ahead, _LONGEST_STEP) if ahead <= _IDS // 2 else generation

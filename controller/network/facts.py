@@ -48,7 +48,7 @@ class Network:
             self.discovery, self.latency, self.membership, self.sources, self.hosts, self._search
         )
         self.naming, self.recent = Naming(), RecentRates()
-        self.naming.take_settings(config.names)
+        self.naming.set_names(config.names)
         self.dropped: Counter[str] = Counter()
         self.checks_copies = _checks_copies(config)
         self._early = EarlyFrames()
@@ -63,21 +63,21 @@ class Network:
             config.limits.packets_per_port,
         )
         self.checks_copies = _checks_copies(config)
-        self.naming.take_settings(config.names)
+        self.naming.set_names(config.names)
         self.declarations.configure(config.admission)
         self.membership.configure(config, now)
         self.sources.configure(config, now)
         self.sources.drop_unconfigured(self.traffic.feeds, self.traffic.period)
         self.hosts.configure(config)
 
-    def take_frame(self, port: Port, data: bytes, now: float) -> list[Packet]:
+    def on_frame(self, port: Port, data: bytes, now: float) -> list[Packet]:
         """Returns the packet if the controller is to carry it."""
         if self.ports.role(port) is Role.DOWN:
             self._early.add(port, data, now)
             return []
         try:
             packet = self._classifier.classify(port, data, self.access, now)
-            return self._take_packet(packet, now) if packet else []
+            return self._on_packet(packet, now) if packet else []
         except ethernet.MalformedError as error:
             reason = str(error)
             self.dropped[reason] += 1
@@ -88,7 +88,7 @@ class Network:
         """The packets to be carried that have waited for a probe of their port, and our own floods."""
         opened, self._opened = self._opened, []
         early = [(port, data) for port in opened for data in self._early.pop(port, now)]
-        packets = [packet for port, data in early for packet in self.take_frame(port, data, now)]
+        packets = [packet for port, data in early for packet in self.on_frame(port, data, now)]
         floods = self._search.pop_floods()
         packets += [Packet(Kind.OTHER, port, ethernet.parse(data), data) for port, data in floods]
         return packets + self.learning.release(looped_until, now)
@@ -108,10 +108,10 @@ class Network:
         self.traffic.pace(self.sources.locations)
         return self.traffic.period, self.sources.locations.switches()
 
-    def take_readings(self, readings: Iterable[CounterReading], is_last: bool, now: float) -> None:
+    def on_readings(self, readings: Iterable[CounterReading], is_last: bool, now: float) -> None:
         """`is_last` says that they end a round."""
         for reading in readings:
-            self.traffic.take(reading, self.sources.locations)
+            self.traffic.on_reading(reading, self.sources.locations)
         if is_last:
             self.sources.drop_superseded(self.traffic.feeds)
             self.sources.drop_unconfigured(self.traffic.feeds, self.traffic.period)
@@ -138,13 +138,13 @@ class Network:
 
     def follow_ports(self, now: float) -> list[Port]:
         """Update what is known behind the ports that have changed since the last call, and return those."""
-        for port in self.ports.take_removed():
+        for port in self.ports.pop_removed():
             self._follow_role(port, Role.DOWN, now)
-        changed = self.ports.take_changed()
+        changed = self.ports.pop_changed()
         for port in changed:
             self._follow_role(port, self.ports.role(port), now)
         for dpid in {port.dpid for port in changed} & self.ports.by_switch.keys():
-            self.naming.take_ports(dpid, (state.info for state in self.ports.by_switch[dpid].values()))
+            self.naming.set_ports(dpid, (state.info for state in self.ports.by_switch[dpid].values()))
         return changed
 
     def follow_segments(
@@ -178,26 +178,26 @@ class Network:
         edges = [port for port in sorted(tree.receivers()) if self.ports.role(port) is Role.EDGE]
         self.membership.presume(edges, feed, now)
 
-    def take_changed(self, now: float) -> tuple[list[Feed], set[VlanGroup], dict[Interface, str | None]]:
+    def pop_changed(self, now: float) -> tuple[list[Feed], set[VlanGroup], dict[Interface, str | None]]:
         """The feeds whose trees may have to change, and the groups and routers that are the cause."""
         if self.membership.answers:
-            self.membership.take_answers(now)
-        feeds, groups = self.sources.take_changed(), self.membership.take_changed(now)
+            self.membership.apply_answers(now)
+        feeds, groups = self.sources.pop_changed(), self.membership.pop_changed(now)
         for feed in feeds:
             if feed not in self.sources.locations:
                 self.traffic.forget(feed)
-        routers = self.membership.take_routers()
+        routers = self.membership.pop_routers()
         feeds += [feed for group in groups for feed in self.sources.of_group(group)]
         feeds += [feed for vlan in {i.vlan for i in routers} for feed in self.sources.in_vlan(vlan)]
         self.membership.search(self.sources.vlans())
         return feeds, groups, routers
 
-    def take_packets(self, now: float) -> list[PacketOut]:
+    def pop_packets(self, now: float) -> list[PacketOut]:
         """Probes, queries, reports and questions."""
-        packets = self.discovery.take_packets() + self.membership.take_packets(now)
-        return packets + self.learning.take_packets() + self._search.pop_packets()
+        packets = self.discovery.pop_packets() + self.membership.pop_packets(now)
+        return packets + self.learning.pop_packets() + self._search.pop_packets()
 
-    def _take_packet(self, packet: Packet, now: float) -> list[Packet]:
+    def _on_packet(self, packet: Packet, now: float) -> list[Packet]:
         kind, port, frame, _, datagram, message = packet
         if kind is Kind.LLDP:
             self.discovery.hear(port, frame.payload, self._has_hosts, now)
@@ -221,13 +221,13 @@ class Network:
                 for member in sorted(self._bonds.of(port)):
                     if self.ports.role(member) is not Role.DOWN:
                         self.membership.hear(member, frame.vlan, datagram.source, message, now, frame.tags)
-            return [] if role in (Role.TRUNK, Role.BLOCKED) else self.learning.take(packet, now)
+            return [] if role in (Role.TRUNK, Role.BLOCKED) else self.learning.on_packet(packet, now)
         elif (role := self.ports.role(port)) is Role.TRUNK:
             return [] if ethernet.is_multicast(frame.destination) else [packet._replace(kind=Kind.OTHER)]
         elif role is not Role.BLOCKED:
             if role is Role.PROBING:
                 self._early.add(port, packet.data, now)
-            return self.learning.take(packet, now)
+            return self.learning.on_packet(packet, now)
         return []
 
     def _follow_role(self, port: Port, role: Role, now: float) -> None:

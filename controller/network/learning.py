@@ -43,7 +43,7 @@ class Learning:
     def due(self) -> float:
         return self._loop_check.due()
 
-    def take(self, packet: Packet, now: float) -> list[Packet]:
+    def on_packet(self, packet: Packet, now: float) -> list[Packet]:
         """Returns the packet if the controller is to carry it now."""
         port, frame, feed = packet.port, packet.frame, packet.feed
         self._note_sender(packet, now)
@@ -66,7 +66,7 @@ class Learning:
     def release(self, looped_until: Mapping[Port, float], now: float) -> list[Packet]:
         """The packets that have passed their loop check, and are to be carried."""
         carried = []
-        for packet, is_carried in self._loop_check.take_cleared(looped_until, now):
+        for packet, is_carried in self._loop_check.pop_cleared(looped_until, now):
             if not is_carried:
                 self._learn(packet, now)
             elif self._admit(packet, now):
@@ -79,7 +79,7 @@ class Learning:
         if port and heard and heard.port == port and self._ports.role(port) is Role.EDGE:
             self._hosts.learn(host, port, now)
 
-    def take_packets(self) -> list[PacketOut]:
+    def pop_packets(self) -> list[PacketOut]:
         packets, self._outbox = self._outbox, []
         return packets
 

@@ -28,10 +28,10 @@ _PORTS = {
 
 
 class Naming(Directory):
-    def take_settings(self, names: Names) -> None:
+    def set_names(self, names: Names) -> None:
         self.configure(names.switch_names(), names.hosts)
 
-    def take_ports(self, dpid: int, ports: Iterable[PortInfo]) -> None:
+    def set_ports(self, dpid: int, ports: Iterable[PortInfo]) -> None:
         """Open vSwitch names a bridge's local port after the bridge."""
         names, bridge = {port.number: port.name for port in ports}, None
         with contextlib.suppress(ValueError):

@@ -46,7 +46,7 @@ class Handshake:
             raise ConnectionAbortedError("its handshake is too long")
         for message in connection.messages():
             if not self._has_hello:
-                self._take_hello(message)
+                self._on_hello(message)
             elif message[1] == Type.ECHO_REQUEST:
                 connection.send(echo_reply(message))
             elif not is_expected(message, has_features=self._features is not None):
@@ -63,7 +63,7 @@ class Handshake:
                     return Connected(dpid, tuple(self._ports.values()), tables)
         return None
 
-    def _take_hello(self, hello: bytes) -> None:
+    def _on_hello(self, hello: bytes) -> None:
         if wire.VERSION not in (versions := offered_versions(hello)):
             self._connection.send(HELLO_FAILED)
             offered = ", ".join(f"1.{version - 1}" for version in versions) or "of no version"

@@ -75,19 +75,19 @@ class Bridging:
         now: float,
     ) -> list[PacketOut]:
         """`changed` holds the switches whose ports have changed role."""
-        answered = bool(self._installer.take_answered(FLOODING_KIND))
+        answered = bool(self._installer.pop_answered(FLOODING_KIND))
         if self._hosts.enabled:
             self._update_tree(topology, changed, topology_changed, answered)
         packets = [packet for frame in carried for packet in self._relay.deliver(topology, frame, now)]
-        moved = self._hosts.take_changed(now)
+        moved = self._hosts.pop_changed(now)
         touched = self._flooding.follow(moved, topology_changed)
         self._publish(topology, set(topology.switches) if self._flooding.pop_changed(now) else touched)
         unadmitted = sorted(self._unadmitted) if answered else []
         for host in moved:
             port = self._hosts.port(host)
             log.debug("host %s is %s", host, Prose(f"at {port}" if port else "gone"))
-        for host in self._unicast.take_turn(
-            [*moved, *unadmitted, *self._pop_unflooded(), *self._installer.take_answered(HOST_KIND)],
+        for host in self._unicast.pop_turn(
+            [*moved, *unadmitted, *self._pop_unflooded(), *self._installer.pop_answered(HOST_KIND)],
             topology_changed,
         ):
             pending = self._installer.pending((HOST_KIND, host))

@@ -76,7 +76,7 @@ class Pipeline:
 
     def handle(self, event: Event, now: float) -> None:
         if isinstance(event, PacketIn):
-            self._carry(self._network.take_frame(Port(event.dpid, event.in_port), event.frame, now), now)
+            self._carry(self._network.on_frame(Port(event.dpid, event.in_port), event.frame, now), now)
         elif isinstance(event, Connected):
             self._switches.connect(event, now)
         elif isinstance(event, Disconnected):
@@ -85,19 +85,19 @@ class Pipeline:
         elif isinstance(event, PortChanged):
             self._switches.change_port(event, now)
         elif audit := self.installer.handle(event, now):
-            self._take_audit(audit, now)
+            self._on_audit(audit, now)
         self._check_touch(event.dpid, now)
         self._follow_ports(now)
 
     def tick(self, now: float) -> None:
         for audit in self.installer.tick(now, self.has_backlog()):
-            self._take_audit(audit, now)
+            self._on_audit(audit, now)
             self._check_touch(audit.dpid, now)
-        for dpid in self.installer.switches.keys() & self._recovery.take_drained(now):
+        for dpid in self.installer.switches.keys() & self._recovery.pop_drained(now):
             self.installer.remove_unwanted(dpid)
-        for dpid in self.installer.take_silenced():
+        for dpid in self.installer.pop_silenced():
             self._check_touch(dpid, now)
-        if self._network.tick(now, self.installer.lags(now), self.installer.take_round_trips()):
+        if self._network.tick(now, self.installer.lags(now), self.installer.pop_round_trips()):
             self.installer.heartbeat(now)
             # Missing probes may mean a missing probe rule, which can be put back before the link is lost.
             for dpid in sorted(self.discovery.suspects()):
@@ -105,10 +105,10 @@ class Pipeline:
             self._is_stale |= self._switches.forget_the_lost(now)
         self._follow_ports(now)
         readings, is_last = self._counters.tick(*self._network.counters_wanted(), now)
-        self._network.take_readings(readings, is_last, now)
+        self._network.on_readings(readings, is_last, now)
         if is_last and not self._takeover:
             self._streams.follow_measurements(self.topology)
-        if self.installer.is_leader and not self._recovery.held:
+        if self.installer.is_leader and not self._recovery.on_hold:
             self.warnings.tick(self.topology, now)
 
     def on_stall(self, seconds: float, now: float) -> None:
@@ -145,21 +145,21 @@ class Pipeline:
         self._is_warm = bool(switches) and (fence.is_leader or (fence.has_read_all() and is_prepared))
         return Standing(switches, fence.generation, self._is_warm)
 
-    def take_jobs(self) -> list[Job | MetricJob]:
-        """Work for another thread. Each must come back, to `take_solved` or to `take_failed`."""
-        return self._streams.take_jobs(self.topology)
+    def pop_jobs(self) -> list[Job | MetricJob]:
+        """Work for another thread. Each must come back, to `on_solved` or to `on_failed`."""
+        return self._streams.pop_jobs(self.topology)
 
-    def take_solved(self, solved: Solved | MetricResult, now: float) -> None:
-        self._is_stale |= self._streams.take_result(self.topology, solved, now)
+    def on_solved(self, solved: Solved | MetricResult, now: float) -> None:
+        self._is_stale |= self._streams.on_result(self.topology, solved, now)
 
-    def take_failed(self, job: Job | MetricJob) -> None:
-        self._streams.take_failed(job)
+    def on_failed(self, job: Job | MetricJob) -> None:
+        self._streams.on_failed(job)
 
     def watch(self) -> None:
-        """Start keeping notices for `take_notices`."""
+        """Start keeping notices for `pop_notices`."""
         self.multicast.notices = []
 
-    def take_notices(self) -> list[Notice]:
+    def pop_notices(self) -> list[Notice]:
         if notices := self.multicast.notices:
             self.multicast.notices = []
         return notices or []
@@ -177,16 +177,16 @@ class Pipeline:
     def flush(self, now: float) -> list[Message]:
         if not self.installer.is_leader:
             if self.has_backlog():
-                self.multicast.prepared.take_turn()
+                self.multicast.prepared.prepare_turn()
             return self.installer.flush((), now)
         released: list[int] = []
-        if self._recovery.held or self._takeover:
+        if self._recovery.on_hold or self._takeover:
             released = self._take_over(now)
         packets = [] if self._takeover else self._update(bool(released), now)
         for dpid in released:
             if self.installer.remove_unwanted(dpid, spare_trees=True):
                 self._recovery.draining[dpid] = now + self.config.rules.grace
-        return self.installer.flush(packets + self._network.take_packets(now), now)
+        return self.installer.flush(packets + self._network.pop_packets(now), now)
 
     def is_settled(self) -> bool:
         """Whether every switch in touch holds what the present facts call for, refused rules apart.
@@ -195,24 +195,24 @@ class Pipeline:
         """
         if not self.installer.is_leader:
             return self._fence().is_current() and not self.has_backlog()
-        is_recovering = self._recovery.held or self._recovery.draining
+        is_recovering = self._recovery.on_hold or self._recovery.draining
         is_busy = is_recovering or self._is_stale or self.has_backlog() or self.flush_due() < math.inf
         parts = self._switches, self.installer, self._forwarders
         return not is_busy and all(part.is_idle() for part in parts) and self.multicast.is_idle(self.topology)
 
     def is_quiet(self) -> bool:
         """Whether the switches have confirmed all that they were told. Streams may still be waiting."""
-        is_busy = self._is_stale or self._recovery.held or self._takeover or self._bridging.has_backlog()
+        is_busy = self._is_stale or self._recovery.on_hold or self._takeover or self._bridging.has_backlog()
         return not is_busy and self.installer.is_idle()
 
     def _fence(self) -> FencedInstaller:
         assert isinstance(self.installer, FencedInstaller), "the configuration has no cluster"
         return self.installer
 
-    def _take_audit(self, audit: Audit, now: float) -> None:
+    def _on_audit(self, audit: Audit, now: float) -> None:
         self.multicast.prepared.follow(audit.dpid, audit.changed)
         if self.installer.switches[audit.dpid].audited:
-            self._switches.take_audit(audit, now)
+            self._switches.on_audit(audit, now)
 
     def _take_over(self, now: float) -> list[int]:
         """One turn of reading the rules found after a restart. After the last, returns their switches."""
@@ -234,7 +234,7 @@ class Pipeline:
     def _update(self, has_new_switches: bool, now: float) -> list[PacketOut]:
         """From the facts to the wanted rules. Returns the frames that the controller carries itself."""
         forwarders, packets = self._forwarders, list[PacketOut]()
-        changes = self.discovery.take_changed(), forwarders.poll(self._port_rules, now), has_new_switches
+        changes = self.discovery.pop_changed(), forwarders.poll(self._port_rules, now), has_new_switches
         if is_stale := self._is_stale or any(changes):
             self._is_stale = True
             with self._faults.guard(now, "following a change of topology"):
@@ -247,7 +247,7 @@ class Pipeline:
             packets += self.multicast.update(self.topology, forwarders.to_vacate, now)
         with self._faults.guard(now, "updating unicast and broadcasts"):
             packets += self._bridging.update(self.topology, touched, is_stale, carried, now)
-            packets += self._bridging.announce(forwarders.take_moved())
+            packets += self._bridging.announce(forwarders.pop_moved())
         return packets
 
     def _carry(self, packets: list[Packet], now: float) -> None:
@@ -268,14 +268,14 @@ class Pipeline:
 
     def _choose_forwarders(self, now: float) -> None:
         forwarders, crossings = self._forwarders, self._forwarders.crossings
-        roles = forwarders.update(self._recovery.held, self._port_rules, now)
-        changed = forwarders.take_changed()
+        roles = forwarders.update(self._recovery.on_hold, self._port_rules, now)
+        changed = forwarders.pop_changed()
         self._network.follow_segments(roles, forwarders.islands, changed, now)
         self._switches.touched.update(port.dpid for port in changed | (crossings ^ forwarders.crossings))
         self._follow_ports(now)
 
     def _refresh_topology(self) -> None:
-        known, absent = self._ports.by_switch.keys() - self._recovery.held, self.discovery.absent
+        known, absent = self._ports.by_switch.keys() - self._recovery.on_hold, self.discovery.absent
         prices, old = {link: self._costs.idle_price(link) for link in self._forwarders.links}, self.topology
         islands, dead_ends = self._forwarders.islands, self.discovery.dead_ends()
         self.topology = new = Topology(known - absent, known & absent, prices, old, islands, dead_ends)

@@ -103,7 +103,7 @@ class Multicast:
 
     def update(self, topology: Topology, to_vacate: Iterable[Port], now: float) -> list[PacketOut]:
         """Route some of the feeds that have been touched, each once however often it was."""
-        self._take_changes(topology, now)
+        self._queue_changes(topology, now)
         replan, answered = self.rollout.update(now)
         self._announcements.check(answered, now)
         self._announcements.expire(now)
@@ -112,7 +112,7 @@ class Multicast:
         self._reserve(self.admission.lingering & answered)
         bypassed = self.bypassed(topology)
         unwanted = self.routing.pop_unwanted(self._installer.has_caught_up)
-        for feed in chain(self.routing.take_turn(now), unwanted):
+        for feed in chain(self.routing.pop_turn(now), unwanted):
             with self._faults.guard(now, "routing stream %s; it will be tried again", feed) as guard:
                 self._route(topology, feed, bypassed, now)
             if guard.failed:
@@ -120,7 +120,7 @@ class Multicast:
         self._protect(topology, now)
         for port in to_vacate:
             self.rollout.vacate(port)
-        return self.relay.take_packets(self.routing.routes, self._queue.is_put_off)
+        return self.relay.pop_packets(self.routing.routes, self._queue.is_put_off)
 
     def bypassed(self, topology: Topology) -> Mapping[Port, Link]:
         return self.protection.standing_in(topology, lambda port: self._ports.role(port) is Role.DOWN)
@@ -129,8 +129,8 @@ class Multicast:
         tree, topology = self.rollout.confirmed(feed).tree, self._topology
         return topology.reached(tree, self.bypassed(topology))[0].receivers()
 
-    def _take_changes(self, topology: Topology, now: float) -> None:
-        feeds, groups, routers = self._network.take_changed(now)
+    def _queue_changes(self, topology: Topology, now: float) -> None:
+        feeds, groups, routers = self._network.pop_changed(now)
         self._queue.add(feeds)
         for feed in filter(self._queue.is_found, dict.fromkeys(feeds)):
             self._queue.put(feed, self._urgency_of_found(topology, feed))
@@ -141,7 +141,7 @@ class Multicast:
         for interface, address in routers.items():
             notes = [(interface.port.dpid, router_note(interface, address))] if address else []
             self._installer.want(("the router at", interface), notes)
-        for (dpid, number), stacks in self._membership.take_unusual_tags().items():
+        for (dpid, number), stacks in self._membership.pop_unusual_tags().items():
             notes = [(dpid, tags_note(number, tags)) for tags in stacks if len(tags) <= MOST_NOTED_TAGS]
             self._installer.want(("the tags at", Port(dpid, number)), notes)
 
@@ -206,7 +206,7 @@ class Multicast:
 
     def _protect(self, topology: Topology, now: float) -> None:
         protection = self.protection
-        for link in self.detours.take_turn(topology, now):
+        for link in self.detours.pop_turn(topology, now):
             path = self.detours.choose(
                 topology, link, protection.wanted.get(link.tail), protection.obstacle(link), now
             )
@@ -222,7 +222,7 @@ class Multicast:
             self.admission.record(feed, self.rollout.usage(feed))
 
     def _adopt_feed(self, entry: Entry, held: Mapping[int, Mapping[Key, Rule]], now: float) -> None:
-        feed, prepared = entry.feed, self.prepared.take(entry.feed)
+        feed, prepared = entry.feed, self.prepared.pop(entry.feed)
         if feed in self.rollout.deployments and not prepared:
             return
         version = prepared or Version(entry.label, read_tree(held, entry))

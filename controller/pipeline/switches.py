@@ -52,7 +52,7 @@ class Switches:
 
     def connect(self, event: Connected, now: float) -> None:
         name = switch_name(event.dpid)
-        self._network.naming.take_ports(event.dpid, event.ports)
+        self._network.naming.set_ports(event.dpid, event.ports)
         if event.tables <= LAST_TABLE:
             message = "switch %s is left out: it has %d flow tables, and tables up to %d are needed"
             log.error(message, name, event.tables, LAST_TABLE)
@@ -83,7 +83,7 @@ class Switches:
         elif event.dpid in self._ports.by_switch:
             self._discovery.update_port(event.dpid, event.port, now, event.removed)
 
-    def take_audit(self, audit: Audit, now: float) -> None:
+    def on_audit(self, audit: Audit, now: float) -> None:
         dpid, first, counters, ports, _ = audit
         if first:
             is_new = dpid not in self._ports.by_switch
@@ -126,12 +126,12 @@ class Switches:
 
     def update(self, crossings: Set[Port], now: float) -> set[int]:
         """Work out the rules of ports. Returns the switches that were touched."""
-        held, switches = self._recovery.held, self._installer.switches
-        touched, self.touched = self.touched - held, set()
+        on_hold, switches = self._recovery.on_hold, self._installer.switches
+        touched, self.touched = self.touched - on_hold, set()
         recabled, self._discovery.recabled = self._discovery.recabled, set()
-        refusing = {dpid for dpid, refusers in self._installer.take_answered(_PORTS).items() if refusers}
+        refusing = {dpid for dpid, refusers in self._installer.pop_answered(_PORTS).items() if refusers}
         unmetered = {dpid for dpid in refusing & switches.keys() if switches[dpid].refused_meters}
-        for dpid in sorted(touched | (self._punts.take_changed(now) | unmetered | recabled) - held):
+        for dpid in sorted(touched | (self._punts.pop_changed(now) | unmetered | recabled) - on_hold):
             roles = self._ports.roles(dpid)
             rules: list[Rule] = [*port_rules(roles), *self._notes(dpid, crossings)]
             if switch := switches.get(dpid):
@@ -180,7 +180,7 @@ class Switches:
     def _forget(self, dpid: int, now: float) -> None:
         self._discovery.remove_switch(dpid, now)
         self._installer.forget(dpid)
-        self._network.naming.take_ports(dpid, ())
+        self._network.naming.set_ports(dpid, ())
         self._installer.want((_FIXED, dpid), ())
         self._recovery.release([dpid])
         del self._last_sign[dpid]

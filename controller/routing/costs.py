@@ -106,7 +106,7 @@ class LinkCosts:
         ]
         return MetricJob(self._metric, states)
 
-    def take_metric(self, result: MetricResult, now: float) -> tuple[bool, bool]:
+    def on_metric(self, result: MetricResult, now: float) -> tuple[bool, bool]:
         """Returns whether any idle cost changed, and whether any live one did."""
         if result.metric != self._metric:
             return False, False

@@ -19,6 +19,8 @@ _SIGNIFICANT = 0.005
 
 
 class Delays:
+    are_limited = False
+
     def __init__(self, latency: Latency) -> None:
         self._latency = latency
         self._measured: dict[Link, float] = {}

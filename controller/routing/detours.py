@@ -45,7 +45,7 @@ class Detours:
             ):
                 self._queue[link] = None
 
-    def take_turn(self, topology: Topology, now: float) -> list[Link]:
+    def pop_turn(self, topology: Topology, now: float) -> list[Link]:
         """Some of the links whose bypasses are to be chosen."""
         if self._is_growing:
             self._is_growing, self._unreported = False, dict.fromkeys(self._unreported, now + _REPORT_AFTER)

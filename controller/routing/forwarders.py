@@ -123,12 +123,12 @@ class Forwarders:
         self._note_changes(now)
         return self._roles
 
-    def take_changed(self) -> set[Port]:
+    def pop_changed(self) -> set[Port]:
         """The ports of the segments and bonds that changed since the last call."""
         changed, self._changed = self._changed, set()
         return changed
 
-    def take_moved(self) -> list[Port]:
+    def pop_moved(self) -> list[Port]:
         """The forwarders behind which ordinary switches have yet to learn our hosts."""
         if self._closing or not self._moved:
             return []

@@ -8,7 +8,7 @@ from controller.network.discovery.islands import joined_by
 
 
 def choose_outlets(
-    discovery: Discovery, links: Iterable[Link], edges: Container[Port], held: Container[int]
+    discovery: Discovery, links: Iterable[Link], edges: Container[Port], on_hold: Container[int]
 ) -> dict[Port, Port]:
     """Each member's outlet. It changes only when it fails, since a change can lose or repeat a packet.
 
@@ -30,6 +30,6 @@ def choose_outlets(
         for port in bond:
             outlets[port] = by_part.get(parts[port.dpid]) or next(iter(by_part.values()), port)
         # After a restart the cables are not all known at once.
-        if not any(port.dpid in held for port in bond):
+        if not any(port.dpid in on_hold for port in bond):
             bonds.outlets = bonds.outlets - bond | set(by_part.values())
     return outlets

@@ -28,7 +28,7 @@ from controller.routing.costs import LinkCosts
 from controller.routing.effort import SMALL_NETWORK, Moment, effort
 from controller.routing.improvements import Improvements
 from controller.routing.limits import Arrival, Limit
-from controller.routing.reviews import Cause, Reviews
+from controller.routing.reviews import Occasion, Reviews
 from controller.routing.solving import solve
 from controller.routing.trees import saving
 
@@ -129,7 +129,7 @@ class Planning:
         self.reviews.outdate(feed)
         self._improvements.note(feed)
         if needs_review:
-            self.reviews.add([feed], Cause.EVENT)
+            self.reviews.add([feed], Occasion.EVENT)
         elif not better:
             self.reviews.cancel(feed)
         return plan
@@ -166,7 +166,7 @@ class Planning:
     def reconsider(self) -> None:
         """Any tree may have a better shape now."""
         self.epoch += 1
-        self.reviews.add(self.routes, Cause.EVENT)
+        self.reviews.add(self.routes, Occasion.EVENT)
 
     def follow(self, old: Topology, topology: Topology, change: Change) -> None:
         """Review the trees that a change of topology may have improved."""
@@ -179,13 +179,13 @@ class Planning:
             self.reconsider()
         for feed in feeds:
             self.routes[feed] = self.routes[feed]._replace(lower_bound=0.0)
-        self.reviews.add(feeds, Cause.EVENT)
+        self.reviews.add(feeds, Occasion.EVENT)
 
     def follow_drift(self, costs_changed: bool) -> None:
         self._hysteresis.start_round()
-        self.reviews.add(self.routes if costs_changed else self._hysteresis.gaining_since, Cause.DRIFT)
+        self.reviews.add(self.routes if costs_changed else self._hysteresis.gaining_since, Occasion.DRIFT)
 
-    def take_jobs(self, topology: Topology, waiting: Container[Feed], most: int) -> list[Job]:
+    def pop_jobs(self, topology: Topology, waiting: Container[Feed], most: int) -> list[Job]:
         def pose(feed: Feed) -> Job | None:
             route = self.routes[feed]
             if route.pinned or not route.links or feed in waiting:
@@ -199,15 +199,15 @@ class Planning:
             )
             return job if graph.weigh(route.links) < math.inf else None
 
-        return self.reviews.take_jobs(pose, most)
+        return self.reviews.pop_jobs(pose, most)
 
-    def take_solved(self, topology: Topology, solved: Solved, now: float) -> bool:
+    def on_solved(self, topology: Topology, solved: Solved, now: float) -> bool:
         """Returns whether the stream is to be routed again, onto this solution."""
         (feed, graph, settings, root, terminals, limit), solution = solved
         self._stats.timings.append(("review", solution.seconds))
         if solution.fault:
             self._throttle.warn(None, now, "stream %s gets a FasterDSP tree: %s", feed, solution.fault)
-        if not (cause := self.reviews.finish(solved.job)):
+        if not (occasion := self.reviews.finish(solved.job)):
             return False
         route, is_live = self.routes[feed], self._costs.is_live
         change = (
@@ -219,10 +219,12 @@ class Planning:
         gain = saving(graph, *change)
         is_gain = gain > (_FOUND_MARGIN if feed in self._found else 0)
         self._found.discard(feed)
-        moves = cause is Cause.EVENT and is_gain and (not is_live or saving(topology.graph, *change) > 0)
+        moves = (
+            occasion is Occasion.EVENT and is_gain and (not is_live or saving(topology.graph, *change) > 0)
+        )
         if limit and not limit.is_kept(graph, root, terminals, route.links):
             moves = True
-        elif settings.is_users_own and cause is Cause.EVENT:
+        elif settings.is_users_own and occasion is Occasion.EVENT:
             moves = change[0] != solution.parents
         elif is_live and not moves:
             moves = self._hysteresis.allows(feed, gain, self._share(feed, solution.parents.values()), now)
@@ -232,7 +234,7 @@ class Planning:
             self.routes[feed] = self._priced(topology, graph, route, solution.lower_bound, limit)
         return moves
 
-    def take_failed(self, job: Job) -> None:
+    def on_failed(self, job: Job) -> None:
         """The tree stays as it is until something else calls for a review."""
         self.reviews.finish(job)
 

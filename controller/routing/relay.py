@@ -54,7 +54,7 @@ class Relay:
     def forget(self, feed: Feed) -> None:
         self._relayed.pop(feed, None)
 
-    def take_packets(
+    def pop_packets(
         self, routes: Mapping[Feed, Route], is_unwanted: Callable[[Feed], bool] = lambda _: False
     ) -> list[PacketOut]:
         """A packet that somebody wants waits for as long as its feed has no tree."""

@@ -8,7 +8,7 @@ from controller.model import Feed
 from controller.routing.solving import Job
 
 
-class Cause(Enum):
+class Occasion(Enum):
     EVENT = auto()
     """Members, links or settings have changed."""
     DRIFT = auto()
@@ -17,21 +17,21 @@ class Cause(Enum):
 
 class Reviews:
     def __init__(self) -> None:
-        self._queues: dict[Cause, OrderedDict[Feed, None]] = {cause: OrderedDict() for cause in Cause}
-        self._current: dict[Feed, tuple[Job, Cause]] = {}
+        self._queues: dict[Occasion, OrderedDict[Feed, None]] = {cause: OrderedDict() for cause in Occasion}
+        self._current: dict[Feed, tuple[Job, Occasion]] = {}
         self._out = 0
 
     def backlog(self) -> int:
         """Reviews for measured costs never end, so they do not count."""
-        return len(self._queues[Cause.EVENT]) + sum(
-            cause is Cause.EVENT for _, cause in self._current.values()
+        return len(self._queues[Occasion.EVENT]) + sum(
+            cause is Occasion.EVENT for _, cause in self._current.values()
         )
 
-    def add(self, feeds: Iterable[Feed], cause: Cause) -> None:
+    def add(self, feeds: Iterable[Feed], cause: Occasion) -> None:
         """A job that was posed before an event knows nothing of it."""
         for feed in feeds:
             self._queues[cause][feed] = None
-            if cause is Cause.EVENT:
+            if cause is Occasion.EVENT:
                 self.outdate(feed)
 
     def outdate(self, feed: Feed) -> None:
@@ -43,7 +43,7 @@ class Reviews:
         for queue in self._queues.values():
             queue.pop(feed, None)
 
-    def take_jobs(self, pose: Callable[[Feed], Job | None], most: int) -> list[Job]:
+    def pop_jobs(self, pose: Callable[[Feed], Job | None], most: int) -> list[Job]:
         """The next batch. One may wait behind another, so that the solver is never idle."""
         jobs: list[Job] = []
         for cause, queue in self._queues.items():
@@ -55,7 +55,7 @@ class Reviews:
         self._out += len(jobs)
         return jobs
 
-    def finish(self, job: Job) -> Cause | None:
+    def finish(self, job: Job) -> Occasion | None:
         """Why the job was done, or None if it is out of date."""
         self._out -= 1
         if job.feed not in self._current or self._current[job.feed][0] is not job:

@@ -81,10 +81,10 @@ class StreamRouting:
             trees = {feed: route.tree for feed, route in self.routes.items()}
             self.planning.follow_drift(self._costs.update(topology, trees))
 
-    def take_turn(self, now: float) -> Iterator[Feed]:
+    def pop_turn(self, now: float) -> Iterator[Feed]:
         """Some of the feeds that wait. What is reserved for one may bring others into the queue."""
         queue = self.queue
-        queue.add([*self._retries.due(now), *self.admission.take_affected()])
+        queue.add([*self._retries.due(now), *self.admission.pop_affected()])
         if self._repaired and not (self.is_repairing or queue.has_repairs()):
             queue.add(self._repaired)
             self._repaired.clear()
@@ -95,7 +95,7 @@ class StreamRouting:
         due = len(queue) - queue.count_found() * bool(self._membership.answers)
         for _ in range(min(due, max(due // 8, _FEWEST_A_TURN), _MOST_A_TURN)):
             yield queue.pop()
-            queue.add(self.admission.take_affected())
+            queue.add(self.admission.pop_affected())
 
     def pop_unwanted(self, has_caught_up: Callable[[int], bool]) -> Iterator[Feed]:
         """Some of the feeds that only need a rule to drop them, or to have it removed."""
@@ -149,7 +149,7 @@ class StreamRouting:
     def retry(self, feed: Feed, now: float) -> None:
         self._retries.set(feed, now + _RETRY_AFTER)
 
-    def take_jobs(self, topology: Topology) -> list[Job | MetricJob]:
+    def pop_jobs(self, topology: Topology) -> list[Job | MetricJob]:
         """Reviews wait for repairs. Under other overload they get a small share, so no tree stays poor."""
         jobs: list[Job | MetricJob] = []
         if self._is_metric_due and not self._is_metric_out:
@@ -159,25 +159,25 @@ class StreamRouting:
             return jobs
         if self._hurried_routes >= _HURRIED_ROUTES_A_JOB:
             self._hurried_routes = 0
-            return [*jobs, *self.planning.take_jobs(topology, self.queue, 1)]
+            return [*jobs, *self.planning.pop_jobs(topology, self.queue, 1)]
         if self.queue or self._is_hurried:
             return jobs
-        return [*jobs, *self.planning.take_jobs(topology, self.queue, _JOBS_AT_ONCE)]
+        return [*jobs, *self.planning.pop_jobs(topology, self.queue, _JOBS_AT_ONCE)]
 
-    def take_result(self, topology: Topology, result: Solved | MetricResult, now: float) -> bool:
+    def on_result(self, topology: Topology, result: Solved | MetricResult, now: float) -> bool:
         """Returns whether the topology's costs have changed."""
         if isinstance(result, Solved):
-            if self.planning.take_solved(topology, result, now):
+            if self.planning.on_solved(topology, result, now):
                 self.queue.add([result.job.feed])
             return False
         self._is_metric_out = False
-        is_repriced, has_drifted = self._costs.take_metric(result, now)
+        is_repriced, has_drifted = self._costs.on_metric(result, now)
         if has_drifted:
             self.planning.follow_drift(True)
         return is_repriced
 
-    def take_failed(self, job: Job | MetricJob) -> None:
+    def on_failed(self, job: Job | MetricJob) -> None:
         if isinstance(job, MetricJob):
             self._is_metric_out = False
         else:
-            self.planning.take_failed(job)
+            self.planning.on_failed(job)

@@ -52,7 +52,7 @@ class Unicast:
         route.ports[port.dpid] = port.number
         route.possible[port.dpid] = set() if onward is None else {onward}
 
-    def take_turn(self, changed: Iterable[Host], topology_changed: bool) -> list[Host]:
+    def pop_turn(self, changed: Iterable[Host], topology_changed: bool) -> list[Host]:
         """The hosts to be routed now. `changed` holds those that have moved, or had rules confirmed."""
         if topology_changed:
             self._stale |= dict.fromkeys([*self._routes, *self._hosts.names()])

@@ -1,6 +1,6 @@
 """The rules of a stream: one flow that labels it, then a flow and a group entry on each switch."""
 
-from collections.abc import Callable, Iterable, Iterator, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from functools import lru_cache
 from itertools import groupby
 from operator import attrgetter
@@ -187,10 +187,6 @@ def read_entry(dpid: int, flow: Flow) -> Entry | None:
             feed = Feed(fields[sender], fields[group], tag & ~TAGGED, port, tag == TAGGED)
             return Entry(feed, _label_of(flow), flow.meter)
     return None
-
-
-def read_trees(held: Mapping[int, Mapping[Key, Rule]]) -> Iterator[tuple[Entry, Tree]]:
-    return ((entry, read_tree(held, entry)) for entry in read_entries(held))
 
 
 def read_entries(held: Mapping[int, Mapping[Key, Rule]]) -> list[Entry]:

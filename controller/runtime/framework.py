@@ -137,10 +137,6 @@ def dispatch(datapath: Any, data: bytes) -> None:
             handler(event)
 
 
-def has_shaken_hands(datapath: Any) -> bool:
-    return bool(datapath.state == "main")
-
-
 def serve(app: str, **contexts: object) -> None:
     """Run the app in the module `app` and those already loaded, with the framework's listener turned off.
 

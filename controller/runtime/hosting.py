@@ -91,7 +91,7 @@ def tls_of_options(openflow: OpenFlow) -> ssl.SSLContext | None:
     return context
 
 
-def take_connections(serve: Callable[[socket.socket, tuple[str, int]], None]) -> None:
+def divert_connections(serve: Callable[[socket.socket, tuple[str, int]], None]) -> None:
     """Have the framework call `serve` with each connection that it accepts or makes.
 
     Its own loop for a connection would give every packet-in to every app, and blocks if a switch stops

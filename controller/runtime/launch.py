@@ -123,7 +123,7 @@ def _build(
         gate, metrics = _gate(address, credentials, directory), Metrics(service, cluster, settings)
         app = create_app(service, settings, journal.history, metrics, gate, cluster)
         threading.Thread(target=Server(api_listener, app, credentials.api_tls).serve, daemon=True).start()
-        service.on_tick.append(metrics.take_timings)
+        service.on_tick.append(metrics.collect_timings)
         page = f"http{'s' * bool(credentials.api_tls)}://{address}/"
         if not (credentials.api_tls or address.is_loopback):
             log.warning(
@@ -182,7 +182,7 @@ def _reload_if_asked(settings: Settings) -> None:
         with contextlib.suppress(InputError):
             settings.reload()
 
-    if process.take_reload_request():
+    if process.pop_reload_request():
         threading.Thread(target=reload, daemon=True).start()
 
 

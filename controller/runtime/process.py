@@ -49,7 +49,7 @@ def before_stopping(function: Callable[[], None]) -> Callable[[], None]:
     return check
 
 
-def take_reload_request() -> bool:
+def pop_reload_request() -> bool:
     global _reload_requested
     if not _reload_requested:
         return False

@@ -206,10 +206,10 @@ class Service:
                 self._handle(Refused(message.dpid, message.xid, f"it cannot be put in a message ({error})"))
         for dpid, batch in batches.items():
             self.listener.send(dpid, b"".join(batch), self.clock())
-        if jobs := self.pipeline.take_jobs():
+        if jobs := self.pipeline.pop_jobs():
             self._jobs.put((self.pipeline, jobs))
         if self._observer:
-            for notice in self.pipeline.take_notices():
+            for notice in self.pipeline.pop_notices():
                 self._app_queue.put(functools.partial(self._observer, notice))
 
     def _share(self, connection: Connection, write: Write) -> SharedDatapath:
@@ -229,16 +229,16 @@ class Service:
         while True:
             pipeline, jobs = self._jobs.get()
             results = framework.in_parallel(functools.partial(_run, jobs))
-            self.post(functools.partial(self._take_results, pipeline, results))
+            self.post(functools.partial(self._on_results, pipeline, results))
             del pipeline, jobs, results
 
-    def _take_results(self, pipeline: Pipeline, results: list[_Outcome]) -> None:
+    def _on_results(self, pipeline: Pipeline, results: list[_Outcome]) -> None:
         for job, result in results:
             with self._faults.guard(self.clock(), "%s", job.task):
                 if isinstance(result, Exception):
-                    pipeline.take_failed(job)
+                    pipeline.on_failed(job)
                     raise result
-                pipeline.take_solved(result, self.clock())
+                pipeline.on_solved(result, self.clock())
 
     def _wake(self) -> None:
         with contextlib.suppress(BlockingIOError):

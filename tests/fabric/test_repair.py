@@ -172,7 +172,7 @@ def test_the_repaired_tree_is_shown_and_not_planned_again_until_the_switches_hav
 
     def shown():
         world.drain()
-        (tree,), notices = world.view("trees"), world.pipeline.take_notices()
+        (tree,), notices = world.view("trees"), world.pipeline.pop_notices()
         told = [[(k.tail.dpid, k.head.dpid) for k in n.links] for n in notices if isinstance(n, TreeChanged)]
         assert told == [[(arc["from"], arc["to"]) for arc in tree["arcs"]]]
         return told[0], tree["cost"], tree["served"], world.view("status")["missed_receivers"]

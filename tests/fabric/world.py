@@ -159,7 +159,7 @@ class World:
     def flush(self):
         for message in self.pipeline.flush(self.now) if self.pipeline else ():
             self.down[message.dpid].append(encode(message))
-        self.jobs += self.pipeline.take_jobs() if self.pipeline else ()
+        self.jobs += self.pipeline.pop_jobs() if self.pipeline else ()
 
     def step(self):
         """Deliver one message, chosen at random. Returns whether there was one."""
@@ -168,7 +168,7 @@ class World:
         ready = self._ready()
         if self.jobs and (not ready or self.random.random() < 0.1):
             self.solved.append(self.jobs.pop(0))
-            self.pipeline.take_solved(self.solved[-1].run(), self.now)
+            self.pipeline.on_solved(self.solved[-1].run(), self.now)
             return True
         if not ready:
             return bool(self.pipeline and self.pipeline.has_backlog())

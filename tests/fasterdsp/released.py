@@ -1,4 +1,4 @@
-"""Lists the modules and public names of the releases that no longer import, and tuples that have changed.
+"""Lists the modules, public names and methods of the releases that are gone, and tuples that have changed.
 
 Run it as `python -m tests.fasterdsp.released`. It needs the repository's history.
 """
@@ -86,6 +86,15 @@ def changed_tuples(path, tree):
                 yield f"{path}:{node.name} is no longer a tuple of {length}"
 
 
+def lost_methods(path, tree):
+    for node in tree.body:
+        if isinstance(node, ast.ClassDef) and not node.name.startswith("_"):
+            now = getattr(importlib.import_module(path), node.name, None)
+            names = [each.name for each in node.body if isinstance(each, ast.FunctionDef)]
+            if now and (lost := [name for name in names if name[0] != "_" and not hasattr(now, name)]):
+                yield f"{path}:{node.name} has lost {' '.join(lost)}"
+
+
 def failures(release):
     for path, tree in modules(release):
         public = {name for name in defined(tree) if not name.startswith("_")}
@@ -96,6 +105,7 @@ def failures(release):
             continue
         if release == RELEASES[-1]:
             yield from changed_tuples(path, tree)
+            yield from lost_methods(path, tree)
         lost = [name for name in names if failure(f"from {path} import {name}", {})]
         if lost:
             yield f"{path}:{' '.join(lost)}"

@@ -7,6 +7,7 @@ import sys
 import pytest
 
 from fasterdsp.moved import MOVED
+from tests.fabric.world import World
 from tests.fasterdsp import released
 
 FILES = {
@@ -55,6 +56,14 @@ def test_every_row_gives_the_same_object_as_its_new_place():
             except (ImportError, AttributeError) as error:
                 wrong.append(f"{old}: {error}")
     assert not wrong, "\n".join(wrong)
+
+
+def test_a_program_drives_the_pipeline_by_its_old_method_names():
+    world = World()
+    world.pipeline.watch()
+    world.stream([3])
+    assert (bool(world.pipeline.take_notices()), world.pipeline.pop_notices()) == (True, [])
+    assert world.pipeline.take_jobs() == []
 
 
 def test_the_table_brings_in_only_the_standard_library():

@@ -311,11 +311,11 @@ class Discovery:
         """The switches that have not reported a probe for a whole round."""
         return {link.head.dpid for link, misses in self._misses.items() if misses == 2} - self.absent
 
-    def take_packets(self) -> list[PacketOut]:
+    def pop_packets(self) -> list[PacketOut]:
         packets, self._outbox = self._outbox, []
         return packets
 
-    def take_changed(self) -> bool:
+    def pop_changed(self) -> bool:
         """Whether the links, their speeds, their damping, segments or bonds changed since the last call."""
         changed = self._changed or self.segments.changed or self.bonds.changed
         self._changed = self.segments.changed = self.bonds.changed = False

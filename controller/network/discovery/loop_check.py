@@ -47,7 +47,7 @@ class LoopCheck(Generic[_Item]):
     def forget_port(self, port: Port) -> None:
         self._checks.pop(port, None)
 
-    def take_cleared(self, looped_until: Mapping[Port, float], now: float) -> list[_Item]:
+    def pop_cleared(self, looped_until: Mapping[Port, float], now: float) -> list[_Item]:
         """The items whose wait is over, unless their port has been on a loop meanwhile."""
         items: list[_Item] = []
         for port in [port for port, check in self._checks.items() if check.ends <= now]:

@@ -86,12 +86,12 @@ class Ports:
     def has_changed(self) -> bool:
         return bool(self._changed)
 
-    def take_changed(self) -> list[Port]:
+    def pop_changed(self) -> list[Port]:
         """The ports that appeared, vanished or changed role since the last call."""
         changed, self._changed = sorted(self._changed), set()
         return changed
 
-    def take_removed(self) -> list[Port]:
+    def pop_removed(self) -> list[Port]:
         """The ports that vanished since the last call. Another port may have a number of theirs by now."""
         removed, self._removed = sorted(self._removed), set()
         return removed

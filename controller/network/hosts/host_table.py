@@ -151,12 +151,12 @@ class HostTable:
         for place in self.locations.idle(dpid, counters, now):
             self.forget(place)
 
-    def take_changed(self, now: float) -> list[Host]:
+    def pop_changed(self, now: float) -> list[Host]:
         """The hosts that appeared, moved or vanished since the last call."""
         for place in self._second_ports.due(now):
             if not self._is_at_home(place):
                 self.forget(place)
-        return list(dict.fromkeys(place.host for place in self.locations.take_changed()))
+        return list(dict.fromkeys(place.host for place in self.locations.pop_changed()))
 
     def _is_at_home(self, place: Place) -> bool:
         return self._islands.outlet(place.port) == self.home(place.host, place.port.dpid)

@@ -87,7 +87,7 @@ class LocationTable(Generic[_Name]):
                 found.append(name)
         return found
 
-    def take_changed(self) -> list[_Name]:
+    def pop_changed(self) -> list[_Name]:
         """The names that appeared or vanished since the last call."""
         changed, self._changed = list(self._changed), {}
         return changed

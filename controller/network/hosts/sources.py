@@ -144,10 +144,10 @@ class Sources:
                 if min(rate.when, latest) >= active + _SUPERSEDED_AFTER and not self._is_static(feed):
                     self._forget(feed)
 
-    def take_changed(self) -> list[Feed]:
+    def pop_changed(self) -> list[Feed]:
         """The feeds that appeared or vanished since the last call, and those that may depend on them."""
         affected, self._affected = self._affected, set()
-        return [*self.locations.take_changed(), *affected]
+        return [*self.locations.pop_changed(), *affected]
 
     def _add(self, feed: Feed, now: float) -> None:
         self.locations.see(feed, now)

@@ -34,17 +34,17 @@ class Answers:
         port, records = report.interface.port, report.records
         is_short = len(records) < _FEWEST_RECORDS and port not in self._waiting
         if is_short or self._records > _MOST_WAITING or not (records and records[0].kind in _ANSWERING):
-            return [*self.take_port(port), report]
+            return [*self.pop_port(port), report]
         self._waiting.setdefault(port, deque()).append(report)
         self._records += len(records)
         return []
 
-    def take_port(self, port: Port) -> deque[Report]:
+    def pop_port(self, port: Port) -> deque[Report]:
         reports = self._waiting.pop(port, deque())
         self._records -= sum(len(report.records) for report in reports)
         return reports
 
-    def take_turn(self) -> Iterator[Report]:
+    def pop_turn(self) -> Iterator[Report]:
         goal = self._records - _RECORDS_A_TURN
         while self._waiting and self._records > goal:
-            yield from self.take_port(next(iter(self._waiting)))
+            yield from self.pop_port(next(iter(self._waiting)))

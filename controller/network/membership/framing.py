@@ -41,7 +41,7 @@ class Framer:
         if self._heard.pop(port, None):
             self._changed.add(port)
 
-    def take_unusual_tags(self) -> dict[Port, list[Tags]]:
+    def pop_unusual_tags(self) -> dict[Port, list[Tags]]:
         """For each port that has changed, the tags heard in those VLANs where one 802.1Q tag will not do."""
         changed, self._changed, found = sorted(self._changed), set(), {}
         for port in changed:

@@ -41,7 +41,7 @@ class LinkScope:
         for group, port in self._expiries.due(now):
             self._drop(group, port)
 
-    def take_changed(self) -> set[VlanGroup]:
+    def pop_changed(self) -> set[VlanGroup]:
         changed, self._changed = self._changed, set()
         return changed
 

@@ -65,7 +65,7 @@ class Members:
                 with self.editing(port, group) as state:
                     state.expire(now)
 
-    def take_changed(self) -> set[VlanGroup]:
+    def pop_changed(self) -> set[VlanGroup]:
         changed, self._changed = self._changed, set()
         return changed
 

@@ -55,7 +55,7 @@ class Neighbours:
         if (is_known or group in _MULTICAST_ROUTERS) and not ip.is_unspecified(sender):
             self.learn(interface, sender, self._querier.membership_interval(interface, 3, now), now)
 
-    def take_packets(self, islands: Islands, forwards: Callable[[Port], bool], now: float) -> list[PacketOut]:
+    def pop_packets(self, islands: Islands, forwards: Callable[[Port], bool], now: float) -> list[PacketOut]:
         querier, say, packets = self._querier, self._framer.say, list[PacketOut]()
         queries, querier.outbox = querier.outbox, []
         for interface, query in queries:

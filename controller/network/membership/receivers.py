@@ -53,7 +53,7 @@ class Membership:
         self.routers = Routers(self._merged, self._groups)
         self._framer = framer = Framer(ports)
         self.note_tags, self.note_stream = framer.note_tags, framer.note_stream
-        self.note_address, self.take_unusual_tags = framer.note_address, framer.take_unusual_tags
+        self.note_address, self.pop_unusual_tags = framer.note_address, framer.pop_unusual_tags
         self.islands = Islands()
         self._link_scope = LinkScope()
         self.link_scope_listeners = self._link_scope.listeners
@@ -160,7 +160,7 @@ class Membership:
     def close(self, port: Port, now: float) -> None:
         """The port is down, or leads to a switch."""
         self.members.paused.discard(port)
-        self.answers.take_port(port)
+        self.answers.pop_port(port)
         self.querier.close(port)
         for group in sorted(self.members.at(port)):
             self.members.drop(port, group)
@@ -180,23 +180,23 @@ class Membership:
                 self._neighbours.hear(interface, sender, message, now)
             return
         for report in self.answers.offer(Report(interface, sender, message)):
-            self._take_report(report, now)
+            self._on_report(report, now)
 
-    def take_answers(self, now: float) -> None:
+    def apply_answers(self, now: float) -> None:
         """One turn. What they change is passed on after the last, so that each group is routed once."""
-        self._changed |= self.members.take_changed()
-        for report in self.answers.take_turn():
-            self._take_report(report, now)
-        self._answered |= self.members.take_changed()
+        self._changed |= self.members.pop_changed()
+        for report in self.answers.pop_turn():
+            self._on_report(report, now)
+        self._answered |= self.members.pop_changed()
 
     def presume_router(self, interface: Interface, address: str, now: float) -> None:
         """A router that an earlier controller knew of is kept until it can have spoken."""
         self._neighbours.learn(interface, address, self.querier.own_timing().other_querier_present, now)
 
-    def take_routers(self) -> dict[Interface, str | None]:
+    def pop_routers(self) -> dict[Interface, str | None]:
         """The interfaces whose router changed since the last call, each with its address if it was heard."""
         return {
-            interface: self.routers.address(interface) for interface in sorted(self.routers.take_changed())
+            interface: self.routers.address(interface) for interface in sorted(self.routers.pop_changed())
         }
 
     def has_members(self, port: Port) -> bool:
@@ -252,20 +252,20 @@ class Membership:
             for port in sorted(self._open) if vlan in self._busy_vlans else ():
                 self._solicit(port, vlan, now)
 
-    def take_changed(self, now: float) -> set[VlanGroup]:
+    def pop_changed(self, now: float) -> set[VlanGroup]:
         """The groups whose filters changed since the last call."""
-        changed, self._changed = self._changed | self.members.take_changed(), set()
+        changed, self._changed = self._changed | self.members.pop_changed(), set()
         if not self.answers or now > self._answered_by:
             changed, self._answered, self._answered_by = changed | self._answered, set(), now + _LONGEST_BURST
-        self.routers.follow(sorted(changed | self._link_scope.take_changed()), now)
+        self.routers.follow(sorted(changed | self._link_scope.pop_changed()), now)
         return changed
 
-    def take_packets(self, now: float) -> list[PacketOut]:
+    def pop_packets(self, now: float) -> list[PacketOut]:
         self.querier.tick(now)
         packets, self._outbox = self._outbox, []
-        return packets + self._neighbours.take_packets(self.islands, self._counts, now)
+        return packets + self._neighbours.pop_packets(self.islands, self._counts, now)
 
-    def _take_report(self, report: Report, now: float) -> None:
+    def _on_report(self, report: Report, now: float) -> None:
         interface, sender, records = report
         port, vlan, _ = interface
         is_carried = self._access.carries(port, vlan)
@@ -277,7 +277,7 @@ class Membership:
             if state and sender in state.reporters and state.renew(record, renewed_until):
                 continue
             if ip.is_routed_group(record.group):
-                self._take_record(interface, sender, record, now)
+                self._on_record(interface, sender, record, now)
             elif is_carried and not is_leave(record):
                 self._neighbours.hear_join(interface, sender, record.group, now)
                 if ip.is_link_scope(record.group):
@@ -285,7 +285,7 @@ class Membership:
                     most = self._config.limits.groups_per_port
                     self._link_scope.hear(port, VlanGroup(record.group, vlan), until, most)
 
-    def _take_record(self, interface: Interface, sender: str, record: Record, now: float) -> None:
+    def _on_record(self, interface: Interface, sender: str, record: Record, now: float) -> None:
         port, group, version = interface.port, _vlan_group(record.group, interface.vlan), record.version
         try:
             record = screened(self._config, self._access, self.members, port, interface.vlan, sender, record)

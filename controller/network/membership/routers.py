@@ -138,7 +138,7 @@ class Routers:
             if router.repeats:
                 self._turns.set(interface, now + _PACE)
 
-    def take_changed(self) -> set[Interface]:
+    def pop_changed(self) -> set[Interface]:
         changed, self._changed = self._changed, set()
         return changed
 

@@ -34,7 +34,7 @@ class Punts:
         self.blocked: set[tuple[Port, Punt]] = set()
 
     def admit(self, port: Port, kind: Punt, cost: float, now: float) -> bool:
-        if self._take_tokens(port, kind, cost, now):
+        if self._spend_tokens(port, kind, cost, now):
             return True
         why = f"limits.packets_per_port is {self.rate:g} a second"
         self._refusals.note(port, "the controller's time", Reason.RATE, why, now)
@@ -46,7 +46,7 @@ class Punts:
         tokens, then = self._buckets.get((port, kind), (BURST * rate, now))
         return BURST * rate - tokens - (now - then) * rate <= BURST * self.rate / 2
 
-    def _take_tokens(self, port: Port, kind: Punt, cost: float, now: float) -> bool:
+    def _spend_tokens(self, port: Port, kind: Punt, cost: float, now: float) -> bool:
         key, rate = (port, kind), self.rate * _LEEWAY
         if key in self.blocked:
             return False
@@ -63,7 +63,7 @@ class Punts:
         for kind in Punt:
             self._buckets.pop((port, kind), None)
 
-    def take_changed(self, now: float) -> set[int]:
+    def pop_changed(self, now: float) -> set[int]:
         """The switches on which a port has been blocked or released since the last call."""
         for key in self._releases.due(now):
             self.blocked.remove(key)

@@ -46,7 +46,7 @@ class Traffic:
     def pace(self, feeds: Collection[Feed]) -> None:
         self.period = self.settings.interval * max(1, len(feeds) / _STREAMS_AN_INTERVAL)
 
-    def take(self, reading: CounterReading, feeds: Container[Feed]) -> None:
+    def on_reading(self, reading: CounterReading, feeds: Container[Feed]) -> None:
         when = reading.when
         for port, octets in reading.ports.items():
             self._count(self.ports, port, port.dpid, octets, when)

@@ -111,7 +111,7 @@ class Admission:
         self._waiting.pop(feed, None)
         self.shortages.pop(feed, None)
 
-    def take_affected(self) -> set[Feed]:
+    def pop_affected(self) -> set[Feed]:
         """The streams that must give way, and those for which there may be room now."""
         self._review_touched()
         overfull, self._overfull, freed = self._overfull, set(), self.reservations.freed

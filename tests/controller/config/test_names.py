@@ -56,10 +56,10 @@ def test_a_wrong_name_is_refused(tmp_path, text, message):
 
 def test_names_replace_ids_in_text_and_nothing_else(tmp_path):
     naming = Naming()
-    naming.take_settings(load(tmp_path, NAMES).names)
+    naming.set_names(load(tmp_path, NAMES).names)
     for dpid, bridge in (1, "br0"), (3, "s3"), (4, "br0"), (5, "7"):
         ports = {LOCAL: bridge, 1: f"{bridge}-eth1", 2: "2", 3: "a\nb"}
-        naming.take_ports(dpid, [PortInfo(number, name, "", True, 0) for number, name in ports.items()])
+        naming.set_ports(dpid, [PortInfo(number, name, "", True, 0) for number, name in ports.items()])
     said = "switch 1, switch 3, switch 4, switch 5: 1:1 -> 2:1, 3:2, 3:3, 4:1 (10.0.0.4, fd00::4)."
     assert naming.in_text(said) == (
         "switch Denver, switch s3, switch 4, switch 5: "
@@ -74,7 +74,7 @@ def test_names_replace_ids_in_text_and_nothing_else(tmp_path):
 
 def test_a_log_line_names_what_it_is_about_and_leaves_what_it_quotes(tmp_path):
     journal, naming = LogBuffer(as_json=False), Naming()
-    naming.take_settings(load(tmp_path, NAMES).names)
+    naming.set_names(load(tmp_path, NAMES).names)
     journal.naming = lambda: naming
     rule = describe(Flow(10, 200, match(in_port=1, ipv4_src="10.0.0.4")))
     for message, *arguments in (

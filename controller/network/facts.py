@@ -6,6 +6,7 @@ from collections import Counter
 from collections.abc import Collection, Iterable, Mapping
 
 from controller.config import Config
+from controller.config.changes import checks_copies
 from controller.model import Feed, Interface, Port, Role, Tree, VlanGroup
 from controller.model.events import PortInfo
 from controller.model.feedback import CounterReading
@@ -50,7 +51,7 @@ class Network:
         self.naming, self.recent = Naming(), RecentRates()
         self.naming.set_names(config.names)
         self.dropped: Counter[str] = Counter()
-        self.checks_copies = _checks_copies(config)
+        self.checks_copies = checks_copies(config)
         self._early = EarlyFrames()
         self._opened: list[Port] = []
         self._classifier = PacketClassifier(self.ports, self.punts)
@@ -62,7 +63,7 @@ class Network:
             config.costs,
             config.limits.packets_per_port,
         )
-        self.checks_copies = _checks_copies(config)
+        self.checks_copies = checks_copies(config)
         self.naming.set_names(config.names)
         self.declarations.configure(config.admission)
         self.membership.configure(config, now)
@@ -259,8 +260,3 @@ class Network:
     def _has_hosts(self, port: Port) -> bool:
         tables = self.sources.locations, self.hosts.locations
         return any(table.count_at(port) for table in tables) or self.membership.has_members(port)
-
-
-def _checks_copies(config: Config) -> bool:
-    """Whether a group's packet could get round the configuration by being sent to a host's MAC address."""
-    return bool(config.policy.send or config.policy.receive or config.static.sources)

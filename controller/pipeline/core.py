@@ -6,6 +6,7 @@ from collections.abc import Iterator, Set
 from itertools import islice
 
 from controller.config import Config
+from controller.config.changes import compare
 from controller.install import Installer
 from controller.install.audits import Audit
 from controller.install.counters import CounterPoller
@@ -117,13 +118,11 @@ class Pipeline:
 
     def configure(self, config: Config, now: float) -> None:
         """Take new settings. Those in `config.FIXED` must be the same as before."""
-        old, self.config, self._is_stale = self.config, config, True
-        checked_copies = self._network.checks_copies
+        change, self.config, self._is_stale = compare(self.config, config), config, True
         self._network.configure(config, now)
         self._costs.configure(config)
-        self.multicast.configure(config, self.topology)
-        before, after = ((c.vlans, c.limits, c.policy) for c in (old, config))
-        if before != after or checked_copies != self._network.checks_copies:
+        self.multicast.configure(config, self.topology, change)
+        if change.changes_rules:
             self._switches.renew(self._ports.by_switch)
 
     def lead(self, generation: int, now: float) -> None:

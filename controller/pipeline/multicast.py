@@ -5,6 +5,7 @@ from collections.abc import Iterable, Iterator, Mapping
 from itertools import chain
 
 from controller.config import Config
+from controller.config.changes import SettingsChange
 from controller.install import Installer, Protection, Rollout
 from controller.install.announcements import Announcements
 from controller.install.handover import Handover
@@ -60,13 +61,13 @@ class Multicast:
     def is_idle(self, topology: Topology) -> bool:
         return self.routing.is_idle() and self.rollout.is_idle(topology.frozen)
 
-    def configure(self, config: Config, topology: Topology) -> None:
+    def configure(self, config: Config, topology: Topology, change: SettingsChange | None = None) -> None:
         old, self._config = self._config, config
         if (old.routing, old.admission) != (config.routing, config.admission):
             self._causes.note_settings()
-        self.routing.configure(config)
+        touched = self.routing.configure(config, change)
         self.detours.enable(config.routing.protection == "link", topology)
-        self._reserve(self.routing.routes)
+        self._reserve(touched)
 
     def adopt(self, switches: list[int], now: float) -> Iterator[None]:
         """Take over the streams that switches already carry. Each step is one switch or one stream."""

@@ -5,10 +5,12 @@ from collections.abc import Callable, Iterator, Mapping, Set
 from itertools import chain, islice
 
 from controller.config import Config
+from controller.config.changes import SettingsChange, compare
 from controller.model import Feed, Link, Port, Tree
 from controller.model.stats import Stats
 from controller.model.timers import Timers
 from controller.network import Network
+from controller.network.policy.ranges import Ranges
 from controller.routing.admission import Admission
 from controller.routing.costs import LinkCosts
 from controller.routing.own_metric import MetricJob, MetricResult
@@ -51,15 +53,19 @@ class StreamRouting:
         is_waiting = self.queue or self.queue.count_unwanted()
         return not (is_waiting or self._repaired or self.planning.reviews.backlog())
 
-    def configure(self, config: Config) -> None:
-        old, self._config = self._config, config
+    def configure(self, config: Config, change: SettingsChange | None = None) -> list[Feed]:
+        """Returns the feeds that the change is about, which are routed again."""
+        change, self._config = change or compare(self._config, config), config
         self.planning.configure(config)
-        may_be_late = self._costs.delays.are_limited and config.costs.links != old.costs.links
-        if may_be_late or (config.routing, config.costs.metric) != (old.routing, old.costs.metric):
+        if change.changes_trees or (change.changes_links and self._costs.delays.are_limited):
             self.planning.reconsider()
-        before, after = ((c.admission, c.policy, c.vlans, c.static.sources) for c in (old, config))
-        if before != after:
-            self.queue.add(self.routes)
+        feeds = [feed for stream in change.streams for feed in self._sources.feeds(stream)]
+        if change.touches_all_streams:
+            feeds = list(self.routes)
+        elif ranges := Ranges((groups, True) for groups in change.ranges):
+            feeds += [feed for feed in self.routes if ranges.narrowest(feed.group)]
+        self.queue.add(feeds)
+        return feeds
 
     def follow(self, old: Topology, topology: Topology, change: Change) -> None:
         self.admission.follow(topology)

@@ -22,6 +22,7 @@ from controller.packets.segment_probes import Bpdu, SegmentProbe
 log = logging.getLogger(__name__)
 
 PROBING_TIME = 0.5
+_FIRST_REPROBE = PROBING_TIME / 4
 FRESH = 0.25
 """A probe older than this cannot start a link at an edge port: a host may have carried it there."""
 TRUNK_MEMORY = 60.0
@@ -45,7 +46,8 @@ class Discovery:
         self._misses: dict[Link, int] = {}
         self._next_round = -math.inf
         self._verdict_at = self._retry_at = math.inf
-        self._reprobe: dict[Port, float] = {}
+        self._reprobe: dict[Port, tuple[float, float]] = {}
+        """When a new port is probed again ahead of its round, and the wait before that."""
         self._outbox: list[PacketOut] = []
         self._changed = False
         self._last_neighbour: dict[Port, int] = {}
@@ -274,11 +276,8 @@ class Discovery:
                 self.ports.assign(port, role, now)
                 if not hidden:
                     self._last_neighbour.pop(port, None)
-        for port in [port for port, when in self._reprobe.items() if now >= when]:
-            del self._reprobe[port]
-            if port in self.ports.probing:
-                self.probe(port, now)
-                self.probe(port, now, lldp.ECHO)
+        for port in [port for port, (when, _) in self._reprobe.items() if now >= when]:
+            self._probe_again(port, self._reprobe.pop(port)[1], now)
         if now >= self._retry_at:
             # A full queue drops probes too. More of them tell a busy link from a broken one.
             self._retry_at = now + self._settings.interval / 4
@@ -361,7 +360,17 @@ class Discovery:
     def _start_probing(self, port: Port, now: float) -> None:
         self.ports.assign(port, Role.PROBING, now)
         self.probe(port, now)
-        self._reprobe[port] = now + PROBING_TIME / 4
+        self._reprobe[port] = now + _FIRST_REPROBE, _FIRST_REPROBE
+
+    def _probe_again(self, port: Port, waited: float, now: float) -> None:
+        """The first probes are lost if the far switch's rules are not yet in, and a round may be far off."""
+        is_probing = port in self.ports.probing
+        if is_probing or (port in self.entering and port not in self.leaving):
+            self.probe(port, now)
+            if is_probing:
+                self.probe(port, now, lldp.ECHO)
+            if (wait := waited if is_probing else 2 * waited) < self._settings.interval / 8:
+                self._reprobe[port] = now + wait, wait
 
     def _hear_echo(self, port: Port, now: float) -> None:
         """One of our switches is there. If it reported no probe, it is out of touch and may be flooding."""
@@ -417,6 +426,7 @@ class Discovery:
             self._unconfirmed.discard(port)
         if link.reverse() not in self._misses:
             self.probe(link.head, now)
+            self._reprobe[link.head] = now + _FIRST_REPROBE, _FIRST_REPROBE
 
     def _forget_failure(self, port: Port) -> None:
         for end in self.failed[port][0] if port in self.failed else self._noted.leaving.get(port, ()):

@@ -98,3 +98,15 @@ def test_a_tree_over_too_many_patch_ports_is_named():
     world.run(1)
     (warning,) = world.pipeline.warnings.current
     assert warning.startswith("link 32:3 -> 33:2 ends a long row of links that report no speed")
+
+
+@pytest.mark.parametrize(("lost", "seconds"), [("one way", 3), ("silent", 0.2)])
+def test_a_new_cables_first_probes_may_be_lost_however_slow_the_rounds(lost, seconds):
+    """A switch that has just connected may send a probe before its rules can catch the answer."""
+    world = World(config={"discovery": {"interval": 60}}, start=False)
+    FAULTS[lost](world, world.network.port(1, 2))
+    world.start()
+    world.run(seconds)
+    world.network.muted.clear()
+    world.run(seconds + 0.5)
+    assert len(world.view("links")) == 8

@@ -17,7 +17,9 @@ _HUNG_UP = re.compile(
     "eof occurred|closed connection|connection reset|broken pipe|wrong version|certificate required|"
     "alert bad certificate"
 )
-_GATEWAY_SHUT_OUT = re.compile("connection closed|authentication handshake failed|bad certificate")
+_FAILED = "Service Unavailable", "Internal Server Error"
+_FROM_ETCD = "etcdserver:", "mvcc:", "auth:", "context "
+"""Any other failure is of the gateway's own connection to etcd, in words that depend on its moment."""
 
 
 def cause(error: Exception, has_tls: bool) -> str:
@@ -37,7 +39,7 @@ def _of_answer(status: str, body: str, has_tls: bool) -> str:
     with contextlib.suppress(ValueError, LookupError, TypeError, RecursionError):
         body = str(json.loads(body)["message"])
     text = " ".join(body.split()).lower()[:200] or status.lower()
-    if has_tls and _GATEWAY_SHUT_OUT.search(text):
+    if has_tls and status in _FAILED and not text.startswith(_FROM_ETCD):
         return (
             f"{text}; etcd's JSON gateway logs in with etcd's own certificate, so that must allow clientAuth"
         )

@@ -11,6 +11,7 @@ from pathlib import Path
 import pytest
 import urllib3.connection
 from click.testing import CliRunner
+from etcd3gw.exceptions import Etcd3Exception
 
 from controller.config.cluster import Cluster
 from controller.config.overrides import Overrides
@@ -242,3 +243,23 @@ def test_an_etcd_whose_gateway_cannot_log_in_is_named_as_the_cause(needs_etcd, t
     etcd = SteeredEtcd(tmp_path, f"--trusted-ca-file={tmp_path}/both.pem", keys=tmp_path)
     with etcd, pytest.raises(EtcdError, match="etcd's own certificate, so that must allow clientAuth"):
         new_store(etcd.url, tmp_path, tls=files | {"ca": client / "both.pem"})
+
+
+@pytest.mark.parametrize(
+    "words",
+    [
+        "connection closed",
+        "transport is closing",
+        "use of closed network connection",
+        'connection error: desc = "transport: failed to write client preface: connection reset by peer"',
+        'connection error: desc = "transport: authentication handshake failed: tls: bad certificate"',
+    ],
+)
+def test_a_gateway_that_is_shut_out_is_named_at_whichever_moment_it_was(words):
+    error = Etcd3Exception(json.dumps({"message": words}), "Service Unavailable")
+    assert cause(error, has_tls=True).endswith("must allow clientAuth")
+
+
+def test_an_error_of_etcds_own_is_not_blamed_on_its_certificate():
+    error = Etcd3Exception(json.dumps({"message": "etcdserver: no leader"}), "Service Unavailable")
+    assert cause(error, has_tls=True) == "etcdserver: no leader"

@@ -212,7 +212,8 @@ class Membership:
 
     def question(self, port: Port, vlan: int, hosts: Iterable[str], now: float) -> None:
         """Hosts seem to have left a port. Find out whether anyone there still wants what they asked for."""
-        names = set(hosts)
+        # A host reports from no address until it has checked its own, so any such report may be theirs.
+        names = {*hosts, "0.0.0.0", "::"}
         for group, state in list(self.members.at(port).items()):
             if group.vlan == vlan and names.intersection(state.reporters):
                 interface = Interface(port, vlan, ip.is_ipv6(group.group))

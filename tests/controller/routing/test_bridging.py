@@ -148,3 +148,18 @@ def test_a_virtual_router_moves_by_its_announcements_and_not_by_the_old_masters_
         world.drain()
         assert hearers(world, frame) == [master]
         world.hosts[1].heard.clear()
+
+
+@pytest.mark.parametrize(("group", "nobody"), [(GROUP, "0.0.0.0"), ("ff05::1", "::")])
+def test_a_host_that_joined_before_it_had_an_address_leaves_no_stream_behind_when_it_moves(group, nobody):
+    world = World()
+    host, spare = world.hosts[3], world.network.add_port(4)
+    world.tell(4, world.switches[4].port_status(spare[1]))
+    world.settle(at_least=4)
+    world.emit(3, frames.report(host.mac, nobody, [(frames.TO_EX, group, ())]))
+    world.stream([], group=group)
+    assert len(world.view("groups")) == 1
+    world.network.move(host, spare)
+    world.announce(3)
+    world.settle(at_least=4)
+    assert world.view("groups") == []

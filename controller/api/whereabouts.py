@@ -6,9 +6,9 @@ from controller.config.values import parse_ip
 from controller.model import Port, VlanGroup
 from controller.network.view import NetworkView
 from controller.packets import ip
+from controller.packets.ipv6 import solicited_node
 
 _LINK_LOCAL = ip.pack("fe80::")[:8]
-_SOLICITED_NODE = ip.pack("ff02::1:ff00:0")[:13]
 
 
 def find_host(network: NetworkView, address: str, vlan: int) -> tuple[Port, int] | None:
@@ -27,8 +27,7 @@ def find_host(network: NetworkView, address: str, vlan: int) -> tuple[Port, int]
 
 
 def _listening(network: NetworkView, address: bytes, vlan: int) -> list[tuple[Port, int]]:
-    """A host joins the solicited-node group of each of its addresses (RFC 4291, section 2.7.1)."""
-    group = ip.unpack(_SOLICITED_NODE + address[13:])
+    group = solicited_node(address)
     places = sorted(
         (port, key.vlan)
         for key, ports in network.link_scope_listeners.items()

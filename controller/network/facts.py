@@ -15,6 +15,7 @@ from controller.model.throttle import Throttle
 from controller.network.classifier import Kind, Packet, PacketClassifier
 from controller.network.discovery import Discovery, Islands
 from controller.network.discovery.bond_search import BondSearch
+from controller.network.discovery.ports import HOST_ROLES
 from controller.network.early_frames import EarlyFrames
 from controller.network.hosts import HostTable, Sources
 from controller.network.learning import Learning
@@ -27,8 +28,6 @@ from controller.packets import ethernet, lacp, segment_probes
 from controller.packets.ethernet import Tags
 
 log = logging.getLogger(__name__)
-
-_HOST_ROLES = Role.EDGE, Role.BLOCKED
 
 
 class Network:
@@ -129,7 +128,7 @@ class Network:
         if dpid not in self.ports.by_switch or absent == (dpid in self.discovery.absent):
             return False
         self.discovery.set_absent(dpid, absent)
-        for port in self.ports.having(dpid, *_HOST_ROLES) if absent else ():
+        for port in self.ports.having(dpid, *HOST_ROLES) if absent else ():
             self.membership.pause(port)
         if absent:
             self.traffic.on_interruption(dpid, now)
@@ -164,10 +163,10 @@ class Network:
     ) -> None:
         """Take in what an earlier controller had learnt."""
         for interface, address in routers:
-            if self.ports.role(interface.port) in _HOST_ROLES:
+            if self.ports.role(interface.port) in HOST_ROLES:
                 self.membership.presume_router(interface, address, now)
         for port, tags in stacks:
-            if self.ports.role(port) in _HOST_ROLES:
+            if self.ports.role(port) in HOST_ROLES:
                 self.membership.note_tags(port, tags)
 
     def presume_feed(self, feed: Feed, now: float) -> bool:
@@ -232,7 +231,7 @@ class Network:
         return []
 
     def _follow_role(self, port: Port, role: Role, now: float) -> None:
-        if role in _HOST_ROLES:
+        if role in HOST_ROLES:
             self.membership.open(port, now)
             self.membership.reconsider(port, now)
         elif role is not Role.PROBING:
@@ -254,7 +253,7 @@ class Network:
             self.traffic.forget(port)
 
     def _resume(self, dpid: int, now: float) -> None:
-        for port in self.ports.having(dpid, *_HOST_ROLES):
+        for port in self.ports.having(dpid, *HOST_ROLES):
             self.membership.open(port, now)
 
     def _has_hosts(self, port: Port) -> bool:

@@ -11,6 +11,7 @@ _HEADER = struct.Struct("!IHBB16s16s")
 _HOP_BY_HOP, _ROUTING, _FRAGMENT, _AUTHENTICATION, _DESTINATION = 0, 43, 44, 51, 60
 OPTIONS = _HOP_BY_HOP, _ROUTING, _AUTHENTICATION, _DESTINATION
 _ROUTER_ALERT = 5
+_SOLICITED_NODE = ip.pack("ff02::1:ff00:0")[:13]
 
 
 def parse(data: bytes) -> ip.Datagram:
@@ -43,15 +44,22 @@ def build_mld(source: str, destination: str, message: bytes) -> bytes:
     """A datagram with hop limit 1 and Router Alert (RFC 3810, section 5). It fills in the checksum."""
     header = _HEADER.pack(6 << 28, 8 + len(message), _HOP_BY_HOP, 1, ip.pack(source), ip.pack(destination))
     options = bytes([ICMPV6, 0, _ROUTER_ALERT, 2, 0, 0, 1, 0])
-    return (
-        header + options + message[:2] + icmp_checksum(source, destination, message).to_bytes(2) + message[4:]
-    )
+    return header + options + _with_checksum(source, destination, message)
 
 
 def build_discovery(source: str, destination: str, message: bytes) -> bytes:
     """A datagram of neighbour discovery, with hop limit 255 (RFC 4861, 4.3). It fills in the checksum."""
     header = _HEADER.pack(6 << 28, len(message), ICMPV6, 255, ip.pack(source), ip.pack(destination))
-    return header + message[:2] + icmp_checksum(source, destination, message).to_bytes(2) + message[4:]
+    return header + _with_checksum(source, destination, message)
+
+
+def solicited_node(address: bytes) -> str:
+    """The group that a host joins for each of its addresses (RFC 4291, section 2.7.1)."""
+    return ip.unpack(_SOLICITED_NODE + address[13:])
+
+
+def _with_checksum(source: str, destination: str, message: bytes) -> bytes:
+    return message[:2] + icmp_checksum(source, destination, message).to_bytes(2) + message[4:]
 
 
 def _has_router_alert(options: bytes) -> bool:

@@ -12,7 +12,7 @@ ASKERS = "0e:fd:5f:00:00:00", "ff:ff:ff:00:00:00"
 VARIANTS = 8
 
 _SOLICITATION, _SOURCE_ADDRESS_OPTION = bytes([135, 0, 0, 0, 0, 0, 0, 0]), bytes([1, 1])
-_LINK_LOCAL, _SOLICITED_NODE = ip.pack("fe80::")[:10], ip.pack("ff02::1:ff00:0")[:13]
+_LINK_LOCAL = ip.pack("fe80::")[:10]
 
 
 class Witness(NamedTuple):
@@ -38,7 +38,7 @@ def build(sender: str, witness: Witness, to_all: bool = False) -> bytes:
     if not ip.is_ipv6(address):
         return arp.probe(sender, ethernet.BROADCAST if to_all else mac, address, tags)
     packed, target = ethernet.pack(sender), ip.pack(address)
-    destination = ip.unpack(_SOLICITED_NODE + target[13:]) if to_all else address
+    destination = ipv6.solicited_node(target) if to_all else address
     message = _SOLICITATION + target + _SOURCE_ADDRESS_OPTION + packed
     datagram = ipv6.build_discovery(ip.unpack(_LINK_LOCAL + packed), destination, message)
     to = ip.group_mac(destination) if to_all else mac

@@ -16,6 +16,7 @@ from controller.model import Port, Role
 from controller.model.messages import PacketOut
 from controller.model.timers import Timers
 from controller.network.discovery.links import Discovery
+from controller.network.discovery.ports import HOST_ROLES
 from controller.packets import questions
 from controller.packets.ethernet import Frame
 from controller.packets.questions import Witness
@@ -33,7 +34,6 @@ _SWEEP_RATE = 500
 """Questions a second."""
 _QUICK_ROUND = 0.25
 _DEAF_AFTER = 2
-_HOST_ROLES = Role.EDGE, Role.BLOCKED
 
 
 class _Purpose(Enum):
@@ -192,7 +192,7 @@ class BondSearch:
     def _ask(
         self, purpose: _Purpose, via: Port, home: Port, witness: Witness, now: float, variant: int = 0
     ) -> None:
-        if via.dpid in self._discovery.absent or self._ports.role(via) not in _HOST_ROLES:
+        if via.dpid in self._discovery.absent or self._ports.role(via) not in HOST_ROLES:
             return
         if not self._carries(via, witness.tags[0][1] if witness.tags else 0):
             return

@@ -12,7 +12,7 @@ from controller.model.messages import PacketOut
 from controller.network.discovery.bonds import Bonds
 from controller.network.discovery.damping import Damping
 from controller.network.discovery.noted_cables import NotedCables
-from controller.network.discovery.ports import Ports
+from controller.network.discovery.ports import HOST_ROLES, Ports
 from controller.network.discovery.segments import Segments, Trouble
 from controller.network.telemetry import Latency
 from controller.packets import lldp, segment_probes
@@ -29,7 +29,6 @@ TRUNK_MEMORY = 60.0
 """How long a trunk with carrier but no link is kept before it is tried as a host's port."""
 _TRIAL_ROUNDS = 2
 """For so long a new link gets segment probes too: some switches learn too slowly to stop the first."""
-_HOST_ROLES = Role.EDGE, Role.BLOCKED
 
 
 class Discovery:
@@ -334,7 +333,7 @@ class Discovery:
         )
         self.segments.start_round(lambda port: self.is_live(port) and port.dpid not in lagging, now)
         for dpid in self.ports.by_switch.keys() - self.absent:
-            for port in self.ports.having(dpid, Role.PROBING, Role.TRUNK, *_HOST_ROLES):
+            for port in self.ports.having(dpid, Role.PROBING, Role.TRUNK, *HOST_ROLES):
                 state, links = self.ports[port], self.links_at(port)
                 if state.role is Role.TRUNK and not links and now >= state.since + TRUNK_MEMORY:
                     self._start_probing(port, now)
@@ -399,7 +398,7 @@ class Discovery:
 
     def _is_credible(self, link: Link, age: float, has_hosts: Callable[[Port], bool]) -> bool:
         """Whether a signed probe came over a cable rather than through hosts."""
-        edges = [port for port in link if self.ports.role(port) in _HOST_ROLES]
+        edges = [port for port in link if self.ports.role(port) in HOST_ROLES]
         if not edges:
             return age <= self.timeout
         # A new cable comes with a new carrier or a new switch at one end at least.

@@ -8,6 +8,9 @@ from controller.model import Port, Role
 from controller.model.events import PortInfo
 from controller.packets.segment_probes import sender_for
 
+HOST_ROLES = Role.EDGE, Role.BLOCKED
+"""Of the ports that lead to hosts."""
+
 
 @dataclass
 class PortState:

@@ -1,3 +1,4 @@
+import functools
 import gc
 import logging
 import os
@@ -17,6 +18,8 @@ settings.register_profile("seeded", derandomize=True, deadline=None, database=No
 settings.load_profile("seeded")
 # A shell's background job ignores Ctrl-C, and so would the commands that the tests interrupt.
 signal.signal(signal.SIGINT, signal.default_int_handler)
+_ONLY_COMPUTE = "tests/dsp/", "tests/fabric/", "tests/topologies/"
+_NICENESS = 5
 
 
 @pytest.hookimpl(tryfirst=True)
@@ -54,6 +57,26 @@ def _quick_starts():
             patch.setattr("tests.fabric.process.Controller.launch", staticmethod(forks.start_controller))
             patch.setattr(sandbox, "start_agent", forks.start_agent)
         yield
+
+
+@pytest.fixture(autouse=True)
+def _giving_way(request):
+    """A test that only computes yields the processor to those that run on real timers. Root can undo that."""
+    if not (request.node.nodeid.startswith(_ONLY_COMPUTE) and _can_regain_priority()):
+        yield
+        return
+    os.nice(_NICENESS)
+    yield
+    os.nice(-_NICENESS)
+
+
+@functools.cache
+def _can_regain_priority():
+    try:
+        os.nice(-1)
+    except PermissionError:
+        return False
+    return os.nice(1) + _NICENESS < 20
 
 
 @pytest.fixture(autouse=True)

@@ -286,7 +286,9 @@ class Lab(ControllerVerbs):
                 time.sleep(_PAUSE)
                 continue
             seen = self.measure(group, source)
-            faults = expected.route_faults(seen) or ([f"expected rest, saw that {busy}"] if busy else [])
+            # The change that was waited for may have begun only after the last look at the controller.
+            if not (faults := expected.route_faults(seen)) and (busy := busy or self._unrest()):
+                faults = [f"expected rest, saw that {busy}"]
             if not faults or time.monotonic() > deadline:
                 break
         receptions = {

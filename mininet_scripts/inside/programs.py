@@ -3,9 +3,12 @@
 import contextlib
 import itertools
 import subprocess
+import textwrap
 from typing import Any
 
 from mininet_scripts.errors import LabError
+
+_LONGEST_COMMAND = 200
 
 
 class Programs:
@@ -43,5 +46,6 @@ class Programs:
         except subprocess.TimeoutExpired:
             process.kill()
             process.wait()
-            raise LabError(f"gave up after {timeout:g} s of waiting for {process.args!r} to end") from None
+            command = textwrap.shorten(repr(process.args), _LONGEST_COMMAND)
+            raise LabError(f"gave up after {timeout:g} s of waiting for {command} to end") from None
         return subprocess.CompletedProcess(process.args, process.returncode, output, errors)

@@ -38,18 +38,19 @@ def test_1400_ports_of_one_switch_are_served_by_chained_group_entries(multicast_
             f" -- add-port s2 p{n} -- set Interface p{n} type=patch options:peer=q{n} ofport_request={n}"
         )
         command += f" -- add-port sink q{n} -- set Interface q{n} type=patch options:peer=p{n}"
-    lab.run(None, "ovs-vsctl", *command.split())
+    # Open vSwitch's work grows with the square of the ports, and takes 7 s of an idle core for these.
+    assert not lab.spawn(None, "ovs-vsctl", *command.split()).finish(timeout=300).returncode
     ofctl(lab, "add-flow", "sink", f"udp,nw_dst={GROUP},actions=drop")
     lab.join("h2", GROUP)
     lab.send("h1", GROUP, rate=20)
-    lab.expect(GROUP, within=60)
+    lab.expect(GROUP, within=120)
     lab.configure({"static": {"receivers": [{"port": f"2:{n}", "group": GROUP} for n in numbers]}})
-    lab.expect(GROUP, within=60, **HITLESS)
+    lab.expect(GROUP, within=120, **HITLESS)
     assert trace(lab, "2:1499")["verdict"] == "served"
     before = sorted(group_entries(lab))
     assert len(before) == 5
     lab.restart_controller()
-    lab.expect(GROUP, within=60, **HITLESS)
+    lab.expect(GROUP, within=120, **HITLESS)
     assert sorted(group_entries(lab)) == before
     lab.stop_sending("h1", GROUP)
 

@@ -11,6 +11,7 @@ A module that is still at its path has no row of the first form. An old path giv
 the new one, and a name's new home is imported only when the old name is used.
 
 A method or an attribute that is renamed gets a row in `RENAMED`, and its old name leads to the new one.
+One that the project no longer uses goes to `fasterdsp.retired`, with a row in `RETIRED`.
 
 `controller` and `dsp` import this file, so it uses only the standard library.
 """
@@ -59,6 +60,8 @@ MOVED = {
     "controller.install.policers": "controller.rules.meters",
     "controller.install.policers:Policers": "controller.rules.meters:StreamMeters",
     "controller.install.protection:log": "controller.routing.detours",
+    "controller.install.standby": "controller.install.found",
+    "controller.install.standby:PreparedFeeds": "controller.install.found:FoundFeeds",
     "controller.install.unicast": "controller.routing.unicast",
     "controller.install.unicast:KIND": "controller.pipeline.bridging:HOST_KIND",
     "controller.install.versions": "controller.rules.versions",
@@ -94,6 +97,7 @@ MOVED = {
     "controller.rules:ANY CONTROLLER IN_PORT Action Bucket": "controller.model.flows",
     "controller.rules:Flow FlowKey Group GroupType Key Meter Rule": "controller.model.flows",
     "controller.rules.data": "controller.model.flows",
+    "controller.rules.trees:attach_inlets holder_of is_inlet": "controller.rules.order",
     "controller.rules.trees:read_trees": "fasterdsp.retired",
     "controller.runtime.framework:has_shaken_hands": "fasterdsp.retired",
     "controller.runtime.hosting:take_connections": "controller.runtime.hosting:divert_connections",
@@ -126,6 +130,7 @@ RENAMED = {
     "controller.api.metrics:Metrics": {"take_timings": "collect_timings"},
     "controller.config.running:Settings": {"take_figures": "set_figures"},
     "controller.install.channel:Channel": {"take_messages": "pop_messages"},
+    "controller.install.found:FoundFeeds": {"take_turn": "prepare_turn"},
     "controller.install.installer:Installer": {
         "take_answered": "pop_answered",
         "take_round_trips": "pop_round_trips",
@@ -133,7 +138,6 @@ RENAMED = {
     },
     "controller.install.mirror:Mirror": {"take_changes": "pop_changes"},
     "controller.install.recovery:Recovery": {"held": "on_hold", "take_drained": "pop_drained"},
-    "controller.install.standby:PreparedFeeds": {"take": "pop", "take_turn": "prepare_turn"},
     "controller.network.discovery.links:Discovery": {
         "take_changed": "pop_changed",
         "take_packets": "pop_packets",
@@ -175,6 +179,7 @@ RENAMED = {
         "take_notices": "pop_notices",
         "take_solved": "on_solved",
     },
+    "controller.pipeline.multicast:Multicast": {"prepared": "found"},
     "controller.pipeline.switches:Switches": {"take_audit": "on_audit"},
     "controller.routing.admission.placement:Admission": {"take_affected": "pop_affected"},
     "controller.routing.costs:LinkCosts": {"take_metric": "on_metric"},
@@ -196,19 +201,38 @@ RENAMED = {
     "controller.routing.unicast:Unicast": {"take_turn": "pop_turn"},
 }
 """By a class's present place: the members whose names have changed."""
+RETIRED = {
+    "controller.install.found:FoundFeeds": "take",
+    "controller.network.naming:Naming": "in_text switches_in",
+    "controller.routing.admission.placement:Admission": "room",
+    "controller.routing.hysteresis:Hysteresis": "forget gaining_since",
+    "controller.routing.improvements:Improvements": "forget",
+    "controller.routing.planning:Planning": "moves_due",
+    "controller.routing.relay:Relay": "forget",
+    "controller.routing.reviews:Reviews": "cancel outdate",
+    "controller.routing.topology:Topology": "any_path last_resort weight",
+    "controller.rules.meters:StreamMeters": "adopt meter release",
+}
+"""And those that it gets from the class of the same name in `fasterdsp.retired`."""
 
 
 class Finder:
     """An entry of `sys.meta_path` that answers for old paths, and gives modules their old names back."""
 
     def __init__(
-        self, table: Mapping[str, str], members: Mapping[str, Mapping[str, str]] | None = None
+        self,
+        table: Mapping[str, str],
+        renamed_members: Mapping[str, Mapping[str, str]] | None = None,
+        retired_members: Mapping[str, str] | None = None,
     ) -> None:
-        self._members: dict[str, dict[str, Mapping[str, str]]] = {}
-        """By a module's present path and a class's name: the name that each old member now has."""
-        for place, names_now in (members or {}).items():
+        self._members: dict[str, list[tuple[str, str, object]]] = {}
+        """By a module's present path: a class's name, an old member's, and what stands in for that."""
+        for place, names_now in (renamed_members or {}).items():
             path, _, name = place.partition(":")
-            self._members.setdefault(path, {})[name] = names_now
+            self._members.setdefault(path, []).extend((name, k, _forwarding(v)) for k, v in names_now.items())
+        for place, names in (retired_members or {}).items():
+            path, _, name = place.partition(":")
+            self._members.setdefault(path, []).extend((name, k, _Retired(name, k)) for k in names.split())
         self._paths = {old: new for old, new in table.items() if ":" not in old}
         self._names: dict[str, dict[str, tuple[str, str]]] = {}
         """By a module's present path: the module and the name that each of its old names now has."""
@@ -255,9 +279,8 @@ class Finder:
         namespace, path = vars(module), module.__name__
         names, submodules = self._names.get(path, {}), self._submodules.get(path, {})
         own_lookup = namespace.get("__getattr__")
-        for owner, members in self._members.get(path, {}).items():
-            for old, new in members.items():
-                setattr(namespace[owner], old, _forwarding(new))
+        for owner, old, stand_in in self._members.get(path, ()):
+            setattr(namespace[owner], old, stand_in)
 
         def look_up(name: str) -> Any:
             if name in names:
@@ -278,6 +301,17 @@ class Finder:
 
 def _forwarding(name: str) -> property:
     return property(lambda self: getattr(self, name), lambda self, value: setattr(self, name, value))
+
+
+class _Retired:
+    """Stands in for a member, which is imported only when it is used."""
+
+    def __init__(self, owner: str, name: str) -> None:
+        self._owner, self._name = owner, name
+
+    def __get__(self, instance: object, kind: type | None = None) -> Any:
+        members = vars(getattr(importlib.import_module("fasterdsp.retired"), self._owner))
+        return members[self._name].__get__(instance, kind)
 
 
 class _Alias:
@@ -309,4 +343,4 @@ class _LoadThen:
         self._then(module)
 
 
-install = Finder(MOVED, RENAMED).install
+install = Finder(MOVED, RENAMED, RETIRED).install

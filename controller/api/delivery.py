@@ -3,7 +3,7 @@
 from collections.abc import Mapping, Set
 from typing import NamedTuple
 
-from controller.model import Feed, Link, Port, Tree, switch_name
+from controller.model import Feed, Link, Port, Prose, Tree, switch_name
 from controller.pipeline import Pipeline
 
 
@@ -68,7 +68,7 @@ class Delivery:
             if tail in reasons:
                 reasons[head] = reasons[tail]
             elif why := refusals.get(head):
-                reasons[head] = f"switch {switch_name(head)} refused a rule: {why}"
+                reasons[head] = Prose("switch %s refused a rule: %s", switch_name(head), why)
         return {port: reasons[port.dpid] for port in ports if port.dpid in reasons}
 
     def is_refused(self) -> bool:

@@ -6,7 +6,7 @@ from collections import deque
 from collections.abc import Hashable, Iterable, Iterator, Sequence
 
 from controller.api.history import Event
-from controller.model import Port
+from controller.model import Port, Prose, listing
 from controller.model.changes import TreeChange
 from controller.network.naming import Naming
 from controller.network.view import Row
@@ -81,7 +81,7 @@ def line_row(line: Line, naming: Naming) -> Row:
         return line[0].row(naming)
     row, streams = line[0].row(naming, with_change=False), len(set(map(_stream, line)))
     if changes := [event.text for event in line if isinstance(event.text, TreeChange)]:
-        row["message"] = naming.in_text(_summary(changes, streams))
+        row["message"] = naming.word(_summary(changes, streams))
     else:
         row["message"] += f", and likewise for {streams - 1} more groups"
     return row | {"folded": {"events": len(line), "streams": streams, "first_id": line[-1].id}}
@@ -90,8 +90,8 @@ def line_row(line: Line, naming: Naming) -> Row:
 def _summary(changes: Sequence[TreeChange], streams: int) -> str:
     cause = str(changes[0].cause)
     if links := sorted({change.subject for change in changes if change.subject}):
-        cause += f" of link {links[0]}" + " and its reverse" * (len(links) > 1)
-    parts = [f"{streams} streams: {cause}"]
+        cause += Prose(" of link %s%s", links[0], " and its reverse" * (len(links) > 1))
+    parts = [f"{streams} streams: " + cause]
     for words, count in (
         ("gained receivers", len({change.feed for change in changes if change.joined})),
         ("lost receivers", len({change.feed for change in changes if change.left})),
@@ -100,4 +100,4 @@ def _summary(changes: Sequence[TreeChange], streams: int) -> str:
         parts += [f"{count} {words}"] if count else []
     if times := [change.seconds for change in changes if change.seconds is not None]:
         parts.append(f"took up to {max(times) * 1e3:.0f} ms")
-    return "; ".join(parts)
+    return listing(parts, "; ")

@@ -47,7 +47,7 @@ class Event(NamedTuple):
         when = datetime.fromtimestamp(self.time, UTC).isoformat(timespec="milliseconds")
         row = {"id": self.id, "time": when, "level": self.level, "message": self.text, "change": None}
         if isinstance(self.text, TreeChange):
-            row["message"] = naming.in_text(str(self.text))
+            row["message"] = naming.word(self.text)
             row["change"] = naming.beside(_change_row(self.text)) if with_change else None
         return row
 

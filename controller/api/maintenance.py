@@ -11,7 +11,7 @@ from controller.api.views import link_row, stream_row
 from controller.config import Config
 from controller.config.overrides import SetCost, SwitchName
 from controller.config.routing import LinkName
-from controller.model import Feed, Link, Port, switch_name
+from controller.model import Feed, Link, Port, Prose, listing, switch_name
 from controller.network.view import Row, port_row
 from controller.pipeline import Pipeline
 from controller.routing import Topology
@@ -100,7 +100,7 @@ def outcome(pipeline: Pipeline, subject: Subject) -> tuple[Row, bool]:
         dependents += found or [stream_row(feed) | {"receivers": []}]
     obstacles = list(_obstacles(pipeline, pipeline.topology, subject))
     for dpid in sorted({dpid for feed in feeds for dpid in install.refusers(feed)}):
-        obstacles.append(f"switch {switch_name(dpid)} has refused the rules that would move a stream")
+        obstacles.append(Prose("switch %s has refused the rules that would move a stream", switch_name(dpid)))
     if not is_quiet:
         obstacles.append("the switches have yet to confirm their rules")
     return _report(dependents, obstacles), is_final
@@ -133,13 +133,13 @@ def _obstacles(pipeline: Pipeline, topology: Topology, subject: Subject) -> Iter
     """What makes it unsafe, apart from streams."""
     ends = {end.dpid for link in subject.links for end in link}
     for dpid in sorted(ends & topology.frozen - {subject.switch}):
-        yield f"switch {switch_name(dpid)} is out of touch, so its traffic cannot be moved"
+        yield Prose("switch %s is out of touch, so its traffic cannot be moved", switch_name(dpid))
     if subject.switch is not None and (hosts := pipeline.network.hosts_on(subject.switch)):
-        ports = ", ".join(map(str, hosts[:8])) + ", ..." * (len(hosts) > 8)
-        yield f"switch {switch_name(subject.switch)} has hosts, at {ports}"
+        ports = listing(hosts[:8]) + ", ..." * (len(hosts) > 8)
+        yield Prose("switch %s has hosts, at %s", switch_name(subject.switch), ports)
     if pair := _cut_apart(topology.prices, subject):
         one, other = map(switch_name, pair)
-        yield f"no other path that is in service leads from switch {one} to switch {other}"
+        yield Prose("no other path that is in service leads from switch %s to switch %s", one, other)
 
 
 def _cut_apart(prices: Mapping[Link, tuple[bool, float]], subject: Subject) -> tuple[int, int] | None:

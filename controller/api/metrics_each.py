@@ -10,7 +10,7 @@ from prometheus_client.core import GaugeMetricFamily, Metric
 from controller.model import Feed, Link, Port, switch_name
 from controller.network.naming import Naming
 from controller.network.view import Row
-from controller.routing.planning import Route
+from controller.routing.feeds import Route
 
 _Gauges = Mapping[str, tuple[str, Callable[[Row], Any]]]
 
@@ -54,7 +54,7 @@ def of_links(rows: Sequence[Row], routes: Mapping[Feed, Route], naming: Naming) 
         link = Link(Port(row["from"], row["from_port"]), Port(row["to"], row["to_port"]))
         labels = {key: str(row[key]) for key in ("from_port", "to_port")}
         labels |= {key: switch_name(row[key]) for key in ("from", "to")}
-        return labels | {"link": naming.in_text(str(link))}, row | {"streams": uses[link]}
+        return labels | {"link": str(naming.word(link))}, row | {"streams": uses[link]}
 
     return _families("link", _LINKS, list(map(labelled, rows)))
 

@@ -15,7 +15,19 @@ from controller.api.whereabouts import find_host
 from controller.config.directory import accepted
 from controller.config.values import Group, Unicast, Vlan, named_addresses, parse_ip, parse_mac, parse_port
 from controller.install.channel import Answer
-from controller.model import Feed, Link, Port, Role, Stream, Tree, VlanGroup, switch_name
+from controller.model import (
+    Feed,
+    HostAddress,
+    Link,
+    Port,
+    Prose,
+    Role,
+    Stream,
+    Tree,
+    VlanGroup,
+    listing,
+    switch_name,
+)
 from controller.network.policy import Access, Reason
 from controller.network.view import Row, port_row
 from controller.packets import ip
@@ -133,14 +145,14 @@ class _Finding(NamedTuple):
             return self
         if lacking:
             return self._replace(
-                verdict=Verdict.INSTALLING, why=f"switch {switch_name(lacking[0])} has lost its rule"
+                verdict=Verdict.INSTALLING, why=Prose("switch %s has lost its rule", switch_name(lacking[0]))
             )
         counts = [step.counts() for step in self.steps]
         if not (fall := rates.worst_fall([step.rate() for step in self.steps], counts)):
             return self
         tail, head = self.steps[fall[0] : fall[0] + 2]
         link = Link(Port(tail.switch, tail.out_port), Port(head.switch, head.in_port))
-        why = f"about {fall[1]:.0%} of its packets are lost on the link {link}"
+        why = Prose("about %s of its packets are lost on the link %s", f"{fall[1]:.0%}", link)
         why += ", or to its meter if it sends more than it has declared" * (self.is_policed and not fall[0])
         return self._replace(verdict=Verdict.LOSSY, why=why)
 
@@ -161,7 +173,8 @@ class Trace:
         if self._port:
             self._findings = self._examine(self._port)
         else:
-            why = f"nothing has been heard from {question.host}; try its MAC address, or its port, as in 3:1"
+            why = Prose("nothing has been heard from %s", HostAddress(question.host))
+            why += "; try its MAC address, or its port, as in 3:1"
             self._findings = [_Finding(Verdict.NO_JOIN, why)]
         for finding in self._findings:
             for step in finding.steps:
@@ -219,8 +232,8 @@ class Trace:
                 Role.BLOCKED: "is blocked",
             }
             host, trouble = self._question.host, state.get(role, "leads to a switch")
-            where = f"port {port}" if host == port else f"{host} was last heard at port {port}, which"
-            why = f"{where} {trouble}"
+            heard = Prose("%s was last heard at port %s, which ", HostAddress(host), port)
+            why = (Prose("port %s ", port) if host == port else heard) + trouble
             return [_Finding(Verdict.UNREACHABLE, why)]
         source = self._question.source
         streams = [stream for stream in self._network.streams(self._group) if source in (None, stream.source)]
@@ -243,18 +256,18 @@ class Trace:
         (group, vlan), host = self._group, self._question.host
         refusals = {subject: refusal for at, subject, refusal in self._network.refusals() if at == port}
         if refusal := refusals.get(self._group):
-            return _Finding(Verdict.DENIED, f"the join at port {port} was refused: {refusal.why}")
+            return _Finding(Verdict.DENIED, Prose("the join at port %s was refused: %s", port, refusal.why))
         address, access = parse_ip(host), Access(self._config)
         if (
             address
             and not ip.is_ipv6(group)
             and (rule := access.denies_receiving(port, vlan, address, group))
         ):
-            return _Finding(Verdict.DENIED, f"{rule} denies {address}")
+            return _Finding(Verdict.DENIED, Prose("%s denies %s", rule, HostAddress(address)))
         if not self._install.in_touch(port.dpid):
-            why = f"port {port} is on a switch that is out of touch with the controller, so no join is heard"
-            return _Finding(Verdict.UNREACHABLE, why)
-        why = f"no join for {self._group} has been seen at port {port}"
+            why = "port %s is on a switch that is out of touch with the controller, so no join is heard"
+            return _Finding(Verdict.UNREACHABLE, Prose(why, port))
+        why = Prose("no join for %s has been seen at port %s", self._group, port)
         if any(refusal.reason is Reason.RATE for refusal in refusals.values()):
             why += ", which has at some time gone past limits.packets_per_port"
         return _Finding(Verdict.NO_JOIN, why)
@@ -264,14 +277,10 @@ class Trace:
             if not isinstance(stream, Stream) or refusal.reason is Reason.CAPACITY:
                 continue
             if stream[1:] == self._group and source in (None, stream.source):
-                return _Finding(
-                    Verdict.DENIED, f"the source at port {port} was refused: {refusal.why}", stream.source
-                )
-        return _Finding(
-            Verdict.NO_SOURCE,
-            f"{source or 'nobody'} is {'not ' * bool(source)}sending to {self._group}",
-            source,
-        )
+                why = Prose("the source at port %s was refused: %s", port, refusal.why)
+                return _Finding(Verdict.DENIED, why, stream.source)
+        who = Prose("%s is not", HostAddress(source)) if source else "nobody is"
+        return _Finding(Verdict.NO_SOURCE, who + f" sending to {self._group}", source)
 
     def _follow(self, stream: Stream, port: Port) -> _Finding:
         """Of a stream that comes in at several ports, the feed that fares worst while it is sending."""
@@ -279,7 +288,7 @@ class Trace:
             return self._without_source(stream.source)
         if port not in self._network.wanting(feeds[0]):
             return _Finding(
-                Verdict.FILTERED, f"the filter of port {port} leaves this source out", stream.source
+                Verdict.FILTERED, Prose("the filter of port %s leaves this source out", port), stream.source
             )
         near = [feed for feed in feeds if self._islands.together(feed.port.dpid, port.dpid)] or feeds
         sending = [feed for feed in near if self._network.idle_since(feed) is None] or near
@@ -290,21 +299,25 @@ class Trace:
         way_out = self._islands.exit(feed.port.dpid, port)
         finding = self._follow_feed(feed, way_out)
         if way_out != port and port not in self._islands.segment(way_out):
-            why = f"it leaves by port {way_out}, but has not come out of the ordinary switches behind it"
+            why = Prose(
+                "it leaves by port %s, but has not come out of the ordinary switches behind it", way_out
+            )
             is_stuck = finding.verdict in _ARRIVES
             return finding._replace(verdict=Verdict.UNREACHABLE, why=why) if is_stuck else finding
         if not (origin := self._network.upstream(feed.stream, feed.port)):
             return finding
         before = self._follow_feed(origin, self._islands.exit(origin.port.dpid, feed.port))
         if before.verdict is finding.verdict is Verdict.SERVED:
-            finding = finding._replace(why=f"{before.why}, and crosses a segment to port {feed.port}")
+            finding = finding._replace(
+                why=Prose("%s, and crosses a segment to port %s", before.why, feed.port)
+            )
         return max(finding, before, key=_rank)._replace(steps=before.steps + finding.steps)
 
     def _follow_feed(self, feed: Feed, port: Port) -> _Finding:
         source = feed.port
         if denial := self._network.denial(feed):
             return _Finding(
-                Verdict.DENIED, f"the source at port {source} is refused: {denial[1]}", feed.source
+                Verdict.DENIED, Prose("the source at port %s is refused: %s", source, denial[1]), feed.source
             )
         if source == port:
             return _Finding(Verdict.SERVED, "it comes from behind the same port", feed.source)
@@ -314,15 +327,17 @@ class Trace:
             return _Finding(*self._obstacle(feed, port, [step.switch for step in steps]), feed.source, steps)
         # What the controller carries itself is seen by no counter.
         if (since := self._network.idle_since(feed)) and self._routing.last_relayed(feed) < since:
-            why = f"the tree is in place, but nothing came in at port {source} in the last reading"
+            why = Prose("the tree is in place, but nothing came in at port %s in the last reading", source)
             return _Finding(Verdict.NO_SOURCE, why, feed.source, steps)
         if route and (arrival := route.late().get(port)):
             scale, unit = (1e3, " ms") if arrival.in_seconds else (1, " in costs")
-            why = f"it comes from port {source}, but its path takes "
+            why = Prose("it comes from port %s, but its path takes ", source)
             why += f"{scale * arrival.delay:.4g}{unit}, and its limit is {scale * arrival.limit:.4g}{unit}"
             return _Finding(Verdict.LATE, why, feed.source, steps)
         is_policed = self._network.ceiling(feed) < math.inf
-        return _Finding(Verdict.SERVED, f"it comes from port {source}", feed.source, steps, is_policed)
+        return _Finding(
+            Verdict.SERVED, Prose("it comes from port %s", source), feed.source, steps, is_policed
+        )
 
     def _obstacle(self, feed: Feed, port: Port, path: list[int]) -> tuple[Verdict, str]:
         if why := self._routing.shortages(feed).get(port):
@@ -332,14 +347,14 @@ class Trace:
             return Verdict.RULE_REFUSED, why
         for dpid in feed.port.dpid, port.dpid, *path:
             if not self._install.in_touch(dpid):
-                why = f"switch {switch_name(dpid)} is out of touch with the controller"
+                why = Prose("switch %s is out of touch with the controller", switch_name(dpid))
                 return Verdict.UNREACHABLE, why + ", though it may still be forwarding" * bool(path)
         if is_routed or self._routing.is_waiting(feed) or self._install.is_taking_over():
             return Verdict.INSTALLING, "the switches have yet to confirm its rules"
-        why = f"no working path leads from switch {switch_name(feed.port.dpid)} "
-        why += f"to switch {switch_name(port.dpid)}"
-        failed = [str(link) for link, _ in self._network.failed_links()]
-        return Verdict.UNREACHABLE, why + (f"; down: {', '.join(sorted(failed)[:6])}" if failed else "")
+        ends = switch_name(feed.port.dpid), switch_name(port.dpid)
+        why = Prose("no working path leads from switch %s to switch %s", *ends)
+        failed = sorted(link for link, _ in self._network.failed_links())
+        return Verdict.UNREACHABLE, why + ("; down: " + listing(failed[:6]) if failed else "")
 
     def _steps(self, feed: Feed, reach: Reach, port: Port) -> tuple[_Step, ...]:
         label, tree, links = reach

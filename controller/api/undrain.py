@@ -4,7 +4,7 @@ from collections.abc import Iterator, Set
 
 from controller.config.overrides import Overrides, SwitchName
 from controller.config.routing import Drain, LinkName
-from controller.model import Link, switch_name
+from controller.model import Link, Prose, switch_name
 
 
 def other_drains(
@@ -14,9 +14,9 @@ def other_drains(
     in_file = "is drained in the configuration file"
     for dpid in [entry.switch] if isinstance(entry, SwitchName) else [entry.tail, entry.head]:
         if dpid in file.switches:
-            yield f"switch {switch_name(dpid)} {in_file}"
+            yield Prose("switch %s %s", switch_name(dpid), in_file)
         if any(other.switch == dpid for other in rest.drained_switches):
-            yield f"switch {switch_name(dpid)} is drained, with all its cables"
+            yield Prose("switch %s is drained, with all its cables", switch_name(dpid))
     if isinstance(entry, SwitchName):
         return
     keys = {entry.key, (entry.tail, entry.head, None), (entry.head, entry.tail, None)}
@@ -25,4 +25,4 @@ def other_drains(
         yield f"the cable {in_file}"
     if any(other.key in keys for other in rest.drained_links):
         one, other = map(switch_name, (entry.tail, entry.head))
-        yield f"all the cables between switch {one} and switch {other} were drained as one"
+        yield Prose("all the cables between switch %s and switch %s were drained as one", one, other)

@@ -49,7 +49,7 @@ def status(pipeline: Pipeline) -> Row:
         | {"waiting_streams": pipeline.routing.waiting()}
         | {"missed_receivers": delivery.count_missed()}
         | pipeline.network.totals()
-        | {"warnings": list(map(pipeline.network.naming.in_text, pipeline.warnings.current))}
+        | {"warnings": list(map(pipeline.network.naming.word, pipeline.warnings.current))}
     )
 
 

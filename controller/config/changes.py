@@ -1,42 +1,94 @@
-"""What differs between two configurations, in the terms of what has to be done again."""
+"""What differs between two configurations. Each table then amends only what the difference names."""
 
-from operator import attrgetter
-from typing import NamedTuple
+from collections import Counter
+from collections.abc import Sequence
+from typing import Any, Generic, NamedTuple, TypeVar
 
 from controller.config import Config
-from controller.config.values import Network
-from controller.model import Stream
+from controller.config.hosts import StaticReceiver, StaticSource
+from controller.config.routing import Declaration, LinkCost
+
+_Entry = TypeVar("_Entry")
+_LONG_LISTS = "static.receivers", "static.sources", "costs.links", "admission.streams"
+_STRIDES = 512, 16, 1
+
+
+class Edit(NamedTuple, Generic[_Entry]):
+    """Of a list, whose order means nothing. An entry that has changed is both removed and added."""
+
+    removed: Sequence[_Entry] = ()
+    added: Sequence[_Entry] = ()
+
+    def __bool__(self) -> bool:
+        return bool(self.removed or self.added)
 
 
 class SettingsChange(NamedTuple):
-    streams: set[Stream]
-    """Those whose static source has come, gone or moved."""
-    ranges: set[Network]
-    """Those of groups whose declaration has."""
-    touches_all_streams: bool
-    """Any stream may now be allowed or admitted otherwise."""
-    changes_trees: bool
-    """Trees are chosen in another way."""
-    changes_links: bool
-    changes_rules: bool
-    """Every switch's own rules may differ."""
+    receivers: Edit[StaticReceiver]
+    sources: Edit[StaticSource]
+    costs: Edit[LinkCost]
+    declarations: Edit[Declaration]
+    keys: frozenset[str]
+    """The other keys that differ, such as costs.metric, and their sections."""
+
+    def touches(self, *keys: str) -> bool:
+        return not self.keys.isdisjoint(keys)
 
 
 def compare(old: Config, new: Config) -> SettingsChange:
-    def differ(*keys: str) -> bool:
-        return any(attrgetter(key)(old) != attrgetter(key)(new) for key in keys)
+    keys = set()
+    for name, before in old:
+        if before is (after := getattr(new, name)):
+            continue
+        if name == "vlans" or before is None or after is None:
+            keys |= {name} if before != after else set()
+            continue
+        for field, value in before:
+            if f"{name}.{field}" not in _LONG_LISTS and value != getattr(after, field):
+                keys |= {name, f"{name}.{field}"}
+    edits: list[Any] = [edit_of(listed(old, key), listed(new, key)) for key in _LONG_LISTS]
+    return SettingsChange._make([*edits, frozenset(keys)])
 
-    sources = [{(Stream(s.address, s.group, s.vlan), s.port) for s in c.static.sources} for c in (old, new)]
-    declared = [{(d.groups, d.bandwidth, d.priority) for d in c.admission.streams} for c in (old, new)]
-    admission = (f"admission.{key}" for key in type(new.admission).model_fields if key != "streams")
-    return SettingsChange(
-        streams={stream for stream, _ in sources[0] ^ sources[1]},
-        ranges={groups for groups, *_ in declared[0] ^ declared[1]},
-        touches_all_streams=differ("policy", "vlans", *admission),
-        changes_trees=differ("routing", "costs.metric"),
-        changes_links=differ("costs.links"),
-        changes_rules=differ("vlans", "limits", "policy") or checks_copies(old) != checks_copies(new),
-    )
+
+def edit_of(old: Sequence[_Entry], new: Sequence[_Entry]) -> Edit[_Entry]:
+    """Lists that differ in one place, and share their other entries, are compared by address alone.
+
+    >>> edit_of([1, 2, 2, 3, 4], [1, 3, 2, 5, 4])
+    Edit(removed=[2], added=[5])
+    """
+    if old is new:
+        return Edit()
+    start, old_end, new_end = 0, len(old), len(new)
+    for stride in _STRIDES:
+        while (end := start + stride) <= min(old_end, new_end) and old[start:end] == new[start:end]:
+            start = end
+    for stride in _STRIDES:
+        while start + stride <= min(old_end, new_end) and (
+            old[old_end - stride : old_end] == new[new_end - stride : new_end]
+        ):
+            old_end, new_end = old_end - stride, new_end - stride
+    before, after = Counter(old[start:old_end]), Counter(new[start:new_end])
+    return Edit(list((before - after).elements()), list((after - before).elements()))
+
+
+def sharing_entries(old: Config, new: Config) -> Config:
+    """`new`, with the very entries of `old` wherever they are equal, which makes `compare` quick."""
+    for key in _LONG_LISTS:
+        known = {entry: entry for entry in listed(old, key)}
+        new = with_list(new, key, [known.get(entry, entry) for entry in listed(new, key)])
+    return new
+
+
+def listed(config: Config, key: str) -> list[Any]:
+    section, field = key.split(".")
+    entries: list[Any] = getattr(getattr(config, section), field)
+    return entries
+
+
+def with_list(config: Config, key: str, entries: list[Any]) -> Config:
+    """Nothing is checked."""
+    section, field = key.split(".")
+    return config.model_copy(update={section: getattr(config, section).model_copy(update={field: entries})})
 
 
 def checks_copies(config: Config) -> bool:

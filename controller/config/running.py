@@ -1,10 +1,11 @@
 """Changing the settings of a running controller. Files are read and written outside its routing thread."""
 
+import contextlib
 import json
 import logging
 import operator
 import threading
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from pathlib import Path
 from typing import Any
 
@@ -12,6 +13,8 @@ import pydantic
 
 from controller import config
 from controller.config import Config
+from controller.config.changes import sharing_entries
+from controller.config.entries import Entries
 from controller.config.figures import Figures
 from controller.config.overrides import MAX_ENTRIES, Overrides
 from controller.config.store import AnyStore, StoreError
@@ -40,7 +43,8 @@ class Settings:
         self.figures = Figures()
         self.fault: str | None = None
         """Why what is stored cannot be used, or None if it can."""
-        self.config = self._restore(base)
+        self.config = base
+        self._set(self._restore(base))
         if self.config != base:
             apply(self.config)
 
@@ -61,7 +65,8 @@ class Settings:
             except InputError as error:
                 log.error("reload refused, and the old settings stay: %s", "; ".join(str(error).splitlines()))
                 raise
-            self.base, self.config = base, self._restore(base)
+            self.base = base
+            self._set(self._restore(base))
             self._apply(self.config)
         if waiting:
             log.warning("changes under %s need a restart", ", ".join(waiting))
@@ -71,24 +76,28 @@ class Settings:
     def refresh(self) -> None:
         """Take in what another controller has stored."""
         with self._lock:
-            if (merged := self._restore(self.base)) != self.config:
-                self.config = merged
-                self._apply(merged)
+            old = self.config
+            self._set(self._restore(self.base))
+            if self.config != old:
+                self._apply(self.config)
 
     def add(self, kind: str, entry: Section) -> None:
         """Raises InputError or StoreError."""
         with self._lock:
-            if len(getattr(self.overrides.without(kind, entry), kind)) >= MAX_ENTRIES:
+            new = (old := self._entries.about(kind, entry)).including(kind, entry)
+            now, before, after = (len(getattr(each, kind)) for each in (self.overrides, old, new))
+            if now - before + after > MAX_ENTRIES:
                 raise InputError(f"the API keeps at most {MAX_ENTRIES:,} {kind}; use the configuration file")
-            self._change(self.overrides.including(kind, entry))
+            self._change(kind, entry, new)
         log.info("the API added to %s: %s", kind, _shown(entry))
 
     def remove(self, kind: str, name: Section) -> bool:
         """Returns whether there was such an entry. Raises InputError or StoreError."""
         with self._lock:
-            if (rest := self.overrides.without(kind, name)) == self.overrides and not self.fault:
+            old = self._entries.about(kind, name)
+            if getattr(rest := old.without(kind, name), kind) == getattr(old, kind) and not self.fault:
                 return False
-            self._change(rest)
+            self._change(kind, name, rest)
         log.info("the API removed from %s: %s", kind, _shown(name))
         return True
 
@@ -100,18 +109,26 @@ class Settings:
         """They replace any earlier ones."""
         with self._lock:
             self.figures = figures
-            self.config = self._merged(self.base, self.overrides)
+            self._set(self._merged(self.base, self.overrides))
             self._apply(self.config)
         log.info(
             "the API was given the figures of %d links and %d ports", len(figures.links), len(figures.ports)
         )
 
-    def _change(self, overrides: Overrides) -> None:
+    def _set(self, merged: Config) -> None:
+        self.config = sharing_entries(self.config, merged)
+        self._entries = Entries(self.figures.under(self.base), self.overrides, self.config)
+
+    def _change(self, kind: str, name: Section, few: Overrides) -> None:
         if self.fault:
             raise StoreError(self.fault)
-        merged = self._merged(self.base, overrides)
+        with _as_conflict():
+            overrides, merged = self._entries.replace(kind, name, few)
         try:
             self._in_parallel(lambda: self._store.save(overrides))
+        except BaseException:
+            self._set(self.config)
+            raise
         finally:
             self._store.disk.check(self._in_parallel)
         self.overrides, self.config = overrides, merged
@@ -129,11 +146,17 @@ class Settings:
         return merged
 
     def _merged(self, base: Config, overrides: Overrides) -> Config:
-        try:
+        with _as_conflict():
             return overrides.over(self.figures.under(base))
-        except pydantic.ValidationError as error:
-            cause = error.errors()[0]["msg"].removeprefix("Value error, ")
-            raise InputError(f"the configuration and what is set through the API conflict: {cause}") from None
+
+
+@contextlib.contextmanager
+def _as_conflict() -> Iterator[None]:
+    try:
+        yield
+    except pydantic.ValidationError as error:
+        cause = error.errors()[0]["msg"].removeprefix("Value error, ")
+        raise InputError(f"the configuration and what is set through the API conflict: {cause}") from None
 
 
 def _shown(entry: Section) -> str:

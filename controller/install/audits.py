@@ -16,8 +16,6 @@ from controller.model.flows import Flow, GroupType, Key, Meter, Rule, describe, 
 from controller.model.messages import Request
 from controller.model.throttle import Throttle
 from controller.model.timers import Timers
-from controller.rules.ownership import own_meters
-from controller.rules.trees import attach_inlets
 
 log = logging.getLogger(__name__)
 
@@ -107,12 +105,12 @@ class Auditor:
         first = not switch.audited
         if (first and not self._is_fit(dpid, reading)) or set(reading.refused) - OPTIONAL:
             return None, []
-        believed, ours = dict(switch.held), own_meters(switch.meters.meters if switch.meters else 0)
-        rules = reading.rules
+        believed, rules, profile = dict(switch.held), reading.rules, switch.mirror.profile
+        ours = profile.switch.own_meters(switch.meters.meters if switch.meters else 0)
         for meter in [rule for rule in rules.values() if type(rule) is Meter and rule.id not in ours]:
             del rules[meter.key]
         self._inlets = self._inlets if first else {}
-        attach_inlets(rules, reading.inlets, self._inlets)
+        profile.order.attach_inlets(rules, reading.inlets, self._inlets)
         differing, accounts = switch.mirror.finish_reading(rules, first)
         if believed and switch.is_managed:
             self._report(dpid, {key: rules.get(key) for key in differing}, believed)

@@ -22,7 +22,7 @@ from controller.model.events import (
 )
 from controller.model.flows import Flow, Key, Rule
 from controller.model.messages import Body, Count, Delete, Message, Put, Request
-from controller.rules.trees import is_inlet
+from controller.rules.profile import FULL, Profile
 
 _new = tuple.__new__
 """Twice as fast as a named tuple's own constructor."""
@@ -77,8 +77,8 @@ class _Barrier(NamedTuple):
 
 
 class Channel:
-    def __init__(self, dpid: int) -> None:
-        self.dpid = dpid
+    def __init__(self, dpid: int, profile: Profile = FULL) -> None:
+        self.dpid, self._is_inlet = dpid, profile.order.is_inlet
         self.reading: Reading | None = None
         self.unanswered: Counter[Request] = Counter()
         """How many times in a row each request has timed out."""
@@ -190,7 +190,7 @@ class Channel:
         self._waiting_since = reading.heard = now
         if isinstance(reply, FlowsRead):
             for counted in reply.flows:
-                if is_inlet(flow := counted.flow):
+                if self._is_inlet(flow := counted.flow):
                     reading.inlets.append(flow)
                 else:
                     reading.rules[flow.key], reading.counters[flow.key] = flow, counted

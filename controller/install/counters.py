@@ -9,15 +9,14 @@ from controller.install.installer import Installer
 from controller.model import Feed, Port
 from controller.model.feedback import CounterReading
 from controller.model.messages import Count, Request
-from controller.rules.trees import COUNT_ENTRIES, read_entry
 
 _COUNTERS_A_TICK = 1000
-_QUESTIONS: list[Request | Count] = [Request.PORT_COUNTERS, COUNT_ENTRIES]
 
 
 class CounterPoller:
     def __init__(self, installer: Installer) -> None:
-        self._installer = installer
+        self._installer, self._layout = installer, installer.profile.trees
+        self._questions: list[Request | Count] = [Request.PORT_COUNTERS, self._layout.COUNT_ENTRIES]
         self._awaited: list[tuple[Channel, Request | Count, Answer]] = []
         self._listed: WeakKeyDictionary[Channel, Set[Feed]] = WeakKeyDictionary()
         """The feeds in each connection's last reading."""
@@ -41,7 +40,7 @@ class CounterPoller:
     def _ask(self, roots: Container[int]) -> None:
         for dpid, switch in self._installer.switches.items():
             if channel := switch.channel:
-                for question in _QUESTIONS[: 1 + (dpid in roots or channel not in self._listed)]:
+                for question in self._questions[: 1 + (dpid in roots or channel not in self._listed)]:
                     if answer := self._installer.ask(dpid, question):
                         self._awaited.append((channel, question, answer))
 
@@ -54,7 +53,7 @@ class CounterPoller:
         """
         dpid, known, feeds = channel.dpid, self._listed.get(channel), {}
         for flow, _, octets, age in answer.flows:
-            if octets is not None and (entry := read_entry(dpid, flow)):
+            if octets is not None and (entry := self._layout.read_entry(dpid, flow)):
                 feeds[entry.feed] = octets, math.inf if known is None or entry.feed in known else age
         if isinstance(question, Count):
             self._listed[channel] = set(feeds)

@@ -29,7 +29,7 @@ from controller.model.messages import (
     Request,
     RoleRequest,
 )
-from controller.rules.notes import SEAL
+from controller.rules.profile import FULL, Profile
 
 log = logging.getLogger(__name__)
 
@@ -75,8 +75,9 @@ class _Session:
 
 
 class FencedInstaller(Installer):
-    def __init__(self, audit_interval: float, silence_timeout: float) -> None:
-        super().__init__(audit_interval, silence_timeout)
+    def __init__(self, audit_interval: float, silence_timeout: float, profile: Profile = FULL) -> None:
+        super().__init__(audit_interval, silence_timeout, profile)
+        self._seal = profile.switch.SEAL
         self.is_leader = self.is_deposed = False
         self.generation = 0
         """Ours as the leader, until a switch shows a later one. On a standby, the latest shown."""
@@ -136,7 +137,7 @@ class FencedInstaller(Installer):
             elif switch.in_touch:
                 if session.seal is None and now > session.changed + _SEAL_AFTER and switch.mirror.is_idle():
                     session.seal = (self.generation << 32 | next(self._seals)) % 2**64
-                    self._send(session, Put(SEAL._replace(metadata=session.seal), False), now)
+                    self._send(session, Put(self._seal._replace(metadata=session.seal), False), now)
             elif not (self.is_leader or switch.lacks) and now > session.asked + _POLL_INTERVAL:
                 self._ask_for_seal(session, now)
         while self._outdated and self._next_reading <= now:
@@ -162,7 +163,7 @@ class FencedInstaller(Installer):
         audit = super().handle(reply, now)
         if (answer := session.seal_answer) and answer.when is not None:
             session.seal_answer = None
-            session.seal = next((flow.metadata for flow, *_ in answer.flows if flow.key == SEAL.key), None)
+            session.seal = next((f.metadata for f, *_ in answer.flows if f.key == self._seal.key), None)
             return self._follow_seal(session, now)
         return audit
 
@@ -171,7 +172,7 @@ class FencedInstaller(Installer):
             switch, session = self.switches[dpid], self._sessions[dpid]
             if switch.audited and switch.mirror.has_changes():
                 if session.seal is not None:
-                    self._send(session, Delete(SEAL), now)
+                    self._send(session, Delete(self._seal), now)
                 session.seal, session.changed = None, now
         return super().flush(packets, now)
 
@@ -196,7 +197,10 @@ class FencedInstaller(Installer):
             log.warning(message, switch_name(session.channel.dpid), _LONGEST_PAUSE)
 
     def _ask_for_seal(self, session: _Session, now: float) -> None:
-        session.seal_answer, session.asked = session.channel.ask(Count(SEAL.table, SEAL.match)), now
+        session.seal_answer, session.asked = (
+            session.channel.ask(Count(self._seal.table, self._seal.match)),
+            now,
+        )
         self._active.add(session.channel.dpid)
 
     def _send(self, session: _Session, change: Put | Delete, now: float) -> None:
@@ -256,7 +260,7 @@ class FencedInstaller(Installer):
 
     def _finish_audit(self, channel: Channel, now: float) -> Audit | None:
         if channel.reading and not channel.reading.awaited:
-            channel.reading.rules.pop(SEAL.key, None)
+            channel.reading.rules.pop(self._seal.key, None)
         if (audit := super()._finish_audit(channel, now)) and channel.is_read_only:
             session = self._sessions[channel.dpid]
             session.is_read, session.read_under = True, session.reading_under
@@ -267,5 +271,5 @@ class FencedInstaller(Installer):
         self, switch: Switch, what: Put | Delete | Request | None, reply: Refused, now: float
     ) -> None:
         """A switch that has no room for a seal only takes longer to take over."""
-        if not (isinstance(what, Put | Delete) and what.rule.key == SEAL.key):
+        if not (isinstance(what, Put | Delete) and what.rule.key == self._seal.key):
             super()._refused(switch, what, reply, now)

@@ -23,7 +23,7 @@ from controller.model.events import (
 from controller.model.flows import Flow, Group, Key, Meter, Rule
 from controller.model.messages import Count, Delete, Message, PacketOut, Put, Request
 from controller.model.throttle import Throttle
-from controller.rules.trees import holder_of
+from controller.rules.profile import FULL, Profile
 
 log = logging.getLogger(__name__)
 
@@ -37,8 +37,8 @@ _NOUNS = {Flow: "flow", Group: "group entry", Meter: "meter"}
 class Installer:
     """Each owner says which rules it wants. The installer sends the differences, and notes the answers."""
 
-    def __init__(self, audit_interval: float, silence_timeout: float) -> None:
-        self._silence_timeout = silence_timeout
+    def __init__(self, audit_interval: float, silence_timeout: float, profile: Profile = FULL) -> None:
+        self._silence_timeout, self.profile = silence_timeout, profile
         self._owned: dict[Owner, list[tuple[int, Rule]]] = {}
         self._accounts: WeakValueDictionary[Owner, Account] = WeakValueDictionary()
         """Each lasts for as long as a switch has a key of its owner's."""
@@ -159,11 +159,14 @@ class Installer:
 
     def expect(self, switches: Set[int]) -> None:
         """Those that have not connected count as out of touch."""
-        self.switches |= {dpid: Switch(Mirror(dpid)) for dpid in switches - self.switches.keys()}
+        self.switches |= {
+            dpid: Switch(Mirror(dpid, self.profile)) for dpid in switches - self.switches.keys()
+        }
 
     def connect(self, dpid: int, now: float) -> None:
         self.disconnect(dpid)
-        self.switches.setdefault(dpid, Switch(Mirror(dpid))).channel = Channel(dpid)
+        self.expect({dpid})
+        self.switches[dpid].channel = Channel(dpid, self.profile)
         self.audit(dpid, now)
 
     def disconnect(self, dpid: int) -> None:
@@ -236,7 +239,8 @@ class Installer:
         elif isinstance(reply, Refused):
             self._refused(switch, channel.refuse(reply.xid), reply, now)
         elif isinstance(reply, FlowRemoved):
-            if (key := holder_of(reply.key, switch.held)) is not None and not switch.mirror.is_changing(key):
+            key = self.profile.order.holder_of(reply.key, switch.held)
+            if key is not None and not switch.mirror.is_changing(key):
                 switch.differences.pop(key, None)
                 self.audit(reply.dpid, now)
         elif not isinstance(reply, PortsRead | RoleReply):
@@ -299,12 +303,13 @@ class Installer:
         key = switch.mirror.refuse(what, now, is_full(reply.reason))
         account = switch.mirror.accounts.get(key)
         kind, which = account.owner if account else ("no", "owner")
+        owner = Prose("%s %s", kind, switch_name(which) if type(which) is int else which)
         noun = _NOUNS[type(what.rule)]
         unmetered = isinstance(what, Put) and isinstance(what.rule, Meter) and "EXISTS" not in reply.reason
         message = "switch %s refused a %s for %s: %s; " + (
             "doing without" if unmetered else "it will be tried again"
         )
-        self._throttle.warn((name, noun), now, message, name, noun, Prose(f"{kind} {which}"), reply.reason)
+        self._throttle.warn((name, noun), now, message, name, noun, owner, reply.reason)
         if unmetered and isinstance(what.rule, Meter):
             switch.refused_meters.add(what.rule.id)
         if account:

@@ -5,8 +5,7 @@ from dataclasses import dataclass, field
 
 from controller.model.flows import Flow, Group, Key, Rule, parts
 from controller.model.messages import Delete, Put
-from controller.rules.order import bridges_the_rest, group_phase, picks_streams, sorts_frames
-from controller.rules.trees import is_inlet, label_under
+from controller.rules.profile import FULL, Profile
 
 FIRST_RETRY = 1.0
 LAST_RETRY = 30.0
@@ -30,8 +29,8 @@ class Mirror:
     At most one change to a key is in flight, so a refusal always leaves a known state.
     """
 
-    def __init__(self, dpid: int = 0) -> None:
-        self._dpid = dpid
+    def __init__(self, dpid: int = 0, profile: Profile = FULL) -> None:
+        self._dpid, self.profile, self._order = dpid, profile, profile.order
         self.held: dict[Key, Rule] = {}
         self.size = 0
         """How many rules the switch would list."""
@@ -118,7 +117,7 @@ class Mirror:
     def remove_unwanted(self, spare_trees: bool = False) -> bool:
         """Returns whether any trees' entries were spared."""
         self.keep_unwanted, unwanted = False, [key for key in self.held if key not in self.accounts]
-        spared = {key for key in unwanted if spare_trees and label_under(key) is not None}
+        spared = {key for key in unwanted if spare_trees and self.profile.trees.label_under(key) is not None}
         for key in unwanted:
             if key not in spared:
                 self._aim(key, None, None)
@@ -171,7 +170,7 @@ class Mirror:
     def refuse(self, change: Put | Delete, now: float, is_full: bool = False) -> Key:
         """Take back a change that is in flight. Returns the key that it came under."""
         rule, key = change.rule, change.rule.key
-        if isinstance(rule, Flow) and is_inlet(rule):
+        if isinstance(rule, Flow) and self._order.is_inlet(rule):
             key = next((entry for entry in rule.groups() if self._has_inlet(entry, rule)), key)
         if key not in self._in_flight:
             return key
@@ -278,11 +277,11 @@ class Mirror:
                     return False
             if type(goal) is Group:
                 if not old or old[:3] != goal[:3]:
-                    phases[group_phase(goal, needs)].append(Put(goal, old is not None))
+                    phases[self._order.group_phase(goal, needs)].append(Put(goal, old is not None))
                 for flow in goal.inlets:
                     if flow not in inlets:
                         phases[3].append(Put(flow, False))
-            elif bridges_the_rest(goal) and self._lacks_classifiers():
+            elif self._order.bridges_the_rest(goal) and self._lacks_classifiers():
                 return False
             else:
                 phases[3 if type(goal) is Flow else 0].append(Put(goal, old is not None))
@@ -293,7 +292,7 @@ class Mirror:
 
     def _may_delete(self, key: Key, rule: Rule) -> bool:
         if type(rule) is Flow:
-            return not (self.keep_unwanted or (picks_streams(rule) and self._lacks_classifiers()))
+            return not (self.keep_unwanted or (self._order.picks_streams(rule) and self._lacks_classifiers()))
         # Deleting a group entry or a meter takes with it every flow that points at it.
         return not (self.keep_unwanted or key in self._uses)
 
@@ -301,7 +300,7 @@ class Mirror:
         return key in self._in_flight and flow in self.possible(key)
 
     def _lacks_classifiers(self) -> bool:
-        return any(sorts_frames(rule) for key, rule in self._goals.items() if key not in self.held)
+        return any(self._order.sorts_frames(r) for key, r in self._goals.items() if key not in self.held)
 
     def _hold(self, key: Key, rule: Rule | None) -> None:
         if old := self.held.get(key):

@@ -5,22 +5,21 @@ from collections.abc import Callable
 from controller.install.installer import Installer
 from controller.model import Port
 from controller.model.flows import Key, Rule
-from controller.rules.switch import lets_in, sends_to
 
 _Use = Callable[[Rule, int], bool]
 
 
 class PortRules:
     def __init__(self, installer: Installer) -> None:
-        self._switches = installer.switches
+        self._switches, self._layout = installer.switches, installer.profile.switch
         self._last_found: dict[tuple[Port, _Use], Key] = {}
         """The same question is asked at every turn until the answer changes, so this rule is tried first."""
 
     def may_send(self, port: Port) -> bool:
-        return self._may(sends_to, port)
+        return self._may(self._layout.sends_to, port)
 
     def may_receive(self, port: Port) -> bool:
-        return self._may(lets_in, port)
+        return self._may(self._layout.lets_in, port)
 
     def _may(self, use: _Use, port: Port) -> bool:
         key, switch = self._last_found.pop((port, use), None), self._switches.get(port.dpid)

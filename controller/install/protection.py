@@ -3,10 +3,9 @@
 from collections.abc import Callable, Container, Iterable
 
 from controller.install.installer import Installer
-from controller.model import Bypass, Link, Port, switch_name
+from controller.model import Bypass, Link, Port, Prose, switch_name
 from controller.routing import Topology
-from controller.rules.bypasses import MAX_PROTECTED_PORT, bypass_rules, tunnel_keys
-from controller.rules.trees import Bypasses
+from controller.rules.profile import Bypasses
 
 KIND = "bypass of"
 TAGS = 4093
@@ -14,7 +13,7 @@ TAGS = 4093
 
 class Protection:
     def __init__(self, installer: Installer) -> None:
-        self._installer = installer
+        self._installer, self._layout = installer, installer.profile.bypasses
         self._by_tail: dict[Port, Bypass] = {}
         self._by_head: dict[Port, Bypass] = {}
         self._changed: set[Link] = set()
@@ -51,12 +50,9 @@ class Protection:
     def obstacle(self, link: Link) -> str | None:
         """Why a link's switch cannot take a bypass, if it cannot."""
         if not self._installer.switches[link.tail.dpid].can_fail_over:
-            return f"switch {switch_name(link.tail.dpid)} lacks chained FAST_FAILOVER group entries"
-        return (
-            f"its port number is above {MAX_PROTECTED_PORT}"
-            if link.tail.number > MAX_PROTECTED_PORT
-            else None
-        )
+            return Prose("switch %s lacks chained FAST_FAILOVER group entries", switch_name(link.tail.dpid))
+        highest = self._layout.MAX_PROTECTED_PORT
+        return f"its port number is above {highest}" if link.tail.number > highest else None
 
     def aim(self, link: Link, path: tuple[Link, ...] | None) -> bool:
         """Give a link a bypass on a path, or none. Returns False if no VLAN id is free for it."""
@@ -81,7 +77,7 @@ class Protection:
         ends = [(self._installer.switches[step.head.dpid], step.head.number) for step in path]
         for _ in range(TAGS):
             tag = self._last_tag = self._last_tag % TAGS + 1
-            if all(switch.is_free(key) for switch, number in ends for key in tunnel_keys(number, tag)):
+            if all(switch.is_free(key) for switch, n in ends for key in self._layout.tunnel_keys(n, tag)):
                 return tag
         return None
 
@@ -92,11 +88,12 @@ class Protection:
         else:
             self.wanted.pop(port, None)
             self._offer(port, None)
-        self._installer.want((KIND, port), bypass_rules(bypass, is_orphan) if bypass else ())
+        self._installer.want((KIND, port), self._layout.bypass_rules(bypass, is_orphan) if bypass else ())
 
     def _offer_if_confirmed(self, port: Port) -> None:
         bypass = self.wanted.get(port)
-        if bypass and all(self._installer.in_sync(dpid, rule.key) for dpid, rule in bypass_rules(bypass)):
+        rules = self._layout.bypass_rules(bypass) if bypass else ()
+        if bypass and all(self._installer.in_sync(dpid, rule.key) for dpid, rule in rules):
             self._offer(port, bypass)
 
     def _offer(self, port: Port, bypass: Bypass | None) -> None:

@@ -4,7 +4,7 @@ import logging
 from collections.abc import Iterable
 
 from controller.config import Config
-from controller.model import Port, Prose, Role
+from controller.model import Port, Role, listing
 from controller.network.discovery import Discovery
 
 log = logging.getLogger(__name__)
@@ -61,8 +61,6 @@ class Recovery:
         if missing and (now - since < hold or waited < min(interval, hold)):
             return []
         if missing:
-            log.warning(
-                "no switch has returned behind %s; going on without", Prose(", ".join(map(str, missing[:10])))
-            )
+            log.warning("no switch has returned behind %s; going on without", listing(missing[:10]))
         log.info("taking over the rules found in %d switches", len(self.on_hold))
         return sorted(self.on_hold)

@@ -14,16 +14,13 @@ from controller.install.handover import Handover
 from controller.install.installer import Installer, is_full
 from controller.install.mirror import FIRST_RETRY, LAST_RETRY
 from controller.install.waitlist import Waitlist
-from controller.model import Feed, Port, Tree, shared_hop
+from controller.model import Feed, Hop, Port, Tree, shared_hop
 from controller.model.feedback import TreeUsage
-from controller.model.flows import Flow
 from controller.model.stats import Stats
 from controller.model.timers import Timers
 from controller.network.policy import Declarations
 from controller.routing import Plan
-from controller.rules.meters import StreamMeters
-from controller.rules.trees import Bypasses, entry_key, label_under, read_entry, read_hop
-from controller.rules.versions import Version, Versions
+from controller.rules.profile import Bypasses, Version
 
 KIND = "stream"
 
@@ -37,6 +34,8 @@ class Deployment:
     excluded: frozenset[int] = frozenset()
     backoff: float = FIRST_RETRY
     changing_since: float | None = None
+    is_found: bool = False
+    """It has been read from the switches, and has yet to be accepted."""
 
     def versions(self) -> list[Version]:
         current = [version for version in (self.live, self.staged) if version]
@@ -57,11 +56,9 @@ class Rollout:
     ) -> None:
         """`outdated` streams are about to get a new plan, so what they have staged must not go live."""
         self._installer, self._handover = installer, handover
-        self._meters = StreamMeters(declarations)
-        self._versions = Versions(bypasses, self._meters, first_label)
-        self._outdated = outdated
-        self._stats = stats
-        self._grace = grace
+        self._layout = installer.profile.trees
+        self._versions = installer.profile.tree_writer(bypasses, declarations, first_label)
+        self._outdated, self._stats, self._grace = outdated, stats, grace
         self._removals: Timers[Feed] = Timers()
         self._retry_timers: Timers[Feed] = Timers()
         self.waitlist = Waitlist(installer.switches, declarations, self._need, self._is_trying)
@@ -95,7 +92,7 @@ class Rollout:
         certain = dict(hops)
         for dpid in doubtful:
             hop = certain.pop(dpid)
-            if held := read_hop(self._installer.held(dpid), label, hop.in_port, dpid == source.dpid):
+            if held := self._held_hop(feed, label, Port(dpid, hop.in_port)):
                 certain[dpid] = hop._replace(links=hop.links & held.links)
         return Tree(source, certain)
 
@@ -104,14 +101,13 @@ class Rollout:
         deployment, nothing = self.deployments.get(feed), Version(None, Tree(feed.port, {}))
         if not (pending := self._installer.pending((KIND, feed))) or not deployment:
             return (deployment and deployment.live) or nothing
-        root, held = feed.port.dpid, self._installer.held
-        entry = read_entry(root, flow) if isinstance(flow := held(root).get(entry_key(feed)), Flow) else None
+        entry = self._layout.held_entry(self._installer.held(feed.port.dpid), feed)
         version = next((v for v in deployment.versions() if entry and v.label == entry.label), nothing)
         if version.label is None:
             return nothing
         hops = dict(version.tree.hops)
         for dpid in hops.keys() & {dpid for dpid, _ in pending}:
-            if hop := read_hop(held(dpid), version.label, hops.pop(dpid).in_port, dpid == root):
+            if hop := self._held_hop(feed, version.label, Port(dpid, hops.pop(dpid).in_port)):
                 hops[dpid] = hop
         return Version(version.label, Tree(feed.port, hops))
 
@@ -127,7 +123,7 @@ class Rollout:
             {
                 (label, dpid)
                 for dpid, key in self._installer.pending((KIND, feed))
-                if (label := label_under(key)) is not None and switches[dpid].in_touch
+                if (label := self._layout.label_under(key)) is not None and switches[dpid].in_touch
             },
         )
 
@@ -180,8 +176,7 @@ class Rollout:
     def adopt(self, feed: Feed, version: Version, meter_id: int | None) -> None:
         """Take over a version that is already in the switches."""
         self.deployments[feed] = Deployment(live=version)
-        if meter_id:
-            self._meters.adopt(feed, meter_id)
+        self._versions.adopt_meter(feed, meter_id)
         self._publish(feed)
 
     def release(self, feed: Feed) -> None:
@@ -257,8 +252,10 @@ class Rollout:
             deployment.backoff = min(2 * deployment.backoff, LAST_RETRY)
 
     def _need(self, feed: Feed, dpid: int) -> int:
-        """A hop is a group entry and a flow. At the source's switch, that flow may be there already."""
-        return 1 if dpid == feed.port.dpid and entry_key(feed) in self._installer.held(dpid) else 2
+        return self._layout.count_lacking(self._installer.held(dpid), feed, dpid)
+
+    def _held_hop(self, feed: Feed, label: int, way_in: Port) -> Hop | None:
+        return self._layout.held_hop(self._installer.held(way_in.dpid), feed, label, way_in)
 
     def _is_trying(self, feed: Feed, dpid: int) -> bool:
         switches, pending = self._installer.switches, self._installer.pending((KIND, feed))
@@ -281,9 +278,8 @@ class Rollout:
             self._publish(feed)
         if deployment.retiring:
             before = len(deployment.retiring)
-            latest = (
-                now + self._grace if self._installer.in_sync(feed.port.dpid, entry_key(feed)) else math.inf
-            )
+            has_moved = self._installer.in_sync(feed.port.dpid, self._layout.entry_key(feed))
+            latest = now + self._grace if has_moved else math.inf
             deployment.retiring = [(old, min(end, latest)) for old, end in deployment.retiring if end > now]
             if len(deployment.retiring) != before:
                 self._publish(feed)

@@ -8,7 +8,6 @@ from controller.install.channel import Channel
 from controller.install.mirror import Mirror
 from controller.model.events import MeterFeaturesRead
 from controller.model.flows import Key, Rule
-from controller.rules.ownership import own_meters
 
 
 @dataclass
@@ -45,4 +44,4 @@ class Switch:
     def meter_ids(self, counting_packets: bool) -> range:
         meters = self.meters
         able = meters and (meters.by_packets if counting_packets else meters.by_kilobits)
-        return own_meters(meters.meters) if meters and able else range(0)
+        return self.mirror.profile.switch.own_meters(meters.meters) if meters and able else range(0)

@@ -9,8 +9,7 @@ from controller.install.recovery import Recovery
 from controller.install.rollout import KIND, Rollout
 from controller.model import Feed, Link, Port, Tree
 from controller.network.view import Row
-from controller.rules.trees import count_hop, leads_to_trees
-from controller.rules.versions import Version
+from controller.rules.profile import Version
 
 
 class InstallView:
@@ -24,7 +23,7 @@ class InstallView:
     ) -> None:
         """`shared` holds the kinds of rules that all of a switch's streams depend on."""
         self._installer, self._switches, self._rollout = installer, installer.switches, rollout
-        self._auditor = installer.auditor
+        self._auditor, self._layout = installer.auditor, installer.profile.trees
         self._bypasses, self._recovery, self._shared = protection.ready, recovery, shared
 
     def totals(self) -> Row:
@@ -105,12 +104,12 @@ class InstallView:
 
     def ask_counters(self, feed: Feed, label: int, dpid: int) -> Answer | None:
         """Of the flow that carries a version of a feed through a switch. The answer is filled in later."""
-        return self._installer.ask(dpid, count_hop(feed, label, dpid)) if dpid in self._switches else None
+        return self._installer.ask(dpid, self._layout.count_hop(feed, label, dpid))
 
     def _lacks_way_in(self, dpid: int, in_port: int | None) -> bool:
         """Whether a switch lacks a flow that all streams need, when they come in by one port or by any."""
         return any(
-            leads_to_trees(key, in_port) and key not in self._installer.held(dpid)
+            self._layout.leads_to_trees(key, in_port) and key not in self._installer.held(dpid)
             for kind in self._shared
             for _, key in self._installer.pending((kind, dpid))
         )

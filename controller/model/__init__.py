@@ -9,7 +9,6 @@ from controller.model.network import (
     Interface,
     Link,
     Port,
-    Prose,
     Role,
     Stream,
     SwitchName,
@@ -18,6 +17,7 @@ from controller.model.network import (
     shared_hop,
     switch_name,
 )
+from controller.model.prose import HostAddress, Prose, listing
 
 __all__ = [
     "LOCAL",
@@ -25,6 +25,7 @@ __all__ = [
     "Feed",
     "Hop",
     "Host",
+    "HostAddress",
     "Interface",
     "Link",
     "Port",
@@ -34,6 +35,7 @@ __all__ = [
     "SwitchName",
     "Tree",
     "VlanGroup",
+    "listing",
     "shared_hop",
     "switch_name",
 ]

@@ -5,6 +5,7 @@ from enum import StrEnum, auto
 from typing import NamedTuple
 
 from controller.model.network import Feed, Link, Port
+from controller.model.prose import Prose, listing
 
 _MOST_NAMED = 4
 
@@ -44,8 +45,10 @@ class TreeChange(NamedTuple):
     def switches(self) -> set[int]:
         return {port.dpid for port in self.ports()}
 
-    def __str__(self) -> str:
-        parts = [f"{self.cause}{f' of link {self.subject}' if self.subject else ''}"]
+    def prose(self) -> Prose:
+        parts: list[object] = [
+            Prose("%s of link %s", self.cause, self.subject) if self.subject else self.cause
+        ]
         kinds = {
             "now serves": self.joined,
             "no longer serves": self.left,
@@ -54,6 +57,9 @@ class TreeChange(NamedTuple):
         }
         for words, items in kinds.items():
             more = f" and {len(items) - _MOST_NAMED} more" * (len(items) > _MOST_NAMED)
-            parts += [f"{words} {', '.join(map(str, items[:_MOST_NAMED]))}{more}"] if items else []
+            parts += [Prose("%s %s%s", words, listing(items[:_MOST_NAMED]), more)] if items else []
         parts.append("not yet confirmed" if self.seconds is None else f"took {self.seconds * 1e3:.0f} ms")
-        return f"stream {self.feed}: {'; '.join(parts)}"
+        return Prose("stream %s: %s", self.feed, listing(parts, "; "))
+
+    def __str__(self) -> str:
+        return str(self.prose())

@@ -5,6 +5,8 @@ from enum import StrEnum
 from functools import lru_cache
 from typing import NamedTuple
 
+from controller.model.prose import HostAddress, Prose
+
 LOCAL = 0xFFFFFFFE
 """The number of the port that leads to a switch's own network stack."""
 
@@ -37,8 +39,11 @@ class Link(NamedTuple):
     def reverse(self) -> "Link":
         return Link(self.head, self.tail)
 
+    def prose(self) -> Prose:
+        return Prose("%s -> %s", *self)
+
     def __str__(self) -> str:
-        return f"{self.tail} -> {self.head}"
+        return str(self.prose())
 
 
 class Stream(NamedTuple):
@@ -47,8 +52,11 @@ class Stream(NamedTuple):
     vlan: int = 0
     """0 is untagged."""
 
+    def prose(self) -> Prose:
+        return Prose("(%s, %s)%s", HostAddress(self.source), self.group, _in(self.vlan))
+
     def __str__(self) -> str:
-        return f"({self.source}, {self.group}){_in(self.vlan)}"
+        return str(self.prose())
 
 
 class Feed(NamedTuple):
@@ -69,8 +77,11 @@ class Feed(NamedTuple):
     def is_tagged(self) -> bool:
         return bool(self.vlan or self.priority_tagged)
 
+    def prose(self) -> Prose:
+        return Prose("%s from %s", self.stream, self.port)
+
     def __str__(self) -> str:
-        return f"{self.stream} from {self.port}"
+        return str(self.prose())
 
 
 class VlanGroup(NamedTuple):
@@ -85,8 +96,11 @@ class Host(NamedTuple):
     mac: str
     vlan: int = 0
 
+    def prose(self) -> Prose:
+        return Prose("%s%s", HostAddress(self.mac), _in(self.vlan))
+
     def __str__(self) -> str:
-        return self.mac + _in(self.vlan)
+        return str(self.prose())
 
 
 class Interface(NamedTuple):
@@ -96,8 +110,11 @@ class Interface(NamedTuple):
     vlan: int
     ipv6: bool
 
+    def prose(self) -> Prose:
+        return Prose("%s (IPv%s%s)", self.port, 6 if self.ipv6 else 4, _in(self.vlan))
+
     def __str__(self) -> str:
-        return f"{self.port} ({'IPv6' if self.ipv6 else 'IPv4'}{_in(self.vlan)})"
+        return str(self.prose())
 
 
 class Hop(NamedTuple):
@@ -130,11 +147,11 @@ class Bypass(NamedTuple):
 
 
 class SwitchName(str):
-    """A datapath id as text. As an argument of a log line, it gives way to the switch's name."""
+    """A datapath id as text, which gives way to the switch's name."""
 
-
-class Prose(str):
-    """Our own words about switches, ports and hosts, with nothing quoted. The log puts their names in."""
+    @property
+    def dpid(self) -> int:
+        return int(self, 16 if len(self) == 16 else 10)
 
 
 def switch_name(dpid: int) -> str:

@@ -6,7 +6,7 @@ from collections import Counter
 from collections.abc import Collection, Iterable, Mapping
 
 from controller.config import Config
-from controller.config.changes import checks_copies
+from controller.config.changes import SettingsChange, checks_copies, compare
 from controller.model import Feed, Interface, Port, Role, Tree, VlanGroup
 from controller.model.events import PortInfo
 from controller.model.feedback import CounterReading
@@ -34,6 +34,7 @@ class Network:
     """Frames, ports and counters go in. Later stages read its tables, and take what has changed."""
 
     def __init__(self, config: Config, key: bytes) -> None:
+        self._config = config
         self.access, self.declarations = Access(config), Declarations(config.admission)
         self.refusals, self.latency, self.traffic = Refusals(), Latency(), Traffic(config.costs)
         self.punts = Punts(config.limits.packets_per_port, self.refusals)
@@ -56,19 +57,22 @@ class Network:
         self._classifier = PacketClassifier(self.ports, self.punts)
         self._throttle = Throttle(log, period=30)
 
-    def configure(self, config: Config, now: float) -> None:
-        self.access, self.traffic.settings, self.punts.rate = (
-            Access(config),
-            config.costs,
-            config.limits.packets_per_port,
-        )
+    def configure(self, config: Config, now: float, change: SettingsChange | None = None) -> list[Feed]:
+        """Returns the feeds whose declarations have changed."""
+        change, self._config = change or compare(self._config, config), config
         self.checks_copies = checks_copies(config)
-        self.naming.set_names(config.names)
-        self.declarations.configure(config.admission)
-        self.membership.configure(config, now)
-        self.sources.configure(config, now)
+        if change.keys:
+            self.access, self.traffic.settings = Access(config), config.costs
+            self.punts.rate = config.limits.packets_per_port
+            self.naming.set_names(config.names)
+            self.hosts.configure(config)
+        self.membership.configure(config, now, change)
+        self.sources.configure(config, now, change)
         self.sources.drop_unconfigured(self.traffic.feeds, self.traffic.period)
-        self.hosts.configure(config)
+        ranges = [entry.groups for entries in change.declarations for entry in entries]
+        before = {feed: self.declarations.need(feed) for feed in self.sources.within(ranges)}
+        self.declarations.configure(config.admission, change.declarations)
+        return [feed for feed, need in before.items() if need != self.declarations.need(feed)]
 
     def on_frame(self, port: Port, data: bytes, now: float) -> list[Packet]:
         """Returns the packet if the controller is to carry it."""

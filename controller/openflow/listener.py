@@ -190,7 +190,7 @@ class SwitchListener:
         if holder and holder.heard > peer.since:
             name = switch_name(peer.claim.dpid)
             self._close(
-                peer, now, Prose(f"switch {name} is already connected, from {holder.connection.peer}")
+                peer, now, Prose("switch %s is already connected, from %s", name, holder.connection.peer)
             )
         elif not holder or now > peer.since + CHALLENGE_TIME:
             if holder:

@@ -5,7 +5,7 @@ from collections.abc import Iterable
 
 from controller.install import Installer
 from controller.model import Host, Port, Prose, Role
-from controller.model.flows import Flow, Key, flows_among
+from controller.model.flows import Flow, Key
 from controller.model.messages import PacketOut
 from controller.network import Network
 from controller.network.classifier import Packet
@@ -14,19 +14,6 @@ from controller.routing.bridge_relay import BridgeRelay
 from controller.routing.flooding import Flood, Flooding
 from controller.routing.spanning_tree import SpanningTree
 from controller.routing.unicast import Unicast
-from controller.rules.bridge import (
-    admit_flow,
-    bridge_rules,
-    flood_rules,
-    flooded_address,
-    forwards_under,
-    host_rules,
-    read_forwarding,
-    read_hosts,
-    read_spanning,
-    turning_back,
-)
-from controller.rules.switch import sends_to
 
 log = logging.getLogger(__name__)
 
@@ -37,6 +24,7 @@ class Bridging:
     def __init__(self, network: Network, installer: Installer) -> None:
         self._network, self._installer = network, installer
         self._ports, self._hosts = network.ports, network.hosts
+        self._layout, self._sends_to = installer.profile.bridge, installer.profile.switch.sends_to
         self._tree, self._unicast = SpanningTree(), Unicast(network.hosts)
         self._flooding = Flooding(network, self._tree)
         self._relay = BridgeRelay(network, self._tree, self._unicast, self._flooding)
@@ -51,20 +39,21 @@ class Bridging:
     def adopt(self, switches: list[int], now: float) -> None:
         """Take over the spanning tree, the hosts and the paths that switches already have."""
         leaving = self._network.discovery.leaving
-        held = {dpid: flows_among(self._installer.held(dpid)) for dpid in switches if self._hosts.enabled}
-        spanning = {Port(dpid, number) for dpid, rules in held.items() for number in read_spanning(rules)}
+        held = self._installer.held
+        found = {dpid: self._layout.read_bridge(held(dpid)) for dpid in switches if self._hosts.enabled}
+        spanning = {Port(dpid, number) for dpid, bridge in found.items() for number in bridge.spanning}
         self._tree.adopt(link for link in leaving.values() if spanning.issuperset(link))
-        for dpid, rules in held.items():
-            for host, number in read_hosts(rules).items():
+        for dpid, bridge in found.items():
+            for host, number in bridge.hosts.items():
                 if self._ports.role(Port(dpid, number)) is Role.EDGE:
                     self._hosts.learn(host, Port(dpid, number), now)
-        for dpid, rules in held.items():
-            for host, number, is_priority_tagged in read_forwarding(rules):
+        for dpid, bridge in found.items():
+            for host, number, is_priority_tagged in bridge.forwarding:
                 link = leaving.get(Port(dpid, number))
                 self._unicast.adopt(host, Port(dpid, number), link.head.dpid if link else None)
                 if is_priority_tagged:
                     self._unicast.allow_priority_tags(host)
-            self._flooding.adopt(self._note_floods(dpid, rules), now)
+            self._flooding.adopt(self._note_floods(dpid, bridge.floods), now)
 
     def update(
         self,
@@ -85,20 +74,20 @@ class Bridging:
         unadmitted = sorted(self._unadmitted) if answered else []
         for host in moved:
             port = self._hosts.port(host)
-            log.debug("host %s is %s", host, Prose(f"at {port}" if port else "gone"))
+            log.debug("host %s is %s", host, Prose("at %s", port) if port else "gone")
         for host in self._unicast.pop_turn(
             [*moved, *unadmitted, *self._pop_unflooded(), *self._installer.pop_answered(HOST_KIND)],
             topology_changed,
         ):
             pending = self._installer.pending((HOST_KIND, host))
-            unconfirmed = {dpid for dpid, key in pending if forwards_under(key)}
+            unconfirmed = {dpid for dpid, key in pending if self._layout.forwards_under(key)}
             route = self._unicast.route(topology, host, unconfirmed, host in self._flooding)
             self._unadmitted.discard(host)
             if self._could_reflect(topology, host):
                 self._unadmitted.add(host)
-                held = self._installer.held
-                route.admitted = [p for p in route.admitted if admit_flow(host, p.number).key in held(p.dpid)]
-            self._installer.want((HOST_KIND, host), host_rules(host, route))
+                held, keys = self._installer.held, self._layout.admitting_keys
+                route.admitted = [p for p in route.admitted if keys(host, p.number)[0] in held(p.dpid)]
+            self._installer.want((HOST_KIND, host), self._layout.host_rules(host, route))
         return packets
 
     def announce(self, ports: Iterable[Port]) -> list[PacketOut]:
@@ -115,41 +104,48 @@ class Bridging:
 
     def _has_blocked(self, port: Port) -> bool:
         dpid, number = port
-        when_open = bridge_rules({number: self._ports.role(port)}, {number}, {}, self._network.access)
+        when_open = self._layout.bridge_rules(
+            {number: self._ports.role(port)}, {number}, {}, self._network.access
+        )
         if not all(self._installer.in_sync(dpid, rule.key) for rule in (*self._rules(dpid), *when_open)):
             return False
         switch, floods = self._installer.switches.get(dpid), self._installer.pending((FLOODING_KIND, dpid))
         return not switch or not any(
-            sends_to(rule, number) for _, key in floods for rule in switch.mirror.possible(key)
+            self._sends_to(rule, number) for _, key in floods for rule in switch.mirror.possible(key)
         )
 
     def _publish(self, topology: Topology, switches: set[int]) -> None:
+        layout = self._layout
         for dpid in sorted(switches):
             rules: list[Flow] = []
             if dpid in topology.switches:
-                floods = [rule for flood in self._flooding.floods(dpid) for rule in flood_rules(flood)]
+                floods = [rule for flood in self._flooding.floods(dpid) for rule in layout.flood_rules(flood)]
                 self._note_floods(dpid, floods)
                 rules = [*self._rules(dpid), *floods]
                 for host, members in self._flooding.bonded.items():
-                    rules += [flow for at, n in members if at == dpid for flow in turning_back(host, n)]
+                    rules += [
+                        flow for at, n in members if at == dpid for flow in layout.turning_back(host, n)
+                    ]
             self._installer.want((FLOODING_KIND, dpid), ((dpid, rule) for rule in rules))
 
     def _rules(self, dpid: int) -> Iterable[Flow]:
         roles, access = self._ports.roles(dpid), self._network.access
         vlans = {vlan: access.members(dpid, roles, vlan) for vlan in access.vlans}
-        return bridge_rules(roles, self._tree.ports(dpid), vlans, access, self._flooding.spare(dpid))
+        return self._layout.bridge_rules(
+            roles, self._tree.ports(dpid), vlans, access, self._flooding.spare(dpid)
+        )
 
     def _could_reflect(self, topology: Topology, host: Host) -> bool:
         return any(
             flow.key not in self._installer.held(dpid)
             for dpid, _ in self._flooding.bonded.get(host, ())
             if dpid in topology.open
-            for flow in flood_rules(Flood(host.vlan, None, (), host.mac))
+            for flow in self._layout.flood_rules(Flood(host.vlan, None, (), host.mac))
         )
 
     def _note_floods(self, dpid: int, flows: Iterable[Flow]) -> list[Host]:
         """Returns the unicast addresses that they flood."""
-        found = [(address, flow) for flow in flows if (address := flooded_address(flow))]
+        found = [(address, flow) for flow in flows if (address := self._layout.flooded_address(flow))]
         for address, flow in found:
             self._flood_keys.setdefault(address, set()).add((dpid, flow.key))
         return [address for address, _ in found]

@@ -32,7 +32,7 @@ from controller.routing.costs import LinkCosts
 from controller.routing.forwarders import Forwarders
 from controller.routing.own_metric import MetricJob, MetricResult
 from controller.routing.view import RoutingView
-from controller.rules.trees import random_label
+from controller.rules.profile import FULL, Profile
 
 TICK = 0.05
 """How often, in seconds, `Pipeline.tick` is to be called."""
@@ -47,7 +47,7 @@ class Pipeline:
     With `config.cluster` it starts as a standby, which only reads the switches, until it is told to `lead`.
     """
 
-    def __init__(self, config: Config, entropy: random.Random) -> None:
+    def __init__(self, config: Config, entropy: random.Random, profile: Profile = FULL) -> None:
         self.config, self.topology = config, Topology(set(), set(), {})
         self._network = network = Network(config, entropy.randbytes(32))
         self.discovery, self._ports, self._learning = network.discovery, network.ports, network.learning
@@ -57,11 +57,13 @@ class Pipeline:
             audit_interval=min(config.rules.audit_interval, min(timeouts) / 4),
             # A silent switch must be noticed before its links have missed enough probes to be withdrawn.
             silence_timeout=1.5 * config.discovery.interval,
+            profile=profile,
         )
         self._counters, self._port_rules = CounterPoller(installer), PortRules(installer)
         self._recovery = Recovery(config, self.discovery)
         self._switches = Switches(network, installer, self._recovery)
-        self.multicast = multicast = Multicast(config, network, self._costs, installer, random_label(entropy))
+        first_label = profile.trees.random_label(entropy)
+        self.multicast = multicast = Multicast(config, network, self._costs, installer, first_label)
         self._streams, self._bridging = multicast.routing, Bridging(network, installer)
         self.stats = multicast.stats
         self.network = NetworkView(network)
@@ -81,7 +83,7 @@ class Pipeline:
         elif isinstance(event, Connected):
             self._switches.connect(event, now)
         elif isinstance(event, Disconnected):
-            self.multicast.prepared.follow(event.dpid, self.installer.held(event.dpid))
+            self.multicast.found.follow(event.dpid, self.installer.held(event.dpid))
             self._switches.disconnect(event)
         elif isinstance(event, PortChanged):
             self._switches.change_port(event, now)
@@ -118,11 +120,13 @@ class Pipeline:
 
     def configure(self, config: Config, now: float) -> None:
         """Take new settings. Those in `config.FIXED` must be the same as before."""
-        change, self.config, self._is_stale = compare(self.config, config), config, True
-        self._network.configure(config, now)
-        self._costs.configure(config)
-        self.multicast.configure(config, self.topology, change)
-        if change.changes_rules:
+        network, change, self.config = self._network, compare(self.config, config), config
+        checked_copies, widest = network.checks_copies, network.declarations.widest
+        redeclared = network.configure(config, now, change)
+        self._costs.configure(config, change)
+        self.multicast.configure(config, self.topology, change, redeclared)
+        self._is_stale |= bool(change.keys or change.costs) or widest != network.declarations.widest
+        if change.touches("vlans", "limits", "policy") or checked_copies != network.checks_copies:
             self._switches.renew(self._ports.by_switch)
 
     def lead(self, generation: int, now: float) -> None:
@@ -140,7 +144,7 @@ class Pipeline:
 
     def standing(self, now: float) -> Standing:
         fence = self._fence()
-        switches, is_prepared = fence.answering(now), self._is_warm or not self.multicast.prepared.waiting
+        switches, is_prepared = fence.answering(now), self._is_warm or not self.multicast.found.waiting
         self._is_warm = bool(switches) and (fence.is_leader or (fence.has_read_all() and is_prepared))
         return Standing(switches, fence.generation, self._is_warm)
 
@@ -170,13 +174,13 @@ class Pipeline:
     def has_backlog(self) -> bool:
         """Whether `flush` has left work for its next call."""
         if not self.installer.is_leader:
-            return bool(self.multicast.prepared.waiting) and self._fence().has_read_all()
+            return bool(self.multicast.found.waiting) and self._fence().has_read_all()
         return bool(self._takeover) or self.multicast.has_backlog() or self._bridging.has_backlog()
 
     def flush(self, now: float) -> list[Message]:
         if not self.installer.is_leader:
             if self.has_backlog():
-                self.multicast.prepared.prepare_turn()
+                self.multicast.found.prepare_turn()
             return self.installer.flush((), now)
         released: list[int] = []
         if self._recovery.on_hold or self._takeover:
@@ -209,7 +213,7 @@ class Pipeline:
         return self.installer
 
     def _on_audit(self, audit: Audit, now: float) -> None:
-        self.multicast.prepared.follow(audit.dpid, audit.changed)
+        self.multicast.found.follow(audit.dpid, audit.changed)
         if self.installer.switches[audit.dpid].audited:
             self._switches.on_audit(audit, now)
 

@@ -1,17 +1,16 @@
 """The way of a stream through the stages: from its members and sources, to its tree, to its rules."""
 
 import math
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Collection, Iterable, Iterator, Mapping
 from itertools import chain
 
 from controller.config import Config
 from controller.config.changes import SettingsChange
 from controller.install import Installer, Protection, Rollout
 from controller.install.announcements import Announcements
+from controller.install.found import FoundFeeds
 from controller.install.handover import Handover
-from controller.install.standby import PreparedFeeds
 from controller.model import Feed, Link, Port, Role, Tree
-from controller.model.flows import Key, Rule, flows_among
 from controller.model.guard import Faults
 from controller.model.messages import PacketOut
 from controller.model.notices import MembersChanged, Notice, TreeChanged
@@ -21,14 +20,10 @@ from controller.routing import Change, Topology
 from controller.routing.causes import Causes, Situation
 from controller.routing.costs import LinkCosts
 from controller.routing.detours import Detours
-from controller.routing.planning import Route
+from controller.routing.feeds import Route
 from controller.routing.relay import Relay
 from controller.routing.stream_queue import Urgency
 from controller.routing.streams import StreamRouting
-from controller.rules.bypasses import read_bypasses
-from controller.rules.notes import MOST_NOTED_TAGS, read_routers, read_tags, router_note, tags_note
-from controller.rules.trees import Entry, read_entries, read_tree
-from controller.rules.versions import Version
 
 
 class Multicast:
@@ -38,19 +33,20 @@ class Multicast:
         self._network, self._installer = network, installer
         self._membership, self._ports = network.membership, network.ports
         self._faults = Faults()
-        self.stats, self.relay = Stats(), Relay()
+        self.stats = Stats()
         self.notices: list[Notice] | None = None
         self.routing = StreamRouting(config, network, costs, self.stats)
         self.admission, self._queue = self.routing.admission, self.routing.queue
+        self.relay = Relay(self.routing.feeds)
         self.detours, self.protection = Detours(config.routing.protection == "link"), Protection(installer)
         bypasses, grace = self.protection.ready, config.rules.grace
         handover = Handover(installer, self.relay, network.punts)
         self.rollout = Rollout(
             installer, bypasses, network.declarations, self._queue, self.stats, grace, first_label, handover
         )
-        self.prepared = PreparedFeeds(installer, self.rollout)
-        self._costs, self._config = costs, config
-        self._causes = Causes(lambda link: costs.table.is_drained(link))
+        self.found = FoundFeeds(installer, self.rollout)
+        self._costs = costs
+        self._causes = Causes(lambda link: costs.table.is_drained(link), self.routing.feeds)
         self._topology = Topology(set(), set(), {})
         self._announcements = Announcements(self.rollout.is_changing, self._served)
 
@@ -61,32 +57,31 @@ class Multicast:
     def is_idle(self, topology: Topology) -> bool:
         return self.routing.is_idle() and self.rollout.is_idle(topology.frozen)
 
-    def configure(self, config: Config, topology: Topology, change: SettingsChange | None = None) -> None:
-        old, self._config = self._config, config
-        if (old.routing, old.admission) != (config.routing, config.admission):
+    def configure(
+        self,
+        config: Config,
+        topology: Topology,
+        change: SettingsChange | None = None,
+        redeclared: Collection[Feed] = (),
+    ) -> None:
+        if not change or change.declarations or change.touches("routing", "admission"):
             self._causes.note_settings()
-        touched = self.routing.configure(config, change)
         self.detours.enable(config.routing.protection == "link", topology)
-        self._reserve(touched)
+        self._queue.add(redeclared)
+        self._reserve({*redeclared, *self.routing.configure(config, change)})
 
     def adopt(self, switches: list[int], now: float) -> Iterator[None]:
         """Take over the streams that switches already carry. Each step is one switch or one stream."""
-        held = {dpid: self._installer.held(dpid) for dpid in switches}
+        held, profile = {dpid: self._installer.held(dpid) for dpid in switches}, self._installer.profile
         leaving = self._network.discovery.leaving
-        self.protection.adopt(read_bypasses(held, leaving), leaving)
+        self.protection.adopt(profile.bypasses.read_bypasses(held, leaving), leaving)
         for dpid, rules in held.items():
-            flows = flows_among(rules)
-            stacks = [(Port(dpid, number), tags) for number, tags in read_tags(flows)]
-            self._network.presume_notes(read_routers(dpid, flows), stacks, now)
+            notes = profile.switch.read_switch(dpid, rules)
+            self._network.presume_notes(notes.routers, notes.tags, now)
             yield
-        self.prepared.keep_within(held.keys())
         # Policy may allow a feed that has crossed a segment only because of the one that it came from.
-        crossings = self._membership.islands.crossings
-        for entry in sorted(read_entries(held), key=lambda entry: entry.feed.port in crossings):
-            is_quick = entry.feed in self.prepared
-            self._adopt_feed(entry, held, now)
-            if not is_quick:
-                yield
+        last = self._membership.islands.crossings
+        yield from self.found.take_over(held, last, lambda feed: self._accept(feed, now))
 
     def follow(self, old: Topology, topology: Topology, change: Change) -> None:
         self._topology = topology
@@ -139,11 +134,12 @@ class Multicast:
             self.notices += [
                 MembersChanged(g, frozenset(dict(self._membership.filters(g)))) for g in sorted(groups)
             ]
+        layout = self._installer.profile.switch
         for interface, address in routers.items():
-            notes = [(interface.port.dpid, router_note(interface, address))] if address else []
+            notes = [(interface.port.dpid, note) for note in layout.router_notes(interface, address)]
             self._installer.want(("the router at", interface), notes)
         for (dpid, number), stacks in self._membership.pop_unusual_tags().items():
-            notes = [(dpid, tags_note(number, tags)) for tags in stacks if len(tags) <= MOST_NOTED_TAGS]
+            notes = [(dpid, note) for note in layout.tags_notes(number, stacks)]
             self._installer.want(("the tags at", Port(dpid, number)), notes)
 
     def _urgency_of_found(self, topology: Topology, feed: Feed) -> Urgency:
@@ -158,7 +154,7 @@ class Multicast:
         return Urgency.FOUND
 
     def _route(self, topology: Topology, feed: Feed, bypassed: Mapping[Port, Link], now: float) -> None:
-        if self.routing.must_wait(topology, feed) or feed in self.prepared:
+        if self.routing.must_wait(topology, feed) or feed in self.found:
             return
         old, rollout = self.routing.routes.get(feed), self.rollout
         if (live := rollout.repairable(feed)) and (
@@ -183,7 +179,6 @@ class Multicast:
             situation = Situation(*missed, self.admission.barred(feed), self._costs.is_live)
         else:
             rollout.remove(feed, now)
-            self.relay.forget(feed)
             situation = Situation()
         self._announce(feed, aimed, plan and plan.tree, situation, now)
         self._announcements.check([feed], now)
@@ -222,14 +217,8 @@ class Multicast:
         for feed in sorted(filter(self.admission.concerns, feeds)):
             self.admission.record(feed, self.rollout.usage(feed))
 
-    def _adopt_feed(self, entry: Entry, held: Mapping[int, Mapping[Key, Rule]], now: float) -> None:
-        feed, prepared = entry.feed, self.prepared.pop(entry.feed)
-        if feed in self.rollout.deployments and not prepared:
-            return
-        version = prepared or Version(entry.label, read_tree(held, entry))
-        if self._network.presume_feed(feed, now):
-            self.rollout.adopt(feed, version, entry.meter)
+    def _accept(self, feed: Feed, now: float) -> bool:
+        if is_accepted := self._network.presume_feed(feed, now):
             self._reserve([feed])
             self._queue.put(feed, Urgency.FOUND)
-        elif prepared:
-            self.rollout.release(feed)
+        return is_accepted

@@ -1,28 +1,16 @@
 """The way of a switch through the stages: from its connection and ports, to their roles, to its own rules."""
 
 import logging
-from collections.abc import Iterable, Iterator, Set
-from functools import cache
+from collections.abc import Iterable, Set
+from functools import cache, partial
 
 from controller.install import Installer
 from controller.install.audits import Audit
 from controller.install.recovery import Recovery
 from controller.model import Port, Role, switch_name
-from controller.model.events import Connected, Disconnected, PortChanged, PortInfo
-from controller.model.flows import Flow, Rule, flows_among
+from controller.model.events import Connected, Counted, Disconnected, PortChanged, PortInfo
+from controller.model.flows import Key
 from controller.network import Network
-from controller.rules.bridge import admit_flow
-from controller.rules.notes import (
-    bond_note,
-    cable_note,
-    crossing_note,
-    read_bonds,
-    read_cables,
-    read_crossings,
-)
-from controller.rules.punts import limit_rules
-from controller.rules.switch import LAST_TABLE, fixed_rules, port_rules, read_roles
-from controller.rules.trees import entry_key
 
 log = logging.getLogger(__name__)
 
@@ -37,6 +25,7 @@ class Switches:
         self._network, self._installer, self._recovery = network, installer, recovery
         self._discovery, self._ports, self._punts = network.discovery, network.ports, network.punts
         self._sources, self._hosts = network.sources, network.hosts
+        self._profile, self._layout = installer.profile, installer.profile.switch
         self._arriving: dict[int, dict[int, PortInfo]] = {}
         self._last_sign: dict[int, float] = {}
         self.touched: set[int] = set()
@@ -53,9 +42,9 @@ class Switches:
     def connect(self, event: Connected, now: float) -> None:
         name = switch_name(event.dpid)
         self._network.naming.set_ports(event.dpid, event.ports)
-        if event.tables <= LAST_TABLE:
+        if event.tables <= self._layout.LAST_TABLE:
             message = "switch %s is left out: it has %d flow tables, and tables up to %d are needed"
-            log.error(message, name, event.tables, LAST_TABLE)
+            log.error(message, name, event.tables, self._layout.LAST_TABLE)
             return
         log.info("switch %s connected with %d ports", name, len(event.ports))
         self._arriving[event.dpid] = {port.number: port for port in event.ports}
@@ -88,37 +77,31 @@ class Switches:
         if first:
             is_new = dpid not in self._ports.by_switch
             held, announced = self._installer.held(dpid), self._arriving.pop(dpid).values()
-            flows = flows_among(held)
+            found = self._layout.read_switch(dpid, held)
             if held and is_new:
-                self._recovery.hold(dpid, now, read_crossings(flows))
+                self._recovery.hold(dpid, now, found.crossings)
             elif is_new:
                 self._installer.remove_unwanted(dpid)
-            self._network.add_switch(dpid, announced if ports is None else ports, read_roles(flows), now)
-            self._presume_notes(dpid, flows if is_new else [])
+            self._network.add_switch(dpid, announced if ports is None else ports, found.roles, now)
+            for number, name, is_outlet in found.bonds if is_new else ():
+                self._discovery.bonds.presume(Port(dpid, number), name, is_outlet)
+            for link in found.cables if is_new else ():
+                self._discovery.presume_cable(link)
             self.renew([dpid])
         elif ports is not None:
             self._discovery.audit_ports(dpid, ports, now)
-        entries = {feed: [entry_key(feed)] for feed in self._sources.locations.on_switch(dpid)}
-        self._sources.age(
-            dpid, {f: [counters[k] for k in keys if k in counters] for f, keys in entries.items()}, now
-        )
-        admits = {
-            place: {admit_flow(place.host, place.port.number, tag).key for tag in (False, True)}
-            for place in self._hosts.locations.on_switch(dpid)
-        }
-        self._hosts.age(
-            dpid, {p: [counters[k] for k in keys if k in counters] for p, keys in admits.items()}, now
-        )
+
+        def counted(keys: Iterable[Key]) -> list[Counted]:
+            return [counters[key] for key in keys if key in counters]
+
+        entry_key, admitting = self._profile.trees.entry_key, self._profile.bridge.admitting_keys
+        feeds, places = self._sources.locations.on_switch(dpid), self._hosts.locations.on_switch(dpid)
+        self._sources.age(dpid, {feed: counted([entry_key(feed)]) for feed in feeds}, now)
+        self._hosts.age(dpid, {at: counted(admitting(at.host, at.port.number)) for at in places}, now)
 
     def renew(self, switches: Iterable[int]) -> None:
         """Work out all of these switches' own rules again."""
-        rules_for = cache(
-            lambda can_select: list(
-                fixed_rules(
-                    self._hosts.enabled, self._network.access, can_select, self._network.checks_copies
-                )
-            )
-        )
+        rules_for = cache(partial(self._layout.own_rules, self._network))
         for dpid in switches:
             rules = rules_for(self._installer.switches[dpid].can_select)
             self._installer.want((_FIXED, dpid), ((dpid, rule) for rule in rules))
@@ -132,13 +115,7 @@ class Switches:
         refusing = {dpid for dpid, refusers in self._installer.pop_answered(_PORTS).items() if refusers}
         unmetered = {dpid for dpid in refusing & switches.keys() if switches[dpid].refused_meters}
         for dpid in sorted(touched | (self._punts.pop_changed(now) | unmetered | recabled) - on_hold):
-            roles = self._ports.roles(dpid)
-            rules: list[Rule] = [*port_rules(roles), *self._notes(dpid, crossings)]
-            if switch := switches.get(dpid):
-                ports, ids = (Port(dpid, number) for number in roles), switch.meter_ids(counting_packets=True)
-                rules += limit_rules(
-                    ports, self._punts.blocked, ids, switch.refused_meters, round(self._punts.rate)
-                )
+            rules = self._layout.rules_of_ports(self._network, dpid, switches.get(dpid), crossings)
             self._installer.want((_PORTS, dpid), ((dpid, rule) for rule in rules))
         return touched
 
@@ -160,22 +137,6 @@ class Switches:
             log.warning("switch %s is forgotten", switch_name(dpid))
             self._forget(dpid, now)
         return bool(lost)
-
-    def _notes(self, dpid: int, crossings: Set[Port]) -> Iterator[Flow]:
-        bonds = self._discovery.bonds
-        for port in (Port(dpid, number) for number in self._ports.by_switch.get(dpid, ())):
-            if port in crossings:
-                yield crossing_note(port.number)
-            if port in bonds:
-                yield bond_note(port.number, bonds.of(port), port in bonds.outlets)
-            if far_end := self._discovery.far_end(port):
-                yield cable_note(port.number, far_end)
-
-    def _presume_notes(self, dpid: int, flows: list[Flow]) -> None:
-        for number, name, is_outlet in read_bonds(flows):
-            self._discovery.bonds.presume(Port(dpid, number), name, is_outlet)
-        for link in read_cables(dpid, flows):
-            self._discovery.presume_cable(link)
 
     def _forget(self, dpid: int, now: float) -> None:
         self._discovery.remove_switch(dpid, now)

@@ -3,7 +3,7 @@
 import logging
 from collections.abc import Iterator
 
-from controller.model import Link, Prose, switch_name
+from controller.model import Link, Prose, listing, switch_name
 from controller.network import Network
 from controller.pipeline.multicast import Multicast
 from controller.routing import Topology
@@ -43,9 +43,9 @@ class Warnings:
         old, self.current = set(self.current), [text for text, due in self._due.items() if due <= now]
         for text in self.current:
             if text not in old:
-                log.warning("%s", Prose(text))
+                log.warning("%s", text)
         for text in sorted(old.difference(self.current)):
-            log.info("no longer so: %s", Prose(text))
+            log.info("no longer so: %s", text)
 
     def _on_drained(self, topology: Topology) -> Iterator[tuple[str, float]]:
         """A drained switch's own sources and receivers count, since they would go down with it."""
@@ -55,12 +55,12 @@ class Warnings:
             routes = (routing.routes[feed] for feed in feeds if feed in routing.routes)
             for is_pinned in sorted({route.pinned for route in routes if link in route.links}):
                 why = "a switch keeps from moving" if is_pinned else "have no other way"
-                yield f"link {link} is drained, but carries streams that {why}", _DRAIN_PATIENCE
+                yield Prose("link %s is drained, but carries streams that %s", link, why), _DRAIN_PATIENCE
 
     def _full(self) -> Iterator[tuple[str, float]]:
         for dpid in sorted(self._multicast.rollout.waitlist.switches()):
-            text = f"switch {switch_name(dpid)} has no room for more rules, and streams are waiting for it"
-            yield text, _DRAIN_PATIENCE
+            text = "switch %s has no room for more rules, and streams are waiting for it"
+            yield Prose(text, switch_name(dpid)), _DRAIN_PATIENCE
 
     def _alone(self, topology: Topology) -> Iterator[tuple[str, float]]:
         if topology is not self._topology:
@@ -68,19 +68,19 @@ class Warnings:
             self._joined.update(end.dpid for link in self._discovery.leaving.values() for end in link)
             self._joined.update(port.dpid for ports in topology.islands.segments for port in ports)
         for dpid in sorted(topology.open - self._joined) if len(topology.open) > 1 else ():
-            text = f"no probe has ever crossed between switch {switch_name(dpid)} and another"
-            yield f"{text}; check its cables, and that they pass LLDP", _PROBE_PATIENCE
+            text = Prose("no probe has ever crossed between switch %s and another", switch_name(dpid))
+            yield text + "; check its cables, and that they pass LLDP", _PROBE_PATIENCE
 
     def _without_lacp(self, now: float) -> Iterator[tuple[str, float]]:
         for system, ports in self._discovery.bonds.unanswered(now).items():
-            where = f"port{'s' * (len(ports) > 1)} {', '.join(map(str, ports))}"
-            text = f"a bond with system id {system} asks for LACP at {where}, and no switch of ours answers"
-            yield f"{text}, so it may use one member or none; turn LACP on there", 0.0
+            text = f"a bond with system id {system} asks for LACP at port{'s' * (len(ports) > 1)} "
+            text += listing(ports) + ", and no switch of ours answers"
+            yield text + ", so it may use one member or none; turn LACP on there", 0.0
 
     def _over_patch_ports(self, topology: Topology) -> Iterator[tuple[str, float]]:
         if topology is not self._patches[0]:
             self._patches = topology, {k for k in topology.prices if not any(map(self._ports.speed, k))}
         routes, protected = self._multicast.routing.routes, self._multicast.protection.ready.by_tail.keys()
         for link in sorted(self._patch_runs.last_links(routes, self._patches[1], protected)):
-            text = f"link {link} ends a long row of links that report no speed"
-            yield f"{text}; if those are patch ports, Open vSwitch drops the streams that cross them all", 0.0
+            text = Prose("link %s ends a long row of links that report no speed", link)
+            yield text + "; if those are patch ports, Open vSwitch drops the streams that cross them all", 0.0

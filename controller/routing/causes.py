@@ -9,6 +9,7 @@ from typing import NamedTuple
 
 from controller.model import Feed, Hop, Link, Port, Tree
 from controller.model.changes import Cause, TreeChange
+from controller.routing.feeds import Feeds
 from controller.routing.topology import Price, Topology
 
 _NO_HOP = Hop(0)
@@ -26,14 +27,14 @@ class Situation(NamedTuple):
 
 
 class Causes:
-    def __init__(self, is_drained: Callable[[Link], bool]) -> None:
+    def __init__(self, is_drained: Callable[[Link], bool], feeds: Feeds | None = None) -> None:
         self._is_drained, self._drained = is_drained, set[Link]()
+        self._feeds = Feeds() if feeds is None else feeds
         self._serial = self._configured = 0
         self._entering: dict[tuple[int, int], Link] = {}
         """Also the links that have failed."""
         self._worse: dict[Link, tuple[int, Cause]] = {}
         self._better: dict[Link, tuple[int, Cause]] = {}
-        self._changed: dict[Feed, int] = {}
 
     def note_settings(self) -> None:
         self._configured = self._serial = self._serial + 1
@@ -64,19 +65,16 @@ class Causes:
             joined += [Port(dpid, number) for number in sorted(now.hosts - was.hosts)]
             left += [Port(dpid, number) for number in sorted(was.hosts - now.hosts)]
         change = TreeChange(feed, Cause.START if new else Cause.END, None, gained, lost, joined, left)
-        if old and new:
-            if not (gained or lost or joined or left):
-                self._changed.setdefault(feed, self._serial)
-                return None
-            cause, subject = self._why(change, situation)
-            change = change._replace(cause=cause, subject=subject)
-        self._changed[feed] = self._serial
         if not new:
-            del self._changed[feed]
-        return change if old or new else None
+            return change if old else None
+        record = self._feeds[feed]
+        since = record.changed = self._serial if record.changed is None else record.changed
+        if old and not (gained or lost or joined or left):
+            return None
+        record.changed = self._serial
+        return TreeChange._make((feed, *self._why(change, situation, since), *change[3:])) if old else change
 
-    def _why(self, change: TreeChange, situation: Situation) -> tuple[Cause, Link | None]:
-        since = self._changed.get(change.feed, self._serial)
+    def _why(self, change: TreeChange, situation: Situation, since: int) -> tuple[Cause, Link | None]:
         worse, better = _since(self._worse, change.lost, since), _since(self._better, change.gained, since)
         if Cause.FAILURE in worse:
             return Cause.FAILURE, worse[Cause.FAILURE]

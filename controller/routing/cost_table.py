@@ -1,6 +1,7 @@
 """What the configuration and the ports' speeds say of each link: its cost when idle, and its capacity."""
 
 from controller.config import Config
+from controller.config.changes import Edit
 from controller.config.routing import LinkCost
 from controller.model import Link, Port
 from topologies.values import REFERENCE_BANDWIDTH
@@ -18,6 +19,11 @@ class CostTable:
         self._share = config.admission.share
         self._drained_links = {entry.key for entry in config.drain.links}
         self._drained_switches = set(config.drain.switches)
+
+    def amend(self, edit: Edit[LinkCost]) -> None:
+        for entry in edit.removed:
+            del self._entries[entry.key]
+        self._entries |= {entry.key: entry for entry in edit.added}
 
     def fixed_cost(self, link: Link) -> float | None:
         """A cost that overrides the metric."""

@@ -6,6 +6,7 @@ import math
 from collections.abc import Iterable, Mapping
 
 from controller.config import Config
+from controller.config.changes import SettingsChange
 from controller.model import Feed, Link, Port, Tree
 from controller.model.throttle import Throttle
 from controller.network import Network
@@ -25,6 +26,8 @@ _NOTICEABLE = 0.03
 
 class LinkCosts:
     """Only trees follow live costs. Unicast that followed them would chase its own load."""
+
+    table: CostTable
 
     def __init__(self, config: Config, network: Network) -> None:
         self._discovery, self._ports, self._latency = network.discovery, network.ports, network.latency
@@ -46,7 +49,11 @@ class LinkCosts:
     def is_live(self) -> bool:
         return self._metric not in ("bandwidth", "hops")
 
-    def configure(self, config: Config) -> None:
+    def configure(self, config: Config, change: SettingsChange | None = None) -> None:
+        if change and not change.keys:
+            # New costs bring a new topology, which outdates all that is cached here.
+            self.table.amend(change.costs)
+            return
         self.table, self._graph = CostTable(config), None
         self.delays.configure(config.routing, self.table)
         if config.costs.metric != self._metric:
@@ -136,7 +143,7 @@ class LinkCosts:
         if not self._live:
             return topology.graph
         if not self._graph or self._graph[0] is not topology:
-            weights = {k: topology.weight(k, self.cost(k)) for k in topology.graph.weights}
+            weights = {k: self.cost(k) for k in topology.graph.weights}
             self._graph = topology, topology.graph.changed(weights, remember=False)
         graph, own, relief = self._graph[1], self.rate(feed), {}
         for link in links if self._metric == "load" and own else ():
@@ -145,7 +152,7 @@ class LinkCosts:
                     self._loads[link] - own, self.capacity(link.tail)
                 )
                 if cost < self.cost(link) * (1 - _NOTICEABLE):
-                    relief[link] = topology.weight(link, cost)
+                    relief[link] = cost
         return graph.changed(relief, remember=False)
 
     def _warn_of_guess(self, port: Port) -> None:

@@ -60,7 +60,7 @@ class Delays:
         _, seconds, surcharge = self._known
         if seconds:
             return Limit(entry.max_stretch, entry.max_delay, seconds, surcharge, True)
-        return Limit(entry.max_stretch, None, graph.weights, topology.last_resort, False)
+        return Limit(entry.max_stretch, None, graph.tolled, graph.toll, False)
 
     def _collect(self, topology: Topology) -> tuple[Mapping[Link, float], float]:
         """A link that is to be avoided counts as slower than any path, so that no limit calls for it."""

@@ -1,11 +1,10 @@
 """Choosing the path of each link's bypass."""
 
 import logging
-import math
 from collections.abc import Mapping
 from itertools import islice
 
-from controller.model import Bypass, Link, Port, Prose
+from controller.model import Bypass, Link, Port
 from controller.routing.topology import Change, Topology
 
 log = logging.getLogger(__name__)
@@ -52,7 +51,7 @@ class Detours:
         for link in [link for link, when in self._unreported.items() if when <= now]:
             del self._unreported[link]
             if link in self.unprotected:
-                log.warning("link %s is not protected: %s", link, Prose(self.unprotected[link]))
+                log.warning("link %s is not protected: %s", link, self.unprotected[link])
         links = list(islice(self._queue, _DETOURS_A_TURN))
         for link in links:
             del self._queue[link]
@@ -69,7 +68,7 @@ class Detours:
         paths = filter(
             None, (old.path if old and is_whole else None, None if obstacle else topology.detour(link))
         )
-        if path := min(paths, key=lambda steps: math.fsum(map(topology.weight, steps)), default=None):
+        if path := min(paths, key=topology.price, default=None):
             self.unprotected.pop(link, None)
         else:
             self.give_up(link, obstacle or "it has no detour", now)

@@ -6,7 +6,7 @@ from collections.abc import Container, Iterable, Set
 
 from networkx.utils import UnionFind
 
-from controller.model import Link, Port, Prose, Role
+from controller.model import Link, Port, Prose, Role, listing
 from controller.model.feedback import PortUsage
 from controller.network.discovery import Discovery, Islands
 from controller.network.discovery.islands import cables, join_sets, joined_by
@@ -77,7 +77,7 @@ class Forwarders:
         self._roles = {}
         links, absent = set(self._discovery.leaving.values()), self._discovery.absent
         segments = self._discovery.segment_ports()
-        held_links = {link for link in links if link.tail.dpid in held or link.head.dpid in held}
+        links_on_hold = {link for link in links if link.tail.dpid in held or link.head.dpid in held}
         members: set[Port] = set().union(*segments)
         fixed = {port for port in members | self._blocked if port.dpid in held or port.dpid in absent}
         self._rest(fixed, members, now)
@@ -97,7 +97,7 @@ class Forwarders:
             for port in sorted(self._opened - wanted - self._mates(wanted, links & self.links) - fixed):
                 if self._role(port) is Role.EDGE:
                     self._roles[port] = Role.BLOCKED
-            links = self._open_what_is_safe(links, held_links, segments, wanted - fixed, usage)
+            links = self._open_what_is_safe(links, links_on_hold, segments, wanted - fixed, usage)
             for port in self._mates({p for p in wanted if self._role(p) is Role.EDGE}, links) - fixed:
                 if self._role(port) is Role.BLOCKED:
                     self._roles[port] = Role.EDGE
@@ -105,7 +105,7 @@ class Forwarders:
         else:
             self._leaving.clear()
         old, edges = self.islands, {port for port in members if self._role(port) is Role.EDGE}
-        self.links, self._closing = links - held_links, self._opened - edges
+        self.links, self._closing = links - links_on_hold, self._opened - edges
         bonds = list(self._discovery.bonds)
         able = {port for bond in bonds for port in bond if self._role(port) is Role.EDGE}
         outlets = choose_outlets(self._discovery, links, able, held)
@@ -169,13 +169,13 @@ class Forwarders:
     def _open_what_is_safe(
         self,
         links: Set[Link],
-        held: Set[Link],
+        on_hold: Set[Link],
         segments: list[frozenset[Port]],
         wanted: Set[Port],
         usage: PortUsage,
     ) -> set[Link]:
         """Returns the links that can be used."""
-        usable = set(links & (self.links | held))
+        usable = set(links & (self.links | on_hold))
         if any(len(segment & self._opened) > 1 for segment in segments):
             # After a restart, only the switches' rules tell the links in use from those that were waiting.
             usable.update(link for link in links - usable if _may_carry(usage, link))
@@ -200,7 +200,7 @@ class Forwarders:
         old, self._described = self._described, {s: self._describe(s) for s in self.islands.segments}
         for segment, text in self._described.items():
             if old.get(segment) != text:
-                log.info("ports share a segment of ordinary switches: %s", Prose(text))
+                log.info("ports share a segment of ordinary switches: %s", text)
                 self._changed |= segment
         members: set[Port] = set().union(*self.islands.segments)
         for segment in old.keys() - self._described.keys():
@@ -215,7 +215,7 @@ class Forwarders:
                 self.looped_until |= dict.fromkeys(self.islands.segment(port), math.inf)
 
     def _describe(self, segment: frozenset[Port]) -> str:
-        return ", ".join(f"{port} ({self._state(port)})" for port in sorted(segment))
+        return listing(Prose("%s (%s)", port, self._state(port)) for port in sorted(segment))
 
     def _state(self, port: Port) -> str:
         role = self._role(port)

@@ -3,7 +3,7 @@
 import copy
 import heapq
 import math
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Collection, Hashable, Iterable, Iterator, Mapping
 from functools import cached_property
 from itertools import pairwise, tee
 
@@ -16,15 +16,22 @@ _REMEMBERED = 4
 
 
 class WeightedGraph:
-    """It never changes, so another thread may solve on it."""
+    """Links are compared by rank first and by weight second, so a ranked one is used only if it must be.
+
+    It never changes, so another thread may solve on it.
+    """
 
     def __init__(
-        self, switches: Iterable[int], weights: Mapping[Link, float], earlier: dsp.Network | None = None
+        self,
+        switches: Iterable[int],
+        weights: Mapping[Link, float],
+        earlier: dsp.Network | None = None,
+        ranks: Mapping[Link, int] | None = None,
     ) -> None:
         """An `earlier` network saves computing the paths that have not changed."""
         self.switches = sorted(switches)
         self._places = {dpid: place for place, dpid in enumerate(self.switches)}
-        self.weights = weights
+        self.weights, self.ranks = weights, ranks or {}
         self.latest_network = earlier
         self.parallel: dict[tuple[int, int], list[Link]] = {}
         self._entering: dict[int, list[Link]] = {}
@@ -32,8 +39,20 @@ class WeightedGraph:
             self._entering.setdefault(link.head.dpid, []).append(link)
             self.parallel.setdefault((link.tail.dpid, link.head.dpid), []).append(link)
         self._searches: dict[tuple[int, float], Iterator[tuple[int, tuple[Link, ...]]]] = {}
-        self._variants: dict[frozenset[tuple[Link, float]], WeightedGraph] = {}
+        self._variants: dict[Hashable, WeightedGraph] = {}
         self._timed: tuple[Mapping[Link, float], dsp.Network] | None = None
+
+    @cached_property
+    def toll(self) -> float:
+        """More than twice what any tree weighs."""
+        return math.ldexp(2, math.frexp(1 + math.fsum(self.weights.values()))[1])
+
+    @cached_property
+    def tolled(self) -> Mapping[Link, float]:
+        """The solver takes one number for each link, so for it alone a rank is a toll."""
+        if not self.ranks:
+            return self.weights
+        return {link: weight + self.ranks.get(link, 0) * self.toll for link, weight in self.weights.items()}
 
     @cached_property
     def network(self) -> dsp.Network:
@@ -46,7 +65,7 @@ class WeightedGraph:
     def digraph(self) -> nx.DiGraph:
         digraph = nx.DiGraph()
         digraph.add_nodes_from(self.switches)
-        lightest = ((*ends, self.weights.get(self.link(*ends))) for ends in self.parallel)
+        lightest = ((*ends, self.tolled.get(self.link(*ends))) for ends in self.parallel)
         digraph.add_weighted_edges_from(arc for arc in lightest if arc[2] is not None)
         return digraph
 
@@ -60,7 +79,7 @@ class WeightedGraph:
         if not (timed := self._timed) or timed[0] is not delays:
             links = nx.MultiDiGraph()
             links.add_nodes_from(self.switches)
-            for link, weight in self.weights.items():
+            for link, weight in self.tolled.items():
                 links.add_edge(link.tail.dpid, link.head.dpid, weight=weight, delay=delays.get(link, 0.0))
             self._timed = timed = delays, dsp.prepare(links, delay="delay")
         return timed[1]
@@ -68,7 +87,7 @@ class WeightedGraph:
     def link(self, tail: int, head: int) -> Link:
         """The lightest of the links from one switch to another."""
         links = self.parallel[tail, head]
-        return links[0] if len(links) == 1 else min(links, key=lambda link: self.weights.get(link, math.inf))
+        return links[0] if len(links) == 1 else min(links, key=lambda link: self.tolled.get(link, math.inf))
 
     def parents(self, arcs: Iterable[tuple[int, int]]) -> dict[int, Link]:
         """The link for each arc of a tree, by its head."""
@@ -94,48 +113,75 @@ class WeightedGraph:
         One search serves all who ask, and goes only as far as they read.
         """
         if (head, toll) not in self._searches:
-            search = _search_backwards(self._entering, self.weights, head, toll)
+            search = _search_backwards(self._entering, self.weights, self.ranks, head, toll)
             (self._searches[head, toll],) = tee(search, 1)
         return copy.copy(self._searches[head, toll])
 
     def weigh(self, links: Iterable[Link]) -> float:
         return math.fsum([self.weights.get(link, math.inf) for link in links])
 
+    def rank(self, links: Iterable[Link]) -> int:
+        return sum(self.ranks.get(link, 0) for link in links) if self.ranks else 0
+
+    def price(self, links: Collection[Link]) -> tuple[float, float]:
+        """The rank and the weight of a tree or a path. Both are infinite if a link is not in the graph."""
+        weight = self.weigh(links)
+        return self.rank(links) if weight < math.inf else weight, weight
+
     def changed(self, weights: Mapping[Link, float], remember: bool = True) -> "WeightedGraph":
         """A graph with new weights on some links. An infinite one takes the link out."""
         changes = {link: new for link, new in weights.items() if self.weights.get(link, new) != new}
-        if not changes:
-            return self
-        key = frozenset(changes.items())
-        graph = self._variants.pop(key, None) or self._derive(changes)
+        return self._variant(changes, frozenset(), remember) if changes else self
+
+    def without(self, links: Iterable[Link]) -> "WeightedGraph":
+        return self.changed(dict.fromkeys(links, math.inf))
+
+    def demoted(self, links: Iterable[Link]) -> "WeightedGraph":
+        """A graph in which some links have one more rank."""
+        return self._variant({}, frozenset(self.weights.keys() & links), remember=True)
+
+    def _variant(
+        self, changes: Mapping[Link, float], demoted: frozenset[Link], remember: bool
+    ) -> "WeightedGraph":
+        key = frozenset(changes.items()), demoted
+        graph = self._variants.pop(key, None) or self._derive(changes, demoted)
         if remember:
             self._variants[key] = graph
             if len(self._variants) > _REMEMBERED:
                 del self._variants[next(iter(self._variants))]
         return graph
 
-    def _derive(self, changes: Mapping[Link, float]) -> "WeightedGraph":
+    def _derive(self, changes: Mapping[Link, float], demoted: frozenset[Link]) -> "WeightedGraph":
         weights = {**self.weights, **changes}
         for link in [link for link, weight in changes.items() if weight == math.inf]:
             del weights[link]
-        graph = WeightedGraph((), {})
+        ranks = {**self.ranks, **{link: self.ranks.get(link, 0) + 1 for link in demoted}}
+        graph = WeightedGraph((), {}, ranks=ranks)
         graph.switches, graph.weights, graph.parallel = self.switches, weights, self.parallel
         graph._places, graph._entering = self._places, self._entering
-        pairs = {(link.tail.dpid, link.head.dpid) for link in changes}
-        graph.network = self.network.repriced({ends: graph.weigh([graph.link(*ends)]) for ends in pairs})
+        retolled = ranks if ranks and graph.toll != self.toll else demoted
+        pairs = {(link.tail.dpid, link.head.dpid) for link in (*changes, *retolled)}
+        graph.network = self.network.repriced(
+            {ends: graph.tolled.get(graph.link(*ends), math.inf) for ends in pairs}
+        )
         return graph
 
 
 def _search_backwards(
-    entering: Mapping[int, list[Link]], weights: Mapping[Link, float], head: int, toll: float
+    entering: Mapping[int, list[Link]],
+    weights: Mapping[Link, float],
+    ranks: Mapping[Link, int],
+    head: int,
+    toll: float,
 ) -> Iterator[tuple[int, tuple[Link, ...]]]:
-    frontier: list[tuple[float, int, tuple[Link, ...]]] = [(0.0, head, ())]
+    frontier: list[tuple[int, float, int, tuple[Link, ...]]] = [(0, 0.0, head, ())]
     done = set()
     while frontier:
-        distance, dpid, path = heapq.heappop(frontier)
+        rank, distance, dpid, path = heapq.heappop(frontier)
         if dpid not in done:
             done.add(dpid)
             yield dpid, path
             for link in entering.get(dpid, ()):
                 if link.tail.dpid not in done and link in weights:
-                    heapq.heappush(frontier, (distance + weights[link] + toll, link.tail.dpid, (link, *path)))
+                    further = rank + ranks.get(link, 0), distance + weights[link] + toll
+                    heapq.heappush(frontier, (*further, link.tail.dpid, (link, *path)))

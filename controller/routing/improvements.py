@@ -3,6 +3,7 @@
 import math
 
 from controller.model import Feed, Link
+from controller.routing.feeds import Feeds
 from controller.routing.topology import Price, Topology
 
 
@@ -13,18 +14,13 @@ class Improvements:
     is no cheaper than a path between its ends offers nothing to any.
     """
 
-    def __init__(self) -> None:
-        self._changes = 0
-        self._chosen: dict[Feed, int] = {}
-        """After how many changes each tree was last worked on."""
+    def __init__(self, feeds: Feeds | None = None) -> None:
+        self._feeds, self._changes = Feeds() if feeds is None else feeds, 0
         self._rises: dict[Link, tuple[int, Price]] = {}
         """For each link that is gone or dearer, the change at which that began, and its price until then."""
 
     def note(self, feed: Feed) -> None:
-        self._chosen[feed] = self._changes
-
-    def forget(self, feed: Feed) -> None:
-        self._chosen.pop(feed, None)
+        self._feeds[feed].worked_on = self._changes
 
     def follow(self, old: Topology, new: Topology, all_pay_alike: bool) -> list[Feed]:
         """`all_pay_alike` says that every stream may use every link, at its idle price."""
@@ -40,11 +36,11 @@ class Improvements:
             began, earlier = self._rises.get(link, (0, price))
             if price <= earlier:
                 self._rises.pop(link, None)
-            if self._chosen and not (all_pay_alike and _is_needless(old, link, price)):
+            if self._feeds and not (all_pay_alike and _is_needless(old, link, price)):
                 since = min(since, began if price >= earlier else 0)
-        return [feed for feed, chosen in self._chosen.items() if chosen >= since]
+        return [feed for feed, r in self._feeds.items() if r.worked_on >= since] if since < math.inf else []
 
 
 def _is_needless(topology: Topology, link: Link, price: Price) -> bool:
-    ends, weight = (link.tail.dpid, link.head.dpid), price.cost + price.avoided * topology.last_resort
-    return topology.graph.reaches(*ends) and topology.graph.network.distance(*ends) <= weight
+    graph, ends = topology.graph, (link.tail.dpid, link.head.dpid)
+    return graph.reaches(*ends) and graph.price(graph.path(*ends)) <= price

@@ -61,7 +61,7 @@ class Limit(NamedTuple):
         """Of parallel links, the solver has chosen by weight, and of equally heavy ones the quickest."""
         return {
             head: min(
-                (link for link in graph.parallel[tail, head] if graph.weights.get(link) == weight),
+                (link for link in graph.parallel[tail, head] if graph.tolled.get(link) == weight),
                 key=lambda link: self.delays.get(link, 0.0),
             )
             for tail, head, weight in tree.to_networkx().edges(data="weight")

@@ -3,7 +3,7 @@
 from collections.abc import Container, Iterable, Mapping, Set
 
 from controller.model import Feed, Link, Port
-from controller.routing.planning import Route
+from controller.routing.feeds import Route
 
 _MOST_STEPS = 62
 """Open vSwitch drops a frame after 64 group entries and patch ports in a row. The last switch takes one."""

@@ -1,36 +1,28 @@
-"""Each stream's tree: planning it, and moving it when a review finds a better one."""
+"""Each stream's tree: planning it, repairing it, and moving it when a review finds a better one."""
 
 import logging
 import math
 from collections.abc import Container, Iterable, Mapping
 from functools import cache, partial
-from typing import NamedTuple
 
 from controller.config import Config
 from controller.model import Feed, Link, Port, Tree
 from controller.model.stats import Stats
 from controller.model.throttle import Throttle
-from controller.routing import (
-    Change,
-    Demand,
-    Hysteresis,
-    Job,
-    Method,
-    Plan,
-    Solution,
-    Solved,
-    Topology,
-    WeightedGraph,
-    plan_tree,
-)
 from controller.routing.admission import Admission
+from controller.routing.constraints import Constraints, constraints
 from controller.routing.costs import LinkCosts
 from controller.routing.effort import SMALL_NETWORK, Moment, effort
+from controller.routing.feeds import Feeds, Phase, Route
+from controller.routing.graph import WeightedGraph
+from controller.routing.hysteresis import Hysteresis
 from controller.routing.improvements import Improvements
-from controller.routing.limits import Arrival, Limit
+from controller.routing.limits import Limit
+from controller.routing.repair import Repair
 from controller.routing.reviews import Occasion, Reviews
-from controller.routing.solving import solve
-from controller.routing.trees import saving
+from controller.routing.solving import Job, Solution, Solved, solve
+from controller.routing.topology import Change, Topology
+from controller.routing.trees import Demand, Method, Plan, plan_tree, saving
 
 log = logging.getLogger(__name__)
 
@@ -42,63 +34,31 @@ The earlier controller had no cause to look for that, and a restart is none eith
 """
 
 
-class Route(NamedTuple):
-    """The tree that a feed is on, or is moving to, with its costs as of its last review."""
-
-    tree: Tree
-    links: tuple[Link, ...]
-    missed: frozenset[Port]
-    """The receivers that it does not serve."""
-    pinned: bool
-    costs: tuple[float, ...] = ()
-    lower_bound: float = 0.0
-    epoch: int = 0
-    """The bound holds for as long as this is the planner's."""
-    arrivals: Mapping[int, Arrival] | None = None
-    """At each terminal, if the stream has a limit on delay."""
-
-    def late(self) -> dict[Port, Arrival]:
-        """The receivers that it serves, but not in time."""
-        late = {dpid: arrival for dpid, arrival in (self.arrivals or {}).items() if arrival.is_late}
-        return {
-            Port(dpid, number): late[dpid] for dpid in late for number in sorted(self.tree.hops[dpid].hosts)
-        }
-
-    def terminals(self) -> list[int]:
-        return sorted(
-            dpid for dpid, hop in self.tree.hops.items() if hop.hosts and dpid != self.tree.source.dpid
-        )
-
-
 class Planning:
     def __init__(self, config: Config, costs: LinkCosts, admission: Admission, stats: Stats) -> None:
-        self._costs = costs
-        self._admission = admission
-        self._stats = stats
-        self._hysteresis = Hysteresis(config.costs)
-        self._improvements = Improvements()
+        self._costs, self._admission, self._stats = costs, admission, stats
+        self.feeds = feeds = Feeds()
+        self.routes, self.degraded, self.reviews = feeds.routes, feeds.degraded, Reviews(feeds)
+        self._hysteresis, self._improvements = Hysteresis(config.costs, feeds), Improvements(feeds)
         self._throttle = Throttle(log)
-        self._better: dict[Feed, Solved] = {}
-        self._found: set[Feed] = set()
-        """The feeds whose trees were taken over, and have been neither changed nor reviewed."""
-        self.reviews = Reviews()
         self.epoch = 0
-        self.routes: dict[Feed, Route] = {}
-        self.degraded: set[Feed] = set()
-        """The feeds that miss a receiver, or cannot move because a switch is out of touch or refuses."""
         self.configure(config)
 
     def configure(self, config: Config) -> None:
         self._settings, self._hysteresis.settings = config.routing, config.costs
         self._effort = cache(partial(effort, config.routing))
 
+    def constraints(self, topology: Topology, feed: Feed) -> Constraints:
+        return constraints(topology, self._costs, self._admission, feed, self.feeds[feed])
+
     def route(self, topology: Topology, feed: Feed, demand: Demand, hurried: bool, now: float) -> Plan:
-        better, old = self._better.pop(feed, None), self.routes.get(feed)
-        moment = Moment(len(topology.prices) <= SMALL_NETWORK, hurried, bool(better))
-        settings, is_final, margin = self._effort(moment)
-        needs_review = not (is_final or better)
-        graph = self._costs.graph(topology, feed, old.links if old else ())
-        limit = self._costs.delays.limit(topology, feed, graph)
+        record = self.feeds[feed]
+        better, record.better, record.excluded = record.better, None, demand.excluded
+        settings, is_final, margin = self._effort(
+            Moment(len(topology.prices) <= SMALL_NETWORK, hurried, bool(better))
+        )
+        needs_review = record.phase is Phase.TO_REVIEW if better else not is_final
+        graph, barred, excluded, limit = self.constraints(topology, feed)
 
         def solved(graph: WeightedGraph, root: int, terminals: list[int]) -> Solution:
             nonlocal needs_review
@@ -109,58 +69,46 @@ class Planning:
                 and (not limit or limit.is_kept(graph, root, terminals, better.solution.parents.values()))
             ):
                 return better.solution
-            needs_review = not is_final
+            needs_review = needs_review or not is_final
             solution = solve(graph, settings, root, terminals, limit)
             self._stats.timings.append(("solve", solution.seconds))
             return solution
 
         is_drifting = self._costs.is_live and not better
         method = Method(solved, margin, settings.algorithm == "spt", is_drifting, hurried, limit)
+        demand = Demand(*demand[:3], excluded, demand.bypassed, demand.barred | barred)
         plan = self._admission.place(
             feed, graph, demand, lambda on, posed: plan_tree(topology, on, method, posed), now
         )
         missed = frozenset(demand.receivers).difference([demand.source], plan.tree.receivers())
         route = Route(plan.tree, tuple(topology.working_links(plan.tree)), missed, plan.pinned)
-        self._note(topology, graph, feed, route, plan.lower_bound, limit)
-        if plan.tree != demand.installed:
-            self._found.discard(feed)
-        elif not old:
-            self._found.add(feed)
-        self.reviews.outdate(feed)
+        record.is_found = (record.is_found or not record.route) and plan.tree == demand.installed
+        self._note(feed, route, graph, limit, plan.lower_bound)
         self._improvements.note(feed)
-        if needs_review:
-            self.reviews.add([feed], Occasion.EVENT)
-        elif not better:
-            self.reviews.cancel(feed)
+        self.feeds.enter(feed, Phase.TO_REVIEW if needs_review else Phase.PLANNED)
         return plan
 
-    def on_repair(self, topology: Topology, feed: Feed, tree: Tree, bypassed: Mapping[Port, Link]) -> None:
-        """A feed's tree has been repaired, and is to be planned again later."""
-        if not (old := self.routes.get(feed)):
-            return
-        tree, links = topology.reached(tree, bypassed)
-        missed = old.missed
-        for dpid, hop in old.tree.hops.items():
-            if hop.hosts and hop is not (new := tree.hops.get(dpid)):
-                missed |= {Port(dpid, number) for number in hop.hosts.difference(new.hosts if new else ())}
-        route = Route(tree, tuple(topology.working_links(tree) if bypassed else links), missed, old.pinned)
-        graph = self._costs.graph(topology, feed, old.links)
-        limit = self._costs.delays.limit(topology, feed, graph)
-        self._note(topology, graph, feed, route, 0.0, limit)
-        self.reviews.outdate(feed)
-
-    def moves_due(self) -> int:
-        """How many reviews have found a better tree that the stream has yet to be routed onto."""
-        return len(self._better)
+    def repair(
+        self, topology: Topology, feed: Feed, tree: Tree, bypassed: Mapping[Port, Link]
+    ) -> Tree | None:
+        """None if nothing can be reattached. All repairs go by idle costs, so that they share one search."""
+        graph, barred, _, limit = self.constraints(topology, feed)
+        if (repaired := Repair(topology, tree, bypassed).run(topology.graph.without(barred))) == tree:
+            return None
+        self.feeds.enter(feed, Phase.REPAIRED)
+        self.feeds[feed].better = None
+        if old := self.feeds[feed].route:
+            tree, links = topology.reached(repaired, bypassed)
+            missed = old.missed
+            for dpid, hop in old.tree.hops.items():
+                if hop.hosts and hop is not (new := tree.hops.get(dpid)):
+                    missed |= {Port(dpid, n) for n in hop.hosts.difference(new.hosts if new else ())}
+            links = topology.working_links(tree) if bypassed else links
+            self._note(feed, Route(tree, tuple(links), missed, old.pinned), graph, limit, 0.0)
+        return repaired
 
     def remove(self, feed: Feed) -> None:
-        self.routes.pop(feed, None)
-        self._better.pop(feed, None)
-        self.reviews.cancel(feed)
-        self.degraded.discard(feed)
-        self._found.discard(feed)
-        self._hysteresis.forget(feed)
-        self._improvements.forget(feed)
+        self.feeds.drop(feed)
         self._admission.remove(feed)
 
     def reconsider(self) -> None:
@@ -178,12 +126,13 @@ class Planning:
         if follows_all and (change.improved or change.worse_links):
             self.reconsider()
         for feed in feeds:
-            self.routes[feed] = self.routes[feed]._replace(lower_bound=0.0)
+            self.feeds.set_route(feed, self.routes[feed]._replace(lower_bound=0.0))
         self.reviews.add(feeds, Occasion.EVENT)
 
     def follow_drift(self, costs_changed: bool) -> None:
         self._hysteresis.start_round()
-        self.reviews.add(self.routes if costs_changed else self._hysteresis.gaining_since, Occasion.DRIFT)
+        gaining = (feed for feed, record in self.feeds.items() if record.gaining_since is not None)
+        self.reviews.add(self.routes if costs_changed else gaining, Occasion.DRIFT)
 
     def pop_jobs(self, topology: Topology, waiting: Container[Feed], most: int) -> list[Job]:
         def pose(feed: Feed) -> Job | None:
@@ -191,12 +140,9 @@ class Planning:
             if route.pinned or not route.links or feed in waiting:
                 return None
             self._improvements.note(feed)
-            graph = self._costs.graph(topology, feed, route.links)
-            limit = self._costs.delays.limit(topology, feed, graph)
-            graph = graph.changed(dict.fromkeys(self._admission.barred(feed), math.inf))
-            job = Job(
-                feed, graph.prepared(), self._settings, route.tree.source.dpid, route.terminals(), limit
-            )
+            graph, barred, _, limit = self.constraints(topology, feed)
+            graph = graph.without(barred).prepared()
+            job = Job(feed, graph, self._settings, route.tree.source.dpid, route.terminals(), limit)
             return job if graph.weigh(route.links) < math.inf else None
 
         return self.reviews.pop_jobs(pose, most)
@@ -209,29 +155,25 @@ class Planning:
             self._throttle.warn(None, now, "stream %s gets a FasterDSP tree: %s", feed, solution.fault)
         if not (occasion := self.reviews.finish(solved.job)):
             return False
-        route, is_live = self.routes[feed], self._costs.is_live
-        change = (
-            {link.head.dpid: link for link in route.links},
-            solution.parents,
-            terminals,
-            settings.algorithm == "spt",
-        )
+        record, route, is_live = self.feeds[feed], self.routes[feed], self._costs.is_live
+        parents = {link.head.dpid: link for link in route.links}
+        change = parents, solution.parents, terminals, settings.algorithm == "spt"
         gain = saving(graph, *change)
-        is_gain = gain > (_FOUND_MARGIN if feed in self._found else 0)
-        self._found.discard(feed)
+        is_gain, record.is_found = gain > _FOUND_MARGIN * record.is_found, False
         moves = (
             occasion is Occasion.EVENT and is_gain and (not is_live or saving(topology.graph, *change) > 0)
         )
         if limit and not limit.is_kept(graph, root, terminals, route.links):
             moves = True
         elif settings.is_users_own and occasion is Occasion.EVENT:
-            moves = change[0] != solution.parents
+            moves = parents != solution.parents
         elif is_live and not moves:
             moves = self._hysteresis.allows(feed, gain, self._share(feed, solution.parents.values()), now)
         if moves:
-            self._better[feed] = solved
+            record.better = solved
+            self.feeds.enter(feed, Phase.IMPROVED)
         elif all(link in topology.prices for link in route.links):
-            self.routes[feed] = self._priced(topology, graph, route, solution.lower_bound, limit)
+            self._note(feed, route, graph, limit, solution.lower_bound)
         return moves
 
     def on_failed(self, job: Job) -> None:
@@ -240,36 +182,14 @@ class Planning:
 
     def _share(self, feed: Feed, links: Iterable[Link]) -> float:
         narrowest = min(self._costs.capacity(link.tail) for link in links)
-        return max(self._costs.rate(feed) / narrowest, 1 / len(self.routes))
+        return max(self._costs.rate(feed) / narrowest, 1 / len(self.feeds))
 
     def _note(
-        self,
-        topology: Topology,
-        graph: WeightedGraph,
-        feed: Feed,
-        route: Route,
-        lower_bound: float,
-        limit: Limit | None,
+        self, feed: Feed, route: Route, graph: WeightedGraph, limit: Limit | None, bound: float
     ) -> None:
-        self.routes[feed] = self._priced(topology, graph, route, lower_bound, limit)
-        (self.degraded.add if route.missed or route.pinned else self.degraded.discard)(feed)
-
-    def _priced(
-        self, topology: Topology, graph: WeightedGraph, route: Route, lower_bound: float, limit: Limit | None
-    ) -> Route:
-        """From weights back to costs. The bound is then among trees that use as many avoided links."""
-        weights, surcharge = graph.weights, topology.last_resort
-        costs = [weights[link] if link in weights else topology.weight(link) for link in route.links]
-        if avoided := [index for index, cost in enumerate(costs) if cost >= surcharge]:
-            for index in avoided:
-                costs[index] = self._costs.cost(route.links[index])
-            lower_bound = max(lower_bound - len(avoided) * surcharge, 0.0)
-        arrivals = (
-            limit.arrivals(graph, route.tree.source.dpid, route.terminals(), route.links) if limit else None
-        )
-        return route._replace(
-            costs=tuple(costs),
-            lower_bound=min(lower_bound, math.fsum(costs)),
-            epoch=self.epoch,
-            arrivals=arrivals,
-        )
+        """The graph lacks the links of switches that are out of touch."""
+        weights, (tree, links, *_) = graph.weights, route
+        costs = tuple([weights.get(link) or self._costs.cost(link) for link in links])
+        arrivals = limit.arrivals(graph, tree.source.dpid, route.terminals(), links) if limit else None
+        bound = bound and min(bound, math.fsum(costs))
+        self.feeds.set_route(feed, Route(*route[:4], costs, bound, self.epoch, arrivals))

@@ -1,13 +1,11 @@
 """The packets of streams that the controller carries itself, because no switch has a rule for them."""
 
 import logging
-import math
 from collections.abc import Callable, Mapping
-from typing import NamedTuple
 
 from controller.model import Feed
 from controller.model.messages import PacketOut
-from controller.routing.planning import Route
+from controller.routing.feeds import Feeds, Route, Tally
 
 log = logging.getLogger(__name__)
 
@@ -17,25 +15,17 @@ _MOST_WAITING = 4 * _MOST_A_FEED
 _MANY_STACKED = 512
 
 
-class Tally(NamedTuple):
-    """How many packets a feed has sent up, and when the first and the latest."""
-
-    packets: int = 0
-    first: float = -math.inf
-    latest: float = -math.inf
-
-
 class Relay:
     """Delivers a feed's first packets while its tree goes in."""
 
-    def __init__(self) -> None:
+    def __init__(self, feeds: Feeds | None = None) -> None:
+        self._feeds = Feeds() if feeds is None else feeds
         self._waiting: list[tuple[Feed, bytes]] = []
-        self._relayed: dict[Feed, Tally] = {}
 
     def offer(self, feed: Feed, frame: bytes, now: float, is_stacked: bool = False) -> None:
         """A frame with stacked tags is always taken, since its switch may be unable to match it."""
-        before, first, _ = self._relayed.get(feed, (0, now, now))
-        self._relayed[feed] = Tally(count := before + 1, first, now)
+        before, first, _ = (record := self._feeds[feed]).relayed
+        record.relayed = Tally(count := before + 1, first if before else now, now)
         if (count <= _MOST_A_FEED or is_stacked) and len(self._waiting) < _MOST_WAITING:
             self._waiting.append((feed, frame))
         if is_stacked and count == _MANY_STACKED:
@@ -49,10 +39,7 @@ class Relay:
         return self.tally(feed).latest
 
     def tally(self, feed: Feed) -> Tally:
-        return self._relayed.get(feed) or Tally()
-
-    def forget(self, feed: Feed) -> None:
-        self._relayed.pop(feed, None)
+        return record.relayed if (record := self._feeds.get(feed)) else Tally()
 
     def pop_packets(
         self, routes: Mapping[Feed, Route], is_unwanted: Callable[[Feed], bool] = lambda _: False
@@ -66,6 +53,6 @@ class Relay:
                     for dpid, hop in route.tree.hops.items()
                     if hop.hosts
                 ]
-            elif feed in self._relayed and not is_unwanted(feed):
+            elif self.tally(feed).packets and not is_unwanted(feed):
                 self._waiting.append((feed, frame))
         return packets

@@ -32,7 +32,7 @@ class Repair:
         for top in tops:
             if not self._is_owed(top):
                 continue
-            branches = graph.branches_to(top, toll=self._topology.any_path)
+            branches = graph.branches_to(top, toll=self._topology.graph.toll)
             path = next((p for dpid, p in branches if self._is_lit(dpid)), None)
             if path is None:
                 tops += self._children(top)

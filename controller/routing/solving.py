@@ -19,6 +19,7 @@ _EXACT_SECONDS = 2.0
 class Solution(NamedTuple):
     parents: Parents
     lower_bound: float
+    """Among the trees of no higher rank."""
     seconds: float = 0.0
     """How long the solver took. Only the metrics use it."""
     fault: str | None = None
@@ -49,7 +50,8 @@ def solve(
         tree = dsp.steiner_tree(*posed, max_delay=allowed)
     parents = limit.parents(graph, tree) if limit else graph.parents(tree.arcs)
     parents = trimmed(parents, terminals) if settings.is_users_own else parents
-    return Solution(parents, tree.lower_bound, time.perf_counter() - start, fault)
+    tolls = graph.rank(parents.values()) * graph.toll if graph.ranks else 0.0
+    return Solution(parents, max(tree.lower_bound - tolls, 0.0), time.perf_counter() - start, fault)
 
 
 def trimmed(parents: Parents, terminals: Iterable[int]) -> Parents:
@@ -80,7 +82,7 @@ class Job(NamedTuple):
 
     @property
     def task(self) -> str:
-        return Prose(f"reviewing the tree of stream {self.feed}")
+        return Prose("reviewing the tree of stream %s", self.feed)
 
     def run(self) -> "Solved":
         return Solved(self, solve(*self[1:]))

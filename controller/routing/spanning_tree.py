@@ -46,7 +46,7 @@ class SpanningTree:
         usable = [
             k for k in topology.prices if k < k.reverse() and topology.is_open(k) and _is_whole(topology, k)
         ]
-        for cable in sorted(usable, key=lambda k: topology.weight(k) + topology.weight(k.reverse())):
+        for cable in sorted(usable, key=lambda k: topology.price((k, k.reverse()))):
             if _join(forest, cable):
                 self._cables.add(cable)
         return self._update_ports()

@@ -10,12 +10,11 @@ from controller.model import Feed, Link, Port, Tree
 from controller.model.stats import Stats
 from controller.model.timers import Timers
 from controller.network import Network
-from controller.network.policy.ranges import Ranges
 from controller.routing.admission import Admission
 from controller.routing.costs import LinkCosts
+from controller.routing.feeds import Phase
 from controller.routing.own_metric import MetricJob, MetricResult
 from controller.routing.planning import Planning
-from controller.routing.repair import Repair
 from controller.routing.solving import Job, Solved
 from controller.routing.stream_queue import StreamQueue
 from controller.routing.topology import Change, Topology
@@ -43,28 +42,24 @@ class StreamRouting:
         self._is_metric_due = self._is_metric_out = False
         self.is_repairing = False
         """The switches have yet to confirm a repair."""
-        self._repaired: set[Feed] = set()
         self.queue = StreamQueue(network.declarations, self._is_unwanted)
         self.admission = Admission(network.declarations, costs, network.refusals)
         self.planning = Planning(config, costs, self.admission, stats)
-        self.routes = self.planning.routes
+        self.feeds, self.routes = self.planning.feeds, self.planning.routes
+        self._repaired = self.feeds.in_phase[Phase.REPAIRED]
 
     def is_idle(self) -> bool:
         is_waiting = self.queue or self.queue.count_unwanted()
         return not (is_waiting or self._repaired or self.planning.reviews.backlog())
 
     def configure(self, config: Config, change: SettingsChange | None = None) -> list[Feed]:
-        """Returns the feeds that the change is about, which are routed again."""
+        """Returns the feeds that are routed again, apart from those that an entry of a list is about."""
         change, self._config = change or compare(self._config, config), config
-        self.planning.configure(config)
-        if change.changes_trees or (change.changes_links and self._costs.delays.are_limited):
+        if change.keys:
+            self.planning.configure(config)
+        if change.touches("routing", "costs.metric") or (change.costs and self._costs.delays.are_limited):
             self.planning.reconsider()
-        feeds = [feed for stream in change.streams for feed in self._sources.feeds(stream)]
-        if change.touches_all_streams:
-            feeds = list(self.routes)
-        elif ranges := Ranges((groups, True) for groups in change.ranges):
-            feeds += [feed for feed in self.routes if ranges.narrowest(feed.group)]
-        self.queue.add(feeds)
+        self.queue.add(feeds := list(self.routes) if change.touches("policy", "vlans", "admission") else [])
         return feeds
 
     def follow(self, old: Topology, topology: Topology, change: Change) -> None:
@@ -92,9 +87,10 @@ class StreamRouting:
         queue = self.queue
         queue.add([*self._retries.due(now), *self.admission.pop_affected()])
         if self._repaired and not (self.is_repairing or queue.has_repairs()):
-            queue.add(self._repaired)
-            self._repaired.clear()
-        if len(queue) - self.planning.moves_due() > _MOST_UNHURRIED:
+            queue.add(repaired := list(self._repaired))
+            for feed in repaired:
+                self.feeds.enter(feed, Phase.WAITING)
+        if len(queue) - len(self.feeds.in_phase[Phase.IMPROVED]) > _MOST_UNHURRIED:
             self._calm_at = now + _CALM_AFTER
         self._is_hurried = now < self._calm_at
         # A found feed that was routed before its receivers' answers would be routed again after them.
@@ -123,12 +119,8 @@ class StreamRouting:
         """None if there is nothing to reattach. Otherwise the feed is routed once all repairs are made."""
         if not topology.cut_off(tree) or feed not in self._sources.locations:
             return None
-        graph = topology.graph.changed(dict.fromkeys(self.admission.barred(feed), math.inf))
-        if (repaired := Repair(topology, tree, bypassed).run(graph)) == tree:
-            return None
-        self.planning.on_repair(topology, feed, repaired, bypassed)
-        self._repaired.add(feed)
-        self.is_repairing = True
+        repaired = self.planning.repair(topology, feed, tree, bypassed)
+        self.is_repairing |= bool(repaired)
         return repaired
 
     def route(

@@ -1,7 +1,7 @@
 """The fabric at one moment, as routing sees it."""
 
 import math
-from collections.abc import Container, Mapping, Set
+from collections.abc import Collection, Container, Mapping, Set
 from itertools import pairwise
 from typing import Any, NamedTuple
 
@@ -59,15 +59,9 @@ class Topology:
         self.avoided = [link for link, price in self.prices.items() if price.avoided]
         self.leaving = {link.tail: link for link in self.prices}
         self.entering: dict[tuple[int, int], Link] = {link.head: link for link in self.prices}
-        total = 1 + math.fsum(price.cost for price in self.prices.values())
-        self.any_path = math.ldexp(1, math.frexp(total)[1])
-        """More than any path costs when it is idle."""
-        self.last_resort = 1024 * self.any_path
-        """A surcharge that makes a link dearer than any path without it, whatever their loads."""
-        weights = {link: self.weight(link) for link in self.prices if self.is_open(link)}
-        self.graph: WeightedGraph = WeightedGraph(
-            self.open, weights, earlier.graph.latest_network if earlier else None
-        )
+        usable = {link: price for link, price in self.prices.items() if self.is_open(link)}
+        network = earlier.graph.latest_network if earlier else None
+        self.graph: WeightedGraph = _graph(self.open, usable, network)
         self._reversed: WeightedGraph | None = None
         self._reversed_network: dsp.Network | None = earlier._reversed_network if earlier else None
 
@@ -81,10 +75,9 @@ class Topology:
             bool(new) or any(cheaper), worse, (old.open - self.open) | (old.switches - self.switches), new
         )
 
-    def weight(self, link: Link, cost: float | None = None) -> float:
-        """What routing pays for a link, at its idle cost or another."""
-        avoided, idle = self.prices[link]
-        return (idle if cost is None else cost) + avoided * self.last_resort
+    def price(self, links: Collection[Link]) -> tuple[int, float]:
+        """How many of some links are avoided, and what all cost when they are idle."""
+        return sum(self.prices[k].avoided for k in links), math.fsum(self.prices[k].cost for k in links)
 
     def is_open(self, link: Link) -> bool:
         return link.tail.dpid in self.open and link.head.dpid in self.open
@@ -125,10 +118,8 @@ class Topology:
     def path(self, start: int, goal: int) -> list[Link] | None:
         """A shortest path over open switches, but for the last. The paths to one goal form a tree."""
         if self._reversed is None:
-            weights = {
-                link.reverse(): self.weight(link) for link in self.prices if link.tail.dpid in self.open
-            }
-            self._reversed = WeightedGraph(self.switches, weights, self._reversed_network)
+            prices = {k.reverse(): price for k, price in self.prices.items() if k.tail.dpid in self.open}
+            self._reversed = _graph(self.switches, prices, self._reversed_network)
             self._reversed_network = self._reversed.network
         if not self._reversed.reaches(goal, start):
             return None
@@ -137,10 +128,12 @@ class Topology:
     def detour(self, link: Link) -> tuple[Link, ...] | None:
         """A shortest path over open switches between a link's ends that avoids the link."""
         ends = link.tail.dpid, link.head.dpid
-        spare = min((k for k in self.graph.parallel[ends] if k != link), key=self.weight, default=None)
+        spare = min(
+            (k for k in self.graph.parallel[ends] if k != link), key=self.prices.__getitem__, default=None
+        )
 
         def weight(tail: int, head: int, arc: Mapping[str, float]) -> float | None:
-            return arc["weight"] if (tail, head) != ends else spare and self.weight(spare)
+            return arc["weight"] if (tail, head) != ends else spare and self.graph.tolled[spare]
 
         try:
             _, path = nx.bidirectional_dijkstra(self.graph.digraph, *ends, weight=weight)
@@ -149,3 +142,8 @@ class Topology:
         return (
             (spare,) if spare and len(path) == 2 else tuple(self.graph.link(*arc) for arc in pairwise(path))
         )
+
+
+def _graph(switches: Set[int], prices: Mapping[Link, Price], earlier: dsp.Network | None) -> WeightedGraph:
+    ranks = {link: 1 for link, price in prices.items() if price.avoided}
+    return WeightedGraph(switches, {link: price.cost for link, price in prices.items()}, earlier, ranks)

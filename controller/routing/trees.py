@@ -1,6 +1,5 @@
 """Choosing the tree for one stream."""
 
-import math
 from collections import defaultdict
 from collections.abc import Callable, Collection, Mapping, Set
 from functools import lru_cache
@@ -46,7 +45,7 @@ class Plan(NamedTuple):
     pinned: bool = False
     """A switch on it cannot take a new version, so the installed version must be edited into this tree."""
     lower_bound: float = 0.0
-    """In weights, for the links that the stream may use."""
+    """For the links that the stream may use."""
 
 
 def plan_tree(topology: Topology, graph: WeightedGraph, method: Method, demand: Demand) -> Plan:
@@ -59,7 +58,7 @@ def plan_tree(topology: Topology, graph: WeightedGraph, method: Method, demand: 
     installed = demand.installed
     links = topology.working_links(installed, demand.bypassed, demand.barred) if installed else []
     working, wanted = {link.head.dpid: link for link in links}, hosts.keys() - {root}
-    graph = graph.changed(dict.fromkeys(demand.barred, math.inf))
+    graph = graph.without(demand.barred)
 
     best = _best(topology, graph, method, root, wanted, working) if root in topology.open else None
     is_usable = best is not None and not demand.excluded & {root, *best.parents}
@@ -74,11 +73,16 @@ def plan_tree(topology: Topology, graph: WeightedGraph, method: Method, demand: 
 def saving(graph: WeightedGraph, old: Parents, new: Parents, terminals: list[int], by_paths: bool) -> float:
     """The share of its cost that a move would save. Negative if it would save none."""
     parts = [[terminal] for terminal in terminals] if by_paths else [None]
-    costs = (
-        [graph.weigh((trimmed(tree, part) if part else tree).values()) for tree in (old, new)]
+    return max(
+        _share(*(graph.price((trimmed(tree, part) if part else tree).values()) for tree in (old, new)))
         for part in parts
     )
-    return max(1 - 1e-12 - after / before if before else -1.0 for before, after in costs)
+
+
+def _share(before: tuple[float, float], after: tuple[float, float]) -> float:
+    if before[0] != after[0]:
+        return 1.0 if after < before else -1.0
+    return 1 - 1e-12 - after[1] / before[1] if before[1] else -1.0
 
 
 def _best(
@@ -98,7 +102,7 @@ def _best(
         return method.solve(graph, root, terminals)
     # A provisional tree that has no link to avoid can wait for its review, if a graft is all that it needs.
     grafts_only = len(usable) == len(working) if method.hurried else all(t in usable for t in terminals)
-    if method.margin > 0 and grafts_only and graph.weigh(kept.values()) < topology.last_resort:
+    if method.margin > 0 and grafts_only and not graph.rank(kept.values()):
         return Solution(kept, 0.0)
     fresh = method.solve(graph, root, terminals)
     moves = saving(graph, kept, fresh.parents, terminals, method.by_paths) > method.margin
@@ -132,12 +136,9 @@ def _patched(
     root = demand.source.dpid
     if wanted <= working.keys():
         return trimmed(working, wanted)
-    weights = dict.fromkeys(working.values(), 0.0)
-    for link, weight in graph.weights.items():
-        if link.head.dpid not in working:
-            excluded = link.tail.dpid in demand.excluded or link.head.dpid in demand.excluded
-            weights[link] = weight + excluded * topology.last_resort
-    own = WeightedGraph(topology.switches, weights)
+    others = {link: weight for link, weight in graph.weights.items() if link.head.dpid not in working}
+    ranks = {k: graph.rank([k]) + bool(demand.excluded & {k.tail.dpid, k.head.dpid}) for k in others}
+    own = WeightedGraph(topology.switches, dict.fromkeys(working.values(), 0.0) | others, ranks=ranks)
     return method.solve(own, root, _reachable(own, root, wanted)).parents
 
 

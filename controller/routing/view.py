@@ -10,8 +10,8 @@ from controller.model import Feed, Link, Port
 from controller.network.view import Row
 from controller.routing.costs import LinkCosts
 from controller.routing.detours import Detours
+from controller.routing.feeds import Route
 from controller.routing.forecast import Forecast
-from controller.routing.planning import Route
 from controller.routing.relay import Relay
 from controller.routing.solving import solve
 from controller.routing.streams import StreamRouting
@@ -75,8 +75,4 @@ class RoutingView:
         if not route.links or graph.weigh(route.links) == math.inf:
             return None if route.links else 0.0
         shortest = solve(graph, _SHORTEST_PATHS, feed.port.dpid, route.terminals()).parents.values()
-        ours, theirs = (
-            math.fsum(self.cost(k) if topology.prices[k].avoided else graph.weights[k] for k in links)
-            for links in (route.links, shortest)
-        )
-        return 1 - ours / theirs if theirs else 0.0
+        return 1 - graph.weigh(route.links) / theirs if (theirs := graph.weigh(shortest)) else 0.0

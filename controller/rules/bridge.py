@@ -1,9 +1,10 @@
 """The rules that make the fabric one Ethernet for everything that is not a stream."""
 
 from collections.abc import Iterable, Iterator, Mapping, Set
+from typing import NamedTuple
 
 from controller.model import Host, Role
-from controller.model.flows import Action, Flow, Key, Rule, flows_at, match, output
+from controller.model.flows import Action, Flow, Key, Rule, flows_among, flows_at, match, output
 from controller.network.policy import Access, Punt
 from controller.packets.segment_probes import BRIDGE_GROUP
 from controller.routing.flooding import Flood
@@ -18,6 +19,15 @@ _RESERVED = "01:80:c2:00:00:00", "ff:ff:ff:ff:ff:f0"
 _OFF_TREE = 1
 """The metadata of a frame that has come over a cable which is not on the spanning tree."""
 _FLOOD_ADDRESS, _NO_FLOOD = Priority.LOW + 2, Priority.LOW + 4
+
+
+class FoundBridge(NamedTuple):
+    """What a switch's rules say of the spanning tree, the hosts and their paths."""
+
+    spanning: set[int]
+    hosts: dict[Host, int]
+    forwarding: list[tuple[Host, int, bool]]
+    floods: list[Flow]
 
 
 def bridge_rules(
@@ -103,6 +113,17 @@ def host_rules(host: Host, route: HostRoute) -> Iterator[tuple[int, Flow]]:
     for tag in (False, True)[: 1 + route.priority_tagged]:
         yield from ((dpid, forward_flow(host, number, tag)) for dpid, number in route.ports.items())
         yield from ((dpid, admit_flow(host, number, tag)) for dpid, number in route.admitted)
+
+
+def admitting_keys(host: Host, number: int) -> list[Key]:
+    """Of the flows whose counters show that a host is alive. The first is always there."""
+    return list(dict.fromkeys(admit_flow(host, number, tag).key for tag in (False, True)))
+
+
+def read_bridge(rules: Mapping[Key, Rule]) -> FoundBridge:
+    flows = [flow for flow in flows_among(rules) if flow.table in (Table.ADMIT, Table.FORWARD)]
+    floods = list(filter(flooded_address, flows))
+    return FoundBridge(read_spanning(flows), read_hosts(flows), list(read_forwarding(flows)), floods)
 
 
 def read_spanning(rules: Iterable[Rule]) -> set[int]:

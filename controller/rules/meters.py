@@ -18,17 +18,10 @@ class StreamMeters:
     def __init__(self, declarations: Declarations) -> None:
         self._declarations = declarations
         self._turns = itertools.count()
-        self._ids: dict[Feed, int] = {}
 
-    def adopt(self, feed: Feed, meter_id: int) -> None:
-        self._ids[feed] = meter_id
-
-    def release(self, feed: Feed) -> None:
-        self._ids.pop(feed, None)
-
-    def meter(self, feed: Feed, switch: SwitchRules | None) -> Meter | None:
-        """None if the feed needs no meter, or its switch has none for it."""
-        rate, chosen = self._declarations.ceiling(feed), self._ids.pop(feed, None)
+    def choose(self, feed: Feed, switch: SwitchRules | None, chosen: int | None) -> Meter | None:
+        """It keeps the id `chosen` if it can. None if it needs no meter, or its switch has none for it."""
+        rate = self._declarations.ceiling(feed)
         if rate == math.inf or switch is None:
             return None
         ids = stream_meters(switch.meter_ids(counting_packets=False))
@@ -38,5 +31,5 @@ class StreamMeters:
             offered = (ids[next(self._turns) % len(ids)] for _ in ids)
             if (chosen := next((n for n in offered if switch.is_free((n,))), None)) is None:
                 return None
-        self._ids[feed], kilobits = chosen, math.ceil(rate / 1e3)
+        kilobits = math.ceil(rate / 1e3)
         return Meter(chosen, kilobits, max(round(kilobits * _BURST_SECONDS), _LEAST_BURST))

@@ -1,8 +1,8 @@
 """Telling our rules and packets from those of other applications on the same switch."""
 
-from controller.rules.layout import COOKIE, COOKIE_MASK, Table, own_meters, owns_group
+from controller.rules.layout import COOKIE, COOKIE_MASK, Table, owns_group
 
-__all__ = ["OUR_COOKIES", "own_meters", "owns_cookie", "owns_group", "owns_packet_in"]
+__all__ = ["OUR_COOKIES", "owns_cookie", "owns_group", "owns_packet_in"]
 
 OUR_COOKIES = COOKIE, COOKIE_MASK
 """The cookie that each of our flows gets, and the mask that selects them all."""

@@ -1,17 +1,60 @@
 """The rules that a switch needs before any stream: classification, and the role of each port."""
 
-from collections.abc import Collection, Iterator, Mapping
+from collections.abc import Collection, Container, Iterable, Iterator, Mapping
 from ipaddress import IPv4Network
+from typing import NamedTuple
 
-from controller.model import LOCAL, Role
-from controller.model.flows import IN_PORT, Action, Flow, Group, Rule, flows_at, match, output
+from controller.model import LOCAL, Interface, Link, Port, Role
+from controller.model.feedback import SwitchRules
+from controller.model.flows import (
+    IN_PORT,
+    Action,
+    Flow,
+    Group,
+    Key,
+    Rule,
+    flows_among,
+    flows_at,
+    match,
+    output,
+)
+from controller.network import Network
 from controller.network.policy import Access, Punt
 from controller.packets import ethernet, ipv4, ipv6, lacp, lldp, mld, questions, segment_probes
-from controller.rules.layout import ANY_LABEL, ANY_MULTICAST, ANY_UNICAST, CARRIER, UNTAGGED, Priority, Table
-from controller.rules.punts import UNLIMITED, punting
+from controller.packets.ethernet import Tags
+from controller.rules import notes
+from controller.rules.layout import (
+    ANY_LABEL,
+    ANY_MULTICAST,
+    ANY_UNICAST,
+    CARRIER,
+    UNTAGGED,
+    Priority,
+    Table,
+    own_meters,
+)
+from controller.rules.notes import SEAL
+from controller.rules.punts import UNLIMITED, limit_rules, punting
 from controller.rules.tags import entering, tag_rules
 
-LAST_TABLE = max(Table)
+__all__ = [
+    "LAST_TABLE",
+    "SEAL",
+    "FoundSwitch",
+    "fixed_rules",
+    "lets_in",
+    "own_meters",
+    "own_rules",
+    "port_rules",
+    "read_roles",
+    "read_switch",
+    "router_notes",
+    "rules_of_ports",
+    "sends_to",
+    "tags_notes",
+]
+
+LAST_TABLE: int = max(Table)
 
 _MULTICAST = IPv4Network("224.0.0.0/4")
 _LINK_LOCAL = IPv4Network("224.0.0.0/24")
@@ -21,6 +64,61 @@ _ROUTED_SCOPES = [
     for scope, mask in (("3", "ffff::"), ("4", "fffc::"), ("8", "fff8::"))
 ]
 """Scopes 3 to 15, as prefixes: some switches take no other mask."""
+
+
+class FoundSwitch(NamedTuple):
+    """What a switch's rules say that an earlier controller knew of its ports."""
+
+    roles: dict[int, Role]
+    crossings: list[int]
+    bonds: list[tuple[int, int, bool]]
+    cables: list[Link]
+    routers: list[tuple[Interface, str]]
+    tags: list[tuple[Port, Tags]]
+
+
+def own_rules(network: Network, can_select: bool) -> list[Rule]:
+    """Those that depend only on the settings."""
+    return list(fixed_rules(network.hosts.enabled, network.access, can_select, network.checks_copies))
+
+
+def rules_of_ports(
+    network: Network, dpid: int, switch: SwitchRules | None, crossings: Container[Port]
+) -> list[Rule]:
+    roles, bonds, punts = network.ports.roles(dpid), network.discovery.bonds, network.punts
+    rules: list[Rule] = list(port_rules(roles))
+    for port in (ports := [Port(dpid, number) for number in roles]):
+        if port in crossings:
+            rules.append(notes.crossing_note(port.number))
+        if port in bonds:
+            rules.append(notes.bond_note(port.number, bonds.of(port), port in bonds.outlets))
+        if far_end := network.discovery.far_end(port):
+            rules.append(notes.cable_note(port.number, far_end))
+    if switch:
+        ids = switch.meter_ids(counting_packets=True)
+        rules += limit_rules(ports, punts.blocked, ids, switch.refused_meters, round(punts.rate))
+    return rules
+
+
+def router_notes(interface: Interface, address: str | None) -> list[Flow]:
+    return [notes.router_note(interface, address)] if address else []
+
+
+def tags_notes(number: int, stacks: Iterable[Tags]) -> list[Flow]:
+    return [notes.tags_note(number, tags) for tags in stacks if len(tags) <= notes.MOST_NOTED_TAGS]
+
+
+def read_switch(dpid: int, rules: Mapping[Key, Rule]) -> FoundSwitch:
+    flows = flows_among(rules)
+    noted = [flow for flow in flows if flow.table == SEAL.table and flow.priority == SEAL.priority]
+    return FoundSwitch(
+        read_roles(flows),
+        notes.read_crossings(noted),
+        list(notes.read_bonds(noted)),
+        list(notes.read_cables(dpid, noted)),
+        list(notes.read_routers(dpid, noted)),
+        [(Port(dpid, number), tags) for number, tags in notes.read_tags(noted)],
+    )
 
 
 def fixed_rules(

@@ -1,9 +1,8 @@
 """The rules of a stream: one flow that labels it, then a flow and a group entry on each switch."""
 
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Callable, Mapping
 from functools import lru_cache
 from itertools import groupby
-from operator import attrgetter
 from random import Random
 from typing import Literal, NamedTuple
 
@@ -53,7 +52,7 @@ class Entry(NamedTuple):
 
 
 _FAMILIES = {False: (ethernet.IPV4, "ipv4_src", "ipv4_dst"), True: (ethernet.IPV6, "ipv6_src", "ipv6_dst")}
-_ALL, _TREES = GroupType.ALL, Table.TREES
+_ALL = GroupType.ALL
 _MOST_BUCKETS = 900
 """A group entry must fit in one message of 64 KiB, and a host's bucket takes up to 64 bytes."""
 _CHAINED_PORTS = 512
@@ -80,11 +79,6 @@ def feed_under(dpid: int, key: Key) -> Feed | None:
     """The inverse of `entry_key`. None for the key of any other rule."""
     entry = read_entry(dpid, Flow(*key)) if isinstance(key, tuple) and len(key) == 3 else None
     return entry.feed if entry else None
-
-
-def is_inlet(flow: Flow) -> bool:
-    """Whether a flow is kept as a part of the group entry that it points at."""
-    return flow.table == _TREES and bool(flow.actions)
 
 
 def count_hop(feed: Feed, label: int, dpid: int) -> Count:
@@ -141,31 +135,6 @@ def hop_rules(
     return (*chained, Group(group_id, _ALL, buckets, inlets))
 
 
-def attach_inlets(rules: dict[Key, Rule], flows: Iterable[Flow], known: dict[Flow, tuple[Flow]]) -> None:
-    """Add flows that a switch has listed to its other rules, each to the tree's entry that it leads to.
-
-    Many switches hold the same flow. With `known`, they share one object.
-    """
-    for flow in sorted(flows, key=attrgetter("priority")):
-        kind, target = flow.actions[-1]
-        if kind == "group" and type(entry := rules.get(target)) is Group and target < TREE_GROUPS.stop:
-            inlets = entry.inlets + known.setdefault(flow, (flow,))
-            rules[target] = Group(target, entry.type, entry.buckets, inlets)
-        else:
-            rules[flow.key] = flow
-
-
-def holder_of(key: FlowKey, rules: Mapping[Key, Rule]) -> Key | None:
-    """The key of the rule that a flow is, or is an inlet of."""
-    address = dict(key[2]).get("eth_dst") if key[0] == Table.TREES else None
-    entry = (
-        rules.get(TREE_GROUPS[int(address[9:].replace(":", ""), 16)]) if isinstance(address, str) else None
-    )
-    if isinstance(entry, Group) and any(flow.key == key for flow in entry.inlets):
-        return entry.id
-    return key if key in rules else None
-
-
 def leads_to_trees(key: Key, in_port: int | None) -> bool:
     """Whether a flow of a switch's own takes streams to their rules, from one port or else from any."""
     if not (isinstance(key, tuple) and len(key) == 3 and key[0] == Table.CLASSIFY):
@@ -208,6 +177,21 @@ def read_tree(held: Mapping[int, Mapping[Key, Rule]], entry: Entry) -> Tree:
             elif rule.inlets and (in_port := _parent_port(rule.inlets[0])) is not None:
                 hops[dpid] = _read_buckets(rules, rule, in_port)
     return Tree(source, hops)
+
+
+def held_entry(rules: Mapping[Key, Rule], feed: Feed) -> Entry | None:
+    """Among the rules of its source's switch."""
+    flow = rules.get(entry_key(feed))
+    return Entry(feed, _label_of(flow), flow.meter) if isinstance(flow, Flow) else None
+
+
+def held_hop(rules: Mapping[Key, Rule], feed: Feed, label: int, way_in: Port) -> Hop | None:
+    return read_hop(rules, label, way_in.number, way_in.dpid == feed.port.dpid)
+
+
+def count_lacking(rules: Mapping[Key, Rule], feed: Feed, dpid: int) -> int:
+    """The rules that a new hop adds: a group entry and a flow, which the source's switch may have already."""
+    return 1 if dpid == feed.port.dpid and entry_key(feed) in rules else 2
 
 
 def transit_match(label: int) -> Match:

@@ -79,7 +79,7 @@ class LogBuffer(logging.Handler):
                 named, subjects = copy.copy(record), set[Any]()
                 # Another app's lines are its own.
                 if record.name.startswith("controller.") and isinstance(record.args, tuple):
-                    named.args, subjects = naming.in_arguments(record.args)
+                    named.args = tuple([naming.word(argument, subjects) for argument in record.args])
                 text = printable(self.format(named))
                 kept = self.history.add(record.created, record.levelname.lower(), text, subjects)
             if skipped is None:

@@ -1,14 +1,19 @@
 """Where each stream comes in: learnt from its packets, within policy and limits, or configured."""
 
-from collections.abc import Collection, Mapping, Sequence, Set
+from collections import Counter
+from collections.abc import Collection, Iterable, Mapping, Sequence, Set
 
 from controller.config import Config
-from controller.model import Feed, Port, Role, Stream, VlanGroup
+from controller.config.changes import SettingsChange, compare
+from controller.config.values import Network
+from controller.model import Feed, HostAddress, Port, Prose, Role, Stream, VlanGroup
 from controller.model.events import Counted
 from controller.network.discovery import Islands, Ports
 from controller.network.hosts.locations import LocationTable
 from controller.network.policy import Access, Reason, Refusals
+from controller.network.policy.ranges import Ranges
 from controller.network.telemetry.traffic import Rate
+from controller.packets import ip
 
 Denial = tuple[Reason, str]
 _SUPERSEDED_AFTER = 2.0
@@ -23,6 +28,8 @@ class Sources:
         self._ports = ports
         self._islands = Islands()
         self._static: dict[Stream, Port] = {}
+        self._entries: Counter[Stream] = Counter()
+        """The configuration may repeat a static source."""
         self._unconfigured: dict[Feed, float] = {}
         """The feeds that have stopped being static, each with that time, until they are seen to send."""
         self._feeds: dict[Stream, list[Feed]] = {}
@@ -31,6 +38,7 @@ class Sources:
         self._with_several: set[Stream] = set()
         self._affected: set[Feed] = set()
         self.locations: LocationTable[Feed] = LocationTable(config.sources.idle_timeout)
+        self._config, self._limits, self._access = Config(), config.limits, Access(config)
         self.configure(config, 0.0)
 
     def count(self) -> int:
@@ -55,13 +63,31 @@ class Sources:
             other.port != feed.port for other in self.feeds(feed.stream)
         )
 
-    def configure(self, config: Config, now: float) -> None:
-        self._limits, self._access = config.limits, Access(config)
-        static = [feed for stream in self._static for feed in self.feeds(stream) if self._is_static(feed)]
-        self._static = {Stream(s.address, s.group, s.vlan): s.port for s in config.static.sources}
-        doubted = self._unconfigured | dict.fromkeys(static, now)
-        self._unconfigured = {feed: since for feed, since in doubted.items() if not self._is_static(feed)}
-        self.place_static(now)
+    def within(self, ranges: Collection[Network]) -> list[Feed]:
+        """The feeds whose groups lie in any of some ranges."""
+        if sum(groups.num_addresses for groups in ranges) * len(self._by_group) < len(self._feeds):
+            named = {ip.unpack(address.packed) for groups in ranges for address in groups}
+            return [feed for feeds in self._by_group.values() for g in named for feed in feeds.get(g, ())]
+        table = Ranges((groups, True) for groups in ranges)
+        return [feed for feed in self.locations if table.narrowest(feed.group)]
+
+    def configure(self, config: Config, now: float, change: SettingsChange | None = None) -> None:
+        change, self._config = change or compare(self._config, config), config
+        if change.keys:
+            self._limits, self._access = config.limits, Access(config)
+        removed, added = ([(Stream(s.address, s.group, s.vlan), s.port) for s in c] for c in change.sources)
+        feeds = [feed for stream, _ in removed + added for feed in self.feeds(stream)]
+        self._unconfigured |= dict.fromkeys(filter(self._is_static, feeds), now)
+        for stream, _ in removed:
+            self._entries[stream] -= 1
+            if not self._entries[stream]:
+                del self._entries[stream], self._static[stream]
+        self._entries.update(stream for stream, _ in added)
+        self._static.update(added)
+        for feed in filter(self._is_static, feeds):
+            self._unconfigured.pop(feed, None)
+        self._affected.update(feeds)
+        self._place(added, now)
 
     def follow(self, islands: Islands, changed: Collection[Port], now: float) -> None:
         """`changed` holds the ports of the segments that have changed."""
@@ -75,15 +101,7 @@ class Sources:
             self.place_static(now)
 
     def place_static(self, now: float, only: Port | None = None) -> None:
-        """A static source on a segment or a bond comes in by whichever of its ports forward."""
-        for stream, configured in self._static.items():
-            for port in sorted(self._islands.place(configured)):
-                if (
-                    only in (None, port)
-                    and self._ports.role(port) is Role.EDGE
-                    and Feed(*stream, port) not in self.locations
-                ):
-                    self._add(Feed(*stream, port), now)
+        self._place(self._static.items(), now, only)
 
     def denial(self, feed: Feed) -> Denial | None:
         """Why a feed may not go past its first switch, if it may not."""
@@ -149,6 +167,17 @@ class Sources:
         affected, self._affected = self._affected, set()
         return [*self.locations.pop_changed(), *affected]
 
+    def _place(self, static: Iterable[tuple[Stream, Port]], now: float, only: Port | None = None) -> None:
+        """A static source on a segment or a bond comes in by whichever of its ports forward."""
+        for stream, configured in static:
+            for port in sorted(self._islands.place(configured)):
+                if (
+                    only in (None, port)
+                    and self._ports.role(port) is Role.EDGE
+                    and Feed(*stream, port) not in self.locations
+                ):
+                    self._add(Feed(*stream, port), now)
+
     def _add(self, feed: Feed, now: float) -> None:
         self.locations.see(feed, now)
         self._feeds.setdefault(feed.stream, []).append(feed)
@@ -183,10 +212,10 @@ class Sources:
 
     def _own_denial(self, feed: Feed) -> Denial | None:
         if (configured := self._static.get(feed.stream)) is not None:
-            why = f"the stream is configured at port {configured}"
+            why = Prose("the stream is configured at port %s", configured)
             return None if self._is_static(feed) else (Reason.POLICY, why)
         rule = self._access.denies_sending(feed.port, feed)
-        return (Reason.POLICY, f"{rule} denies {feed.source}") if rule else None
+        return (Reason.POLICY, Prose("%s denies %s", rule, HostAddress(feed.source))) if rule else None
 
     def _excess(self, feed: Feed) -> Denial | None:
         if feed.stream in self._static:

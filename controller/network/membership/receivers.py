@@ -5,6 +5,7 @@ from collections.abc import Collection, Iterable, Iterator, Mapping
 from typing import Any
 
 from controller.config import Config
+from controller.config.changes import SettingsChange, compare
 from controller.model import Feed, Host, Interface, Port, Role, VlanGroup
 from controller.model.messages import PacketOut
 from controller.network.discovery import Islands, Ports
@@ -17,6 +18,7 @@ from controller.network.membership.querier import Querier
 from controller.network.membership.routers import Routers
 from controller.network.membership.screening import RefusedError, is_leave, screened
 from controller.network.membership.state import EVERYTHING, NOTHING, Filter, GroupState, QueryScope
+from controller.network.membership.static import StaticReceivers
 from controller.network.policy import Access, Refusals
 from controller.packets import ip
 from controller.packets.ethernet import Tags
@@ -59,8 +61,9 @@ class Membership:
         self.link_scope_listeners = self._link_scope.listeners
         self._neighbours = Neighbours(self.querier, self.routers, self._framer)
         self._outbox: list[PacketOut] = []
-        self.static: dict[VlanGroup, dict[Port, Filter]] = {}
-        self._config, self._access = config, Access(config)
+        self._static = StaticReceivers()
+        self.static = self._static.filters
+        self._config, self._access = Config(), Access(config)
         self.configure(config, 0.0)
 
     def receivers(self, feed: Feed) -> list[Port]:
@@ -114,19 +117,14 @@ class Membership:
             if interface.port == port:
                 self.routers.touch(interface, now)
 
-    def configure(self, config: Config, now: float) -> None:
-        old, self._config, self._access = self._config, config, Access(config)
+    def configure(self, config: Config, now: float, change: SettingsChange | None = None) -> None:
+        change, self._config = change or compare(self._config, config), config
         self.querier.config, self.routers.robustness = config, config.igmp.robustness
-        static = _static_filters(config)
-        self._changed |= {
-            group for group in {*static, *self.static} if static.get(group) != self.static.get(group)
-        }
-        self.static = static
-        self._place_routers(now)
-        if all(
-            getattr(old, name) == getattr(config, name)
-            for name in ("igmp", "mld", "ssm", "policy", "vlans", "limits")
-        ):
+        self._changed |= self._static.amend(change.receivers)
+        if change.keys:
+            self._access = Access(config)
+            self._place_routers(now)
+        if not change.touches("igmp", "mld", "ssm", "policy", "vlans", "limits"):
             return
         for interface, router in self.routers:
             if router.address and not (config.igmp.learn_routers and self._access.carries(*interface[:2])):
@@ -364,12 +362,3 @@ class Membership:
     def _place_routers(self, now: float) -> None:
         places = [(p, r.vlan) for r in self._config.static.routers for p in self._stand_ins(r.port, r.vlan)]
         self.routers.configure({Interface(*place, ipv6) for place in places for ipv6 in (False, True)}, now)
-
-
-def _static_filters(config: Config) -> dict[VlanGroup, dict[Port, Filter]]:
-    static: dict[VlanGroup, dict[Port, Filter]] = {}
-    for receiver in config.static.receivers:
-        ports = static.setdefault(VlanGroup(receiver.group, receiver.vlan), {})
-        wanted = Filter(not receiver.sources, frozenset(receiver.sources))
-        ports[receiver.port] = wanted.merged(ports.get(receiver.port, NOTHING))
-    return static

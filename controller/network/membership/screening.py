@@ -2,7 +2,7 @@
 
 from controller.config import Config
 from controller.config.hosts import MAX_FILTER
-from controller.model import Port, VlanGroup
+from controller.model import HostAddress, Port, Prose, VlanGroup
 from controller.network.membership.members import Members
 from controller.network.policy import Access, Reason
 from controller.packets.gmp import Kind, Record
@@ -20,7 +20,7 @@ def screened(
     if not access.carries(port, vlan):
         raise RefusedError(Reason.VLAN, f"it is not one of the ports of VLAN {vlan}")
     if rule := access.has_policy and access.denies_receiving(port, vlan, host, record.group):
-        raise RefusedError(Reason.POLICY, f"{rule} denies {host}")
+        raise RefusedError(Reason.POLICY, Prose("%s denies %s", rule, HostAddress(host)))
     if access.is_source_specific(record.group):
         record = _source_specific(access, record)
     states, limits = members.at(port), config.limits

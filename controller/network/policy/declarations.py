@@ -1,10 +1,12 @@
 """What the configuration says that each stream needs."""
 
+import bisect
 import math
 from functools import lru_cache
 from typing import NamedTuple
 
-from controller.config.routing import Admission
+from controller.config.changes import Edit, edit_of
+from controller.config.routing import Admission, Declaration
 from controller.model import Feed
 from controller.network.policy.ranges import Ranges
 
@@ -17,15 +19,25 @@ class Requirement(NamedTuple):
 
 class Declarations:
     def __init__(self, settings: Admission) -> None:
+        self.settings, self.widest = Admission(), 0
+        self._ranges: Ranges[Requirement] = Ranges(())
+        self._of_group = lru_cache(maxsize=2**17)(self._ranges.narrowest)
+        self._bandwidths: list[int] = []
+        """In order."""
         self.configure(settings)
 
-    def configure(self, settings: Admission) -> None:
-        self.settings = settings
-        self._ranges = Ranges(
-            (entry.groups, Requirement(round(entry.bandwidth), entry.priority)) for entry in settings.streams
-        )
-        self._of_group = lru_cache(maxsize=2**17)(self._ranges.narrowest)
-        self.widest = max((round(entry.bandwidth) for entry in settings.streams), default=0)
+    def configure(self, settings: Admission, edit: Edit[Declaration] | None = None) -> None:
+        removed, added = edit_of(self.settings.streams, settings.streams) if edit is None else edit
+        self.settings, bandwidths = settings, self._bandwidths
+        for entry in removed:
+            self._ranges.remove(entry.groups)
+            del bandwidths[bisect.bisect(bandwidths, round(entry.bandwidth)) - 1]
+        for entry in added:
+            self._ranges.add(entry.groups, Requirement(round(entry.bandwidth), entry.priority))
+            bisect.insort(bandwidths, round(entry.bandwidth))
+        if removed or added:
+            self._of_group.cache_clear()
+            self.widest = bandwidths[-1] if bandwidths else 0
 
     def need(self, feed: Feed) -> Requirement | None:
         """The narrowest range wins."""

@@ -21,14 +21,21 @@ class Ranges(Generic[_Value]):
     def __init__(self, entries: Iterable[tuple[Network, _Value]]) -> None:
         self._values: dict[tuple[int, int, int], list[_Value]] = {}
         """By the IP version, the number of bits past the prefix, and the prefix."""
+        self._shifts: dict[int, list[int]] = {4: [], 6: []}
         for network, value in entries:
-            shift = network.max_prefixlen - network.prefixlen
-            key = network.version, shift, int(network.network_address) >> shift
-            self._values.setdefault(key, []).append(value)
-        self._shifts = {v: sorted({key[1] for key in self._values if key[0] == v}) for v in (4, 6)}
+            self.add(network, value)
 
     def __bool__(self) -> bool:
         return bool(self._values)
+
+    def add(self, network: Network, value: _Value) -> None:
+        version, shift, _ = key = _key(network)
+        self._values.setdefault(key, []).append(value)
+        if shift not in self._shifts[version]:
+            self._shifts[version] = sorted([*self._shifts[version], shift])
+
+    def remove(self, network: Network) -> None:
+        del self._values[_key(network)]
 
     def holding(self, address: str) -> Iterator[_Value]:
         """The values of the ranges that hold an address, the narrowest first."""
@@ -39,3 +46,8 @@ class Ranges(Generic[_Value]):
 
     def narrowest(self, address: str) -> _Value | None:
         return next(self.holding(address), None)
+
+
+def _key(network: Network) -> tuple[int, int, int]:
+    shift = network.max_prefixlen - network.prefixlen
+    return network.version, shift, int(network.network_address) >> shift

@@ -6,7 +6,7 @@ from collections.abc import Hashable, Iterator
 from enum import StrEnum
 from typing import NamedTuple
 
-from controller.model import Port, Prose
+from controller.model import Port
 from controller.model.throttle import Throttle
 
 log = logging.getLogger(__name__)
@@ -38,7 +38,7 @@ class Refusals:
     def note(self, port: Port, subject: Hashable, reason: Reason, why: str, now: float) -> None:
         """`subject` is what the port asked for: a group, a stream or a host."""
         self.counts[reason] += 1
-        self._throttle.warn((port, reason), now, "port %s is refused %s: %s", port, subject, Prose(why))
+        self._throttle.warn((port, reason), now, "port %s is refused %s: %s", port, subject, why)
         latest = self._latest.setdefault(port, OrderedDict())
         latest[subject] = Refusal(reason, why, now)
         latest.move_to_end(subject)

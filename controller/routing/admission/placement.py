@@ -1,10 +1,11 @@
 """Planning a tree within the room that there is, and making room for a higher priority."""
 
-import math
+import copy
+import sys
 from collections.abc import Callable, Iterator, Mapping, Set
 from typing import TypeVar
 
-from controller.model import Feed, Link, Port, Stream, Tree
+from controller.model import Feed, Link, Port, Prose, Stream, Tree, listing
 from controller.model.feedback import TreeUsage
 from controller.network.policy import Reason, Refusals
 from controller.network.policy.declarations import Declarations, Requirement
@@ -14,6 +15,7 @@ from controller.routing.costs import LinkCosts
 from topologies.values import format_bandwidth
 
 _Item = TypeVar("_Item")
+_Fits = Callable[[Stream, Requirement, Lane], bool]
 Planner = Callable[[WeightedGraph, Demand], Plan]
 
 
@@ -42,6 +44,13 @@ class Admission:
         self.shortages: dict[Feed, Mapping[Port, str]] = {}
         """Why each refused receiver is refused."""
 
+    def __copy__(self) -> "Admission":
+        """One on which any thread may `record` trees, to see what would then be `barred`."""
+        other = object.__new__(Admission)
+        vars(other).update({name: copy.copy(value) for name, value in vars(self).items()})
+        other.reservations.limit = lambda port: other._limits.get(Lane(port), sys.maxsize)
+        return other
+
     def follow(self, topology: Topology) -> None:
         """Links or their capacities have changed."""
         self._topology, self._tight, reservations = topology, set(), self.reservations
@@ -53,9 +62,6 @@ class Admission:
 
     def reserved(self, tail: Port) -> int:
         return self.reservations.reserved.get(Lane(tail), 0)
-
-    def room(self, link: Link) -> int:
-        return self.reservations.free(Lane(link.tail))
 
     def barred(self, feed: Feed) -> set[Link]:
         need = self.declarations.need(feed)
@@ -69,17 +75,16 @@ class Admission:
             self._claim(feed, None, set())
             self._report(feed, dict.fromkeys(refused, "no entry of admission.streams covers its group"), now)
             return planner(graph, demand._replace(receivers=wanted - refused))
-        fitted, full = self._within(feed, need, demand, wanted, self.reservations.has_room)
+        lacking = self.barred(feed)
+        fitted, full = self._within(feed, need, demand, wanted, self.reservations.has_room, lacking)
         plan, claimed = planner(graph, fitted), set()
         refused = wanted - plan.tree.receivers()
         if refused and self.reservations.outranks_any(need, full):
-            wish, _ = self._within(feed, need, demand, wanted, self.reservations.could_take)
-            # Each link on which another stream must give way costs more than any detour.
-            contested = [link for link in fitted.barred - wish.barred if link in graph.weights]
-            dearer = graph.changed(
-                {link: graph.weights[link] + self._topology.last_resort for link in contested}
-            )
-            if (tree := planner(dearer, wish).tree).receivers() > plan.tree.receivers():
+            contested = lacking - self._lacking(feed, need, self.reservations.could_take)
+            wish, _ = self._within(feed, need, demand, wanted, self.reservations.could_take, set())
+            # Any detour is better than a link on which another stream must give way.
+            tree = planner(graph.demoted(contested), wish._replace(barred=fitted.barred - contested)).tree
+            if tree.receivers() > plan.tree.receivers():
                 claimed = set(_lanes(tree))
         self._claim(feed, need, claimed)
         if full and wanted:
@@ -135,9 +140,7 @@ class Admission:
                 (self._tight.add if free < self.declarations.widest else self._tight.discard)(link)
         self.reservations.touched.clear()
 
-    def _lacking(
-        self, feed: Feed, need: Requirement, fits: Callable[[Stream, Requirement, Lane], bool]
-    ) -> set[Link]:
+    def _lacking(self, feed: Feed, need: Requirement, fits: _Fits) -> set[Link]:
         self._review_touched()
         return {link for link in self._tight if not fits(feed.stream, need, Lane(link.tail))}
 
@@ -147,15 +150,15 @@ class Admission:
         need: Requirement,
         demand: Demand,
         wanted: Set[Port],
-        fits: Callable[[Stream, Requirement, Lane], bool],
+        fits: _Fits,
+        lacking: Set[Link],
     ) -> tuple[Demand, set[Lane]]:
         """The demand as far as it fits, and the lanes where it does not."""
-        barred, way_in = self._lacking(feed, need, fits), Lane(demand.source, inbound=True)
+        way_in = Lane(demand.source, inbound=True)
         full = {lane for lane in (way_in, *map(Lane, wanted)) if not fits(feed.stream, need, lane)}
         receivers = [] if way_in in full else [port for port in wanted if Lane(port) not in full]
-        return demand._replace(receivers=receivers, barred=barred), full | {
-            Lane(link.tail) for link in barred
-        }
+        full.update(Lane(link.tail) for link in lacking)
+        return demand._replace(receivers=receivers, barred=demand.barred | lacking), full
 
     def _why(
         self, need: Requirement, graph: WeightedGraph, demand: Demand, full: Set[Lane], port: Port
@@ -163,18 +166,18 @@ class Admission:
         """None if the port is cut off anyway."""
         root, amount = demand.source.dpid, format_bandwidth(need.bandwidth)
         if Lane(demand.source, inbound=True) in full:
-            return f"the source's port {demand.source} has no room for {amount}"
+            return Prose("the source's port %s has no room for %s", demand.source, amount)
         if Lane(port) in full:
             return f"the receiver's port has no room for {amount}"
         if not graph.reaches(root, port.dpid):
             return None
-        left = graph.changed(dict.fromkeys(demand.barred, math.inf))
+        left = graph.without(demand.barred)
         in_the_way = sorted(
             k
             for k in demand.barred
             if left.reaches(root, k.tail.dpid) and not left.reaches(root, k.head.dpid)
         )
-        return f"no path has room for {amount}; full: {', '.join(map(str, in_the_way[:4]))}"
+        return Prose("no path has room for %s; full: %s", amount, listing(in_the_way[:4]))
 
     def _report(self, feed: Feed, reasons: Mapping[Port, str], now: float) -> None:
         for port in sorted(reasons.keys() - self.shortages.pop(feed, {}).keys()):

@@ -1,6 +1,7 @@
 """Who has reserved how much of each direction of each link."""
 
-from collections.abc import Iterable, Set
+import copy
+from collections.abc import Callable, Iterable, Set
 from typing import NamedTuple
 
 from controller.model import Port, Stream
@@ -19,7 +20,7 @@ class Reservations:
     """A stream `holds` the lanes that it may be sending on. It `claims` those that it waits to take over."""
 
     def __init__(self, costs: LinkCosts) -> None:
-        self.limit = costs.multicast_limit
+        self.limit: Callable[[Port], int] = costs.multicast_limit
         self._claims: dict[Lane, dict[Stream, Requirement]] = {}
         self._claimed: dict[Stream, Set[Lane]] = {}
         self._held: dict[Stream, tuple[Requirement, Set[Lane]]] = {}
@@ -28,6 +29,13 @@ class Reservations:
         self.reserved: dict[Lane, int] = {}
         self.touched: set[Lane] = set()
         self.freed: set[Lane] = set()
+
+    def __copy__(self) -> "Reservations":
+        other = object.__new__(Reservations)
+        vars(other).update({name: copy.copy(value) for name, value in vars(self).items()})
+        for table in other.holders, other._claims:
+            table.update({lane: dict(streams) for lane, streams in table.items()})
+        return other
 
     def hold(self, stream: Stream, need: Requirement | None, lanes: Set[Lane]) -> None:
         old_need, old = self._held.pop(stream, (None, frozenset()))

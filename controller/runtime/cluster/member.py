@@ -12,7 +12,6 @@ from typing import Any
 from controller.config import Config
 from controller.config.cluster import Cluster
 from controller.config.running import Settings
-from controller.model import Prose
 from controller.model.feedback import Standing
 from controller.model.guard import Faults
 from controller.runtime.cluster import election, shared_store
@@ -179,8 +178,8 @@ class ClusterMember:
         self._alarms = {alarm: old.get(alarm, now + wait) for alarm in self.report["alarms"]}
         for alarm in old.keys() - self._alarms.keys():
             if old[alarm] == math.inf:
-                log.info("no longer so: %s", Prose(alarm))
+                log.info("no longer so: %s", alarm)
         for alarm, when in self._alarms.items():
             if when <= now:
-                log.warning("%s", Prose(alarm))
+                log.warning("%s", alarm)
                 self._alarms[alarm] = math.inf

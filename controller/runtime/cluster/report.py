@@ -8,7 +8,7 @@ from typing import Any
 import pydantic
 
 from controller.config import Config
-from controller.model import switch_name
+from controller.model import Prose, listing, switch_name
 from controller.runtime.cluster.election import Election, Member
 
 _OWN_SECTIONS = "openflow", "api", "state", "cluster"
@@ -78,12 +78,11 @@ def _alarms(members: Mapping[str, Member], leader: Member | None) -> Iterator[st
             yield f"the configurations of {standby.name} and the leader differ under {', '.join(sections)}"
         for one, other in (standby, leader), (leader, standby):
             if missing := sorted(set(one.switches).difference(other.switches)):
-                names = ", ".join(map(switch_name, missing[:_SWITCHES_NAMED])) + ", ..." * bool(
-                    missing[_SWITCHES_NAMED:]
-                )
-                subject = f"switches {names} reach" if missing[1:] else f"switch {names} reaches"
+                names = listing(map(switch_name, missing[:_SWITCHES_NAMED]))
+                names += ", ..." * bool(missing[_SWITCHES_NAMED:])
+                subject = Prose("switches %s reach" if missing[1:] else "switch %s reaches", names)
                 roles = ["the leader" if member is leader else "the standby" for member in (one, other)]
-                yield f"{subject} {roles[0]} {one.name} but not {roles[1]} {other.name}"
+                yield subject + f" {roles[0]} {one.name} but not {roles[1]} {other.name}"
 
 
 def _differing(one: Member, other: Member) -> list[str]:

@@ -3,7 +3,7 @@ import logging
 import pytest
 
 from controller import config
-from controller.model import LOCAL, Port, Prose, switch_name
+from controller.model import LOCAL, HostAddress, Port, Prose, switch_name
 from controller.model.events import PortInfo
 from controller.model.flows import Flow, describe, match
 from controller.network.naming import Naming
@@ -84,11 +84,11 @@ def test_a_log_line_names_what_it_is_about_and_leaves_what_it_quotes(tmp_path):
             Port(1, 1),
             ValueError("expected a port such as 2:1, or switch 2"),
         ),
-        ("%s", Prose("port 2:1 has 10.0.0.4")),
+        ("%s", Prose("port %s has %s", Port(2, 1), HostAddress("10.0.0.4")) + ", but not 1:1 or 100%"),
     ):
         journal.emit(logging.LogRecord("controller.x", logging.INFO, "", 0, message, tuple(arguments), None))
     assert [event["message"] for event in journal.events] == [
         "switch Denver: repairing the flow table=10,priority=200,in_port=1,ipv4_src=10.0.0.4",
         "port Denver:1 is wrong, unlike 2:1: expected a port such as 2:1, or switch 2",
-        "port kansas city:1 has studio-a",
+        "port kansas city:1 has studio-a, but not 1:1 or 100%",
     ]

@@ -1,0 +1,129 @@
+"""All that routing remembers of each feed, in one record. Queues and indexes hold only keys."""
+
+import math
+from collections import OrderedDict
+from collections.abc import Iterator, Mapping, Set
+from dataclasses import dataclass
+from enum import IntEnum, auto
+from typing import Any, NamedTuple
+
+from controller.model import Feed, Link, Port, Tree
+from controller.routing.limits import Arrival
+from controller.routing.solving import Job, Solved
+
+
+class Phase(IntEnum):
+    WAITING = auto()
+    """For its first tree, or for its turn after a repair."""
+    PLANNED = auto()
+    REPAIRED = auto()
+    """It is planned again once all repairs are confirmed."""
+    TO_REVIEW = auto()
+    DRIFTED = auto()
+    """To review only because measured costs have changed. They always do, so nothing waits for this."""
+    IN_REVIEW = auto()
+    IMPROVED = auto()
+    """A review has found a better tree, onto which it has yet to be routed."""
+
+
+class Route(NamedTuple):
+    """The tree that a feed is on, or is moving to, with its costs as of its last review."""
+
+    tree: Tree
+    links: tuple[Link, ...]
+    missed: frozenset[Port]
+    """The receivers that it does not serve."""
+    pinned: bool
+    costs: tuple[float, ...] = ()
+    lower_bound: float = 0.0
+    epoch: int = 0
+    """The bound holds for as long as this is the planner's."""
+    arrivals: Mapping[int, Arrival] | None = None
+    """At each terminal, if the stream has a limit on delay."""
+
+    def late(self) -> dict[Port, Arrival]:
+        """The receivers that it serves, but not in time."""
+        late = {dpid: arrival for dpid, arrival in (self.arrivals or {}).items() if arrival.is_late}
+        return {Port(dpid, n): late[dpid] for dpid in late for n in sorted(self.tree.hops[dpid].hosts)}
+
+    def terminals(self) -> list[int]:
+        source, hops = self.tree
+        return sorted([dpid for dpid, hop in hops.items() if hop.hosts and dpid != source.dpid])
+
+
+class Tally(NamedTuple):
+    """How many packets a feed has sent up, and when the first and the latest."""
+
+    packets: int = 0
+    first: float = -math.inf
+    latest: float = -math.inf
+
+
+@dataclass(slots=True)
+class Record:
+    phase: Phase = Phase.WAITING
+    route: Route | None = None
+    excluded: Set[int] = frozenset()
+    """The switches that were refusing its rules when it was last planned."""
+    is_found: bool = False
+    """Its tree was taken over, and has been neither changed nor reviewed."""
+    job: Job | None = None
+    """The review whose result still counts."""
+    better: Solved | None = None
+    worked_on: int = -1
+    changed: int | None = None
+    """After how many changes of the network its tree was last worked on, and last changed."""
+    gaining_since: float | None = None
+    moved: tuple[float, int] | None = None
+    """When it last moved for measured costs, and by what that multiplies its next hold time."""
+    relayed: Tally = Tally()  # noqa: RUF009
+
+
+class Feeds(dict[Feed, Record]):
+    """Indexing makes a record if there is none; `get` does not."""
+
+    def __init__(self) -> None:
+        self.in_phase = {phase: OrderedDict[Feed, None]() for phase in Phase}
+        """The longest there first."""
+        self.degraded: set[Feed] = set()
+        """Those that miss a receiver, or cannot move because a switch is out of touch or refuses."""
+        self.routes: Mapping[Feed, Route] = _Routes(self)
+
+    def __missing__(self, feed: Feed) -> Record:
+        self.in_phase[Phase.WAITING][feed] = None
+        return self.setdefault(feed, Record())
+
+    def enter(self, feed: Feed, phase: Phase, job: Job | None = None) -> None:
+        """Any review that was under way no longer counts."""
+        if (record := self[feed]).phase is not phase:
+            del self.in_phase[record.phase][feed]
+            self.in_phase[phase][feed] = None
+        record.phase, record.job = phase, job
+
+    def set_route(self, feed: Feed, route: Route) -> None:
+        self[feed].route = route
+        (self.degraded.add if route.missed or route.pinned else self.degraded.discard)(feed)
+
+    def drop(self, feed: Feed) -> None:
+        if record := self.pop(feed, None):
+            del self.in_phase[record.phase][feed]
+            self.degraded.discard(feed)
+
+
+class _Routes(Mapping[Feed, Route]):
+    def __init__(self, feeds: Feeds) -> None:
+        self._feeds = feeds
+
+    def get(self, feed: Feed, default: Any = None) -> Any:
+        return (record.route or default) if (record := self._feeds.get(feed)) else default
+
+    def __getitem__(self, feed: Feed) -> Route:
+        if not ((record := self._feeds.get(feed)) and record.route):
+            raise KeyError(feed)
+        return record.route
+
+    def __iter__(self) -> Iterator[Feed]:
+        return iter([feed for feed, record in self._feeds.items() if record.route])
+
+    def __len__(self) -> int:
+        return sum(1 for record in self._feeds.values() if record.route)

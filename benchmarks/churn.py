@@ -5,7 +5,7 @@ import time
 from collections.abc import Iterator
 
 from benchmarks.tables import print_table
-from benchmarks.workload import ALGORITHMS, Workload, cpu_seconds, small_world
+from benchmarks.workload import Workload, cpu_seconds, small_world
 from tests.fasterdsp.released import RELEASE
 
 SWITCHES, STREAMS, SECONDS, JOINS = 100, 1000, 20, 500
@@ -51,11 +51,13 @@ def one_join(load: Workload, pid: int) -> tuple[float, float]:
 
 
 def single_joins() -> Iterator[tuple[object, ...]]:
-    for name in "bare app", *ALGORITHMS[::-1]:
+    for name, options in {"bare app": None, **CONTROLLERS}.items():
+        if options and "ryu" in options:
+            continue
         found = []
         for streams in STREAMS, 10 * STREAMS:
             load = Workload(small_world(SWITCHES))
-            with load.running(name) if name in ALGORITHMS else load.running_bare() as running:
+            with load.running(*options) if options else load.running_bare() as running:
                 load.connect()
                 load.add_streams(streams)
                 load.settle()

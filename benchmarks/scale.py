@@ -8,9 +8,10 @@ from collections.abc import Callable, Iterator
 from pathlib import Path
 
 from benchmarks.tables import print_comparison, print_table
-from benchmarks.workload import Workload, process_figure, small_world
+from benchmarks.workload import Workload, controller_kind, process_figure, small_world
 from mininet_scripts.waiting import wait_for
 from tests.fabric.process import Controller, Etcd
+from tests.fasterdsp.released import RELEASE
 
 SWITCHES, STREAMS, CONVERSATIONS = 500, 10_000, 50
 CUTS = {"the busiest cable": 1.0, "a median cable": 0.5}
@@ -132,15 +133,15 @@ def takeover(load: Workload, standby: Controller, name: str, changes: int | None
     return name, warming, *times, whole, load.rule_changes() - before
 
 
-def takeovers(switches: int = SWITCHES, streams: int = STREAMS) -> Iterator[tuple[object, ...]]:
-    load = Workload(small_world(switches))
+def takeovers(
+    switches: int = SWITCHES, streams: int = STREAMS, released: bool = False
+) -> Iterator[tuple[object, ...]]:
+    load, kind = Workload(small_world(switches)), controller_kind(released)
     with contextlib.ExitStack() as stack:
         folders = [Path(stack.enter_context(tempfile.TemporaryDirectory())) for _ in range(3)]
         etcd = stack.enter_context(Etcd(folders[0]))
         configs = (load.config("fasterdsp") | {"cluster": {"etcd": etcd.url, "name": name}} for name in "ab")
-        first, second = (
-            stack.enter_context(Controller(*each)) for each in zip(folders[1:], configs, strict=True)
-        )
+        first, second = (stack.enter_context(kind(*each)) for each in zip(folders[1:], configs, strict=True))
         load.controller = first
         load.connect()
         load.add_streams(streams)
@@ -167,17 +168,14 @@ def measure(released: bool, switches: int = SWITCHES, streams: int = STREAMS) ->
 
 def main() -> None:
     print_comparison(f"{SWITCHES} switches, {STREAMS:,} streams", dict(measure(True)), dict(measure(False)))
-    print_table(
-        [
-            "takeover",
-            "seconds to warm up",
-            "until a join is served",
-            "until the unheard one is",
-            "until no stream waits",
-            "rules changed",
-        ],
-        takeovers(),
+    times = (
+        "seconds to warm up",
+        "until a join is served",
+        "until the unheard one is",
+        "until no stream waits",
     )
+    for title, released in (f"takeover at {RELEASE}", True), ("takeover", False):
+        print_table([title, *times, "rules changed"], takeovers(released=released))
 
 
 if __name__ == "__main__":

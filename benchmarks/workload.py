@@ -51,6 +51,10 @@ def release() -> Path:
     return folder
 
 
+def controller_kind(released: bool) -> Callable[..., Controller]:
+    return functools.partial(ReleasedController, release()) if released else Controller
+
+
 class Workload:
     def __init__(self, graph: nx.DiGraph, settings: dict[str, Any] | None = None) -> None:
         self.settings = SETTINGS | (settings or {})
@@ -74,8 +78,7 @@ class Workload:
     def running(
         self, algorithm: str, framework: str = "os-ken", released: bool = False
     ) -> Iterator[Controller]:
-        config = self.config(algorithm)
-        kind = functools.partial(ReleasedController, release()) if released else Controller
+        config, kind = self.config(algorithm), controller_kind(released)
         with (
             tempfile.TemporaryDirectory() as folder,
             kind(Path(folder), config, "--framework", framework) as self.controller,

@@ -59,6 +59,7 @@ MOVED = {
     "controller.install.installer:Surveyed": "controller.install.audits:Audit",
     "controller.install.policers": "controller.rules.meters",
     "controller.install.policers:Policers": "controller.rules.meters:StreamMeters",
+    "controller.install.protection:TAGS": "controller.rules.bypasses",
     "controller.install.protection:log": "controller.routing.detours",
     "controller.install.standby": "controller.install.found",
     "controller.install.standby:PreparedFeeds": "controller.install.found:FoundFeeds",

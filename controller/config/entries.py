@@ -7,7 +7,6 @@ from typing import Any, NamedTuple
 
 from controller.config import Config
 from controller.config.changes import listed, with_list
-from controller.config.names import Names
 from controller.config.overrides import Overrides
 from topologies.document import Section
 
@@ -51,12 +50,12 @@ class Entries:
     def __init__(self, base: Config, overrides: Overrides, merged: Config) -> None:
         """`merged` is `overrides.over(base)`."""
         self._overrides, self._merged = overrides, merged
-        self._bare = base.model_copy(update={"names": Names()})
+        self._bare = Config(vlans=base.vlans)
+        """All of the file that an entry is checked against, beside those of its subject."""
         self._indexes: dict[str, list[_Index]] = {}
         for kind, (key, subject) in _LISTS.items():
             lists = listed(base, key), getattr(overrides, kind), listed(merged, key)
             self._indexes[kind] = [_Index(subject, entries) for entries in lists]
-            self._bare = with_list(self._bare, key, [])
 
     def about(self, kind: str, name: Section) -> Overrides:
         """Those of the API's entries that have the same subject as this one."""

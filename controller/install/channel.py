@@ -6,7 +6,6 @@ from dataclasses import dataclass, field
 from itertools import count, repeat
 from typing import NamedTuple
 
-from controller.install.mirror import Phases
 from controller.model.events import (
     Counted,
     FeaturesRead,
@@ -21,7 +20,7 @@ from controller.model.events import (
     RulesRead,
 )
 from controller.model.flows import Flow, Key, Rule
-from controller.model.messages import Body, Count, Delete, Message, Put, Request
+from controller.model.messages import Body, Count, Delete, Message, Phases, Put, Request
 from controller.rules.profile import FULL, Profile
 
 _new = tuple.__new__

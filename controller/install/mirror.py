@@ -3,8 +3,8 @@
 from collections.abc import Hashable, Iterable, Mapping
 from dataclasses import dataclass, field
 
-from controller.model.flows import Flow, Group, Key, Rule, parts
-from controller.model.messages import Delete, Put
+from controller.model.flows import Group, Key, Rule, parts
+from controller.model.messages import Delete, Phases, Put
 from controller.rules.profile import FULL, Profile
 
 FIRST_RETRY = 1.0
@@ -12,8 +12,6 @@ LAST_RETRY = 30.0
 
 Owner = tuple[str, Hashable]
 """A kind of thing that has rules, and which one."""
-Phases = tuple[list[Put | Delete], ...]
-"""Each refers only to rules of the phases before it."""
 
 
 @dataclass(eq=False, slots=True, weakref_slot=True)
@@ -169,10 +167,8 @@ class Mirror:
 
     def refuse(self, change: Put | Delete, now: float, is_full: bool = False) -> Key:
         """Take back a change that is in flight. Returns the key that it came under."""
-        rule, key = change.rule, change.rule.key
-        if isinstance(rule, Flow) and self._order.is_inlet(rule):
-            key = next((entry for entry in rule.groups() if self._has_inlet(entry, rule)), key)
-        if key not in self._in_flight:
+        holders = (key for key in change.rule.needs() if change.rule in self.possible(key))
+        if (key := next(filter(self.is_changing, holders), change.rule.key)) not in self._in_flight:
             return key
         if is_full:
             self._crowded_out.add(key)
@@ -183,7 +179,7 @@ class Mirror:
             self.refused[key] = now + wait, wait
             self._resting.add(key)
         self._count(expected.needs() if expected else [], -1)
-        self._in_flight[key] = outcome = _without(rule, old, expected)
+        self._in_flight[key] = outcome = self._order.after_refusal(change.rule, old, expected)
         self._count(outcome.needs() if outcome else [], 1)
         return key
 
@@ -257,47 +253,19 @@ class Mirror:
 
     def _start(self, key: Key, goal: Rule | None, phases: Phases) -> bool:
         """Take the next step towards a goal, if it is safe yet."""
-        old = self.held.get(key)
-        inlets = old.inlets if type(old) is Group else ()
-        if goal is None:
-            assert old
-            if not self._may_delete(key, old):
-                return False
-            phases[0].extend(map(Delete, inlets))
-            phases[bool(inlets)].append(Delete(old))
-        elif inlets and (stale := _stale(inlets, goal)):
-            # A switch must stop accepting a tree from one parent before it accepts it from another.
-            assert isinstance(old, Group)
-            phases[0].extend(map(Delete, stale))
-            goal = old._replace(inlets=tuple(flow for flow in inlets if flow not in stale))
-            self._count(goal.needs(), 1)
-        else:
-            for needed in (needs := goal.needs()):
-                if not self._in_flight.get(needed, self.held.get(needed)):
-                    return False
-            if type(goal) is Group:
-                if not old or old[:3] != goal[:3]:
-                    phases[self._order.group_phase(goal, needs)].append(Put(goal, old is not None))
-                for flow in goal.inlets:
-                    if flow not in inlets:
-                        phases[3].append(Put(flow, False))
-            elif self._order.bridges_the_rest(goal) and self._lacks_classifiers():
-                return False
-            else:
-                phases[3 if type(goal) is Flow else 0].append(Put(goal, old is not None))
-            if needs:
-                self._count(needs, 1)
-        self._in_flight[key] = goal
-        return True
-
-    def _may_delete(self, key: Key, rule: Rule) -> bool:
-        if type(rule) is Flow:
-            return not (self.keep_unwanted or (self._order.picks_streams(rule) and self._lacks_classifiers()))
+        old, needs = self.held.get(key), goal.needs() if goal else []
         # Deleting a group entry or a meter takes with it every flow that points at it.
-        return not (self.keep_unwanted or key in self._uses)
-
-    def _has_inlet(self, key: Key, flow: Flow) -> bool:
-        return key in self._in_flight and flow in self.possible(key)
+        if goal is None and (self.keep_unwanted or key in self._uses):
+            return False
+        for needed in needs:
+            if not self._in_flight.get(needed, self.held.get(needed)):
+                return False
+        if type(key) is not int and self._order.waits_for_sorting(old, goal) and self._lacks_classifiers():
+            return False
+        self._in_flight[key] = outcome = self._order.step(old, goal, needs, phases)
+        if outcome and (needs or outcome is not goal):
+            self._count(needs if outcome is goal else outcome.needs(), 1)
+        return True
 
     def _lacks_classifiers(self) -> bool:
         return any(self._order.sorts_frames(r) for key, r in self._goals.items() if key not in self.held)
@@ -318,24 +286,3 @@ class Mirror:
                 self._uses[needed] = count
             else:
                 del self._uses[needed]
-
-
-def _stale(inlets: tuple[Flow, ...], goal: Rule) -> list[Flow]:
-    assert isinstance(goal, Group)
-    if inlets == goal.inlets:
-        return []
-    keys = [flow.key for flow in goal.inlets]
-    return [flow for flow in inlets if flow.key not in keys]
-
-
-def _without(refused: Rule, old: Rule | None, expected: Rule | None) -> Rule | None:
-    """What a switch holds if it makes all of the change from `old` to `expected` but the `refused` part."""
-    before, after = (rule.inlets if isinstance(rule, Group) else () for rule in (old, expected))
-    if isinstance(refused, Group):
-        return old._replace(inlets=after) if isinstance(old, Group) else None
-    if isinstance(expected, Group):
-        flows = [flow for flow in after if flow.key != refused.key] + [
-            f for f in before if f.key == refused.key
-        ]
-        return expected._replace(inlets=tuple(sorted(flows, key=lambda flow: flow.priority)))
-    return old if not old or old.key == refused.key else None

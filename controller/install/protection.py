@@ -3,12 +3,11 @@
 from collections.abc import Callable, Container, Iterable
 
 from controller.install.installer import Installer
-from controller.model import Bypass, Link, Port, Prose, switch_name
+from controller.model import Bypass, Link, Port
 from controller.routing import Topology
 from controller.rules.profile import Bypasses
 
 KIND = "bypass of"
-TAGS = 4093
 
 
 class Protection:
@@ -49,17 +48,15 @@ class Protection:
 
     def obstacle(self, link: Link) -> str | None:
         """Why a link's switch cannot take a bypass, if it cannot."""
-        if not self._installer.switches[link.tail.dpid].can_fail_over:
-            return Prose("switch %s lacks chained FAST_FAILOVER group entries", switch_name(link.tail.dpid))
-        highest = self._layout.MAX_PROTECTED_PORT
-        return f"its port number is above {highest}" if link.tail.number > highest else None
+        return self._layout.obstacle(link, self._installer.switches[link.tail.dpid].can_fail_over)
 
     def aim(self, link: Link, path: tuple[Link, ...] | None) -> bool:
         """Give a link a bypass on a path, or none. Returns False if no VLAN id is free for it."""
         old = self.wanted.get(link.tail)
         if (old and (old.link, old.path)) == (path and (link, path)):
             return True
-        tag = path and self._free_tag(path)
+        tag = path and self._layout.free_tag(path, self._installer.switches, self._last_tag)
+        self._last_tag = tag or self._last_tag
         self._set(link.tail, Bypass(link, path, tag) if path and tag else None)
         return bool(tag or not path)
 
@@ -67,19 +64,11 @@ class Protection:
         """Returns the links whose ready bypass changed. `unused` are orphans that carry no stream."""
         for port in sorted(unused):
             self._set(port, None)
-        for port in self._installer.pop_answered(KIND):
-            self._offer_if_confirmed(port)
+        for bypass in filter(None, map(self.wanted.get, self._installer.pop_answered(KIND))):
+            if all(self._installer.in_sync(at, rule.key) for at, rule in self._layout.bypass_rules(bypass)):
+                self._offer(bypass.link.tail, bypass)
         changed, self._changed = self._changed, set()
         return changed
-
-    def _free_tag(self, path: tuple[Link, ...]) -> int | None:
-        """A tag need only be unique on each link of its path."""
-        ends = [(self._installer.switches[step.head.dpid], step.head.number) for step in path]
-        for _ in range(TAGS):
-            tag = self._last_tag = self._last_tag % TAGS + 1
-            if all(switch.is_free(key) for switch, n in ends for key in self._layout.tunnel_keys(n, tag)):
-                return tag
-        return None
 
     def _set(self, port: Port, bypass: Bypass | None, is_orphan: bool = False) -> None:
         (self.orphans.add if is_orphan else self.orphans.discard)(port)
@@ -89,12 +78,6 @@ class Protection:
             self.wanted.pop(port, None)
             self._offer(port, None)
         self._installer.want((KIND, port), self._layout.bypass_rules(bypass, is_orphan) if bypass else ())
-
-    def _offer_if_confirmed(self, port: Port) -> None:
-        bypass = self.wanted.get(port)
-        rules = self._layout.bypass_rules(bypass) if bypass else ()
-        if bypass and all(self._installer.in_sync(dpid, rule.key) for dpid, rule in rules):
-            self._offer(port, bypass)
 
     def _offer(self, port: Port, bypass: Bypass | None) -> None:
         old = self._by_tail.get(port)

@@ -14,7 +14,7 @@ from controller.install.handover import Handover
 from controller.install.installer import Installer, is_full
 from controller.install.mirror import FIRST_RETRY, LAST_RETRY
 from controller.install.waitlist import Waitlist
-from controller.model import Feed, Hop, Port, Tree, shared_hop
+from controller.model import Feed, Port, Tree, shared_hop
 from controller.model.feedback import TreeUsage
 from controller.model.stats import Stats
 from controller.model.timers import Timers
@@ -38,8 +38,7 @@ class Deployment:
     """It has been read from the switches, and has yet to be accepted."""
 
     def versions(self) -> list[Version]:
-        current = [version for version in (self.live, self.staged) if version]
-        return current + [version for version, _ in self.retiring]
+        return [*filter(None, (self.live, self.staged)), *[version for version, _ in self.retiring]]
 
 
 class Rollout:
@@ -84,17 +83,12 @@ class Rollout:
     def installed(self, feed: Feed, frozen: Set[int]) -> Tree | None:
         """The live tree, less what the frozen and the refusing switches are not known to hold."""
         deployment = self.deployments.get(feed)
-        if not deployment or not deployment.live or deployment.live.label is None:
+        if not deployment or not (live := deployment.live) or live.label is None:
             return None
-        label, (source, hops) = deployment.live.label, deployment.live.tree
-        if not (doubtful := [dpid for dpid in frozen | deployment.excluded if dpid in hops]):
-            return deployment.live.tree
-        certain = dict(hops)
-        for dpid in doubtful:
-            hop = certain.pop(dpid)
-            if held := self._held_hop(feed, label, Port(dpid, hop.in_port)):
-                certain[dpid] = hop._replace(links=hop.links & held.links)
-        return Tree(source, certain)
+        if not (doubtful := live.tree.hops.keys() & (frozen | deployment.excluded)):
+            return live.tree
+        hops, held = live.tree.hops, self._as_held(feed, live.label, live.tree, doubtful).hops
+        return Tree(feed.port, {d: hops[d]._replace(links=hops[d].links & held[d].links) for d in held})
 
     def confirmed(self, feed: Feed) -> Version:
         """The version that the source's switch is known to use, as far as the switches hold it."""
@@ -105,11 +99,9 @@ class Rollout:
         version = next((v for v in deployment.versions() if entry and v.label == entry.label), nothing)
         if version.label is None:
             return nothing
-        hops = dict(version.tree.hops)
-        for dpid in hops.keys() & {dpid for dpid, _ in pending}:
-            if hop := self._held_hop(feed, version.label, Port(dpid, hops.pop(dpid).in_port)):
-                hops[dpid] = hop
-        return Version(version.label, Tree(feed.port, hops))
+        return Version(
+            version.label, self._as_held(feed, version.label, version.tree, {d for d, _ in pending})
+        )
 
     def unconfirmed(self) -> set[Feed]:
         """The feeds for which `confirmed` may differ from `aimed`."""
@@ -131,15 +123,15 @@ class Rollout:
         """Start towards a tree, from wherever earlier changes have got to."""
         deployment = self.deployments.get(feed) or self.deployments.setdefault(feed, Deployment())
         live, staged, tree = deployment.live, deployment.staged, plan.tree
-        deployment.staged = None
+        deployment.staged, new_label, switches = None, self._versions.new_label, self._installer.switches
         if live and live.label is not None and tree.hops and _can_edit(live.tree, plan):
             deployment.live = Version(live.label, tree)
             self._stats.changes["edit"] += tree != live.tree
         elif not tree.hops or plan.pinned or (live and live.label is None):
             # A stream that is being dropped has nothing to lose, so its first receiver waits for no barrier.
-            _repoint(deployment, Version(self._new_label(feed, tree) if tree.hops else None, tree))
+            _repoint(deployment, Version(new_label(feed, tree, switches) if tree.hops else None, tree))
         else:
-            deployment.staged = Version(staged.label if staged else self._new_label(feed, tree), tree)
+            deployment.staged = Version(staged.label if staged else new_label(feed, tree, switches), tree)
             if live:
                 deployment.live = Version(live.label, _with_hosts_of(tree, live.tree))
         if deployment.changing_since is None and (deployment.staged or deployment.live != live):
@@ -195,18 +187,11 @@ class Rollout:
 
     def vacate(self, port: Port) -> None:
         """Old versions stop using a port at once, even if their source's switch has yet to leave them."""
-        dpid, number = port
         for feed in sorted(self.moving):
-            retiring = self.deployments[feed].retiring
-            for index, ((label, (source, hops)), end) in enumerate(retiring):
-                if (hop := hops.get(dpid)) and number in {hop.in_port, *hop.links, *hop.hosts}:
-                    hops = {**hops, dpid: shared_hop(hop.in_port, hop.links - {number}, hop.hosts - {number})}
-                    if hop.in_port == number:
-                        if dpid == source.dpid:
-                            continue
-                        del hops[dpid]
-                    retiring[index] = Version(label, Tree(source, hops)), end
-                    self._publish(feed)
+            old = (deployment := self.deployments[feed]).retiring
+            deployment.retiring = [(Version(label, tree.without(port)), end) for (label, tree), end in old]
+            if deployment.retiring != old:
+                self._publish(feed)
 
     def redraw(self, feed: Feed, now: float) -> None:
         """The bypasses on a stream's links have changed."""
@@ -254,8 +239,13 @@ class Rollout:
     def _need(self, feed: Feed, dpid: int) -> int:
         return self._layout.count_lacking(self._installer.held(dpid), feed, dpid)
 
-    def _held_hop(self, feed: Feed, label: int, way_in: Port) -> Hop | None:
-        return self._layout.held_hop(self._installer.held(way_in.dpid), feed, label, way_in)
+    def _as_held(self, feed: Feed, label: int, tree: Tree, switches: Set[int]) -> Tree:
+        """With what some switches are known to hold of it in the place of their hops."""
+        hops, held = dict(tree.hops), self._installer.held
+        for dpid in hops.keys() & switches:
+            if hop := self._layout.held_hop(held(dpid), feed, label, Port(dpid, hops.pop(dpid).in_port)):
+                hops[dpid] = hop
+        return Tree(tree.source, hops)
 
     def _is_trying(self, feed: Feed, dpid: int) -> bool:
         switches, pending = self._installer.switches, self._installer.pending((KIND, feed))
@@ -296,9 +286,6 @@ class Rollout:
             self._removals.cancel(feed)
             self._retry_timers.cancel(feed)
             self.waitlist.forget(feed)
-
-    def _new_label(self, feed: Feed, tree: Tree) -> int:
-        return self._versions.new_label(feed, tree, self._installer.switches)
 
     def _publish(self, feed: Feed, afresh: bool = False) -> None:
         deployment = self.deployments[feed]

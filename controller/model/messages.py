@@ -70,3 +70,7 @@ class Message(NamedTuple):
     dpid: int
     xid: int
     body: Body
+
+
+Phases = tuple[list[Put | Delete], ...]
+"""Changes to one switch. Each refers only to rules of the phases before it."""

@@ -137,6 +137,16 @@ class Tree(NamedTuple):
     def receivers(self) -> set[Port]:
         return {Port(dpid, number) for dpid, hop in self.hops.items() for number in hop.hosts}
 
+    def without(self, port: Port) -> "Tree":
+        """Nothing leaves by the port, and only the source's packets come in by it."""
+        dpid, number = port
+        if not (hop := self.hops.get(dpid)) or port == self.source:
+            return self
+        hops = {**self.hops, dpid: shared_hop(hop.in_port, hop.links - {number}, hop.hosts - {number})}
+        if hop.in_port == number:
+            del hops[dpid]
+        return self if hops == self.hops else Tree(self.source, hops)
+
 
 class Bypass(NamedTuple):
     """A tunnel from a link's tail to its head that avoids the link."""

@@ -11,7 +11,7 @@ from controller.network import Network
 from controller.network.classifier import Packet
 from controller.routing import Topology
 from controller.routing.bridge_relay import BridgeRelay
-from controller.routing.flooding import Flood, Flooding
+from controller.routing.flooding import Flooding
 from controller.routing.spanning_tree import SpanningTree
 from controller.routing.unicast import Unicast
 
@@ -66,7 +66,10 @@ class Bridging:
         """`changed` holds the switches whose ports have changed role."""
         answered = bool(self._installer.pop_answered(FLOODING_KIND))
         if self._hosts.enabled:
-            self._update_tree(topology, changed, topology_changed, answered)
+            self._publish(topology, changed | self._tree.prune(topology) if topology_changed else changed)
+            if topology_changed or (answered and self._tree.leaving):
+                blocked = {cable for cable in self._tree.leaving if any(map(self._has_blocked, cable))}
+                self._publish(topology, self._tree.grow(topology, blocked))
         packets = [packet for frame in carried for packet in self._relay.deliver(topology, frame, now)]
         moved = self._hosts.pop_changed(now)
         touched = self._flooding.follow(moved, topology_changed)
@@ -93,55 +96,25 @@ class Bridging:
     def announce(self, ports: Iterable[Port]) -> list[PacketOut]:
         return [packet for port in ports for packet in self._relay.announce(port)]
 
-    def _update_tree(
-        self, topology: Topology, changed: set[int], topology_changed: bool, answered: bool
-    ) -> None:
-        tree = self._tree
-        self._publish(topology, changed | tree.prune(topology) if topology_changed else changed)
-        if topology_changed or (answered and tree.leaving):
-            blocked = {cable for cable in tree.leaving if any(map(self._has_blocked, cable))}
-            self._publish(topology, tree.grow(topology, blocked))
-
     def _has_blocked(self, port: Port) -> bool:
         dpid, number = port
-        when_open = self._layout.bridge_rules(
-            {number: self._ports.role(port)}, {number}, {}, self._network.access
-        )
-        if not all(self._installer.in_sync(dpid, rule.key) for rule in (*self._rules(dpid), *when_open)):
-            return False
+        keys = self._layout.blocking_keys(self._network, self._flooding, port)
         switch, floods = self._installer.switches.get(dpid), self._installer.pending((FLOODING_KIND, dpid))
-        return not switch or not any(
-            self._sends_to(rule, number) for _, key in floods for rule in switch.mirror.possible(key)
-        )
+        rules = (rule for _, key in floods for rule in switch.mirror.possible(key)) if switch else ()
+        is_in_sync = all(self._installer.in_sync(dpid, key) for key in keys)
+        return is_in_sync and not any(self._sends_to(rule, number) for rule in rules)
 
     def _publish(self, topology: Topology, switches: set[int]) -> None:
-        layout = self._layout
         for dpid in sorted(switches):
-            rules: list[Flow] = []
-            if dpid in topology.switches:
-                floods = [rule for flood in self._flooding.floods(dpid) for rule in layout.flood_rules(flood)]
-                self._note_floods(dpid, floods)
-                rules = [*self._rules(dpid), *floods]
-                for host, members in self._flooding.bonded.items():
-                    rules += [
-                        flow for at, n in members if at == dpid for flow in layout.turning_back(host, n)
-                    ]
+            is_known = dpid in topology.switches
+            rules = self._layout.flooding_rules(self._network, self._flooding, dpid) if is_known else []
+            self._note_floods(dpid, rules)
             self._installer.want((FLOODING_KIND, dpid), ((dpid, rule) for rule in rules))
 
-    def _rules(self, dpid: int) -> Iterable[Flow]:
-        roles, access = self._ports.roles(dpid), self._network.access
-        vlans = {vlan: access.members(dpid, roles, vlan) for vlan in access.vlans}
-        return self._layout.bridge_rules(
-            roles, self._tree.ports(dpid), vlans, access, self._flooding.spare(dpid)
-        )
-
     def _could_reflect(self, topology: Topology, host: Host) -> bool:
-        return any(
-            flow.key not in self._installer.held(dpid)
-            for dpid, _ in self._flooding.bonded.get(host, ())
-            if dpid in topology.open
-            for flow in self._layout.flood_rules(Flood(host.vlan, None, (), host.mac))
-        )
+        switches = topology.open & {dpid for dpid, _ in self._flooding.bonded.get(host, ())}
+        held, keys = self._installer.held, self._layout.unreflecting_keys
+        return any(key not in held(dpid) for dpid in switches for key in keys(host))
 
     def _note_floods(self, dpid: int, flows: Iterable[Flow]) -> list[Host]:
         """Returns the unicast addresses that they flood."""

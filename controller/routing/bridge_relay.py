@@ -39,7 +39,7 @@ class BridgeRelay:
         self._network.learning.recall(destination, now)
         is_unicast, bond = not ethernet.is_multicast(destination.mac), topology.islands.bond(port)
         if destination in self._flooding or not (is_unicast or is_direct):
-            if role is Role.TRUNK and not self._flooding.is_on_tree(port):
+            if role is Role.TRUNK and port.number not in self._flooding.tree.ports(port.dpid):
                 return []
             if len(bond) > 1:
                 # The switches may not know yet that it must not go back there.

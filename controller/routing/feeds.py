@@ -2,10 +2,10 @@
 
 import math
 from collections import OrderedDict
-from collections.abc import Iterator, Mapping, Set
+from collections.abc import Mapping, Set
 from dataclasses import dataclass
 from enum import IntEnum, auto
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 from controller.model import Feed, Link, Port, Tree
 from controller.routing.limits import Arrival
@@ -87,7 +87,8 @@ class Feeds(dict[Feed, Record]):
         """The longest there first."""
         self.degraded: set[Feed] = set()
         """Those that miss a receiver, or cannot move because a switch is out of touch or refuses."""
-        self.routes: Mapping[Feed, Route] = _Routes(self)
+        self.routes: dict[Feed, Route] = {}
+        """The records' own, for readers."""
 
     def __missing__(self, feed: Feed) -> Record:
         self.in_phase[Phase.WAITING][feed] = None
@@ -101,29 +102,11 @@ class Feeds(dict[Feed, Record]):
         record.phase, record.job = phase, job
 
     def set_route(self, feed: Feed, route: Route) -> None:
-        self[feed].route = route
+        self[feed].route = self.routes[feed] = route
         (self.degraded.add if route.missed or route.pinned else self.degraded.discard)(feed)
 
     def drop(self, feed: Feed) -> None:
         if record := self.pop(feed, None):
             del self.in_phase[record.phase][feed]
             self.degraded.discard(feed)
-
-
-class _Routes(Mapping[Feed, Route]):
-    def __init__(self, feeds: Feeds) -> None:
-        self._feeds = feeds
-
-    def get(self, feed: Feed, default: Any = None) -> Any:
-        return (record.route or default) if (record := self._feeds.get(feed)) else default
-
-    def __getitem__(self, feed: Feed) -> Route:
-        if not ((record := self._feeds.get(feed)) and record.route):
-            raise KeyError(feed)
-        return record.route
-
-    def __iter__(self) -> Iterator[Feed]:
-        return iter([feed for feed, record in self._feeds.items() if record.route])
-
-    def __len__(self) -> int:
-        return sum(1 for record in self._feeds.values() if record.route)
+            self.routes.pop(feed, None)

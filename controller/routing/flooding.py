@@ -11,6 +11,7 @@ from controller.routing.spanning_tree import SpanningTree, flood_ports
 _FRAMES_A_SECOND = 8
 """An unknown address that gets so many is worth a flow in every switch."""
 _MOST_ADDRESSES = 64
+_NOWHERE = frozenset[Port]()
 
 
 class Flood(NamedTuple):
@@ -34,7 +35,7 @@ class Flooding:
     """
 
     def __init__(self, network: Network, tree: SpanningTree) -> None:
-        self._network, self._tree = network, tree
+        self._network, self.tree = network, tree
         self._counts: Counter[Host] = Counter()
         self._counted_until = 0.0
         self._ends: dict[Host, float] = {}
@@ -50,23 +51,22 @@ class Flooding:
     def ports(self, dpid: int, vlan: int, sender: Host | None = None) -> tuple[int, ...]:
         roles, behind = self._network.ports.roles(dpid), self.bonded.get(sender, ()) if sender else ()
         members = self._network.access.members(dpid, roles, vlan) - self.spare(dpid)
-        return flood_ports(roles, self._tree.ports(dpid), members - {n for at, n in behind if at == dpid})
+        return flood_ports(roles, self.tree.ports(dpid), members - {n for at, n in behind if at == dpid})
 
     def spare(self, dpid: int) -> set[int]:
         """The members of bonds by which nothing is sent."""
-        outlets, numbers = (
-            self._network.membership.islands.outlets,
-            self._network.ports.by_switch.get(dpid, ()),
-        )
-        return {n for n in (numbers if outlets else ()) if outlets.get(port := Port(dpid, n), port) != port}
+        outlets = self._network.membership.islands.outlets
+        return {port.number for port, outlet in outlets.items() if port.dpid == dpid and port != outlet}
 
-    def is_on_tree(self, port: Port) -> bool:
-        return port.number in self._tree.ports(port.dpid)
+    def bonded_at(self, dpid: int) -> list[tuple[Host, int]]:
+        return [
+            (host, number) for host, members in self.bonded.items() for at, number in members if at == dpid
+        ]
 
     def floods(self, dpid: int) -> Iterator[Flood]:
         for mac, vlan in self._ends:
             yield Flood(vlan, mac, self.ports(dpid, vlan))
-        for host in [host for host, members in self.bonded.items() if any(at == dpid for at, _ in members)]:
+        for host in dict(self.bonded_at(dpid)):
             ports = self.ports(dpid, host.vlan, host)
             for destination in None, *(mac for mac, vlan in self._ends if vlan == host.vlan):
                 yield Flood(host.vlan, destination, ports, host.mac)
@@ -79,10 +79,7 @@ class Flooding:
             moved = [*moved, *self.bonded, *(place.host for place in places)]
         for host in moved if islands.outlets or self.bonded else ():
             ports = (port for port in hosts.ports(host) if port in islands.outlets)
-            old, new = (
-                self.bonded.pop(host, frozenset[Port]()),
-                frozenset[Port]().union(*map(islands.bond, ports)),
-            )
+            old, new = self.bonded.pop(host, _NOWHERE), _NOWHERE.union(*map(islands.bond, ports))
             if new:
                 self.bonded[host] = new
             touched.update(port.dpid for port in old ^ new)

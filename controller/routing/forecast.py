@@ -30,7 +30,7 @@ class Forecast:
         prices = {link: self._costs.idle_price(link) for link in topology.prices}
         self.topology = Topology(topology.open, topology.frozen, prices, topology, topology.islands)
         self._admission, self._records = copy.copy(streams.admission), dict(streams.feeds)
-        self.routes = {feed: record.route for feed, record in self._records.items() if record.route}
+        self.routes = dict(streams.routes)
         self.is_hurried = False
         """Once it is set, the remaining trees are unrefined."""
 

@@ -13,6 +13,7 @@ import dsp
 from controller.model import Link
 
 _REMEMBERED = 4
+_Links = tuple[Mapping[int, list[Link]], Mapping[Link, float], Mapping[Link, int]]
 
 
 class WeightedGraph:
@@ -113,7 +114,7 @@ class WeightedGraph:
         One search serves all who ask, and goes only as far as they read.
         """
         if (head, toll) not in self._searches:
-            search = _search_backwards(self._entering, self.weights, self.ranks, head, toll)
+            search = _search_backwards((self._entering, self.weights, self.ranks), head, toll)
             (self._searches[head, toll],) = tee(search, 1)
         return copy.copy(self._searches[head, toll])
 
@@ -167,15 +168,9 @@ class WeightedGraph:
         return graph
 
 
-def _search_backwards(
-    entering: Mapping[int, list[Link]],
-    weights: Mapping[Link, float],
-    ranks: Mapping[Link, int],
-    head: int,
-    toll: float,
-) -> Iterator[tuple[int, tuple[Link, ...]]]:
+def _search_backwards(graph: _Links, head: int, toll: float) -> Iterator[tuple[int, tuple[Link, ...]]]:
+    (entering, weights, ranks), done = graph, set()
     frontier: list[tuple[int, float, int, tuple[Link, ...]]] = [(0, 0.0, head, ())]
-    done = set()
     while frontier:
         rank, distance, dpid, path = heapq.heappop(frontier)
         if dpid not in done:

@@ -4,7 +4,7 @@ import math
 from typing import NamedTuple
 
 import dsp
-from controller.model import Link, Port
+from controller.model import Link, Port, Prose
 from dsp.loading import describe
 from topologies.values import MAX_COST
 
@@ -45,7 +45,7 @@ class MetricJob(NamedTuple):
                 function = dsp.load_function(self.metric)
                 idle[link], live[link] = (_checked(function(s)) for s in (LinkState(*state[:3]), state))
             except Exception as error:
-                fault = f"for link {link}, {describe(error)}"
+                fault = Prose("for link %s, %s", link, describe(error))
         return MetricResult(self.metric, idle, live, fault)
 
 

@@ -3,11 +3,12 @@
 from collections.abc import Iterable, Iterator, Mapping, Set
 from typing import NamedTuple
 
-from controller.model import Host, Role
+from controller.model import Host, Port, Role
 from controller.model.flows import Action, Flow, Key, Rule, flows_among, flows_at, match, output
+from controller.network import Network
 from controller.network.policy import Access, Punt
 from controller.packets.segment_probes import BRIDGE_GROUP
-from controller.routing.flooding import Flood
+from controller.routing.flooding import Flood, Flooding
 from controller.routing.spanning_tree import flood_ports
 from controller.routing.unicast import HostRoute
 from controller.rules.layout import ANY_MULTICAST, ANY_UNICAST, TAGGED, Priority, Table, vid
@@ -28,6 +29,30 @@ class FoundBridge(NamedTuple):
     hosts: dict[Host, int]
     forwarding: list[tuple[Host, int, bool]]
     floods: list[Flow]
+
+
+def flooding_rules(network: Network, flooding: Flooding, dpid: int) -> list[Flow]:
+    """All of a switch's that do not come and go with one host's place or paths."""
+    rules = list(_plain_rules(network, flooding, dpid))
+    rules += [rule for flood in flooding.floods(dpid) for rule in flood_rules(flood)]
+    return rules + [rule for host, n in flooding.bonded_at(dpid) for rule in turning_back(host, n)]
+
+
+def blocking_keys(network: Network, flooding: Flooding, port: Port) -> list[Key]:
+    """Of the rules that must be as wanted before a port is known to have left the spanning tree."""
+    when_open = bridge_rules({port.number: network.ports.role(port)}, {port.number}, {}, network.access)
+    return [rule.key for rule in (*_plain_rules(network, flooding, port.dpid), *when_open)]
+
+
+def unreflecting_keys(host: Host) -> list[Key]:
+    """Of the rules that keep a host's floods from going back to its bond."""
+    return [flow.key for flow in flood_rules(Flood(host.vlan, None, (), host.mac))]
+
+
+def _plain_rules(network: Network, flooding: Flooding, dpid: int) -> Iterator[Flow]:
+    roles, access = network.ports.roles(dpid), network.access
+    vlans = {vlan: access.members(dpid, roles, vlan) for vlan in access.vlans}
+    return bridge_rules(roles, flooding.tree.ports(dpid), vlans, access, flooding.spare(dpid))
 
 
 def bridge_rules(

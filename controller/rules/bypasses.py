@@ -1,9 +1,10 @@
 """The rules of a bypass: failover group entries at the link's tail, and a VLAN tunnel to its head."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from itertools import pairwise, product
 
-from controller.model import Bypass, Link, Port
+from controller.model import Bypass, Link, Port, Prose, switch_name
+from controller.model.feedback import SwitchRules
 from controller.model.flows import (
     IN_PORT,
     Action,
@@ -28,6 +29,21 @@ from controller.rules.layout import (
 )
 
 MAX_PROTECTED_PORT = len(FAILOVER_GROUPS) // 4 - 1
+TAGS = 4093
+
+
+def obstacle(link: Link, can_fail_over: bool) -> str | None:
+    """Why a link's switch cannot take a bypass, if it cannot."""
+    if not can_fail_over:
+        return Prose("switch %s lacks chained FAST_FAILOVER group entries", switch_name(link.tail.dpid))
+    return f"its port number is above {MAX_PROTECTED_PORT}" if link.tail.number > MAX_PROTECTED_PORT else None
+
+
+def free_tag(path: Iterable[Link], switches: Mapping[int, SwitchRules], after: int) -> int | None:
+    """Tags are used in turn. One need only be unique on each link of its path."""
+    ends = [(switches[step.head.dpid], step.head.number) for step in path]
+    tags = ((after + step) % TAGS + 1 for step in range(TAGS))
+    return next((t for t in tags if all(at.is_free(k) for at, n in ends for k in tunnel_keys(n, t))), None)
 
 
 def failover_id(number: int, hairpin: bool, tagged: bool) -> int:

@@ -4,6 +4,7 @@ from collections.abc import Iterable, Mapping
 from operator import attrgetter
 
 from controller.model.flows import Flow, FlowKey, Group, Key, Rule
+from controller.model.messages import Delete, Phases, Put
 from controller.rules.layout import TREE_GROUPS, Priority, Table
 
 
@@ -12,21 +13,52 @@ def sorts_frames(rule: Rule | None) -> bool:
     return isinstance(rule, Flow) and rule.table == Table.CLASSIFY and rule.priority > Priority.LOW
 
 
-def picks_streams(flow: Flow) -> bool:
-    """An old one of these must stay until all flows that `sorts_frames` are in place."""
-    return Priority.MULTICAST <= flow.priority < Priority.MEMBERSHIP
+def waits_for_sorting(old: Rule | None, goal: Rule | None) -> bool:
+    """Whether a change would let streams be flooded, if it came before all flows that `sorts_frames`."""
+    if goal is None:
+        return isinstance(old, Flow) and Priority.MULTICAST <= old.priority < Priority.MEMBERSHIP
+    return isinstance(goal, Flow) and goal.table == Table.CLASSIFY and goal.priority < Priority.LOW
 
 
-def bridges_the_rest(rule: Rule) -> bool:
-    """Such a flow would flood streams if it came before all flows that `sorts_frames`."""
-    return isinstance(rule, Flow) and rule.table == Table.CLASSIFY and rule.priority < Priority.LOW
+def step(old: Rule | None, goal: Rule | None, needs: list[Key], phases: Phases) -> Rule | None:
+    """Add the next changes towards a goal, which has these `needs`, to four phases.
+
+    Returns what the switch then holds.
+    """
+    inlets = old.inlets if type(old) is Group else ()
+    if goal is None:
+        assert old
+        phases[0].extend(map(Delete, inlets))
+        phases[bool(inlets)].append(Delete(old))
+    elif type(goal) is not Group:
+        phases[3 if type(goal) is Flow else 0].append(Put(goal, old is not None))
+    elif inlets and inlets != goal.inlets and (stale := _stale(inlets, goal)):
+        # A switch must stop accepting a tree from one parent before it accepts it from another.
+        assert isinstance(old, Group)
+        phases[0].extend(map(Delete, stale))
+        return old._replace(inlets=tuple(flow for flow in inlets if flow not in stale))
+    else:
+        if not old or old[:3] != goal[:3]:
+            # Failover entries go first, and a tree's entry comes after its chained ones.
+            phase = (2 if needs and needs[-1] in TREE_GROUPS else 1) if goal.id in TREE_GROUPS else 0
+            phases[phase].append(Put(goal, old is not None))
+        for flow in goal.inlets:
+            if flow not in inlets:
+                phases[3].append(Put(flow, False))
+    return goal
 
 
-def group_phase(entry: Group, needs: list[Key]) -> int:
-    """From 0 to 2. Failover entries go first. A tree's entry has its chained entries last."""
-    if entry.id not in TREE_GROUPS:
-        return 0
-    return 2 if needs and needs[-1] in TREE_GROUPS else 1
+def after_refusal(refused: Rule, old: Rule | None, expected: Rule | None) -> Rule | None:
+    """What a switch holds if it makes all of the change from `old` to `expected` but the `refused` part."""
+    before, after = (rule.inlets if isinstance(rule, Group) else () for rule in (old, expected))
+    if isinstance(refused, Group):
+        return old._replace(inlets=after) if isinstance(old, Group) else None
+    if isinstance(expected, Group):
+        flows = [flow for flow in after if flow.key != refused.key] + [
+            f for f in before if f.key == refused.key
+        ]
+        return expected._replace(inlets=tuple(sorted(flows, key=lambda flow: flow.priority)))
+    return old if not old or old.key == refused.key else None
 
 
 def is_inlet(flow: Flow) -> bool:
@@ -57,3 +89,8 @@ def holder_of(key: FlowKey, rules: Mapping[Key, Rule]) -> Key | None:
     if isinstance(entry, Group) and any(flow.key == key for flow in entry.inlets):
         return entry.id
     return key if key in rules else None
+
+
+def _stale(inlets: tuple[Flow, ...], goal: Group) -> list[Flow]:
+    keys = [flow.key for flow in goal.inlets]
+    return [flow for flow in inlets if flow.key not in keys]

@@ -22,7 +22,7 @@ from controller.network import Network
 from controller.network.policy import Access, Punt
 from controller.packets import ethernet, ipv4, ipv6, lacp, lldp, mld, questions, segment_probes
 from controller.packets.ethernet import Tags
-from controller.rules import notes
+from controller.rules import layout, notes
 from controller.rules.layout import (
     ANY_LABEL,
     ANY_MULTICAST,
@@ -31,30 +31,12 @@ from controller.rules.layout import (
     UNTAGGED,
     Priority,
     Table,
-    own_meters,
 )
-from controller.rules.notes import SEAL
 from controller.rules.punts import UNLIMITED, limit_rules, punting
 from controller.rules.tags import entering, tag_rules
 
-__all__ = [
-    "LAST_TABLE",
-    "SEAL",
-    "FoundSwitch",
-    "fixed_rules",
-    "lets_in",
-    "own_meters",
-    "own_rules",
-    "port_rules",
-    "read_roles",
-    "read_switch",
-    "router_notes",
-    "rules_of_ports",
-    "sends_to",
-    "tags_notes",
-]
-
 LAST_TABLE: int = max(Table)
+SEAL, own_meters = notes.SEAL, layout.own_meters
 
 _MULTICAST = IPv4Network("224.0.0.0/4")
 _LINK_LOCAL = IPv4Network("224.0.0.0/24")

@@ -9,6 +9,7 @@ from controller.model.events import Connected, Disconnected
 from controller.openflow.decode import decode
 from controller.openflow.encode import encode
 from controller.pipeline import Pipeline
+from controller.rules.profile import FULL
 from tests.fabric import frames
 from tests.fabric.network import Network
 from tests.fabric.switch import BARRIER, FLOW_MOD, GROUP_MOD, METER_MOD, MULTIPART, PACKET_OUT, packet_in
@@ -22,6 +23,8 @@ STEP = 0.1
 
 class World:
     """`cables` are (switch, switch, cost) or (switch, switch, cost, cost back). A cost may be a bandwidth."""
+
+    profile = FULL
 
     def __init__(self, cables=RING, config=None, seed=0, start=True):
         size = max((max(cable[:2]) for cable in cables), default=1)
@@ -63,7 +66,7 @@ class World:
     def start(self, switches=None):
         """Start the controller, or kill it and start another."""
         self.stop()
-        self.pipeline = Pipeline(self.config(), random.Random(self.random.random()))
+        self.pipeline = Pipeline(self.config(), random.Random(self.random.random()), self.profile)
         for dpid in self.switches if switches is None else switches:
             self.connect(dpid)
 

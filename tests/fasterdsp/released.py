@@ -13,7 +13,7 @@ import warnings
 from pathlib import Path
 
 RELEASES = "e33b39b", "9b34744"
-RELEASE = RELEASES[0]
+RELEASE = RELEASES[-1]
 """The one that the benchmarks compare with."""
 ROOT = Path(__file__).parents[2]
 PACKAGES = "controller", "dsp", "fasterdsp", "mininet_scripts", "topologies"

@@ -6,10 +6,16 @@ import sys
 
 import pytest
 
+from controller.config.routing import Costs, Routing
+from controller.network.naming import Naming
+from controller.routing import Hysteresis, Job
+from controller.routing.reviews import Occasion, Reviews
+from controller.rules.meters import StreamMeters
 from fasterdsp.moved import MOVED
 from tests.fabric.world import World
 from tests.fasterdsp import released
 
+DECLARED = {"groups": "239.0.0.0/8", "bandwidth": "1Mbps"}
 FILES = {
     "shop/__init__.py": "",
     "shop/kept.py": "stayed = object()",
@@ -107,3 +113,31 @@ def test_each_way_to_import(tmp_path, statements, claim):
         f"from fasterdsp.moved import Finder; Finder({TABLE}).install()"
     )
     assert python("-c", f"import sys; {statements}; print(bool({claim}))", folder=tmp_path) == "True"
+
+
+def test_methods_that_the_project_has_retired_still_work():
+    world = World(config={"drain": {"switches": [4]}, "admission": {"streams": [DECLARED]}})
+    world.stream([3])
+    topology, multicast = world.pipeline.topology, world.pipeline.multicast
+    (feed,), drained, used = multicast.routing.routes, topology.avoided[0], min(topology.prices)
+    assert (
+        topology.weight(drained) - topology.weight(used) == topology.last_resort + 1 > topology.any_path > 12
+    )
+    assert multicast.admission.room(used) == multicast.admission.reservations.limit(used.tail) - 10**6
+    assert (multicast.routing.planning.moves_due(), multicast.prepared.take(feed)) == (0, None)
+    multicast.relay.forget(feed)
+    assert multicast.relay.latest(feed) < 0
+
+    hysteresis = Hysteresis(Costs())
+    assert (hysteresis.allows(feed, 0.5, 0, 7.0), hysteresis.gaining_since) == (False, {feed: 7.0})
+    hysteresis.forget(feed)
+    assert not hysteresis.gaining_since
+    reviews = Reviews()
+    reviews.add([feed], Occasion.EVENT)
+    (job,) = reviews.take_jobs(lambda feed: Job(feed, topology.graph, Routing(), 1, [3]), 1)
+    reviews.outdate(feed)
+    assert (reviews.finish(job), reviews.backlog()) == (None, 0)
+    meters, switch = StreamMeters(multicast.admission.declarations), world.pipeline.installer.switches[1]
+    meters.adopt(feed, chosen := switch.meter_ids(counting_packets=False)[-1])
+    assert meters.meter(feed, switch).id == meters.meter(feed, switch).id == chosen
+    assert Naming.switches_in("link 7:4 -> 8:2 of switch 9, 127.0.0.1:6653") == {7, 8, 9}

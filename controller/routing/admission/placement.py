@@ -107,9 +107,8 @@ class Admission:
             if need and (label in usage.leaving or (label, lane.port.dpid) in usage.changing)
         }
         (self.lingering.add if lingering or len(usage.versions) > 1 else self.lingering.discard)(feed)
-        self.reservations.hold(
-            stream, need, {lane for lane, _ in _merged(self._uses, feed, uses | lingering)}
-        )
+        held = _merged(self._uses, feed, uses | lingering)
+        self.reservations.hold(stream, need, {lane for lane, _ in held})
 
     def remove(self, feed: Feed) -> None:
         self._claim(feed, None, set())
@@ -172,11 +171,8 @@ class Admission:
         if not graph.reaches(root, port.dpid):
             return None
         left = graph.without(demand.barred)
-        in_the_way = sorted(
-            k
-            for k in demand.barred
-            if left.reaches(root, k.tail.dpid) and not left.reaches(root, k.head.dpid)
-        )
+        reached = set(left.reached(root, left.switches))
+        in_the_way = sorted(k for k in demand.barred if k.tail.dpid in reached and k.head.dpid not in reached)
         return Prose("no path has room for %s; full: %s", amount, listing(in_the_way[:4]))
 
     def _report(self, feed: Feed, reasons: Mapping[Port, str], now: float) -> None:

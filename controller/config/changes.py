@@ -10,7 +10,7 @@ from controller.config.routing import Declaration, LinkCost
 
 _Entry = TypeVar("_Entry")
 _LONG_LISTS = "static.receivers", "static.sources", "costs.links", "admission.streams"
-_STRIDES = 512, 16, 1
+_STRIDES, _AHEAD = (512, 16, 1), 32
 
 
 class Edit(NamedTuple, Generic[_Entry]):
@@ -51,23 +51,24 @@ def compare(old: Config, new: Config) -> SettingsChange:
 
 
 def edit_of(old: Sequence[_Entry], new: Sequence[_Entry]) -> Edit[_Entry]:
-    """Lists that differ in one place, and share their other entries, are compared by address alone.
+    """Lists that differ in a few places, and share their other entries, are compared by address alone.
 
     >>> edit_of([1, 2, 2, 3, 4], [1, 3, 2, 5, 4])
     Edit(removed=[2], added=[5])
     """
     if old is new:
         return Edit()
-    start, old_end, new_end = 0, len(old), len(new)
-    for stride in _STRIDES:
-        while (end := start + stride) <= min(old_end, new_end) and old[start:end] == new[start:end]:
-            start = end
-    for stride in _STRIDES:
-        while start + stride <= min(old_end, new_end) and (
-            old[old_end - stride : old_end] == new[new_end - stride : new_end]
-        ):
-            old_end, new_end = old_end - stride, new_end - stride
-    before, after = Counter(old[start:old_end]), Counter(new[start:new_end])
+    before, after, i, j = Counter[_Entry](), Counter[_Entry](), 0, 0
+    while i < len(old) or j < len(new):
+        for stride in _STRIDES:
+            while (part := old[i : i + stride]) and part == new[j : j + stride]:
+                i, j = i + len(part), j + len(part)
+        # The lists fall into step again at the next entry that they share.
+        ahead = {id(entry): skip for skip, entry in enumerate(new[j : j + _AHEAD])}
+        shared = ((skip, ahead[id(e)]) for skip, e in enumerate(old[i : i + _AHEAD]) if id(e) in ahead)
+        gone, come = next(shared, (_AHEAD, _AHEAD))
+        before.update(old[i : (i := i + gone)])
+        after.update(new[j : (j := j + come)])
     return Edit(list((before - after).elements()), list((after - before).elements()))
 
 

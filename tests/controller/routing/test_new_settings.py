@@ -5,10 +5,12 @@ import sys
 from collections import Counter
 
 import pytest
+from hypothesis import given
+from hypothesis import strategies as st
 
 from benchmarks.settings import Memory
 from controller.config import Config
-from controller.config.changes import compare
+from controller.config.changes import compare, edit_of
 from controller.config.overrides import KINDS, Overrides
 from controller.config.running import Settings
 from controller.config.store import StoreError
@@ -130,6 +132,8 @@ def calls_to_change(standing):
             entry = KINDS[kind].entry.model_validate(entries[standing // 2])
             settings.remove(kind, entry)
             settings.add(kind, entry)
+        # This one also overrides a cost at the other end of the list.
+        settings.add("costs", KINDS["costs"].entry.model_validate({"from": 4, "to": 3, "cost": 7}))
         world.flush()
     finally:
         sys.setprofile(None)
@@ -139,3 +143,14 @@ def calls_to_change(standing):
 def test_a_change_takes_no_more_steps_among_many_entries():
     few, many = calls_to_change(20), calls_to_change(500)
     assert many.total() < 1.05 * few.total(), (many - few).most_common(8)
+
+
+@given(
+    st.lists(st.integers(0, 40), max_size=120), st.lists(st.tuples(st.integers(0, 120), st.integers(0, 40)))
+)
+def test_an_edit_is_the_difference_of_two_lists_whatever_their_order(old, splices):
+    new = list(old)
+    for place, number in splices:
+        new[place : place + number % 3] = [number] * (number % 2)
+    removed, added = edit_of(old, new)
+    assert (Counter(removed), Counter(added)) == (Counter(old) - Counter(new), Counter(new) - Counter(old))

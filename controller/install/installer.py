@@ -1,6 +1,7 @@
 """Keeping every switch's rules equal to the wanted ones."""
 
 import logging
+from collections import defaultdict
 from collections.abc import Hashable, Iterable, Iterator, Mapping, Set
 from typing import Any
 from weakref import WeakValueDictionary
@@ -42,6 +43,8 @@ class Installer:
         self._owned: dict[Owner, list[tuple[int, Rule]]] = {}
         self._accounts: WeakValueDictionary[Owner, Account] = WeakValueDictionary()
         """Each lasts for as long as a switch has a key of its owner's."""
+        self._unsettled: defaultdict[str, set[Account]] = defaultdict(set)
+        """By kind, all that have anything pending, and a few that no longer do."""
         self._round_trips: list[tuple[int, float]] = []
         self._silenced: list[int] = []
         self._active: set[int] = set()
@@ -73,6 +76,7 @@ class Installer:
         for dpid, key, rule in changes:
             if (switch := self.switches.get(dpid)) and switch.mirror.want(key, rule, account):
                 self._active.add(dpid)
+        self._note_pending(account)
 
     def disown(self, keys: Iterable[tuple[int, Key]]) -> None:
         """Give rules up without removing them. Each key comes with its switch."""
@@ -97,8 +101,8 @@ class Installer:
 
     def unconfirmed(self, kind: str) -> set[Any]:
         """The owners of one kind that have anything `pending`."""
-        owners = (owner for switch in self.switches.values() for owner in switch.mirror.unconfirmed())
-        return {which for its_kind, which in owners if its_kind == kind}
+        self._unsettled[kind] = accounts = {account for account in self._unsettled[kind] if account.pending}
+        return {account.owner[1] for account in accounts}
 
     def ask(self, dpid: int, question: Count | Request) -> Answer | None:
         """None if the switch is out of touch."""
@@ -152,8 +156,7 @@ class Installer:
         """The owners of one kind whose rules have been answered, each with the switches that refused."""
         for account in dict.fromkeys(self._newly_answered):
             self._refusers(account)
-            if not account.pending:
-                account.pending.clear()  # An emptied set keeps its size.
+            self._note_pending(account)
         self._newly_answered.clear()
         return self._answered.pop(kind, {})
 
@@ -196,6 +199,8 @@ class Installer:
             switch.channel.reading.port_changes[change.port.number] = change
 
     def heartbeat(self, now: float) -> None:
+        for kind in self._unsettled:
+            self.unconfirmed(kind)
         for dpid, switch in self.switches.items():
             if switch.channel and switch.channel.is_due_a_heartbeat(now, self._silence_timeout):
                 switch.channel.send_heartbeat(now)
@@ -277,7 +282,16 @@ class Installer:
             return None
         audit, accounts = self.auditor.finish(channel, channel.reading, now)
         self._newly_answered += accounts
+        for account in accounts:
+            self._note_pending(account)
         return audit
+
+    def _note_pending(self, account: Account) -> None:
+        if account.pending:
+            self._unsettled[account.owner[0]].add(account)
+        else:
+            self._unsettled[account.owner[0]].discard(account)
+            account.pending.clear()  # An emptied set keeps its size.
 
     def _refusers(self, account: Account) -> set[int]:
         """Note that an owner has had an answer."""

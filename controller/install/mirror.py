@@ -78,9 +78,6 @@ class Mirror:
     def in_sync(self, key: Key) -> bool:
         return key not in self._goals and (key in self.accounts or key not in self.held)
 
-    def is_as_wanted(self) -> bool:
-        return not self._goals
-
     def is_free(self, key: Key) -> bool:
         return key not in self._goals and key not in self.held
 
@@ -98,10 +95,6 @@ class Mirror:
 
     def possible_keys(self) -> set[Key]:
         return {*self.held, *self._goals}
-
-    def unconfirmed(self) -> set[Owner]:
-        """The owners of the keys under which the switch is not known to hold what is wanted."""
-        return {self.accounts[key].owner for key in self._goals if key in self.accounts}
 
     def has_changes(self) -> bool:
         return bool(self._dirty)
@@ -154,10 +147,13 @@ class Mirror:
         accounts = []
         for key in keys:
             # The rule's uses were counted when it was sent.
-            self._hold(key, self._in_flight.pop(key))
+            self._hold(key, rule := self._in_flight.pop(key))
             if account := self.accounts.get(key):
                 accounts.append(account)
-            self._aim(key, self._goals[key], account)
+            if rule is (goal := self._goals[key]):
+                self._reach(key, rule, account)
+            else:
+                self._aim(key, goal, account)
         if self._crowded_out and self._crowded_out.isdisjoint(self._in_flight):
             self._crowded_out.clear()
             self.size_when_full = self.size
@@ -227,6 +223,10 @@ class Mirror:
             if is_due := not (is_changing or (self._resting and key in self._resting)):
                 self._dirty[key] = rule
             return is_due
+        self._reach(key, rule, account)
+        return False
+
+    def _reach(self, key: Key, rule: Rule | None, account: Account | None) -> None:
         self._goals.pop(key, None)
         if self.refused:
             self._forgive(key)
@@ -236,7 +236,6 @@ class Mirror:
             account.pending.discard((self._dpid, key))
             if rule is None:
                 del self.accounts[key]
-        return False
 
     def _forgive(self, key: Key) -> None:
         self.refused.pop(key, None)

@@ -99,9 +99,9 @@ class Rollout:
         version = next((v for v in deployment.versions() if entry and v.label == entry.label), nothing)
         if version.label is None:
             return nothing
-        return Version(
-            version.label, self._as_held(feed, version.label, version.tree, {d for d, _ in pending})
-        )
+        others = {other.label for other in deployment.versions()} - {version.label, None}
+        changing = {dpid for dpid, key in pending if self._layout.label_under(key) not in others}
+        return Version(version.label, self._as_held(feed, version.label, version.tree, changing))
 
     def unconfirmed(self) -> set[Feed]:
         """The feeds for which `confirmed` may differ from `aimed`."""

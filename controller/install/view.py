@@ -70,8 +70,7 @@ class InstallView:
     def confirmed(self, feed: Feed) -> Version:
         """The version that a feed is known to be on, less what its switches are not known to hold."""
         label, (source, hops) = version = self._rollout.confirmed(feed)
-        switches = self._switches
-        behind = [dpid for dpid in hops if dpid in switches and not switches[dpid].mirror.is_as_wanted()]
+        behind = hops.keys() & set().union(*map(self._installer.unconfirmed, self._shared))
         if not (closed := {dpid for dpid in behind if self._lacks_way_in(dpid, hops[dpid].in_port)}):
             return version
         return Version(label, Tree(source, {dpid: hop for dpid, hop in hops.items() if dpid not in closed}))

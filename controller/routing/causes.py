@@ -55,15 +55,19 @@ class Causes:
         self, feed: Feed, old: Tree | None, new: Tree | None, situation: Situation
     ) -> TreeChange | None:
         """None if nothing has changed. A tree is None before the stream starts and after it ends."""
-        before, after = (tree.hops if tree else {} for tree in (old, new))
-        gained, lost, joined, left = list[Link](), list[Link](), list[Port](), list[Port]()
-        for dpid in sorted({dpid for dpid, _ in before.items() ^ after.items()}):
-            was, now = before.get(dpid, _NO_HOP), after.get(dpid, _NO_HOP)
-            if was.in_port != now.in_port and dpid != feed.port.dpid:
-                gained += filter(None, [self._entering.get((dpid, now.in_port))])
-                lost += filter(None, [self._entering.get((dpid, was.in_port))])
-            joined += [Port(dpid, number) for number in sorted(now.hosts - was.hosts)]
-            left += [Port(dpid, number) for number in sorted(was.hosts - now.hosts)]
+        before, after, entering = old.hops if old else {}, new.hops if new else {}, self._entering
+        gained, lost, joined, left = [], [], [], []
+        changed = [dpid for dpid, hop in after.items() if before.get(dpid) is not hop]
+        for dpid in sorted([*changed, *before.keys() - after.keys()]):
+            (was_in, _, had), (now_in, _, has) = before.get(dpid, _NO_HOP), after.get(dpid, _NO_HOP)
+            if was_in != now_in and dpid != feed.port.dpid:
+                if now_in and (link := entering.get((dpid, now_in))):
+                    gained.append(link)
+                if was_in and (link := entering.get((dpid, was_in))):
+                    lost.append(link)
+            if had != has:
+                joined += [Port(dpid, number) for number in sorted(has - had)]
+                left += [Port(dpid, number) for number in sorted(had - has)]
         change = TreeChange(feed, Cause.START if new else Cause.END, None, gained, lost, joined, left)
         if not new:
             return change if old else None

@@ -1,9 +1,10 @@
 """The fabric at one moment, as routing sees it."""
 
 import math
+from collections import defaultdict
 from collections.abc import Collection, Container, Mapping, Set
 from itertools import pairwise
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import networkx as nx
 
@@ -58,6 +59,9 @@ class Topology:
         }
         self.avoided = [link for link, price in self.prices.items() if price.avoided]
         self.leaving = {link.tail: link for link in self.prices}
+        self._exits: defaultdict[int, dict[int, Link]] = defaultdict(dict)
+        for link in self.prices:
+            self._exits[link.tail.dpid][link.tail.number] = link
         self.entering: dict[tuple[int, int], Link] = {link.head: link for link in self.prices}
         usable = {link: price for link, price in self.prices.items() if self.is_open(link)}
         network = earlier.graph.latest_network if earlier else None
@@ -87,14 +91,13 @@ class Topology:
     ) -> list[Link]:
         """The links of a tree that its packets still cross, or go round if `bypassed`; parents first."""
         links: list[Link] = []
-        hops, root = tree.hops, tree.source.dpid
+        hops, root, exits = tree.hops, tree.source.dpid, self._exits
         reached = [root] if root in hops else []
-        leaving: Mapping[Any, Link] = self.leaving
-        stand_ins: Mapping[Any, Link] = bypassed or {}
         for dpid in reached:
-            numbers = hops[dpid].links
+            if not (numbers := hops[dpid].links):
+                continue
             for number in sorted(numbers) if len(numbers) > 1 else numbers:
-                if link := leaving.get((dpid, number)) or stand_ins.get((dpid, number)):
+                if link := exits[dpid].get(number) or (bypassed and bypassed.get(Port(dpid, number))):
                     head, in_port = link.head
                     hop = hops.get(head)
                     if hop and hop.in_port == in_port and head != root and not (barred and link in barred):

@@ -1,6 +1,6 @@
 // Polls the API, and hands the answers to the parts of the page.
 
-import { ask, fieldsOf, oneAtATime, setToken, wordsOf } from "./api.js";
+import { ask, fieldsOf, oneAtATime, portOf, setToken, wordsOf } from "./api.js";
 import { choosePart, chosen, entryOf, findStream, markTwins } from "./choice.js";
 import { $, setHidden } from "./elements.js";
 import { showEvents } from "./events.js";
@@ -20,10 +20,14 @@ async function refresh(get) {
   const [status, cluster, latest] = await Promise.all([get("status"), get("cluster"), get("events", { limit: 1 })]);
   // Only the leader knows the network.
   const answers = await Promise.all(VIEWS.map((view) => (status.role === "leader" ? get(...view) : [])));
-  const [switches, links, failed, streams, heard, sourceless] = answers;
-  markTwins(streams);
-  const stream = findStream(streams);
+  const [switches, working, failed, listed, heard, sourceless] = answers;
+  markTwins(listed);
+  const stream = findStream(listed);
   const tree = (stream ? await get("trees", fieldsOf(stream)) : []).find((t) => entryOf(t) === entryOf(stream));
+  // The answers are of different moments, so a stream may have ended or a link failed between two of them.
+  const streams = listed.filter((other) => tree || other !== stream);
+  const down = new Set(failed.map(portOf));
+  const links = working.filter((link) => !down.has(portOf(link)));
   const network = { status, cluster, switches, links, failed, streams, tree, hosts: Map.groupBy(heard, (host) => host.switch) };
   const choice = chosen();
   const subject = await inspect(choice, network, get);

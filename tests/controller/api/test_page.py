@@ -56,6 +56,8 @@ def test_it_follows_the_network_by_itself_and_shows_outside_text_as_text(running
         network.send(1, group)
     page.get(controller.url)
     wait_for(lambda: len(texts(page, "#map .link.tree")) == 2, "the tree")
+    controller.settle(streams=2)
+    next_round(page)
     assert [len(texts(page, f"#map .{kind}")) for kind in ("switch", "link", "switch.source")] == [6, 16, 1]
     assert "20, proved optimal" in texts(page, "#details dd")
 
@@ -63,7 +65,7 @@ def test_it_follows_the_network_by_itself_and_shows_outside_text_as_text(running
     wait_for(lambda: "10.0.0.3, 10.0.255.253" in texts(page, "#details dd"), "the other tree")
     network.set_carrier((2, 4), False)
     wait_for(lambda: len(texts(page, "#map .link.failed")) == 2, "the failure")
-    assert texts(page, "#alarm") == ["1 cable down"]
+    wait_for(lambda: texts(page, "#alarm") == ["1 cable down"], "the alarm")
 
     (tmp_path / "config.yaml").write_text('"<img src=x onerror=alert(1)>": 1')
     controller.request("POST", "reload")
@@ -289,6 +291,23 @@ def test_the_choice_is_in_the_url_and_is_never_replaced_in_silence(running, page
     for choice in "switch=9", "cable=8:1,9:1":
         page.execute_script(f"location.hash = '{choice}'")
         wait_to_read(page, "#notice", f"This {choice.partition('=')[0]} has been forgotten")
+
+
+def test_what_changes_between_two_answers_is_shown_one_way(running, page):
+    controller, _ = running()
+    page.get(controller.url)
+    wait_to_read(page, "#streams [aria-pressed=true]", GROUP)
+    page.execute_script(
+        """
+        const own = (url) => url.includes("/trees?") ? "[]" : url.includes("/failed-links?") && arguments[0];
+        window.intercept = (url, answer) => own(url) ? Promise.resolve(new Response(own(url))) : answer();
+        """,
+        json.dumps([controller.get("links")[0] | {"reason": "no carrier", "explanation": "no carrier"}]),
+    )
+    wait_to_read(page, "#notice", "has ended")
+    next_round(page)
+    assert texts(page, "#streams button") == []
+    assert [len(texts(page, f"#map .{kind}")) for kind in ("link", "link.failed")] == [8, 1]
 
 
 def test_receivers_without_room_are_warned_of_and_one_click_away(running, page, tmp_path):

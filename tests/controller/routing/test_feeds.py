@@ -2,6 +2,7 @@
 
 import gc
 import math
+from logging import Logger
 from types import FunctionType, ModuleType
 
 import pytest
@@ -20,7 +21,7 @@ def feeds_within(start, *apart):
     while waiting:
         if isinstance(item := waiting.pop(), Feed):
             found.add(item)
-        elif id(item) not in seen and not isinstance(item, type | ModuleType | FunctionType):
+        elif id(item) not in seen and not isinstance(item, type | ModuleType | FunctionType | Logger):
             seen.add(id(item))
             waiting += [item._deadlines] if isinstance(item, Timers) else gc.get_referents(item)
     return found

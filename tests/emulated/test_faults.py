@@ -137,7 +137,10 @@ def test_only_allowed_switches_get_in_and_a_second_claim_to_an_id_is_refused(mul
     for switch in lab.graph:
         lab.start_switch(switch)
     wait_for_log(lab, "2 is not in openflow.allowed_switches")
+    # The lab never takes this network to be at rest. Packets that come while ports are probed can be lost.
+    wait_for(lambda: (status := lab.api("status"))["settled"] and status["links"] == 4, "the other switches")
     lab.join(["h2", "h3"], GROUP)
+    wait_for(lambda: lab.api("groups"), "the join")
     lab.send("h1", GROUP)
     wait_for(lambda: lab.reception("h3", GROUP).received, "the stream")
     lab.run(None, "ovs-vsctl", "set", "Bridge", "s2", f"other-config:datapath-id={4:016x}")

@@ -6,7 +6,7 @@ switch is repointed once every switch has confirmed it, and the old version is r
 """
 
 import math
-from collections.abc import Container, Iterator, Set
+from collections.abc import Container, Iterable, Iterator, Set
 from dataclasses import dataclass, field
 from itertools import chain
 
@@ -16,6 +16,7 @@ from controller.install.mirror import FIRST_RETRY, LAST_RETRY
 from controller.install.waitlist import Waitlist
 from controller.model import Feed, Port, Tree, shared_hop
 from controller.model.feedback import TreeUsage
+from controller.model.flows import Key
 from controller.model.stats import Stats
 from controller.model.timers import Timers
 from controller.network.policy import Declarations
@@ -34,6 +35,8 @@ class Deployment:
     excluded: frozenset[int] = frozenset()
     backoff: float = FIRST_RETRY
     changing_since: float | None = None
+    is_seamless: bool = False
+    """All that the switches have yet to confirm leaves the same receivers served."""
     is_found: bool = False
     """It has been read from the switches, and has yet to be accepted."""
 
@@ -104,8 +107,17 @@ class Rollout:
         return Version(version.label, self._as_held(feed, version.label, version.tree, changing))
 
     def unconfirmed(self) -> set[Feed]:
-        """The feeds for which `confirmed` may differ from `aimed`."""
-        return self._installer.unconfirmed(KIND) | {f for f in self.moving if self.deployments[f].staged}
+        """The feeds for which `confirmed` may serve other receivers than `aimed`."""
+        feeds = self._installer.unconfirmed(KIND) | {f for f in self.moving if self.deployments[f].staged}
+        return {
+            feed for feed in feeds if not (feed in self.deployments and self.deployments[feed].is_seamless)
+        }
+
+    def doubt(self, dpid: int, keys: Iterable[Key]) -> None:
+        """A switch has turned out not to hold what it was thought to."""
+        for _, feed in filter(None, (self._installer.owner(dpid, key) for key in keys)):
+            if isinstance(feed, Feed) and feed in self.deployments:
+                self.deployments[feed].is_seamless = False
 
     def usage(self, feed: Feed) -> TreeUsage:
         deployment, switches = self.deployments.get(feed, Deployment()), self._installer.switches
@@ -119,10 +131,12 @@ class Rollout:
             },
         )
 
-    def aim(self, feed: Feed, plan: Plan, now: float) -> None:
+    def aim(self, feed: Feed, plan: Plan, now: float, serves_the_same: bool = False) -> None:
         """Start towards a tree, from wherever earlier changes have got to."""
         deployment = self.deployments.get(feed) or self.deployments.setdefault(feed, Deployment())
         live, staged, tree = deployment.live, deployment.staged, plan.tree
+        was_seamless = deployment.is_seamless or not (staged or self._installer.pending((KIND, feed)))
+        deployment.is_seamless = serves_the_same and was_seamless and not plan.pinned
         deployment.staged, new_label, switches = None, self._versions.new_label, self._installer.switches
         if live and live.label is not None and tree.hops and _can_edit(live.tree, plan):
             deployment.live = Version(live.label, tree)
@@ -163,6 +177,7 @@ class Rollout:
         deployment.changing_since = now if deployment.changing_since is None else deployment.changing_since
         self._stats.changes["edit"] += 1
         self.mending.add(feed)
+        deployment.is_seamless = False
         self._publish(feed)
 
     def adopt(self, feed: Feed, version: Version, meter_id: int | None) -> None:
@@ -191,6 +206,7 @@ class Rollout:
             old = (deployment := self.deployments[feed]).retiring
             deployment.retiring = [(Version(label, tree.without(port)), end) for (label, tree), end in old]
             if deployment.retiring != old:
+                deployment.is_seamless = False
                 self._publish(feed)
 
     def redraw(self, feed: Feed, now: float) -> None:
@@ -226,7 +242,7 @@ class Rollout:
     def _exclude(self, feed: Feed, refusers: Set[int], now: float) -> None:
         """Keep a feed off some switches, until they have room or else for a while."""
         deployment, switches = self.deployments[feed], self._installer.switches
-        deployment.excluded |= refusers
+        deployment.excluded, deployment.is_seamless = deployment.excluded | refusers, False
         full = {dpid for dpid in refusers if dpid in switches and is_full(switches[dpid].last_refusal)}
         aimed, confirmed = self.aimed(feed), self.confirmed(feed).tree
         for dpid in sorted(full):

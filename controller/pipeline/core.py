@@ -214,6 +214,7 @@ class Pipeline:
 
     def _on_audit(self, audit: Audit, now: float) -> None:
         self.multicast.found.follow(audit.dpid, audit.changed)
+        self.multicast.rollout.doubt(audit.dpid, audit.changed if self.multicast.routing.routes else ())
         if self.installer.switches[audit.dpid].audited:
             self._switches.on_audit(audit, now)
 

@@ -11,6 +11,7 @@ from controller.install.announcements import Announcements
 from controller.install.found import FoundFeeds
 from controller.install.handover import Handover
 from controller.model import Feed, Link, Port, Role, Tree
+from controller.model.changes import TreeChange
 from controller.model.guard import Faults
 from controller.model.messages import PacketOut
 from controller.model.notices import MembersChanged, Notice, TreeChanged
@@ -170,17 +171,16 @@ class Multicast:
         installed, excluded = rollout.installed(feed, topology.frozen), rollout.excluded(feed)
         aimed = rollout.aimed(feed)
         if plan := self.routing.route(topology, feed, installed, excluded, bypassed, now):
-            rollout.aim(feed, plan, now)
-            missed = (
-                old.missed if old else (),
-                self.routing.routes[feed].missed,
-                self.admission.shortages.get(feed, ()),
-            )
-            situation = Situation(*missed, self.admission.barred(feed), self._costs.is_live)
+            missed = old.missed if old else (), self.routing.routes[feed].missed
+            refused, barred = self.admission.shortages.get(feed, ()), self.admission.barred(feed)
+            situation = Situation(*missed, refused, barred, self._costs.is_live)
+            change = self._announce(feed, aimed, plan.tree, situation, now)
+            is_felt = not old or missed[0] != missed[1] or (change and (change.joined or change.left))
+            was_whole = not is_felt and old and all(map(topology.prices.__contains__, old.links))
+            rollout.aim(feed, plan, now, serves_the_same=bool(was_whole))
         else:
+            self._announce(feed, aimed, None, Situation(), now)
             rollout.remove(feed, now)
-            situation = Situation()
-        self._announce(feed, aimed, plan and plan.tree, situation, now)
         self._announcements.check([feed], now)
         self._reserve([feed])
         self._notify(feed, old)
@@ -196,9 +196,10 @@ class Multicast:
 
     def _announce(
         self, feed: Feed, old: Tree | None, new: Tree | None, situation: Situation, now: float
-    ) -> None:
+    ) -> TreeChange | None:
         if change := self._causes.describe(feed, old, new, situation):
             self._announcements.begin(change, now)
+        return change
 
     def _protect(self, topology: Topology, now: float) -> None:
         protection = self.protection

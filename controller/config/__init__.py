@@ -3,9 +3,9 @@
 import contextlib
 from collections.abc import Callable
 from pathlib import Path
-from typing import Any, Self
+from typing import Annotated, Any, Literal, Self
 
-from pydantic import Field, ValidationError, model_validator
+from pydantic import Field, PlainValidator, TypeAdapter, ValidationError, model_validator
 
 from controller.config.cluster import Cluster
 from controller.config.directory import Directory, accepting
@@ -15,11 +15,12 @@ from controller.config.names import Names
 from controller.config.routing import Admission, Costs, Drain, Routing
 from controller.config.values import PortSet, includes
 from topologies import InputError
-from topologies.document import Defaulted, Document, MisplacedError, Section
+from topologies.document import Defaulted, Document, MisplacedError, Section, quoted
 from topologies.values import Duration
 
 FIXED = "openflow", "api", "state", "cluster", "discovery", "sources", "unicast", "rules"
 """The sections that are read only at the start."""
+_BASIC_GRACE = 0.25
 
 
 class Discovery(Section):
@@ -33,9 +34,23 @@ class Sources(Section):
     idle_timeout: Duration = Field(default=210.0, ge=2, le=86400)
 
 
+def _bool_or_normal(value: Any) -> bool | Literal["normal"]:
+    if str(value).strip().lower() == "normal":
+        return "normal"
+    try:
+        return TypeAdapter(bool).validate_python(value)
+    except ValidationError:
+        raise ValueError(f"expected true, false or normal, got {quoted(value)}") from None
+
+
 class Unicast(Section):
-    enabled: bool = True
+    enabled: Annotated[bool | Literal["normal"], PlainValidator(_bool_or_normal)] = True
     idle_timeout: Duration = Field(default=300.0, ge=2, le=86400)
+
+    @property
+    def is_ours(self) -> bool:
+        """Whether the controller bridges, rather than the switches' own software or another application."""
+        return self.enabled is True
 
 
 class Rules(Section):
@@ -66,6 +81,16 @@ class Config(Defaulted):
     unicast: Unicast = Unicast()
     rules: Rules = Rules()
 
+    @property
+    def is_basic(self) -> bool:
+        return self.openflow.profile == "basic"
+
+    @property
+    def grace(self) -> float:
+        """Without labels, a stream comes twice for as long as its old path stays."""
+        is_given = "grace" in self.rules.model_fields_set
+        return self.rules.grace if is_given or not self.is_basic else _BASIC_GRACE
+
     @model_validator(mode="wrap")
     @classmethod
     def _with_names(cls, values: Any, validate: Callable[[Any], Self]) -> Self:
@@ -76,6 +101,12 @@ class Config(Defaulted):
             names = Names.model_validate(values.get("names") or {}) if isinstance(values, dict) else names
         with accepting(Directory(names.switch_names(), names.hosts)):
             return validate(values)
+
+    @model_validator(mode="after")
+    def _check_profile(self) -> Self:
+        if self.is_basic:
+            _refuse_in_basic(self)
+        return self
 
     @model_validator(mode="after")
     def _check_vlans(self) -> Self:
@@ -91,6 +122,18 @@ class Config(Defaulted):
                         f"{entry.port} is not one of the ports of VLAN {entry.vlan}", "static", kind, index
                     )
         return self
+
+
+def _refuse_in_basic(config: Config) -> None:
+    routing, admission, start = config.routing, config.admission, "cannot work with openflow.profile: basic"
+    if routing.protection != "none":
+        why = "a bypass needs a tag and fast-failover group entries"
+        raise MisplacedError(f"{start}, since {why}", "routing", "protection")
+    if admission.police and "police" in admission.model_fields_set:
+        raise MisplacedError(f"{start}, which uses no meters", "admission", "police")
+    if routing.is_users_own or routing.algorithm == "exact" or routing.level > 2:
+        why = "its tree is ready only after a stream has started, and a live stream is not moved for cost"
+        raise MisplacedError(f"{start}: {why}", "routing", "level" if routing.level > 2 else "algorithm")
 
 
 def load(path: Path | None) -> Config:

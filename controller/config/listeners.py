@@ -1,12 +1,13 @@
-"""The sections about the two listeners, and the state that the API keeps."""
+"""The sections about the switches, the API, and the state that the API keeps."""
 
 from pathlib import Path
-from typing import Annotated, Any
+from typing import Annotated, Any, Literal, Self
 
-from pydantic import AfterValidator, BeforeValidator, Field, PlainValidator
+from pydantic import AfterValidator, BeforeValidator, Field, PlainValidator, model_validator
 
-from controller.config.values import Address, Listen, OneOrMore, Switch, parse_address
-from topologies.document import Section
+from controller.config.values import Address, AnyCase, Listen, OneOrMore, Switch, parse_address
+from topologies.document import MisplacedError, Section
+from topologies.values import Duration
 
 
 def _address_or_off(value: Any) -> Address | None:
@@ -40,10 +41,40 @@ def _given(value: Any) -> Any:
 GIVEN = BeforeValidator(_given)
 
 
+class SwitchLimits(Section):
+    """What a switch does not say of itself, or says wrongly."""
+
+    switch: Switch
+    max_flows: int | None = Field(default=None, ge=1, lt=2**32)
+    max_groups: int | None = Field(default=None, ge=0, lt=2**32)
+    rules_per_second: float | None = Field(default=None, ge=1, le=1e7)
+    settle: Duration = Field(default=0.0, le=10)
+
+
 class OpenFlow(Section):
     listen: Listen = Address("127.0.0.1", 6653)
     tls: Annotated[MutualTls | None, GIVEN] = None
     allowed_switches: Annotated[frozenset[Switch] | None, OneOrMore, GIVEN] = None
+    profile: Annotated[Literal["full", "basic"], AnyCase] = "full"
+    table: int = Field(default=0, ge=0, le=254)
+    groups: bool = True
+    switches: list[SwitchLimits] = Field(default_factory=list)
+
+    @model_validator(mode="after")
+    def _check(self) -> Self:
+        is_full, seen = self.profile == "full", dict[int, int]()
+        if is_full and self.table:
+            raise MisplacedError("the full profile has tables of its own; set profile: basic", "table")
+        if is_full and not self.groups:
+            raise MisplacedError("the full profile needs group entries; set profile: basic", "groups")
+        for index, entry in enumerate(self.switches):
+            if (first := seen.setdefault(entry.switch, index)) != index:
+                why = f"repeats switches[{first}]; expected one entry for each"
+                raise MisplacedError(why, "switches", index)
+            if is_full and entry.max_groups == 0:
+                why = "the full profile needs group entries; set openflow.profile: basic"
+                raise MisplacedError(why, "switches", index, "max_groups")
+        return self
 
 
 class Api(Section):

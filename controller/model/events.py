@@ -91,11 +91,26 @@ class RulesRead(NamedTuple):
     more: bool = False
 
 
-class FeaturesRead(NamedTuple):
+class _Features(NamedTuple):
     dpid: int
     xid: int
     group_types: frozenset[GroupType]
     chaining: bool
+
+
+class FeaturesRead(_Features):
+    max_groups: int | None = None
+    """Of type ALL, if the switch says. It is no field, since programs unpack the tuple."""
+
+
+class TablesRead(NamedTuple):
+    """One part of a switch's description of its tables."""
+
+    dpid: int
+    xid: int
+    sizes: tuple[tuple[int, int], ...]
+    """Each table's id, with how many flows it can hold, or 0 if it does not say."""
+    more: bool = False
 
 
 class MeterFeaturesRead(NamedTuple):
@@ -125,5 +140,5 @@ class PortsListed(NamedTuple):
 
 
 Listing = FlowsRead | RulesRead | FeaturesRead | MeterFeaturesRead | PortsListed
-Reply = BarrierReply | Refused | RoleReply | FlowRemoved | PortsRead | Listing
+Reply = BarrierReply | Refused | RoleReply | FlowRemoved | PortsRead | TablesRead | Listing
 Event = Connected | Disconnected | PortChanged | PacketIn | Reply

@@ -5,6 +5,7 @@ from enum import IntEnum
 from typing import Any, Literal, NamedTuple
 
 IN_PORT = 0xFFFFFFF8
+NORMAL = 0xFFFFFFFA
 CONTROLLER = 0xFFFFFFFD
 ANY = 0xFFFFFFFF
 

@@ -61,6 +61,7 @@ class Request(Enum):
     METER_FEATURES = "meter features"
     PORT_COUNTERS = "port counters"
     PORTS = "ports"
+    TABLES = "tables"
 
 
 Body = Put | Delete | PacketOut | Count | RoleRequest | Request

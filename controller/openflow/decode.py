@@ -97,9 +97,14 @@ def _listing(dpid: int, xid: int, body: bytes) -> events.Event | None:
         case Part.METERS:
             return events.RulesRead(dpid, xid, tuple(map(_meter, _entries(body))), more)
         case Part.GROUP_FEATURES:
-            types, capabilities = unpack_from("!II", body)
+            types, capabilities, most = unpack_from("!III", body)
             kinds = frozenset(kind for kind in GroupType if types >> kind & 1)
-            return events.FeaturesRead(dpid, xid, kinds, chaining=bool(capabilities & 4))
+            features = events.FeaturesRead(dpid, xid, kinds, chaining=bool(capabilities & 4))
+            features.max_groups = most or None
+            return features
+        case Part.TABLES:
+            sizes = tuple(unpack_from("!2xB57xI", entry) for entry in _entries(body))
+            return events.TablesRead(dpid, xid, sizes, more)
         case Part.METER_FEATURES:
             count, bands, flags = unpack_from("!III", body)
             count *= bool(bands & 2 and flags & 4)

@@ -153,5 +153,6 @@ _REQUESTS: dict[Body, tuple[Type, bytes]] = {
     Request.METERS: _listing(Part.METERS, pack("!I4x", ANY)),
     Request.METER_FEATURES: _listing(Part.METER_FEATURES),
     Request.PORTS: _listing(Part.PORTS),
+    Request.TABLES: _listing(Part.TABLES),
     Request.PORT_COUNTERS: _listing(Part.PORT_COUNTERS, pack("!I4x", ANY)),
 }

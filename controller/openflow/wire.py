@@ -50,6 +50,7 @@ class Part(IntEnum):
     GROUP_FEATURES = 8
     METERS = 10
     METER_FEATURES = 11
+    TABLES = 12
     PORTS = 13
 
 

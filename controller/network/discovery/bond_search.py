@@ -75,7 +75,7 @@ class BondSearch:
         self, config: Config, discovery: Discovery, key: bytes, carries: Callable[[Port, int], bool]
     ) -> None:
         self._discovery, self._ports, self._bonds = discovery, discovery.ports, discovery.bonds
-        self._key, self._carries, self._can_flood = key, carries, config.unicast.enabled
+        self._key, self._carries, self._can_flood = key, carries, config.unicast.is_ours
         self._interval = max(config.discovery.interval, _QUICK_ROUND)
         self._witnesses: dict[Port, Witness] = {}
         self._tried: dict[Port, tuple[Witness, float]] = {}

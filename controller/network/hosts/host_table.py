@@ -34,7 +34,7 @@ class HostTable:
 
     def __init__(self, config: Config, refusals: Refusals) -> None:
         self._refusals = refusals
-        self.enabled = config.unicast.enabled
+        self.enabled = config.unicast.is_ours
         self.locations: LocationTable[Place] = LocationTable(config.unicast.idle_timeout)
         self._islands = Islands()
         self._ports: dict[Host, list[Port]] = {}

@@ -25,6 +25,8 @@ def section_digests(config: Config) -> dict[str, str]:
     sections = {name: value for name, value in _plain(config).items() if name not in _OWN_SECTIONS}
     if config.openflow.allowed_switches is not None:
         sections["openflow.allowed_switches"] = _plain(config.openflow.allowed_switches)
+    for key in _plain(config.openflow).keys() & {"profile", "table", "groups", "switches"}:
+        sections[f"openflow.{key}"] = _plain(getattr(config.openflow, key))
     return {name: hashlib.sha256(repr(value).encode()).hexdigest()[:16] for name, value in sections.items()}
 
 

@@ -59,6 +59,8 @@ def _build(datapath, body):
             return parser.OFPFlowStatsRequest(datapath, table_id=table, **ours)
         case Request.PORTS:
             return parser.OFPPortDescStatsRequest(datapath)
+        case Request.TABLES:
+            return parser.OFPTableFeaturesStatsRequest(datapath, 0, [])
         case Request.GROUPS:
             return parser.OFPGroupDescStatsRequest(datapath)
         case Request.FEATURES:

@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 from controller.install.channel import Channel, Reading
 from controller.install.mirror import Account
-from controller.install.switch import Switch
+from controller.install.switch import GROUPS, Switch
 from controller.model import switch_name
 from controller.model.events import Counted, PortInfo
 from controller.model.flows import Flow, GroupType, Key, Meter, Rule, describe, parts
@@ -49,6 +49,7 @@ class Auditor:
         self._throttle = Throttle(log)
         self._inlets: dict[Flow, tuple[Flow]] = {}
         """Those of the switches that have just connected."""
+        self._told: set[tuple[int, str]] = set()
         self.repairs = 0
 
     def start(self, dpid: int, now: float) -> None:
@@ -60,7 +61,8 @@ class Auditor:
             features = [] if switch.audited else [Request.FEATURES, Request.METER_FEATURES]
             meters = [Request.METERS] if switch.meters or not switch.audited else []
             ports = [Request.PORTS] if switch.channel.lists_ports else []
-            switch.channel.start_reading([*features, *meters, Request.GROUPS, Request.FLOWS, *ports], now)
+            groups = [Request.GROUPS] if switch.channel.lists_groups else []
+            switch.channel.start_reading([*features, *meters, *groups, Request.FLOWS, *ports], now)
 
     def cancel(self, dpid: int) -> None:
         self._timers.cancel(dpid)
@@ -85,7 +87,8 @@ class Auditor:
         if not (channel.reading and (overdue := channel.overdue(now, _REQUEST_TIMEOUT))):
             return False
         channel.unanswered.update(overdue)
-        if all(r in OPTIONAL and channel.unanswered[r] >= _OPTIONAL_TRIES for r in overdue):
+        spared = optional(self._switches[channel.dpid])
+        if all(r in spared and channel.unanswered[r] >= _OPTIONAL_TRIES for r in overdue):
             channel.reading.refused += overdue
             channel.reading.awaited, outcome = {}, "doing without"
         else:
@@ -100,10 +103,12 @@ class Auditor:
         """Believe a whole reading. Also returns the owners for which it has news."""
         dpid, switch, channel.reading = channel.dpid, self._switches[channel.dpid], None
         channel.lists_ports &= Request.PORTS not in reading.refused
+        channel.lists_groups &= not (Request.GROUPS in reading.refused and switch.can_do_without_groups())
         self._timers.set(dpid, now if dpid in self._again else now + self._interval)
         self._again.discard(dpid)
         first = not switch.audited
-        if (first and not self._is_fit(dpid, reading)) or set(reading.refused) - OPTIONAL:
+        is_fit = not first or self._is_fit(dpid, reading)
+        if not is_fit or set(reading.refused) - optional(switch):
             return None, []
         believed, rules, profile = dict(switch.held), reading.rules, switch.mirror.profile
         ours = profile.switch.own_meters(switch.meters.meters if switch.meters else 0)
@@ -123,6 +128,15 @@ class Auditor:
         self._timers.set(dpid, now + self._interval)
         return Audit(dpid, True, {})
 
+    def leave_out(self, dpid: int, lacks: str, advice: str = "") -> None:
+        """It is said once, however often the switch connects."""
+        self._switches[dpid].lacks = lacks
+        if (dpid, advice) not in self._told:
+            log.error(
+                "switch %s is left out: it lacks %s%s", switch_name(dpid), lacks, advice and f"; {advice}"
+            )
+        self._told.add((dpid, advice))
+
     def _report(self, dpid: int, found: dict[Key, Rule | None], believed: Mapping[Key, Rule]) -> None:
         """A switch that never gives a rule back as it was written is reported once, not at every audit."""
         switch = self._switches[dpid]
@@ -136,21 +150,27 @@ class Auditor:
 
     def _is_fit(self, dpid: int, reading: Reading) -> bool:
         switch, features = self._switches[dpid], reading.features
-        lacks = None
+        has_groups = Request.GROUPS not in reading.refused
+        has_groups &= not features or GroupType.ALL in features.group_types
+        switch.lacks, profile = None, switch.mirror.profile
         if Request.FLOWS in reading.refused:
-            lacks = "flow statistics"
-        elif Request.GROUPS in reading.refused or (features and GroupType.ALL not in features.group_types):
-            lacks = "group entries of type ALL"
-        if lacks and lacks != switch.lacks:
-            log.error("switch %s is left out: it lacks %s", switch_name(dpid), lacks)
-        switch.lacks = lacks
+            self.leave_out(dpid, "flow statistics")
+        elif profile.has_labels and not has_groups:
+            self.leave_out(dpid, "group entries of type ALL", profile.switch.ADVICE)
+        most = (features and features.max_groups) if has_groups else 0
+        switch.note_sizes({} if most is None else {GROUPS: most})
         switch.can_fail_over = bool(
             features and features.chaining and GroupType.FAST_FAILOVER in features.group_types
         )
         switch.can_select = bool(features and GroupType.SELECT in features.group_types)
         meters = reading.meter_features
         switch.meters = meters if meters and meters.meters and Request.METERS not in reading.refused else None
-        return lacks is None
+        return switch.lacks is None
+
+
+def optional(switch: Switch) -> set[Request]:
+    """The requests whose answers a switch can be used without."""
+    return OPTIONAL | {Request.GROUPS} if switch.can_do_without_groups() else OPTIONAL
 
 
 def _differing(believed: Rule | None, found: Rule | None) -> list[Rule]:

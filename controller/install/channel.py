@@ -3,9 +3,10 @@
 from collections import Counter, deque
 from collections.abc import Sequence
 from dataclasses import dataclass, field
-from itertools import count, repeat
+from itertools import chain, count, repeat
 from typing import NamedTuple
 
+from controller.install.window import Window
 from controller.model.events import (
     Counted,
     FeaturesRead,
@@ -18,15 +19,18 @@ from controller.model.events import (
     PortsRead,
     Refused,
     RulesRead,
+    TablesRead,
 )
 from controller.model.flows import Flow, Key, Rule
-from controller.model.messages import Body, Count, Delete, Message, Phases, Put, Request
+from controller.model.messages import Body, Count, Delete, Message, PacketOut, Phases, Put, Request
 from controller.rules.profile import FULL, Profile
 
 _new = tuple.__new__
 """Twice as fast as a named tuple's own constructor."""
 _BARRIER = Request.BARRIER
 _MOST_QUESTIONS = 256
+_CHANGES_A_BARRIER = 32
+"""So that even a switch which has suddenly become slow answers something every second."""
 _XIDS = 2**31
 """Higher ones are for the other apps that share the connection."""
 
@@ -58,12 +62,13 @@ class Reading:
 
 @dataclass
 class Answer:
-    """Counters that have been asked for. They are whole once `when` is set. A refusal gives none."""
+    """Figures that have been asked for. They are whole once `when` is set. A refusal gives none."""
 
     flows: list[Counted] = field(default_factory=list)
     sent: list[tuple[int, int]] = field(default_factory=list)
     when: float | None = None
     refused: bool = False
+    sizes: list[tuple[int, int]] = field(default_factory=list)
 
 
 class _Barrier(NamedTuple):
@@ -76,12 +81,19 @@ class _Barrier(NamedTuple):
 
 
 class Channel:
-    def __init__(self, dpid: int, profile: Profile = FULL) -> None:
+    def __init__(
+        self, dpid: int, profile: Profile = FULL, window: Window | None = None, settle: float = 0.0
+    ) -> None:
+        """A change counts as made only `settle` seconds after its barrier's reply."""
         self.dpid, self._is_inlet = dpid, profile.order.is_inlet
+        self.window, self._settle = window or Window(), settle
+        self.settling: deque[tuple[float, _Barrier]] = deque()
+        self.packets: list[PacketOut] = []
+        """For `send_packets`."""
         self.reading: Reading | None = None
         self.unanswered: Counter[Request] = Counter()
         """How many times in a row each request has timed out."""
-        self.lists_ports = True
+        self.lists_ports = self.lists_groups = self.is_due_sizing = True
         self.is_read_only = False
         self._xid = 0
         self._barriers: deque[_Barrier] = deque()
@@ -95,9 +107,19 @@ class Channel:
         self._outbox.append(Message(self.dpid, self._xid, body))
         return self._xid
 
+    def send_packets(self) -> None:
+        for packet in self.packets:
+            self.send(packet)
+        self.packets.clear()
+
     def send_changes(self, phases: Phases, keys: Sequence[Key], now: float) -> None:
         """Each phase is followed by a barrier. The last of those confirms the keys."""
-        *earlier, last = filter(None, phases)
+        step = _CHANGES_A_BARRIER
+        *earlier, last = [
+            changes[at : at + step] for changes in phases for at in range(0, len(changes), step)
+        ]
+        if keys:
+            self.window.on_sent(sum(map(len, phases)), now)
         for changes in earlier:
             self._send_phase(changes, (), now)
         self._send_phase(last, keys, now)
@@ -122,7 +144,7 @@ class Channel:
             del self._answers[next(iter(self._answers))]
         return self._answers.setdefault(self.send(question), Answer())
 
-    def answer(self, reply: FlowsRead | PortsRead | Refused, now: float) -> bool:
+    def answer(self, reply: FlowsRead | PortsRead | TablesRead | Refused, now: float) -> bool:
         """Returns whether the reply is to something that was asked."""
         if not (answer := self._answers.get(reply.xid)):
             return False
@@ -130,6 +152,8 @@ class Channel:
             answer.flows += reply.flows
         elif isinstance(reply, PortsRead):
             answer.sent += reply.sent
+        elif isinstance(reply, TablesRead):
+            answer.sizes += reply.sizes
         answer.refused = isinstance(reply, Refused)
         if isinstance(reply, Refused) or not reply.more:
             self._answers.pop(reply.xid).when = now
@@ -164,14 +188,23 @@ class Channel:
         barriers = self._barriers
         return bool(barriers) and barriers[0].xid != xid and any(barrier.xid == xid for barrier in barriers)
 
-    def confirm(self, xid: int, now: float) -> list[Key]:
-        """The keys of the changes that a barrier's reply shows to be answered."""
-        made: list[Key] = []
+    def confirm(self, xid: int, now: float, missed: float = 0.0) -> list[Key]:
+        """The keys of the changes that a barrier's reply shows to be made. It had not come by `missed`."""
         if self._barriers and (self._barriers[0].xid == xid or self.skips_a_barrier(xid)):
             self._waiting_since, answered = now, None
             while answered != xid:
-                answered, _, _, keys = self._barriers.popleft()
-                made += keys
+                answered, sent, changes, keys = barrier = self._barriers.popleft()
+                self.settling.append((now + self._settle, barrier))
+                if keys:
+                    self.window.on_answer(now, missed)
+                elif not changes:
+                    self.window.note_round_trip(now - sent)
+        return self.pop_settled(now)
+
+    def pop_settled(self, now: float) -> list[Key]:
+        made: list[Key] = []
+        while self.settling and self.settling[0][0] <= now:
+            made += self.settling.popleft()[1].keys
         return made
 
     def refuse(self, xid: int) -> Put | Delete | Request | None:
@@ -179,7 +212,8 @@ class Channel:
         if self.reading and xid in self.reading.awaited:
             self.reading.refused.append(self.reading.awaited.pop(xid))
             return self.reading.refused[-1]
-        sent = (b.changes[xid - b.xid] for b in self._barriers if 0 < b.xid - xid <= len(b.changes))
+        barriers = chain((barrier for _, barrier in self.settling), self._barriers)
+        sent = (b.changes[xid - b.xid] for b in barriers if 0 < b.xid - xid <= len(b.changes))
         return next(sent, None)
 
     def read(self, reply: Listing, now: float) -> None:

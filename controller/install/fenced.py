@@ -10,18 +10,19 @@ import itertools
 import logging
 import math
 from collections.abc import Iterable
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
+from controller.config.listeners import SwitchLimits
 from controller.install.audits import Audit
 from controller.install.channel import Answer, Channel
 from controller.install.installer import Installer
 from controller.install.switch import Switch
 from controller.model import switch_name
 from controller.model.events import Refused, Reply, RoleReply
+from controller.model.flows import Flow, flows_among
 from controller.model.generations import caught_up, generation_id
 from controller.model.messages import (
     ControllerRole,
-    Count,
     Delete,
     Message,
     PacketOut,
@@ -64,6 +65,8 @@ class _Session:
     """When it was last asked something, last answered, was last changed, and last began to be read."""
     seal: int | None = None
     """The latest that is known to have been on the switch."""
+    seals: list[Flow] = field(default_factory=list)
+    """The flows that hold it."""
     reading_under: int | None = None
     read_under: int | None = None
     """The seal that was there before the last whole reading began."""
@@ -75,9 +78,15 @@ class _Session:
 
 
 class FencedInstaller(Installer):
-    def __init__(self, audit_interval: float, silence_timeout: float, profile: Profile = FULL) -> None:
-        super().__init__(audit_interval, silence_timeout, profile)
-        self._seal = profile.switch.SEAL
+    def __init__(
+        self,
+        audit_interval: float,
+        silence_timeout: float,
+        profile: Profile = FULL,
+        limits: Iterable[SwitchLimits] = (),
+    ) -> None:
+        super().__init__(audit_interval, silence_timeout, profile, limits)
+        self._layout = profile.switch
         self.is_leader = self.is_deposed = False
         self.generation = 0
         """Ours as the leader, until a switch shows a later one. On a standby, the latest shown."""
@@ -137,7 +146,8 @@ class FencedInstaller(Installer):
             elif switch.in_touch:
                 if session.seal is None and now > session.changed + _SEAL_AFTER and switch.mirror.is_idle():
                     session.seal = (self.generation << 32 | next(self._seals)) % 2**64
-                    self._send(session, Put(self._seal._replace(metadata=session.seal), False), now)
+                    session.seals = [*session.seals, seal := self._layout.seal(session.seal)]
+                    self._send(session, Put(seal, False), now)
             elif not (self.is_leader or switch.lacks) and now > session.asked + _POLL_INTERVAL:
                 self._ask_for_seal(session, now)
         while self._outdated and self._next_reading <= now:
@@ -163,7 +173,8 @@ class FencedInstaller(Installer):
         audit = super().handle(reply, now)
         if (answer := session.seal_answer) and answer.when is not None:
             session.seal_answer = None
-            session.seal = next((f.metadata for f, *_ in answer.flows if f.key == self._seal.key), None)
+            session.seals = [flow for flow, *_ in answer.flows if self._layout.read_seal(flow) is not None]
+            session.seal = self._layout.read_seal(session.seals[0]) if len(session.seals) == 1 else None
             return self._follow_seal(session, now)
         return audit
 
@@ -171,9 +182,9 @@ class FencedInstaller(Installer):
         for dpid in self._active & self._sessions.keys():
             switch, session = self.switches[dpid], self._sessions[dpid]
             if switch.audited and switch.mirror.has_changes():
-                if session.seal is not None:
-                    self._send(session, Delete(self._seal), now)
-                session.seal, session.changed = None, now
+                for seal in session.seals:
+                    self._send(session, Delete(seal), now)
+                session.seal, session.seals, session.changed = None, [], now
         return super().flush(packets, now)
 
     def _request(self, session: _Session, role: ControllerRole, now: float, shown: int = 0) -> None:
@@ -197,10 +208,7 @@ class FencedInstaller(Installer):
             log.warning(message, switch_name(session.channel.dpid), _LONGEST_PAUSE)
 
     def _ask_for_seal(self, session: _Session, now: float) -> None:
-        session.seal_answer, session.asked = (
-            session.channel.ask(Count(self._seal.table, self._seal.match)),
-            now,
-        )
+        session.seal_answer, session.asked = session.channel.ask(self._layout.COUNT_SEALS), now
         self._active.add(session.channel.dpid)
 
     def _send(self, session: _Session, change: Put | Delete, now: float) -> None:
@@ -260,7 +268,9 @@ class FencedInstaller(Installer):
 
     def _finish_audit(self, channel: Channel, now: float) -> Audit | None:
         if channel.reading and not channel.reading.awaited:
-            channel.reading.rules.pop(self._seal.key, None)
+            rules = channel.reading.rules
+            for seal in [rule for rule in flows_among(rules) if self._layout.read_seal(rule) is not None]:
+                del rules[seal.key]
         if (audit := super()._finish_audit(channel, now)) and channel.is_read_only:
             session = self._sessions[channel.dpid]
             session.is_read, session.read_under = True, session.reading_under
@@ -271,5 +281,6 @@ class FencedInstaller(Installer):
         self, switch: Switch, what: Put | Delete | Request | None, reply: Refused, now: float
     ) -> None:
         """A switch that has no room for a seal only takes longer to take over."""
-        if not (isinstance(what, Put | Delete) and what.rule.key == self._seal.key):
+        rule = what.rule if isinstance(what, Put | Delete) else None
+        if not (isinstance(rule, Flow) and self._layout.read_seal(rule) is not None):
             super()._refused(switch, what, reply, now)

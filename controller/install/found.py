@@ -32,7 +32,7 @@ class FoundFeeds:
         """A switch's rules under these keys have changed, or the switch is about to be forgotten."""
         for key in () if self._installer.is_leader and not self._keys else keys:
             feed = self._feeds.get(key) or self._layout.feed_under(dpid, key)
-            if not feed and (owner := self._installer.owner(dpid, key)) and isinstance(owner[1], Feed):
+            if (owner := self._installer.owner(dpid, key)) and isinstance(owner[1], Feed):
                 feed = owner[1]
             if feed:
                 self._release([feed])
@@ -44,7 +44,7 @@ class FoundFeeds:
         for _ in range(min(len(self.waiting), _FEEDS_A_TURN)):
             self._feeds.pop(self._keys.pop(feed := self.waiting.pop(), None), None)
             if entry := self._layout.held_entry(held.get(feed.port.dpid, {}), feed):
-                key = None if entry.label is None else self._layout.hop_key(entry.label)
+                key = None if entry.label is None else self._layout.hop_key(feed, entry.label)
                 self._keys[feed], self._feeds[key] = key, feed
                 self._read(entry, held)
                 if self._installer.pending((KIND, feed)):
@@ -53,7 +53,8 @@ class FoundFeeds:
     def take_over(self, held: _Held, last: Container[Port], accept: Callable[[Feed], bool]) -> Iterator[None]:
         """Each step reads one feed. Those that come in at the `last` ports are offered after the others."""
         self.keep_within(held.keys())
-        for entry in sorted(self._layout.read_entries(held), key=lambda entry: entry.feed.port in last):
+        entries = self._layout.read_entries(held)
+        for entry in sorted(entries, key=lambda entry: (entry.feed.port in last, entry.label is not None)):
             if is_unread := entry.feed not in self._rollout.deployments:
                 self._read(entry, held)
             if entry.feed in self and accept(entry.feed):

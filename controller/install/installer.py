@@ -1,15 +1,19 @@
 """Keeping every switch's rules equal to the wanted ones."""
 
 import logging
+import math
 from collections import defaultdict
 from collections.abc import Hashable, Iterable, Iterator, Mapping, Set
 from typing import Any
 from weakref import WeakValueDictionary
 
-from controller.install.audits import OPTIONAL, Audit, Auditor
+from controller.config.listeners import SwitchLimits
+from controller.install.audits import Audit, Auditor, optional
 from controller.install.channel import Answer, Channel
-from controller.install.mirror import Account, Mirror, Owner
+from controller.install.mirror import Account, Haste, Mirror, Owner
 from controller.install.switch import Switch
+from controller.install.tables import Tables
+from controller.install.window import QUEUE_SECONDS, Window
 from controller.model import Prose, switch_name
 from controller.model.events import (
     BarrierReply,
@@ -20,6 +24,7 @@ from controller.model.events import (
     Refused,
     Reply,
     RoleReply,
+    TablesRead,
 )
 from controller.model.flows import Flow, Group, Key, Meter, Rule
 from controller.model.messages import Count, Delete, Message, PacketOut, Put, Request
@@ -31,15 +36,26 @@ log = logging.getLogger(__name__)
 _PORTS_A_PACKET_OUT = 1024
 """So that the message fits in OpenFlow's 64 KiB."""
 _FEW_CHANGES = 64
-_ANSWERS = FlowsRead, PortsRead, Refused
+_WORTH_ASKING = 0.7
+"""A switch describes its tables at length, so it is asked again only while they are this full."""
+_ANSWERS = FlowsRead, PortsRead, TablesRead, Refused
 _NOUNS = {Flow: "flow", Group: "group entry", Meter: "meter"}
 
 
 class Installer:
     """Each owner says which rules it wants. The installer sends the differences, and notes the answers."""
 
-    def __init__(self, audit_interval: float, silence_timeout: float, profile: Profile = FULL) -> None:
+    def __init__(
+        self,
+        audit_interval: float,
+        silence_timeout: float,
+        profile: Profile = FULL,
+        limits: Iterable[SwitchLimits] = (),
+    ) -> None:
         self._silence_timeout, self.profile = silence_timeout, profile
+        self._limits = {entry.switch: entry for entry in limits}
+        self._ticks = -math.inf, -math.inf
+        """The last two. All that had arrived by the first has been handled."""
         self._owned: dict[Owner, list[tuple[int, Rule]]] = {}
         self._accounts: WeakValueDictionary[Owner, Account] = WeakValueDictionary()
         """Each lasts for as long as a switch has a key of its owner's."""
@@ -55,24 +71,34 @@ class Installer:
         self.refusals = 0
         self.is_leader = True
         self.auditor = Auditor(self.switches, audit_interval)
+        self.tables = Tables(self.switches)
         self.suspect = self.auditor.suspect
 
-    def want(self, owner: Owner, rules: Iterable[tuple[int, Rule]]) -> None:
+    def want(self, owner: Owner, rules: Iterable[tuple[int, Rule]], haste: Haste = Haste.CHANGE) -> None:
         """Replace all of an owner's rules. Each comes with its switch."""
         new = list(rules)
-        self.amend(owner, self._owned.pop(owner, ()), new)
+        self.amend(owner, self._owned.pop(owner, ()), new, haste)
         if new:
             self._owned[owner] = new
 
-    def amend(self, owner: Owner, old: Iterable[tuple[int, Rule]], new: Iterable[tuple[int, Rule]]) -> None:
+    def amend(
+        self,
+        owner: Owner,
+        old: Iterable[tuple[int, Rule]],
+        new: Iterable[tuple[int, Rule]],
+        haste: Haste = Haste.CHANGE,
+    ) -> None:
         """Replace some of the rules of an owner that keeps track of them itself."""
         changes: dict[tuple[int, Key], Rule | None] = {(dpid, rule.key): None for dpid, rule in old}
         changes |= {(dpid, rule.key): rule for dpid, rule in new}
-        self.change(owner, [(dpid, key, rule) for (dpid, key), rule in changes.items()])
+        self.change(owner, [(dpid, key, rule) for (dpid, key), rule in changes.items()], haste)
 
-    def change(self, owner: Owner, changes: Iterable[tuple[int, Key, Rule | None]]) -> None:
+    def change(
+        self, owner: Owner, changes: Iterable[tuple[int, Key, Rule | None]], haste: Haste = Haste.CHANGE
+    ) -> None:
         """Say what an owner wants under some keys, each on one switch."""
         account = self._accounts.get(owner) or self._accounts.setdefault(owner, Account(owner))
+        account.haste = max(haste, account.haste) if account.pending else haste
         for dpid, key, rule in changes:
             if (switch := self.switches.get(dpid)) and switch.mirror.want(key, rule, account):
                 self._active.add(dpid)
@@ -140,7 +166,7 @@ class Installer:
 
     def has_caught_up(self, dpid: int) -> bool:
         """Whether a switch has few changes left to answer. Nobody waits for one that is out of touch."""
-        return not self._channel(dpid) or self.switches[dpid].mirror.count_in_flight() < _FEW_CHANGES
+        return not self._channel(dpid) or self.switches[dpid].mirror.count_waiting() < _FEW_CHANGES
 
     def in_sync(self, dpid: int, key: Key) -> bool:
         """Whether a switch is known to hold what is wanted under a key, or nothing if nothing is."""
@@ -163,18 +189,22 @@ class Installer:
     def expect(self, switches: Set[int]) -> None:
         """Those that have not connected count as out of touch."""
         self.switches |= {
-            dpid: Switch(Mirror(dpid, self.profile)) for dpid in switches - self.switches.keys()
+            dpid: Switch(Mirror(dpid, self.profile), limits=self._limits.get(dpid))
+            for dpid in switches - self.switches.keys()
         }
 
     def connect(self, dpid: int, now: float) -> None:
         self.disconnect(dpid)
         self.expect({dpid})
-        self.switches[dpid].channel = Channel(dpid, self.profile)
+        limits = self._limits.get(dpid) or SwitchLimits.model_construct(switch=dpid)
+        window = Window(min(QUEUE_SECONDS, self._silence_timeout / 3), limits.rules_per_second)
+        self.switches[dpid].channel = Channel(dpid, self.profile, window, limits.settle)
         self.audit(dpid, now)
 
     def disconnect(self, dpid: int) -> None:
         if switch := self.switches.get(dpid):
             switch.channel, switch.audited, switch.silent = None, False, False
+            switch.groups_when_full = math.inf
             switch.refused_meters.clear()
             self.auditor.cancel(dpid)
 
@@ -182,6 +212,7 @@ class Installer:
         self.disconnect(dpid)
         for key, account in self.switches.pop(dpid).mirror.accounts.items():
             account.pending.discard((dpid, key))
+        self.tables.review(dpid)
 
     def remove_unwanted(self, dpid: int, spare_trees: bool = False) -> bool:
         """Until this is called, nothing is deleted from a new switch. Returns whether anything was spared."""
@@ -208,7 +239,7 @@ class Installer:
 
     def tick(self, now: float, busy: bool) -> list[Audit]:
         """Returns the audits that have been ended without waiting longer for an optional part."""
-        audits = []
+        audits, self._ticks = [], (self._ticks[1], now)
         for dpid in self.auditor.due(now, busy):
             self.audit(dpid, now)
         for dpid, switch in self.switches.items():
@@ -217,7 +248,10 @@ class Installer:
                 log.warning("switch %s has stopped answering", switch_name(dpid))
                 switch.silent = True
                 self._silenced.append(dpid)
-            if switch.mirror.refused and switch.mirror.retry(now):
+            if channel and channel.settling:
+                self._newly_answered += switch.mirror.confirm(channel.pop_settled(now))
+                self._active.add(dpid)
+            if (switch.mirror.refused and switch.mirror.retry(now)) or switch.mirror.has_changes():
                 self._active.add(dpid)
             if channel and channel.reading and self.auditor.time_out(channel, now):
                 self._active.add(dpid)
@@ -229,6 +263,10 @@ class Installer:
         if not switch or not (channel := switch.channel):
             return None
         if isinstance(reply, _ANSWERS) and channel.answer(reply, now):
+            if (answer := switch.sizes_asked) and answer.when is not None:
+                switch.sizes_asked = None
+                switch.note_sizes({table: size for table, size in answer.sizes if size})
+                self.tables.review(reply.dpid)
             return None
         self._active.add(reply.dpid)
         if isinstance(reply, BarrierReply):
@@ -237,7 +275,7 @@ class Installer:
             if channel.skips_a_barrier(reply.xid):
                 # Whatever lost the barrier may have lost the changes before it.
                 self.audit(reply.dpid, now)
-            self._newly_answered += switch.mirror.confirm(channel.confirm(reply.xid, now))
+            self._newly_answered += switch.mirror.confirm(channel.confirm(reply.xid, now, self._ticks[0]))
             if switch.silent and (channel.waited(now) is None):
                 log.info("switch %s answers again", switch_name(reply.dpid))
                 switch.silent = False
@@ -248,7 +286,7 @@ class Installer:
             if key is not None and not switch.mirror.is_changing(key):
                 switch.differences.pop(key, None)
                 self.audit(reply.dpid, now)
-        elif not isinstance(reply, PortsRead | RoleReply):
+        elif not isinstance(reply, PortsRead | TablesRead | RoleReply):
             channel.read(reply, now)
         return self._finish_audit(channel, now)
 
@@ -257,21 +295,29 @@ class Installer:
         for dpid in self._active & self.switches.keys():
             switch = self.switches[dpid]
             if switch.channel and switch.audited and switch.mirror.has_changes():
-                phases, keys = switch.mirror.pop_changes()
-                if keys:
-                    switch.channel.send_changes(phases, keys, now)
+                self._send_changes(switch, switch.channel, now)
         for packet in packets:
             target = self.switches.get(packet.dpid)
             if target and target.channel and target.in_touch and packet.ports:
-                for part in _split(packet) if len(packet.ports) > _PORTS_A_PACKET_OUT else (packet,):
-                    target.channel.send(part)
+                is_long = len(packet.ports) > _PORTS_A_PACKET_OUT
+                target.channel.packets += _split(packet) if is_long else (packet,)
                 self._active.add(packet.dpid)
         active, self._active = sorted(self._active & self.switches.keys()), set()
         messages: list[Message] = []
         for dpid in active:
-            if channel := self.switches[dpid].channel:
+            if channel := (switch := self.switches[dpid]).channel:
+                # A blank switch has first to show that it takes our rules at all.
+                if channel.packets and (switch.mirror.size or switch.mirror.is_idle()):
+                    channel.send_packets()
                 messages += channel.pop_messages()
         return messages
+
+    def _send_changes(self, switch: Switch, channel: Channel, now: float) -> None:
+        if room := channel.window.room(now):
+            phases, keys = switch.mirror.pop_changes(room)
+            if keys:
+                channel.send_changes(phases, keys, now)
+                self.tables.review(channel.dpid)
 
     def _channel(self, dpid: int) -> Channel | None:
         switch = self.switches.get(dpid)
@@ -281,6 +327,14 @@ class Installer:
         if not channel.reading or channel.reading.awaited:
             return None
         audit, accounts = self.auditor.finish(channel, channel.reading, now)
+        self.tables.review(channel.dpid)
+        switch = self.switches[channel.dpid]
+        is_due = channel.is_due_sizing or (
+            switch.audited and (self.tables.use(channel.dpid) or 0) > _WORTH_ASKING
+        )
+        if audit and is_due and not (switch.limits and switch.limits.max_flows):
+            # It goes out before any probe, so the answer is in before a tree can use the switch.
+            channel.is_due_sizing, switch.sizes_asked = False, channel.ask(Request.TABLES)
         self._newly_answered += accounts
         for account in accounts:
             self._note_pending(account)
@@ -301,7 +355,7 @@ class Installer:
     def _refused(
         self, switch: Switch, what: Put | Delete | Request | None, reply: Refused, now: float
     ) -> None:
-        if isinstance(what, Request) and what in OPTIONAL:
+        if isinstance(what, Request) and what in optional(switch):
             return
         name = switch_name(reply.dpid)
         self.refusals += 1
@@ -314,14 +368,21 @@ class Installer:
             subject = f"to list its {what.value}" if what else "a message"
             self._throttle.warn((name, subject), now, "switch %s refused %s: %s", name, subject, reply.reason)
             return
+        if lacks := self.profile.switch.lacking(what.rule, reply.reason):
+            self.auditor.leave_out(reply.dpid, lacks, self.profile.switch.ADVICE)
+            self.disconnect(reply.dpid)
+            return
         key = switch.mirror.refuse(what, now, is_full(reply.reason))
+        is_spared = isinstance(what, Put) and isinstance(what.rule, Group) and not self.profile.has_labels
+        if is_spared and "EXISTS" not in reply.reason:
+            switch.groups_when_full = switch.count_groups()
         account = switch.mirror.accounts.get(key)
         kind, which = account.owner if account else ("no", "owner")
         owner = Prose("%s %s", kind, switch_name(which) if type(which) is int else which)
         noun = _NOUNS[type(what.rule)]
         unmetered = isinstance(what, Put) and isinstance(what.rule, Meter) and "EXISTS" not in reply.reason
         message = "switch %s refused a %s for %s: %s; " + (
-            "doing without" if unmetered else "it will be tried again"
+            "doing without" if unmetered or is_spared else "it will be tried again"
         )
         self._throttle.warn((name, noun), now, message, name, noun, owner, reply.reason)
         if unmetered and isinstance(what.rule, Meter):

@@ -1,9 +1,11 @@
 """What one switch should hold, what it does hold, and the changes between the two."""
 
+import math
 from collections.abc import Hashable, Iterable, Mapping
 from dataclasses import dataclass, field
+from enum import IntEnum
 
-from controller.model.flows import Group, Key, Rule, parts
+from controller.model.flows import Bundle, Flow, Group, Key, Rule, parts
 from controller.model.messages import Delete, Phases, Put
 from controller.rules.profile import FULL, Profile
 
@@ -14,11 +16,25 @@ Owner = tuple[str, Hashable]
 """A kind of thing that has rules, and which one."""
 
 
+class Haste(IntEnum):
+    """Whose changes go first to a switch that cannot take them all at once."""
+
+    TIDYING = 0
+    CHANGE = 1
+    REPAIR = 2
+    GROUNDWORK = 3
+    """A switch's own rules, on which all others depend."""
+
+
 @dataclass(eq=False, slots=True, weakref_slot=True)
 class Account:
     owner: Owner
     pending: set[tuple[int, Key]] = field(default_factory=set)
     """Where a switch is not known to hold what the owner wants."""
+    haste: Haste = Haste.CHANGE
+
+
+_NOBODY = Account(("no", "owner"), haste=Haste.TIDYING)
 
 
 class Mirror:
@@ -32,6 +48,9 @@ class Mirror:
         self.held: dict[Key, Rule] = {}
         self.size = 0
         """How many rules the switch would list."""
+        self._groups = self._meters = 0
+        self.journal: Mapping[int, set[Key]] | None = None
+        """Where it notes each key under which something else is wanted or held, by switch."""
         self.size_when_full: int | None = None
         """Its size when it last had no room for a rule. None until it has answered the whole batch."""
         self._crowded_out: set[Key] = set()
@@ -74,6 +93,8 @@ class Mirror:
             account.pending.discard((self._dpid, key))
         for table in self._goals, self._dirty, self._blocked:
             table.pop(key, None)
+        if self.journal is not None:
+            self.journal[self._dpid].add(key)
 
     def in_sync(self, key: Key) -> bool:
         return key not in self._goals and (key in self.accounts or key not in self.held)
@@ -99,8 +120,13 @@ class Mirror:
     def has_changes(self) -> bool:
         return bool(self._dirty)
 
-    def count_in_flight(self) -> int:
-        return len(self._in_flight)
+    def count_waiting(self) -> int:
+        """The keys whose changes are due to be sent, or to be confirmed."""
+        return len(self._dirty) + len(self._in_flight)
+
+    def count_held(self) -> tuple[int, int]:
+        """Flows, and group entries."""
+        return self.size - self._groups - self._meters, self._groups
 
     def is_idle(self) -> bool:
         return not (self._dirty or self._in_flight)
@@ -126,18 +152,20 @@ class Mirror:
         self._resting.discard(key)
         self._reconsider([key])
 
-    def pop_changes(self) -> tuple[Phases, list[Key]]:
-        """What can be sent now, and the keys that it changes."""
+    def pop_changes(self, most: float = math.inf) -> tuple[Phases, list[Key]]:
+        """About so many of the changes that can be sent now, and the keys that they change."""
         phases: Phases = [], [], [], []
-        waiting, started, self._dirty = self._dirty, list[Key](), {}
-        while waiting:
-            # One change can clear the way for another.
-            left = {key: goal for key, goal in waiting.items() if not self._start(key, goal, phases)}
-            started += [key for key in waiting if key not in left] if left else waiting
-            if len(left) == len(waiting):
-                self._blocked |= dict.fromkeys(left)
-                break
-            waiting = left
+        dirty, accounts, started = self._dirty, self.accounts, list[Key]()
+        keys, all_fit = list(dirty), 2 * len(dirty) <= most
+        if not all_fit:
+            keys.sort(key=lambda key: accounts.get(key, _NOBODY).haste, reverse=True)
+        for key in keys:
+            if key in dirty:
+                self._start(key, phases, started)
+                if not all_fit and sum(map(len, phases)) >= most:
+                    break
+        if not dirty:
+            dirty.clear()  # An emptied dict keeps its size.
         if self._touched is not None:
             self._touched.update(started)
         return phases, started
@@ -163,7 +191,7 @@ class Mirror:
 
     def refuse(self, change: Put | Delete, now: float, is_full: bool = False) -> Key:
         """Take back a change that is in flight. Returns the key that it came under."""
-        holders = (key for key in change.rule.needs() if change.rule in self.possible(key))
+        holders = (key for key in self._order.holders(change.rule) if change.rule in self.possible(key))
         if (key := next(filter(self.is_changing, holders), change.rule.key)) not in self._in_flight:
             return key
         if is_full:
@@ -215,6 +243,8 @@ class Mirror:
         return self._goals.get(key, self.held.get(key) if key in self.accounts else None)
 
     def _aim(self, key: Key, rule: Rule | None, account: Account | None) -> bool:
+        if self.journal is not None:
+            self.journal[self._dpid].add(key)
         is_changing = key in self._in_flight
         if is_changing or self.held.get(key) != rule:
             self._goals[key] = rule
@@ -250,34 +280,50 @@ class Mirror:
         blocked, self._blocked = self._blocked, {}
         self._reconsider(blocked)
 
-    def _start(self, key: Key, goal: Rule | None, phases: Phases) -> bool:
-        """Take the next step towards a goal, if it is safe yet."""
-        old, needs = self.held.get(key), goal.needs() if goal else []
+    def _start(self, key: Key, phases: Phases, started: list[Key]) -> None:
+        """Take the next step towards a key's goal, after those of its needs, if it is safe yet."""
+        old, goal = self.held.get(key), self._dirty.pop(key)
+        needs = goal.needs() if goal else []
         # Deleting a group entry or a meter takes with it every flow that points at it.
-        if goal is None and (self.keep_unwanted or key in self._uses):
-            return False
+        must_wait = goal is None and (self.keep_unwanted or key in self._uses)
         for needed in needs:
-            if not self._in_flight.get(needed, self.held.get(needed)):
-                return False
-        if type(key) is not int and self._order.waits_for_sorting(old, goal) and self._lacks_classifiers():
-            return False
+            if needed in self._dirty:
+                self._start(needed, phases, started)
+            must_wait |= not self._in_flight.get(needed, self.held.get(needed))
+        if must_wait or (
+            type(key) is not int and self._order.waits_for_sorting(old, goal) and self._lacks_classifiers()
+        ):
+            self._blocked[key] = None
+            return
+        started.append(key)
         self._in_flight[key] = outcome = self._order.step(old, goal, needs, phases)
         if outcome and (needs or outcome is not goal):
             self._count(needs if outcome is goal else outcome.needs(), 1)
-        return True
 
     def _lacks_classifiers(self) -> bool:
         return any(self._order.sorts_frames(r) for key, r in self._goals.items() if key not in self.held)
 
     def _hold(self, key: Key, rule: Rule | None) -> None:
+        if self.journal is not None:
+            self.journal[self._dpid].add(key)
         if old := self.held.get(key):
             self._count(old.needs(), -1)
-            self.size -= 1 + len(old.inlets) if type(old) is Group else 1
+            self._resize(old, -1)
         if rule is not None:
             self.held[key] = rule
-            self.size += 1 + len(rule.inlets) if type(rule) is Group else 1
+            self._resize(rule, 1)
         elif old:
             del self.held[key]
+
+    def _resize(self, rule: Rule, step: int) -> None:
+        if type(rule) is Group:
+            self.size += step * (1 + len(rule.inlets))
+            self._groups += step
+        elif type(rule) is Bundle:
+            self.size += step * len(rule.flows)
+        else:
+            self.size += step
+            self._meters += step * (type(rule) is not Flow)
 
     def _count(self, needs: list[Key], step: int) -> None:
         for needed in needs:

@@ -12,7 +12,7 @@ from itertools import chain
 
 from controller.install.handover import Handover
 from controller.install.installer import Installer, is_full
-from controller.install.mirror import FIRST_RETRY, LAST_RETRY
+from controller.install.mirror import FIRST_RETRY, LAST_RETRY, Haste
 from controller.install.waitlist import Waitlist
 from controller.model import Feed, Port, Tree, shared_hop
 from controller.model.feedback import TreeUsage
@@ -20,8 +20,8 @@ from controller.model.flows import Key
 from controller.model.stats import Stats
 from controller.model.timers import Timers
 from controller.network.policy import Declarations
-from controller.routing import Plan
-from controller.rules.profile import Bypasses, Version
+from controller.routing import Plan, Topology
+from controller.rules.profile import Bypasses, Retiring, Version
 
 KIND = "stream"
 
@@ -39,6 +39,8 @@ class Deployment:
     """All that the switches have yet to confirm leaves the same receivers served."""
     is_found: bool = False
     """It has been read from the switches, and has yet to be accepted."""
+    haste: Haste = Haste.CHANGE
+    """Of the change that is under way."""
 
     def versions(self) -> list[Version]:
         return [*filter(None, (self.live, self.staged)), *[version for version, _ in self.retiring]]
@@ -68,6 +70,9 @@ class Rollout:
         self.moving: set[Feed] = set()
         self.mending: set[Feed] = set()
         """The feeds whose repairs the switches have yet to confirm."""
+
+    def follow(self, topology: Topology) -> None:
+        """A version has rules of its own, so it need not know how they are joined."""
 
     def on_switches(self, switches: Set[int]) -> list[Feed]:
         return self._versions.on_switches(switches) if switches else []
@@ -133,12 +138,10 @@ class Rollout:
 
     def aim(self, feed: Feed, plan: Plan, now: float, serves_the_same: bool = False) -> None:
         """Start towards a tree, from wherever earlier changes have got to."""
-        deployment = self.deployments.get(feed) or self.deployments.setdefault(feed, Deployment())
+        deployment = self._prepare(feed, plan, serves_the_same)
         live, staged, tree = deployment.live, deployment.staged, plan.tree
-        was_seamless = deployment.is_seamless or not (staged or self._installer.pending((KIND, feed)))
-        deployment.is_seamless = serves_the_same and was_seamless and not plan.pinned
         deployment.staged, new_label, switches = None, self._versions.new_label, self._installer.switches
-        if live and live.label is not None and tree.hops and _can_edit(live.tree, plan):
+        if live and live.label is not None and tree.hops and can_edit(live.tree, plan):
             deployment.live = Version(live.label, tree)
             self._stats.changes["edit"] += tree != live.tree
         elif not tree.hops or plan.pinned or (live and live.label is None):
@@ -147,10 +150,10 @@ class Rollout:
         else:
             deployment.staged = Version(staged.label if staged else new_label(feed, tree, switches), tree)
             if live:
-                deployment.live = Version(live.label, _with_hosts_of(tree, live.tree))
+                deployment.live = Version(live.label, with_hosts_of(tree, live.tree))
         if deployment.changing_since is None and (deployment.staged or deployment.live != live):
             deployment.changing_since = now
-        self._publish(feed)
+        self._publish(feed, haste=deployment.haste)
         self._advance(feed, now)
 
     def live(self, feed: Feed) -> Tree | None:
@@ -178,7 +181,7 @@ class Rollout:
         self._stats.changes["edit"] += 1
         self.mending.add(feed)
         deployment.is_seamless = False
-        self._publish(feed)
+        self._publish(feed, haste=Haste.REPAIR)
 
     def adopt(self, feed: Feed, version: Version, meter_id: int | None) -> None:
         """Take over a version that is already in the switches."""
@@ -204,7 +207,7 @@ class Rollout:
         """Old versions stop using a port at once, even if their source's switch has yet to leave them."""
         for feed in sorted(self.moving):
             old = (deployment := self.deployments[feed]).retiring
-            deployment.retiring = [(Version(label, tree.without(port)), end) for (label, tree), end in old]
+            deployment.retiring = [(Retiring(label, tree.without(port)), end) for (label, tree), end in old]
             if deployment.retiring != old:
                 deployment.is_seamless = False
                 self._publish(feed)
@@ -238,6 +241,22 @@ class Rollout:
         if self.mending and self._installer.is_idle():
             self.mending.clear()
         return replan, answered.keys()
+
+    def _prepare(self, feed: Feed, plan: Plan, serves_the_same: bool) -> Deployment:
+        deployment = self.deployments.get(feed) or self.deployments.setdefault(feed, Deployment())
+        is_busy = deployment.staged or self._installer.pending((KIND, feed)) or self._is_busy(feed)
+        is_unfelt = serves_the_same and (deployment.is_seamless or not is_busy)
+        deployment.is_seamless = is_unfelt and not plan.pinned
+        deployment.haste = Haste.TIDYING if is_unfelt else Haste.CHANGE
+        return deployment
+
+    def _has_moved(self, feed: Feed) -> bool:
+        """Whether every new packet is known to take the live version."""
+        return self._installer.in_sync(feed.port.dpid, self._layout.entry_key(feed))
+
+    def _is_busy(self, feed: Feed) -> bool:
+        """Whether a feed has more to do than its versions show."""
+        return False
 
     def _exclude(self, feed: Feed, refusers: Set[int], now: float) -> None:
         """Keep a feed off some switches, until they have room or else for a while."""
@@ -281,39 +300,41 @@ class Rollout:
             self._stats.changes["move"] += bool(deployment.live and deployment.live.tree.hops)
             _repoint(deployment, staged)
             deployment.staged, deployment.backoff = None, FIRST_RETRY
-            self._publish(feed)
+            self._publish(feed, haste=deployment.haste)
         if deployment.retiring:
             before = len(deployment.retiring)
-            has_moved = self._installer.in_sync(feed.port.dpid, self._layout.entry_key(feed))
-            latest = now + self._grace if has_moved else math.inf
+            latest = now + self._grace if self._has_moved(feed) else math.inf
             deployment.retiring = [(old, min(end, latest)) for old, end in deployment.retiring if end > now]
             if len(deployment.retiring) != before:
-                self._publish(feed)
+                self._publish(feed, haste=Haste.TIDYING)
             if deployment.retiring:
                 self._removals.set(feed, min(end for _, end in deployment.retiring))
         if deployment.changing_since is not None and not (
-            deployment.staged or self._installer.pending((KIND, feed))
+            deployment.staged or self._installer.pending((KIND, feed)) or self._is_busy(feed)
         ):
             self._stats.timings.append(("install", now - deployment.changing_since))
             deployment.changing_since = None
             self.mending.discard(feed)
-        if not (deployment.live or deployment.staged or deployment.retiring):
+        if not (deployment.live or deployment.staged or deployment.retiring or self._is_busy(feed)):
             del self.deployments[feed]
             self._removals.cancel(feed)
             self._retry_timers.cancel(feed)
             self.waitlist.forget(feed)
 
-    def _publish(self, feed: Feed, afresh: bool = False) -> None:
+    def _publish(self, feed: Feed, afresh: bool = False, haste: Haste = Haste.CHANGE) -> None:
         deployment = self.deployments[feed]
         (self.moving.add if deployment.staged or deployment.retiring else self.moving.discard)(feed)
         if self._handover and not deployment.staged:
             self._handover.forget(feed)
-        switches = self._installer.switches
+        switches, tables = self._installer.switches, self._installer.tables
+        if tables.is_counted(feed.port.dpid):
+            is_starting = bool(deployment.staged and not deployment.live)
+            tables.promise(feed.port.dpid, self._layout.entry_key(feed), is_starting)
         if changes := self._versions.publish(feed, deployment.versions(), deployment.live, switches, afresh):
-            self._installer.change((KIND, feed), changes)
+            self._installer.change((KIND, feed), changes, haste)
 
 
-def _can_edit(live: Tree, plan: Plan) -> bool:
+def can_edit(live: Tree, plan: Plan) -> bool:
     """Whether every switch keeps its parent."""
     for dpid, hop in plan.tree.hops.items():
         if live.hops.get(dpid, hop).in_port != hop.in_port:
@@ -321,7 +342,7 @@ def _can_edit(live: Tree, plan: Plan) -> bool:
     return True
 
 
-def _with_hosts_of(target: Tree, live: Tree) -> Tree:
+def with_hosts_of(target: Tree, live: Tree) -> Tree:
     """Joins and leaves on the live tree's own switches need not wait for a move."""
     changed = {}
     for dpid, (in_port, links, old) in live.hops.items():
@@ -333,5 +354,5 @@ def _with_hosts_of(target: Tree, live: Tree) -> Tree:
 
 def _repoint(deployment: Deployment, version: Version | None) -> None:
     if deployment.live and deployment.live.label is not None:
-        deployment.retiring.append((deployment.live, math.inf))
+        deployment.retiring.append((Retiring(*deployment.live), math.inf))
     deployment.live = version

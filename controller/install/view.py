@@ -1,5 +1,6 @@
 """What the switches hold and have confirmed, for reading only."""
 
+import math
 from collections.abc import Iterable, Set
 
 from controller.install.channel import Answer
@@ -45,7 +46,16 @@ class InstallView:
         if not (switch := self._switches.get(dpid)):
             return None
         counts = {"rules": switch.mirror.size, "refused_rules": len(switch.mirror.refused)}
-        return {"dpid": dpid, "in_touch": switch.in_touch, "lacks": switch.lacks} | counts
+        flows, groups = switch.mirror.count_held()
+        room = {
+            "flows": flows,
+            "max_flows": switch.max_flows(),
+            "groups": groups,
+            "max_groups": None if switch.group_room == math.inf else int(switch.group_room),
+            "table_use": self._installer.tables.use(dpid),
+            "waiting_rules": switch.mirror.count_waiting(),
+        }
+        return {"dpid": dpid, "in_touch": switch.in_touch, "lacks": switch.lacks} | counts | room
 
     def in_touch(self, dpid: int) -> bool:
         return self._switches[dpid].in_touch
@@ -103,7 +113,9 @@ class InstallView:
 
     def ask_counters(self, feed: Feed, label: int, dpid: int) -> Answer | None:
         """Of the flow that carries a version of a feed through a switch. The answer is filled in later."""
-        return self._installer.ask(dpid, self._layout.count_hop(feed, label, dpid))
+        hop = (tree := self._rollout.live(feed)) and tree.hops.get(dpid)
+        way_in = Port(dpid, hop.in_port if hop else 0) if dpid != feed.port.dpid else feed.port
+        return self._installer.ask(dpid, self._layout.count_hop(feed, label, way_in))
 
     def _lacks_way_in(self, dpid: int, in_port: int | None) -> bool:
         """Whether a switch lacks a flow that all streams need, when they come in by one port or by any."""

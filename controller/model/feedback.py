@@ -1,6 +1,7 @@
 """What the switches have confirmed, refused or counted, in the form in which earlier stages are told."""
 
 from collections.abc import Mapping, Set
+from enum import IntEnum
 from typing import NamedTuple, Protocol
 
 from controller.model.flows import Key, Rule
@@ -37,6 +38,19 @@ class TreeUsage(NamedTuple):
     """Each label with a switch that has yet to confirm a change to it."""
 
 
+class Fullness(IntEnum):
+    """What a switch's tables still have room for."""
+
+    ROOMY = 0
+    TIGHT = 1
+    """New branches go round it if they can."""
+    NO_JOINS = 2
+    """It takes no more streams, except to repair them."""
+    NO_MOVES = 3
+    """Nor does it take a second set of rules for a stream that it has."""
+    FULL = 4
+
+
 class PortUsage(Protocol):
     def may_send(self, port: Port) -> bool:
         """Whether its switch may hold a rule that sends out of it."""
@@ -49,7 +63,13 @@ class SwitchRules(Protocol):
     refused_meters: set[int]
 
     @property
+    def group_room(self) -> float:
+        """How many group entries it can hold."""
+
+    @property
     def held(self) -> Mapping[Key, Rule]: ...
+
+    def count_groups(self) -> int: ...
 
     def is_free(self, key: Key) -> bool:
         """Whether no rule is held, wanted or on its way under a key."""

@@ -1,6 +1,6 @@
 """Flows, group entries and meters as values that can be compared and hashed."""
 
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Hashable, Iterable, Iterator, Mapping
 from enum import IntEnum
 from typing import Any, Literal, NamedTuple
 
@@ -13,7 +13,8 @@ Match = tuple[tuple[str, Any], ...]
 """OpenFlow match fields sorted by name. A masked value is a (value, mask) pair."""
 FlowKey = tuple[int, int, Match]
 MeterKey = tuple[int]
-Key = FlowKey | int | MeterKey
+BundleKey = tuple[str, Hashable]
+Key = FlowKey | int | MeterKey | BundleKey
 """A group entry's key is its id."""
 
 
@@ -97,11 +98,23 @@ class Meter(NamedTuple):
         return []
 
 
-Rule = Flow | Group | Meter
+class Bundle(NamedTuple):
+    """Flows that replace one another. Kept as one rule, the old ones are gone before the new ones come."""
+
+    key: BundleKey
+    flows: tuple[Flow, ...]
+
+    def needs(self) -> list[Key]:
+        return [needed for flow in self.flows for needed in flow.needs()]
+
+
+Rule = Flow | Group | Meter | Bundle
 
 
 def parts(rule: Rule) -> tuple[Rule, ...]:
     """The rules that a switch lists for it."""
+    if isinstance(rule, Bundle):
+        return rule.flows
     return (rule._replace(inlets=()), *rule.inlets) if isinstance(rule, Group) else (rule,)
 
 
@@ -119,6 +132,8 @@ def describe(rule: Rule) -> str:
     >>> describe(Flow(0, 7, match(eth_type=0x86DD, ipv6_dst=("ff08::", "fff8::"))))
     'the flow table=0,priority=7,eth_type=0x86dd,ipv6_dst=ff08::/fff8::'
     """
+    if isinstance(rule, Bundle):
+        return " and ".join(map(describe, rule.flows))
     if not isinstance(rule, Flow):
         return f"group entry {rule.id}" if isinstance(rule, Group) else f"meter {rule.id}"
     fields = [f"table={rule.table}", f"priority={rule.priority}"]

@@ -64,7 +64,8 @@ class PacketClassifier:
         """None for a frame that is to be ignored. Raises MalformedError for one that is to be counted."""
         frame = ethernet.parse(data)
         if kind := _probe_kind(frame):
-            return Packet(kind, port, frame, data) if self._punts.admit(port, Punt.CONTROL, 1, now) else None
+            is_heard = self._punts.admit(port, Punt.CONTROL, 1, now) and not _was_to_go_back(port, frame)
+            return Packet(kind, port, frame, data) if is_heard else None
         is_control = contents.is_membership(frame)
         cost = max(len(frame.payload) / _BYTES_A_PACKET, 1) if is_control else 1
         if not self._punts.admit(port, Punt.CONTROL if is_control else Punt.DATA, cost, now):
@@ -92,8 +93,15 @@ class PacketClassifier:
         return is_a_ports and datagram is not None and contents.is_autoconfiguration(datagram)
 
 
+def _was_to_go_back(port: Port, frame: Frame) -> bool:
+    """Whether it is another port's echo, for which the switch has no rule."""
+    if frame.destination == lldp.ECHO:
+        return frame.source != segment_probes.echo_sender(port)
+    return frame.destination == segment_probes.ECHO
+
+
 def _probe_kind(frame: Frame) -> Kind | None:
-    if frame.ethertype == ethernet.LLDP and frame.destination == lldp.NEAREST_BRIDGE:
+    if frame.ethertype == ethernet.LLDP and frame.destination in (lldp.NEAREST_BRIDGE, lldp.ECHO):
         return Kind.LLDP
     if frame.destination == segment_probes.BRIDGE_GROUP:
         return Kind.BPDU

@@ -52,6 +52,8 @@ class Network:
         self.naming.set_names(config.names)
         self.dropped: Counter[str] = Counter()
         self.checks_copies = checks_copies(config)
+        self.is_hybrid = config.unicast.enabled == "normal"
+        """The switches' own software forwards all that is not a stream."""
         self._early = EarlyFrames()
         self._opened: list[Port] = []
         self._classifier = PacketClassifier(self.ports, self.punts)

@@ -7,6 +7,7 @@ from controller.model import LOCAL, Feed, Host, Link, Port, Role, Stream, VlanGr
 from controller.network.discovery import Islands
 from controller.network.facts import Network
 from controller.network.hosts.addresses import Location
+from controller.network.hosts.sources import Denial, rivalry
 from controller.network.membership import Filter
 from controller.network.policy.refusals import Refusal
 from controller.network.telemetry.traffic import Rate
@@ -32,11 +33,7 @@ class NetworkView:
             self._discovery.is_damped,
             self._membership.filters,
         )
-        self.wanting, self.denial, self.upstream = (
-            self._membership.wanting,
-            self._sources.denial,
-            self._sources.upstream,
-        )
+        self.wanting, self.upstream = self._membership.wanting, self._sources.upstream
 
     @property
     def islands(self) -> Islands:
@@ -147,6 +144,11 @@ class NetworkView:
     def is_router(self, port: Port, vlan: int) -> bool:
         routers = self._membership.routers
         return any(i[:2] == (port, vlan) and router.is_router for i, router in routers)
+
+    def denial(self, feed: Feed) -> Denial | None:
+        """Why a feed does not go past its first switch, if it does not."""
+        rival = self._sources.rival(feed)
+        return self._sources.denial(feed) or (rival and rivalry(rival))
 
     def feeds(self, stream: Stream) -> Sequence[Feed]:
         return tuple(self._sources.feeds(stream))

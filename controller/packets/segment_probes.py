@@ -44,6 +44,11 @@ def sender_for(port: Port, mac: str) -> str:
     return f"{SENDERS[0][:8]}:{hashlib.blake2s(f'{port} {mac}'.encode(), digest_size=3).digest().hex(':')}"
 
 
+def echo_sender(port: Port) -> str:
+    """The address from which a port's LLDP echoes are sent. It follows from the port's name alone."""
+    return sender_for(port, "echo")
+
+
 def build(probe: SegmentProbe, key: bytes, sender: str, tags: Tags = (), to: str = FLOODED) -> bytes:
     signed = lldp.sign(probe.probe, _key_for(probe.is_direct, key))
     head = ethernet.header(sender if probe.is_direct else to, sender, ETHERTYPE, tags)

@@ -4,6 +4,7 @@ import logging
 from collections.abc import Iterable
 
 from controller.install import Installer
+from controller.install.mirror import Haste
 from controller.model import Host, Port, Prose, Role
 from controller.model.flows import Flow, Key
 from controller.model.messages import PacketOut
@@ -27,7 +28,9 @@ class Bridging:
         self._layout, self._sends_to = installer.profile.bridge, installer.profile.switch.sends_to
         self._tree, self._unicast = SpanningTree(), Unicast(network.hosts)
         self._flooding = Flooding(network, self._tree)
-        self._relay = BridgeRelay(network, self._tree, self._unicast, self._flooding)
+        self._relay = BridgeRelay(
+            network, self._tree, self._unicast, self._flooding, installer.profile.has_labels
+        )
         self._flood_keys: dict[Host, set[tuple[int, Key]]] = {}
         """Wherever an address may be flooded."""
         self._unadmitted: set[Host] = set()
@@ -109,7 +112,7 @@ class Bridging:
             is_known = dpid in topology.switches
             rules = self._layout.flooding_rules(self._network, self._flooding, dpid) if is_known else []
             self._note_floods(dpid, rules)
-            self._installer.want((FLOODING_KIND, dpid), ((dpid, rule) for rule in rules))
+            self._installer.want((FLOODING_KIND, dpid), ((dpid, rule) for rule in rules), Haste.GROUNDWORK)
 
     def _could_reflect(self, topology: Topology, host: Host) -> bool:
         switches = topology.open & {dpid for dpid, _ in self._flooding.bonded.get(host, ())}

@@ -32,7 +32,7 @@ from controller.routing.costs import LinkCosts
 from controller.routing.forwarders import Forwarders
 from controller.routing.own_metric import MetricJob, MetricResult
 from controller.routing.view import RoutingView
-from controller.rules.profile import FULL, Profile
+from controller.rules.profile import Profile, profile_for
 
 TICK = 0.05
 """How often, in seconds, `Pipeline.tick` is to be called."""
@@ -47,7 +47,8 @@ class Pipeline:
     With `config.cluster` it starts as a standby, which only reads the switches, until it is told to `lead`.
     """
 
-    def __init__(self, config: Config, entropy: random.Random, profile: Profile = FULL) -> None:
+    def __init__(self, config: Config, entropy: random.Random, profile: Profile | None = None) -> None:
+        profile = profile or profile_for(config.openflow)
         self.config, self.topology = config, Topology(set(), set(), {})
         self._network = network = Network(config, entropy.randbytes(32))
         self.discovery, self._ports, self._learning = network.discovery, network.ports, network.learning
@@ -58,6 +59,7 @@ class Pipeline:
             # A silent switch must be noticed before its links have missed enough probes to be withdrawn.
             silence_timeout=1.5 * config.discovery.interval,
             profile=profile,
+            limits=config.openflow.switches,
         )
         self._counters, self._port_rules = CounterPoller(installer), PortRules(installer)
         self._recovery = Recovery(config, self.discovery)
@@ -100,6 +102,7 @@ class Pipeline:
             self.installer.remove_unwanted(dpid)
         for dpid in self.installer.pop_silenced():
             self._check_touch(dpid, now)
+        self.discovery.unready = self._switches.unready()
         if self._network.tick(now, self.installer.lags(now), self.installer.pop_round_trips()):
             self.installer.heartbeat(now)
             # Missing probes may mean a missing probe rule, which can be put back before the link is lost.
@@ -188,7 +191,7 @@ class Pipeline:
         packets = [] if self._takeover else self._update(bool(released), now)
         for dpid in released:
             if self.installer.remove_unwanted(dpid, spare_trees=True):
-                self._recovery.draining[dpid] = now + self.config.rules.grace
+                self._recovery.draining[dpid] = now + self.config.grace
         return self.installer.flush(packets + self._network.pop_packets(now), now)
 
     def is_settled(self) -> bool:

@@ -10,6 +10,7 @@ from controller.install import Installer, Protection, Rollout
 from controller.install.announcements import Announcements
 from controller.install.found import FoundFeeds
 from controller.install.handover import Handover
+from controller.install.stepwise import StepwiseRollout
 from controller.model import Feed, Link, Port, Role, Tree
 from controller.model.changes import TreeChange
 from controller.model.guard import Faults
@@ -40,9 +41,9 @@ class Multicast:
         self.admission, self._queue = self.routing.admission, self.routing.queue
         self.relay = Relay(self.routing.feeds)
         self.detours, self.protection = Detours(config.routing.protection == "link"), Protection(installer)
-        bypasses, grace = self.protection.ready, config.rules.grace
+        bypasses, grace = self.protection.ready, config.grace
         handover = Handover(installer, self.relay, network.punts)
-        self.rollout = Rollout(
+        self.rollout = (Rollout if installer.profile.has_labels else StepwiseRollout)(
             installer, bypasses, network.declarations, self._queue, self.stats, grace, first_label, handover
         )
         self.found = FoundFeeds(installer, self.rollout)
@@ -87,6 +88,7 @@ class Multicast:
     def follow(self, old: Topology, topology: Topology, change: Change) -> None:
         self._topology = topology
         self._causes.follow(old, topology)
+        self.rollout.follow(topology)
         self.protection.follow(topology)
         self.detours.follow(topology, change, self.protection.wanted)
         self._reserve(self.admission.lingering)
@@ -108,12 +110,14 @@ class Multicast:
         self.routing.is_repairing = bool(self.rollout.mending)
         self._reserve(self.admission.lingering & answered)
         bypassed = self.bypassed(topology)
+        self._follow_tables()
         unwanted = self.routing.pop_unwanted(self._installer.has_caught_up)
         for feed in chain(self.routing.pop_turn(now), unwanted):
             with self._faults.guard(now, "routing stream %s; it will be tried again", feed) as guard:
                 self._route(topology, feed, bypassed, now)
             if guard.failed:
                 self.routing.retry(feed, now)
+            self._follow_tables()
         self._protect(topology, now)
         for port in to_vacate:
             self.rollout.vacate(port)
@@ -121,6 +125,11 @@ class Multicast:
 
     def bypassed(self, topology: Topology) -> Mapping[Port, Link]:
         return self.protection.standing_in(topology, lambda port: self._ports.role(port) is Role.DOWN)
+
+    def _follow_tables(self) -> None:
+        for dpid, level in self._installer.tables.pop_changed():
+            if feeds := self.admission.tables.follow(dpid, level):
+                self._queue.add(feeds)
 
     def _served(self, feed: Feed) -> set[Port]:
         tree, topology = self.rollout.confirmed(feed).tree, self._topology
@@ -170,7 +179,10 @@ class Multicast:
             self._network.presume_receivers(feed, found, now)
         installed, excluded = rollout.installed(feed, topology.frozen), rollout.excluded(feed)
         aimed = rollout.aimed(feed)
-        if plan := self.routing.route(topology, feed, installed, excluded, bypassed, now):
+        plan = self.routing.route(topology, feed, installed, excluded, bypassed, now)
+        if plan and not self.routing.feeds[feed].has_entry:
+            return  # Its switch has no room even for a flow that drops it.
+        if plan:
             missed = old.missed if old else (), self.routing.routes[feed].missed
             refused, barred = self.admission.shortages.get(feed, ()), self.admission.barred(feed)
             situation = Situation(*missed, refused, barred, self._costs.is_live)
@@ -220,6 +232,8 @@ class Multicast:
 
     def _accept(self, feed: Feed, now: float) -> bool:
         if is_accepted := self._network.presume_feed(feed, now):
+            self._network.sources.prefer(feed)
+            self.routing.feeds[feed].has_entry = True
             self._reserve([feed])
             self._queue.put(feed, Urgency.FOUND)
         return is_accepted

@@ -6,6 +6,7 @@ from functools import cache, partial
 
 from controller.install import Installer
 from controller.install.audits import Audit
+from controller.install.mirror import Haste
 from controller.install.recovery import Recovery
 from controller.model import Port, Role, switch_name
 from controller.model.events import Connected, Counted, Disconnected, PortChanged, PortInfo
@@ -39,12 +40,17 @@ class Switches:
         """Whether any that are connected have yet to list their rules."""
         return not all(self._installer.switches[dpid].lacks for dpid in self._arriving)
 
+    def unready(self) -> set[int]:
+        """Those that are still taking in their own rules."""
+        switches = self._installer.switches
+        return {dpid for dpid in self._installer.unconfirmed(_FIXED) if not switches[dpid].mirror.is_idle()}
+
     def connect(self, event: Connected, now: float) -> None:
         name = switch_name(event.dpid)
         self._network.naming.set_ports(event.dpid, event.ports)
         if event.tables <= self._layout.LAST_TABLE:
-            message = "switch %s is left out: it has %d flow tables, and tables up to %d are needed"
-            log.error(message, name, event.tables, self._layout.LAST_TABLE)
+            message = "switch %s is left out: it has %d flow tables, and tables up to %d are needed; %s"
+            log.error(message, name, event.tables, self._layout.LAST_TABLE, self._layout.ADVICE)
             return
         log.info("switch %s connected with %d ports", name, len(event.ports))
         self._arriving[event.dpid] = {port.number: port for port in event.ports}
@@ -104,7 +110,7 @@ class Switches:
         rules_for = cache(partial(self._layout.own_rules, self._network))
         for dpid in switches:
             rules = rules_for(self._installer.switches[dpid].can_select)
-            self._installer.want((_FIXED, dpid), ((dpid, rule) for rule in rules))
+            self._installer.want((_FIXED, dpid), ((dpid, rule) for rule in rules), Haste.GROUNDWORK)
             self.touched.add(dpid)
 
     def update(self, crossings: Set[Port], now: float) -> set[int]:
@@ -116,7 +122,7 @@ class Switches:
         unmetered = {dpid for dpid in refusing & switches.keys() if switches[dpid].refused_meters}
         for dpid in sorted(touched | (self._punts.pop_changed(now) | unmetered | recabled) - on_hold):
             rules = self._layout.rules_of_ports(self._network, dpid, switches.get(dpid), crossings)
-            self._installer.want((_PORTS, dpid), ((dpid, rule) for rule in rules))
+            self._installer.want((_PORTS, dpid), ((dpid, rule) for rule in rules), Haste.GROUNDWORK)
         return touched
 
     def forget_the_lost(self, now: float) -> bool:

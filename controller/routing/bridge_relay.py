@@ -12,13 +12,22 @@ from controller.routing.spanning_tree import SpanningTree
 from controller.routing.topology import Topology
 from controller.routing.unicast import Unicast
 
+_RESERVED = "01:80:c2:00:00:0"
+"""No bridge forwards the addresses that begin so."""
+
 
 class BridgeRelay:
     """Delivers unicast, broadcasts and IGMP that is not about membership."""
 
     def __init__(
-        self, network: Network, tree: SpanningTree, unicast: Unicast, flooding: Flooding | None = None
+        self,
+        network: Network,
+        tree: SpanningTree,
+        unicast: Unicast,
+        flooding: Flooding | None = None,
+        switches_flood: bool = True,
     ) -> None:
+        self._switches_flood = switches_flood
         self._network, self._ports, self._hosts = network, network.ports, network.hosts
         self._unicast, self._flooding = unicast, flooding or Flooding(network, tree)
 
@@ -26,8 +35,9 @@ class BridgeRelay:
         kind, port, frame, data, *_ = packet
         destination, role = Host(frame.destination, frame.vlan), self._ports.role(port)
         # The next switch would send IGMP, or a flood with stacked tags, up again or drop it.
-        is_direct = kind is Kind.OTHER_IGMP or len(frame.tags) > 1
-        if port.dpid not in topology.open or role not in (Role.EDGE, Role.TRUNK):
+        is_direct = kind is Kind.OTHER_IGMP or len(frame.tags) > 1 or not self._switches_flood
+        is_reserved = frame.destination.startswith(_RESERVED)
+        if port.dpid not in topology.open or role not in (Role.EDGE, Role.TRUNK) or is_reserved:
             return []
         if self._network.checks_copies and (feed := packet.copy_of):
             return self._checked_copy(feed, packet)
@@ -47,7 +57,8 @@ class BridgeRelay:
             onward = self._flooding.ports(port.dpid, frame.vlan, packet.sender)
             return [PacketOut(port.dpid, tuple(number for number in onward if number != port.number), data)]
         if not (home := self._hosts.home(destination, port.dpid)):
-            if is_unicast and not (self._hosts.ports(destination) or self._unicast.has_route(destination)):
+            is_known = self._hosts.ports(destination) or self._unicast.has_route(destination)
+            if is_unicast and self._switches_flood and not is_known:
                 self._flooding.on_unknown(destination, now)
             # Flooded over links, it could meet a switch that knows the host, and loop.
             return list(self._to_edges(topology, packet))

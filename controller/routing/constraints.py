@@ -1,10 +1,11 @@
 """What limits one feed's tree. The planner, its reviews, the repair and the forecast all ask here."""
 
-from collections.abc import Set
+from collections.abc import Iterable, Set
 from typing import NamedTuple
 
 from controller.model import Feed, Link
 from controller.routing.admission import Admission
+from controller.routing.admission.tables import ROOM_EVERYWHERE, Crowding, links_into
 from controller.routing.costs import LinkCosts
 from controller.routing.feeds import Record
 from controller.routing.graph import WeightedGraph
@@ -18,13 +19,27 @@ class Constraints(NamedTuple):
     barred: Set[Link]
     """It must keep off these, and leave them if it is on them."""
     excluded: Set[int]
-    """The switches that refuse its rules. It goes round them if it can."""
+    """The switches that refuse its rules, or have no room for a move. It goes round them if it can."""
     limit: Limit | None
+    crowding: Crowding
+    """The switches whose tables are the cause of some of the above."""
 
 
 def constraints(
-    topology: Topology, costs: LinkCosts, admission: Admission, feed: Feed, record: Record
+    topology: Topology,
+    costs: LinkCosts,
+    admission: Admission,
+    feed: Feed,
+    record: Record,
+    on: Iterable[int] = (),
+    is_repair: bool = False,
 ) -> Constraints:
-    graph = costs.graph(topology, feed, record.route.links if record.route else ())
+    """The feed has rules `on` some switches besides those of its route. A repair may use up any table."""
+    route, barred, excluded = record.route, admission.barred(feed), record.excluded
+    graph, crowding = costs.graph(topology, feed, route.links if route else ()), ROOM_EVERYWHERE
     limit = costs.delays.limit(topology, feed, graph)
-    return Constraints(graph, admission.barred(feed), record.excluded, limit)
+    if admission.tables.levels:
+        crowding = admission.tables.crowding({*on, *(route.tree.hops if route else ())}, is_repair)
+        graph = graph.demoted(links_into(topology, crowding.tight)) if crowding.tight else graph
+        barred, excluded = barred | links_into(topology, crowding.closed), excluded | crowding.stiff
+    return Constraints(graph, barred, excluded, limit, crowding)

@@ -9,6 +9,7 @@ from typing import NamedTuple
 
 from controller.config.routing import Routing
 from controller.routing.solving import quick
+from controller.routing.trees import ONLY_IF_FORCED
 
 SMALL_NETWORK = 256
 """Links."""
@@ -32,8 +33,9 @@ class Effort(NamedTuple):
     """The share by which its tree must be cheaper to replace a working one."""
 
 
-def effort(settings: Routing, moment: Moment) -> Effort:
-    """
+def effort(settings: Routing, moment: Moment, moves_for_cost: bool = True) -> Effort:
+    """Where a stream never `moves_for_cost`, its first tree is its last, and gets all the time there is.
+
     >>> effort(Routing(), Moment(is_small=True, is_hurried=False, is_reviewed=False))[1:]
     (True, 0.0)
     >>> effort(Routing(), Moment(is_small=True, is_hurried=True, is_reviewed=False)).settings.level
@@ -46,6 +48,8 @@ def effort(settings: Routing, moment: Moment) -> Effort:
     if settings.is_users_own:
         # Its tree is taken whatever it costs, and until it has one the tree is only grafted or pruned.
         margin = -math.inf if moment.is_reviewed else math.inf
+    if not moves_for_cost:
+        provisional, margin = provisional if moment.is_hurried else settings, ONLY_IF_FORCED
     if moment.is_hurried:
         provisional = provisional.model_copy(update={"level": 1})
     return Effort(settings if is_final else provisional, is_final, margin)

@@ -65,6 +65,8 @@ class Record:
     route: Route | None = None
     excluded: Set[int] = frozenset()
     """The switches that were refusing its rules when it was last planned."""
+    has_entry: bool = False
+    """Its source's switch has its flow, or is to get it."""
     is_found: bool = False
     """Its tree was taken over, and has been neither changed nor reviewed."""
     job: Job | None = None

@@ -14,7 +14,7 @@ from controller.routing.feeds import Record
 from controller.routing.solving import quick, solve
 from controller.routing.streams import StreamRouting
 from controller.routing.topology import Topology
-from controller.routing.trees import Demand, Method, plan_tree
+from controller.routing.trees import ONLY_IF_FORCED, Demand, Method, plan_tree
 
 
 class Outlook(NamedTuple):
@@ -31,6 +31,7 @@ class Forecast:
         self.topology = Topology(topology.open, topology.frozen, prices, topology, topology.islands)
         self._admission, self._records = copy.copy(streams.admission), dict(streams.feeds)
         self.routes = dict(streams.routes)
+        self._margin = ONLY_IF_FORCED if config.is_basic else 0.0
         self.is_hurried = False
         """Once it is set, the remaining trees are unrefined."""
 
@@ -42,10 +43,10 @@ class Forecast:
     def _plan(self, feed: Feed) -> Outlook:
         topology, settings = self.topology, quick(self._settings) if self.is_hurried else self._settings
         old = Record(route=(route := self.routes[feed]), excluded=self._records[feed].excluded)
-        graph, barred, excluded, limit = constraints(topology, self._costs, self._admission, feed, old)
+        graph, barred, excluded, limit, _ = constraints(topology, self._costs, self._admission, feed, old)
         method = Method(
             lambda on, root, terminals: solve(on, settings, root, terminals, limit),
-            -math.inf if settings.is_users_own else 0.0,
+            -math.inf if settings.is_users_own else self._margin,
             settings.algorithm == "spt",
             limit=limit,
         )

@@ -22,7 +22,7 @@ from controller.routing.repair import Repair
 from controller.routing.reviews import Occasion, Reviews
 from controller.routing.solving import Job, Solution, Solved, solve
 from controller.routing.topology import Change, Topology
-from controller.routing.trees import Demand, Method, Plan, plan_tree, saving
+from controller.routing.trees import ONLY_IF_FORCED, Demand, Method, Plan, plan_tree, saving
 
 log = logging.getLogger(__name__)
 
@@ -46,10 +46,13 @@ class Planning:
 
     def configure(self, config: Config) -> None:
         self._settings, self._hysteresis.settings = config.routing, config.costs
-        self._effort = cache(partial(effort, config.routing))
+        self._has_labels = not config.is_basic
+        self._effort = cache(partial(effort, config.routing, moves_for_cost=self._has_labels))
 
-    def constraints(self, topology: Topology, feed: Feed) -> Constraints:
-        return constraints(topology, self._costs, self._admission, feed, self.feeds[feed])
+    def constraints(
+        self, topology: Topology, feed: Feed, on: Iterable[int] = (), is_repair: bool = False
+    ) -> Constraints:
+        return constraints(topology, self._costs, self._admission, feed, self.feeds[feed], on, is_repair)
 
     def route(self, topology: Topology, feed: Feed, demand: Demand, hurried: bool, now: float) -> Plan:
         record = self.feeds[feed]
@@ -58,7 +61,9 @@ class Planning:
             Moment(len(topology.prices) <= SMALL_NETWORK, hurried, bool(better))
         )
         needs_review = record.phase is Phase.TO_REVIEW if better else not is_final
-        graph, barred, excluded, limit = self.constraints(topology, feed)
+        root, wanted = feed.port.dpid, frozenset(demand.receivers).difference([demand.source])
+        situation = self._situation(topology, feed, demand) if self._admission.tables.levels else ((), False)
+        graph, barred, excluded, limit, crowding = self.constraints(topology, feed, *situation)
 
         def solved(graph: WeightedGraph, root: int, terminals: list[int]) -> Solution:
             nonlocal needs_review
@@ -76,12 +81,25 @@ class Planning:
 
         is_drifting = self._costs.is_live and not better
         method = Method(solved, margin, settings.algorithm == "spt", is_drifting, hurried, limit)
-        demand = Demand(*demand[:3], excluded, demand.bypassed, demand.barred | barred)
-        plan = self._admission.place(
-            feed, graph, demand, lambda on, posed: plan_tree(topology, on, method, posed), now
+        receivers = () if root in crowding.closed else demand.receivers
+        demand = Demand(
+            demand.source, receivers, demand.installed, excluded, demand.bypassed, demand.barred | barred
         )
-        missed = frozenset(demand.receivers).difference([demand.source], plan.tree.receivers())
+
+        def explain(plan: Plan) -> Mapping[Port, str]:
+            missed = wanted - plan.tree.receivers() if crowding.closed else ()
+            return crowding.refusals(topology, graph, root, missed) if missed else {}
+
+        plan = self._admission.place(
+            feed, graph, demand, lambda on, posed: plan_tree(topology, on, method, posed), now, explain
+        )
+        missed = wanted - plan.tree.receivers()
         route = Route(plan.tree, tuple(topology.working_links(plan.tree)), missed, plan.pinned)
+        record.has_entry |= root not in crowding.closed
+        is_hindered = (
+            missed or plan.pinned or not record.has_entry or (crowding.closed and graph.rank(route.links))
+        )
+        self._admission.tables.wait(feed, crowding.closed | crowding.stiff if is_hindered else set())
         record.is_found = (record.is_found or not record.route) and plan.tree == demand.installed
         self._note(feed, route, graph, limit, plan.lower_bound)
         self._improvements.note(feed)
@@ -92,7 +110,7 @@ class Planning:
         self, topology: Topology, feed: Feed, tree: Tree, bypassed: Mapping[Port, Link]
     ) -> Tree | None:
         """None if nothing can be reattached. All repairs go by idle costs, so that they share one search."""
-        graph, barred, _, limit = self.constraints(topology, feed)
+        graph, barred, _, limit, _ = self.constraints(topology, feed, tree.hops, is_repair=True)
         if (repaired := Repair(topology, tree, bypassed).run(topology.graph.without(barred))) == tree:
             return None
         self.feeds.enter(feed, Phase.REPAIRED)
@@ -140,7 +158,7 @@ class Planning:
             if route.pinned or not route.links or feed in waiting:
                 return None
             self._improvements.note(feed)
-            graph, barred, _, limit = self.constraints(topology, feed)
+            graph, barred, _, limit, _ = self.constraints(topology, feed)
             graph = graph.without(barred).prepared()
             job = Job(feed, graph, self._settings, route.tree.source.dpid, route.terminals(), limit)
             return job if graph.weigh(route.links) < math.inf else None
@@ -159,7 +177,8 @@ class Planning:
         parents = {link.head.dpid: link for link in route.links}
         change = parents, solution.parents, terminals, settings.algorithm == "spt"
         gain = saving(graph, *change)
-        is_gain, record.is_found = gain > _FOUND_MARGIN * record.is_found, False
+        margin = _FOUND_MARGIN * record.is_found if self._has_labels else ONLY_IF_FORCED
+        is_gain, record.is_found = gain > margin, False
         moves = (
             occasion is Occasion.EVENT and is_gain and (not is_live or saving(topology.graph, *change) > 0)
         )
@@ -167,7 +186,7 @@ class Planning:
             moves = True
         elif settings.is_users_own and occasion is Occasion.EVENT:
             moves = parents != solution.parents
-        elif is_live and not moves:
+        elif is_live and self._has_labels and not moves:
             moves = self._hysteresis.allows(feed, gain, self._share(feed, solution.parents.values()), now)
         if moves:
             record.better = solved
@@ -179,6 +198,15 @@ class Planning:
     def on_failed(self, job: Job) -> None:
         """The tree stays as it is until something else calls for a review."""
         self.reviews.finish(job)
+
+    def _situation(self, topology: Topology, feed: Feed, demand: Demand) -> tuple[list[int], bool]:
+        """The switches that need no more room for a feed, and whether a failure has broken its tree."""
+        record, installed = self.feeds[feed], demand.installed
+        on = list(installed.hops) if installed else []
+        # With labels, a feed that goes nowhere still lacks its group entry there.
+        is_enough = record.has_entry and not (self._has_labels and demand.receivers)
+        is_broken = installed and len(topology.working_links(installed)) + 1 < len(installed.hops)
+        return on + [feed.port.dpid] * is_enough, bool(is_broken)
 
     def _share(self, feed: Feed, links: Iterable[Link]) -> float:
         narrowest = min(self._costs.capacity(link.tail) for link in links)

@@ -111,7 +111,8 @@ class StreamRouting:
         return not self._receivers(feed)
 
     def _receivers(self, feed: Feed) -> list[Port]:
-        return [] if self._sources.denial(feed) else self._membership.receivers(feed)
+        is_held_back = self._sources.denial(feed) or self._sources.rival(feed)
+        return [] if is_held_back else self._membership.receivers(feed)
 
     def repair(
         self, topology: Topology, feed: Feed, tree: Tree, bypassed: Mapping[Port, Link]

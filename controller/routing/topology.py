@@ -3,6 +3,7 @@
 import math
 from collections import defaultdict
 from collections.abc import Collection, Container, Mapping, Set
+from functools import cached_property
 from itertools import pairwise
 from typing import NamedTuple
 
@@ -68,6 +69,13 @@ class Topology:
         self.graph: WeightedGraph = _graph(self.open, usable, network)
         self._reversed: WeightedGraph | None = None
         self._reversed_network: dsp.Network | None = earlier._reversed_network if earlier else None
+
+    @cached_property
+    def links_into(self) -> Mapping[int, list[Link]]:
+        found: dict[int, list[Link]] = {}
+        for link in self.prices:
+            found.setdefault(link.head.dpid, []).append(link)
+        return found
 
     def since(self, old: "Topology") -> Change:
         cheaper = (link not in old.prices or price < old.prices[link] for link, price in self.prices.items())

@@ -12,6 +12,8 @@ from controller.routing.solving import Parents, Solution, trimmed
 from controller.routing.topology import Topology
 
 _NONE: frozenset[int] = frozenset()
+ONLY_IF_FORCED = 1 - 1e-13
+"""A margin that no `saving` of cost reaches. Getting off a link that is to be avoided does."""
 
 
 class Demand(NamedTuple):
@@ -60,14 +62,17 @@ def plan_tree(topology: Topology, graph: WeightedGraph, method: Method, demand: 
     working, wanted = {link.head.dpid: link for link in links}, hosts.keys() - {root}
     graph = graph.without(demand.barred)
 
+    if method.margin == ONLY_IF_FORCED and topology.frozen & working.keys() and _may_stay(topology, demand):
+        patched = _patched(topology, graph, method, demand, wanted, working)
+        return Plan(tree_of(demand.source, patched, hosts), pinned=True)
     best = _best(topology, graph, method, root, wanted, working) if root in topology.open else None
     is_usable = best is not None and not demand.excluded & {root, *best.parents}
     hindered = topology.frozen & working.keys() or (topology.frozen and demand.bypassed)
     if best is None or not is_usable or (hindered and wanted - best.parents.keys()):
         patched = _patched(topology, graph, method, demand, wanted, working)
         if best is None or not is_usable or (patched.keys() - best.parents.keys()) & wanted:
-            return Plan(_tree(demand.source, patched, hosts), pinned=True)
-    return Plan(_tree(demand.source, best.parents, hosts), lower_bound=best.lower_bound)
+            return Plan(tree_of(demand.source, patched, hosts), pinned=True)
+    return Plan(tree_of(demand.source, best.parents, hosts), lower_bound=best.lower_bound)
 
 
 def saving(graph: WeightedGraph, old: Parents, new: Parents, terminals: list[int], by_paths: bool) -> float:
@@ -85,6 +90,12 @@ def _share(before: tuple[float, float], after: tuple[float, float]) -> float:
     return 1 - 1e-12 - after[1] / before[1] if before[1] else -1.0
 
 
+def _may_stay(topology: Topology, demand: Demand) -> bool:
+    """That a switch is out of touch does not force a stream off it."""
+    links = topology.working_links(demand.installed) if demand.installed else []
+    return not any(link in demand.barred or topology.prices[link].avoided for link in links)
+
+
 def _best(
     topology: Topology, graph: WeightedGraph, method: Method, root: int, wanted: Set[int], working: Parents
 ) -> Solution:
@@ -100,6 +111,8 @@ def _best(
     kept = _grafted(graph, root, terminals, usable)
     if method.limit and not method.limit.is_kept(graph, root, terminals, kept.values()):
         return method.solve(graph, root, terminals)
+    if method.margin == ONLY_IF_FORCED and not graph.rank(kept[dpid] for dpid in kept.keys() & usable.keys()):
+        return Solution(kept, 0.0)
     # A provisional tree that has no link to avoid can wait for its review, if a graft is all that it needs.
     grafts_only = len(usable) == len(working) if method.hurried else all(t in usable for t in terminals)
     if method.margin > 0 and grafts_only and not graph.rank(kept.values()):
@@ -146,7 +159,7 @@ def _reachable(graph: WeightedGraph, root: int, wanted: Set[int]) -> list[int]:
     return graph.reached(root, sorted(wanted))
 
 
-def _tree(source: Port, parents: Parents, hosts: Mapping[int, Set[int]]) -> Tree:
+def tree_of(source: Port, parents: Parents, hosts: Mapping[int, Set[int]]) -> Tree:
     if not parents and source.dpid not in hosts:
         return Tree(source, {})
     links: dict[int, tuple[int, ...]] = dict.fromkeys([source.dpid, *parents], ())

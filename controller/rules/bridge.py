@@ -11,12 +11,10 @@ from controller.packets.segment_probes import BRIDGE_GROUP
 from controller.routing.flooding import Flood, Flooding
 from controller.routing.spanning_tree import flood_ports
 from controller.routing.unicast import HostRoute
-from controller.rules.layout import ANY_MULTICAST, ANY_UNICAST, TAGGED, Priority, Table, vid
+from controller.rules.layout import ANY_MULTICAST, ANY_UNICAST, RESERVED, TAGGED, Priority, Table, vid, vids
 from controller.rules.punts import punting
 from controller.rules.tags import entering
 
-_RESERVED = "01:80:c2:00:00:00", "ff:ff:ff:ff:ff:f0"
-"""No bridge forwards these (IEEE 802.1D)."""
 _OFF_TREE = 1
 """The metadata of a frame that has come over a cable which is not on the spanning tree."""
 _FLOOD_ADDRESS, _NO_FLOOD = Priority.LOW + 2, Priority.LOW + 4
@@ -68,7 +66,7 @@ def bridge_rules(
     """
     yield from entering(Priority.BRIDGE, Table.ADMIT, access)
     yield punting(Table.ADMIT, Priority.HIGH + 1, match(eth_dst=BRIDGE_GROUP), Punt.CONTROL)
-    yield Flow(Table.ADMIT, Priority.HIGH, match(eth_dst=_RESERVED))
+    yield Flow(Table.ADMIT, Priority.HIGH, match(eth_dst=RESERVED))
     # What is left comes from ports that are new, or being probed.
     yield punting(Table.ADMIT, Priority.MISS, (), Punt.DATA)
     for number, role in roles.items():
@@ -86,7 +84,7 @@ def bridge_rules(
     yield Flow(Table.FORWARD, Priority.LOW, match(eth_dst=ANY_MULTICAST), flood)
     for vlan, members in vlans.items():
         flood = tuple(map(output, flood_ports(roles, spanning, members - spare)))
-        for tag in _vids(vlan):
+        for tag in vids(vlan):
             yield Flow(Table.FORWARD, Priority.LOW + 1, match(eth_dst=ANY_MULTICAST, vlan_vid=tag), flood)
     yield punting(Table.FORWARD, _NO_FLOOD, match(metadata=_OFF_TREE), Punt.DATA)
     yield punting(Table.FORWARD, Priority.MISS, (), Punt.DATA)
@@ -94,14 +92,14 @@ def bridge_rules(
 
 def flood_rules(flood: Flood) -> Iterator[Flow]:
     sender = {"eth_src": flood.sender} if flood.sender else {}
-    for tag in _vids(flood.vlan):
+    for tag in vids(flood.vlan):
         fields = match(eth_dst=flood.destination or ANY_MULTICAST, vlan_vid=tag, **sender)
         yield Flow(Table.FORWARD, _FLOOD_ADDRESS + len(sender), fields, tuple(map(output, flood.ports)))
 
 
 def turning_back(host: Host, number: int) -> Iterator[Flow]:
     """Drops what comes in at a bond's member for a host behind the same bond."""
-    for tag in _vids(host.vlan):
+    for tag in vids(host.vlan):
         yield Flow(Table.FORWARD, Priority.HIGH, match(in_port=number, eth_dst=host.mac, vlan_vid=tag))
 
 
@@ -171,10 +169,6 @@ def read_forwarding(rules: Iterable[Rule]) -> Iterator[tuple[Host, int, bool]]:
                     number,
                     fields["vlan_vid"] == TAGGED,
                 )
-
-
-def _vids(vlan: int) -> list[int]:
-    return sorted({vid(vlan), vid(vlan, priority_tagged=True)})
 
 
 def forwards_under(key: Key) -> bool:

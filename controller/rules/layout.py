@@ -21,6 +21,8 @@ ANY_UNICAST = "00:00:00:00:00:00", GROUP_BIT
 ANY_LABEL = "0f:fd:5d:00:00:00", "ff:ff:ff:00:00:00"
 PLAIN_LABEL = "0f:fd:5d:00:00:00", "ff:ff:ff:80:00:00"
 TAGGED_LABEL = "0f:fd:5d:80:00:00", "ff:ff:ff:80:00:00"
+RESERVED = "01:80:c2:00:00:00", "ff:ff:ff:ff:ff:f0"
+"""No bridge forwards these (IEEE 802.1D)."""
 UNTAGGED = 0
 TAGGED = 0x1000
 """OFPVID_PRESENT."""
@@ -58,6 +60,10 @@ class Priority(IntEnum):
 
 def vid(vlan: int, priority_tagged: bool = False) -> int:
     return TAGGED | vlan if vlan or priority_tagged else UNTAGGED
+
+
+def vids(vlan: int) -> list[int]:
+    return sorted({vid(vlan), vid(vlan, priority_tagged=True)})
 
 
 def own_meters(count: int) -> range:

@@ -80,6 +80,11 @@ def attach_inlets(rules: dict[Key, Rule], flows: Iterable[Flow], known: dict[Flo
             rules[flow.key] = flow
 
 
+def holders(rule: Rule) -> list[Key]:
+    """The keys of the rules that it may be a part of."""
+    return rule.needs()
+
+
 def holder_of(key: FlowKey, rules: Mapping[Key, Rule]) -> Key | None:
     """The key of the rule that a flow is, or is an inlet of."""
     address = dict(key[2]).get("eth_dst") if key[0] == Table.TREES else None

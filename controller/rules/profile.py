@@ -1,9 +1,10 @@
-"""All that the later stages know of how rules are laid out. A second layout is a second `Profile`."""
+"""All that the later stages know of how rules are laid out. Each layout is a `Profile`."""
 
 from collections.abc import Callable, Container, Iterable, Iterator, Mapping, Set
 from random import Random
 from typing import NamedTuple, Protocol
 
+from controller.config.listeners import OpenFlow
 from controller.model import Bypass, Feed, Hop, Host, Interface, Link, Port, Tree
 from controller.model.feedback import SwitchRules
 from controller.model.flows import Flow, FlowKey, Key, Rule
@@ -14,13 +15,18 @@ from controller.packets.ethernet import Tags
 from controller.routing.flooding import Flooding
 from controller.routing.unicast import HostRoute
 from controller.rules import bridge, bypasses, order, switch, trees
+from controller.rules.basic.bridge import BridgeRules
+from controller.rules.basic.order import Order as BasicOrder
+from controller.rules.basic.switch import OwnRules
+from controller.rules.basic.trees import TreeRules
+from controller.rules.basic.versions import Overlays
 from controller.rules.bridge import FoundBridge
 from controller.rules.meters import StreamMeters
 from controller.rules.switch import FoundSwitch
 from controller.rules.trees import Bypasses, Entry
-from controller.rules.versions import Changes, Switches, Version, Versions
+from controller.rules.versions import Changes, Retiring, Switches, Version, Versions
 
-__all__ = ["FULL", "Bypasses", "Entry", "Profile", "Version"]
+__all__ = ["FULL", "Bypasses", "Entry", "Profile", "Retiring", "Version", "profile_for"]
 
 Rules = Mapping[Key, Rule]
 """Those that one switch holds."""
@@ -30,7 +36,10 @@ class SwitchLayout(Protocol):
     """A switch's own rules, and notes for the next controller."""
 
     LAST_TABLE: int
-    SEAL: Flow
+    TABLES: Container[int]
+    COUNT_SEALS: Count
+    ADVICE: str
+    """What to do about a switch that is `lacking` something."""
 
     def own_rules(self, network: Network, can_select: bool) -> list[Rule]: ...
     def rules_of_ports(
@@ -39,6 +48,9 @@ class SwitchLayout(Protocol):
     def router_notes(self, interface: Interface, address: str | None) -> list[Flow]: ...
     def tags_notes(self, number: int, stacks: Iterable[Tags]) -> list[Flow]: ...
     def read_switch(self, dpid: int, rules: Rules) -> FoundSwitch: ...
+    def seal(self, number: int) -> Flow: ...
+    def read_seal(self, flow: Flow) -> int | None: ...
+    def lacking(self, rule: Rule, reason: str) -> str | None: ...
     def own_meters(self, count: int) -> range: ...
     def sends_to(self, rule: Rule, number: int) -> bool: ...
     def lets_in(self, rule: Rule, number: int) -> bool: ...
@@ -60,11 +72,12 @@ class BridgeLayout(Protocol):
 class TreeLayout(Protocol):
     """Reading trees back, and which counter is a stream's."""
 
+    TABLES: list[int]
     COUNT_ENTRIES: Count
 
     def random_label(self, entropy: Random) -> int: ...
     def entry_key(self, feed: Feed) -> FlowKey: ...
-    def hop_key(self, label: int) -> Key: ...
+    def hop_key(self, feed: Feed, label: int) -> Key: ...
     def feed_under(self, dpid: int, key: Key) -> Feed | None: ...
     def label_under(self, key: Key) -> int | None: ...
     def read_entry(self, dpid: int, flow: Flow) -> Entry | None: ...
@@ -73,7 +86,7 @@ class TreeLayout(Protocol):
     def held_entry(self, rules: Rules, feed: Feed) -> Entry | None: ...
     def held_hop(self, rules: Rules, feed: Feed, label: int, way_in: Port) -> Hop | None: ...
     def count_lacking(self, rules: Rules, feed: Feed, dpid: int) -> int: ...
-    def count_hop(self, feed: Feed, label: int, dpid: int) -> Count: ...
+    def count_hop(self, feed: Feed, label: int, way_in: Port) -> Count: ...
     def leads_to_trees(self, key: Key, in_port: int | None) -> bool: ...
 
 
@@ -85,6 +98,7 @@ class TreeWriter(Protocol):
     def publish(
         self, feed: Feed, versions: Iterable[Version], live: Version | None, switches: Switches, afresh: bool
     ) -> Changes: ...
+    def pop_shared(self) -> Changes: ...
     def is_in_place(self, feed: Feed, version: Version, pending: Set[tuple[int, Key]]) -> bool: ...
     def on_switches(self, switches: Set[int]) -> list[Feed]: ...
     def through(self, port: Port, keys: Iterable[Key]) -> Iterator[Feed]: ...
@@ -104,6 +118,7 @@ class Order(Protocol):
     def attach_inlets(
         self, rules: dict[Key, Rule], flows: Iterable[Flow], known: dict[Flow, tuple[Flow]]
     ) -> None: ...
+    def holders(self, rule: Rule) -> list[Key]: ...
     def holder_of(self, key: FlowKey, rules: Rules) -> Key | None: ...
     def sorts_frames(self, rule: Rule | None) -> bool: ...
     def waits_for_sorting(self, old: Rule | None, goal: Rule | None) -> bool: ...
@@ -120,6 +135,8 @@ class Profile(NamedTuple):
     tree_writer: Callable[[Bypasses, Declarations, int], TreeWriter]
     bypasses: BypassLayout
     order: Order
+    has_labels: bool = True
+    """Each version of a tree has rules of its own, in group entries."""
 
 
 def _labelled_versions(ready: Bypasses, declarations: Declarations, first_label: int) -> Versions:
@@ -127,3 +144,14 @@ def _labelled_versions(ready: Bypasses, declarations: Declarations, first_label:
 
 
 FULL = Profile(switch, bridge, trees, _labelled_versions, bypasses, order)
+
+
+def profile_for(settings: OpenFlow) -> Profile:
+    if settings.profile == "full":
+        return FULL
+    table, hops = settings.table, TreeRules(settings.table)
+
+    def writer(ready: Bypasses, declarations: Declarations, first_label: int) -> Overlays:
+        return Overlays(hops, settings.groups)
+
+    return Profile(OwnRules(table), BridgeRules(table), hops, writer, bypasses, BasicOrder(table), False)

@@ -8,6 +8,7 @@ from controller.model import LOCAL, Interface, Link, Port, Role
 from controller.model.feedback import SwitchRules
 from controller.model.flows import (
     IN_PORT,
+    NORMAL,
     Action,
     Flow,
     Group,
@@ -18,6 +19,7 @@ from controller.model.flows import (
     match,
     output,
 )
+from controller.model.messages import Count
 from controller.network import Network
 from controller.network.policy import Access, Punt
 from controller.packets import ethernet, ipv4, ipv6, lacp, lldp, mld, questions, segment_probes
@@ -28,6 +30,7 @@ from controller.rules.layout import (
     ANY_MULTICAST,
     ANY_UNICAST,
     CARRIER,
+    TREE_GROUPS,
     UNTAGGED,
     Priority,
     Table,
@@ -36,7 +39,10 @@ from controller.rules.punts import UNLIMITED, limit_rules, punting
 from controller.rules.tags import entering, tag_rules
 
 LAST_TABLE: int = max(Table)
+TABLES: Container[int] = set(Table)
 SEAL, own_meters = notes.SEAL, layout.own_meters
+COUNT_SEALS = Count(SEAL.table, SEAL.match)
+ADVICE = "set openflow.profile: basic"
 
 _MULTICAST = IPv4Network("224.0.0.0/4")
 _LINK_LOCAL = IPv4Network("224.0.0.0/24")
@@ -61,7 +67,30 @@ class FoundSwitch(NamedTuple):
 
 def own_rules(network: Network, can_select: bool) -> list[Rule]:
     """Those that depend only on the settings."""
-    return list(fixed_rules(network.hosts.enabled, network.access, can_select, network.checks_copies))
+    rules = list(fixed_rules(network.hosts.enabled, network.access, can_select, network.checks_copies))
+    return rules + [Flow(Table.CLASSIFY, Priority.BRIDGE, (), (output(NORMAL),))] * network.is_hybrid
+
+
+def lacking(rule: Rule, reason: str) -> str | None:
+    """What a switch lacks, if its reason for refusing a rule shows that it cannot take this profile."""
+    is_needed = isinstance(rule, Flow) or (isinstance(rule, Group) and rule.id in TREE_GROUPS)
+    if "BAD_TABLE_ID" in reason:
+        return f"flow tables up to {LAST_TABLE}"
+    if isinstance(rule, Flow) and rule.meter is None and "OFPBIC_UN" in reason:
+        return "the instructions that go to another table and write metadata"
+    if isinstance(rule, Flow) and "OFPBMC_BAD_FIELD" in reason and "metadata" in dict(rule.match):
+        return "metadata"
+    if is_needed and any(code in reason for code in ("OFPBAC_BAD_TYPE", "BAD_SET_TYPE", "BAD_BUCKET")):
+        return "the rewriting of addresses"
+    return None
+
+
+def seal(number: int) -> Flow:
+    return SEAL._replace(metadata=number)
+
+
+def read_seal(flow: Flow) -> int | None:
+    return flow.metadata or 0 if flow.key == SEAL.key else None
 
 
 def rules_of_ports(

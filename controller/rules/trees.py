@@ -57,6 +57,8 @@ _MOST_BUCKETS = 900
 """A group entry must fit in one message of 64 KiB, and a host's bucket takes up to 64 bytes."""
 _CHAINED_PORTS = 512
 """Past that, each range of so many port numbers gets an entry of its own. A port never changes entry."""
+TABLES: list[int] = [Table.SOURCES, Table.TREES]
+"""The flow tables in which a stream takes room."""
 COUNT_ENTRIES = Count(Table.SOURCES)
 """Its answer has the counter of each feed that comes in at a switch."""
 
@@ -65,7 +67,7 @@ def random_label(entropy: Random) -> int:
     return entropy.randrange(LABELS)
 
 
-def hop_key(label: int) -> Key:
+def hop_key(feed: Feed, label: int) -> Key:
     """The key of a version's hop, on any switch."""
     return TREE_GROUPS[label]
 
@@ -81,9 +83,9 @@ def feed_under(dpid: int, key: Key) -> Feed | None:
     return entry.feed if entry else None
 
 
-def count_hop(feed: Feed, label: int, dpid: int) -> Count:
+def count_hop(feed: Feed, label: int, way_in: Port) -> Count:
     """Asks a switch how many of a feed's packets have reached it."""
-    if dpid == feed.port.dpid:
+    if way_in == feed.port:
         return Count(Table.SOURCES, entry_key(feed)[2])
     return Count(Table.TREES, transit_match(label))
 

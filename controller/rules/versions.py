@@ -23,6 +23,12 @@ class Version(NamedTuple):
     tree: Tree
 
 
+class Retiring(Version):
+    """One that was live before."""
+
+    __slots__ = ()
+
+
 @dataclass(slots=True)
 class _Published:
     trees: dict[int, Tree] = field(default_factory=dict)
@@ -78,6 +84,10 @@ class Versions:
         chains = self._published[feed].chains if feed in self._published else _NO_CHAINS
         keys = [TREE_GROUPS[n] for n in (version.label, *chains.get(version.label, {}).values())]
         return not any(key in keys and dpid in version.tree.hops for dpid, key in pending)
+
+    def pop_shared(self) -> Changes:
+        """The changes to rules that several feeds use."""
+        return []
 
     def publish(
         self, feed: Feed, versions: Iterable[Version], live: Version | None, switches: Switches, afresh: bool

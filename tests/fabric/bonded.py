@@ -22,7 +22,7 @@ class Bonded(Bridged):
             host.answers_arp, host.groups["224.0.0.251", 0] = True, (True, ())
 
     def _most_copies(self):
-        return 1 if self.is_calm else 3
+        return super()._most_copies() * (1 if self.is_calm else 3)
 
     def cut(self):
         """The switches stay joined by cables, as a bond needs."""

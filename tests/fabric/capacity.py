@@ -23,12 +23,18 @@ class Crowded(Chaos):
         }
         self.doubtful = False
 
+    def _may_move(self):
+        return True
+
     def _on_the_wire(self, least_priority=0, but=None):
         load = Counter()
         for stream in self.world.sending - {but}:
             (megabits, priority), trace = NEEDS[stream[1]], self.world.trace(*stream)
             lanes = [tail for tail, _ in trace.links] + [host.port for host, _, _ in trace.deliveries]
-            for lane in lanes + [(*self.world.hosts[stream[0]].port, "in")] * bool(lanes):
+            # For the moment of a move without labels, a stream may cross a lane twice.
+            for lane in (list(set(lanes)) if self.is_basic else lanes) + [
+                (*self.world.hosts[stream[0]].port, "in")
+            ] * bool(lanes):
                 load[lane] += megabits * (priority >= least_priority)
         return load
 

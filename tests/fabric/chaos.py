@@ -9,6 +9,7 @@ from controller.model.flows import Flow
 from controller.model.messages import Message, Put, Request
 from controller.openflow.decode import decode
 from controller.openflow.encode import encode
+from controller.rules.basic import notes
 from controller.rules.layout import TREE_GROUPS
 from controller.rules.notes import SEAL
 from tests.fabric import frames
@@ -22,8 +23,9 @@ FOREIGN_COOKIE = 7
 
 
 class Chaos:
-    def __init__(self, seed, world_type=World):
+    def __init__(self, seed, world_type=World, is_basic=False):
         self.random = rng = random.Random(seed)
+        self.is_basic, self.was_drained = is_basic, False
         size = rng.randint(3, 8)
         pairs = [(rng.randrange(1, n), n) for n in range(2, size + 1)]
         pairs += [rng.sample(range(1, size + 1), 2) for _ in range(rng.randint(1, size))]
@@ -31,7 +33,9 @@ class Chaos:
         self.world = world = world_type(cables, self._settings(), seed, start=False)
         self.network = world.network
         for switch in world.switches.values():
-            switch.has_meters = rng.random() < 0.8
+            switch.has_meters &= rng.random() < 0.8
+            if is_basic:
+                switch.group_types, switch.max_groups = rng.choice([(0, None), (1, 2), (1, None)])
             add_foreign_flow(switch)
         self._prepare()
         world.start()
@@ -53,11 +57,14 @@ class Chaos:
             self.restart: 1 if world_type is World else 5,
             self.fill: 1, self.talk: 5, self.deliver: 25, self.wait: 9, self.rest: 2,
             self.drain_switch: 1, self.call_stranger: 2, self.be_stranger: 1, self.rush: 6 * (seed % 5 < 2),
+            self.slow_down: 2 * (seed % 7 < 2),
         }  # fmt: skip
 
     def _settings(self):
+        protection = self.random.choice(["none", "link"])
         return {
-            "routing": {"protection": self.random.choice(["none", "link"])},
+            "openflow": {"profile": "basic", "groups": protection == "link"} if self.is_basic else {},
+            "routing": {"protection": "none" if self.is_basic else protection},
             "igmp": {"query_interval": 4, "query_response": 1, "last_member_interval": 0.3},
             "discovery": {"flap_half_life": self.random.choice([0, 1])},
             "rules": {"grace": 0.3, "audit_interval": 5},
@@ -67,7 +74,11 @@ class Chaos:
         """A last change to the network, before the controller starts."""
 
     def _most_copies(self):
-        return 1
+        return 1 + (self.is_basic and self._may_move())
+
+    def _may_move(self):
+        """Whether a stream may have had to leave a link that works."""
+        return bool(self.was_drained or self.world.settings["discovery"]["flap_half_life"])
 
     def _due(self, stream, members):
         return members
@@ -149,7 +160,13 @@ class Chaos:
 
     def drain_switch(self):
         self.world.configure(drain={"switches": (drained := self.random.choice([[], [self._switch()]]))})
+        self.was_drained |= bool(drained)
         return drained
+
+    def slow_down(self):
+        if not self.world.speeds.pop(dpid := self._switch(), None):
+            self.world.speeds[dpid] = 40
+        return dpid
 
     def cut(self):
         self._shake(port := self._trunk())
@@ -233,7 +250,7 @@ class Chaos:
         for stream in self._watched():
             number, group, vlan = stream
             source, trace = self.world.hosts[number], self.world.trace(*stream)
-            assert max(trace.copies().values(), default=0) <= 1, f"{stream} is delivered twice"
+            assert max(trace.copies().values(), default=0) <= self._most_copies(), f"{stream} comes twice"
             assert all(frame == source.packet(group, vlan) for _, frame, _ in trace.deliveries)
             served = {
                 host.number: {source.port, host.port, (host.number, group), *path}
@@ -280,6 +297,7 @@ class Chaos:
         assert not faults, faults
         self.shaken = {port for port in self.network.peer if not self.network.works(port)}
         self.unheard.clear()
+        self.was_drained = bool(world.settings.get("drain", {}).get("switches"))
         assert self._is_quiet() or world.settings["discovery"]["flap_half_life"], "rules change at rest"
 
     def _is_quiet(self):
@@ -303,10 +321,18 @@ class Chaos:
                 yield f"{stream} reaches {sorted(trace.copies())}, not {members}"
             if {head for _, head in trace.arcs()} - {tail for tail, _ in trace.arcs()} - set(members):
                 yield f"{stream} has a branch to nobody"
-            entries += len(trace.links) + bool(trace.deliveries)
-        if entries != sum(n in TREE_GROUPS for switch in world.switches.values() for n in switch.groups):
-            yield "group entries are left over"
+            if max(trace.copies().values(), default=0) > 1:
+                yield f"{stream} comes twice"
+            entries += len(trace.links) + bool(trace.deliveries or self.is_basic)
+        if entries != sum(map(self._count_hops, world.switches.values())):
+            yield "hops are left over"
         yield from self._faults_in_switches()
+
+    def _count_hops(self, switch):
+        if not self.is_basic:
+            return sum(n in TREE_GROUPS for n in switch.groups)
+        flows = stream_flows(switch)
+        return len(flows) + len(switch.groups.keys() - {value for flow in flows for _, value in flow.actions})
 
     def _faults_in_switches(self):
         world = self.world
@@ -330,9 +356,19 @@ def add_foreign_flow(switch):
     switch.apply(data[:8] + FOREIGN_COOKIE.to_bytes(8) + data[16:])
 
 
+def stream_flows(switch):
+    """Those that name a source and a group."""
+    flows = (flow for table in switch.tables.values() for flow in table.values())
+    pairs = {frames.IPV4_SRC, frames.IPV4_DST}, {frames.IPV6_SRC, frames.IPV6_DST}
+    return [flow for flow in flows if any(pair <= {code for code, _, _ in flow.match} for pair in pairs)]
+
+
 def held_by(switch):
     """The controller's rules in a switch."""
-    requests = [Request.FLOWS, Request.GROUPS] + [Request.METERS] * switch.has_meters
+    requests = (
+        [Request.FLOWS] + [Request.GROUPS] * bool(switch.group_types) + [Request.METERS] * switch.has_meters
+    )
     replies = [reply for request in requests for reply in switch.apply(encode(Message(0, 0, request)))[0]]
     rules = [getattr(entry, "flow", entry) for reply in replies for entry in decode(0, reply)[2]]
-    return {rule.key: rule for rule in rules if rule.key != SEAL.key}
+    seals = [rule for rule in rules if type(rule) is Flow and (rule.key == SEAL.key or notes.read_seal(rule))]
+    return {rule.key: rule for rule in rules if rule not in seals}

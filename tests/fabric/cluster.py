@@ -5,14 +5,17 @@ import random
 from collections import defaultdict
 from dataclasses import dataclass, field
 
-from controller.model.messages import Delete, Message
-from controller.openflow.encode import encode
 from controller.pipeline import Pipeline
-from controller.rules.notes import SEAL
 from tests.fabric.roles import Roles
 from tests.fabric.world import CHANGES, RING, World
 
-_SEAL_MATCH = encode(Message(0, 0, Delete(SEAL)))[48:]
+_SEALS = bytes.fromhex("00010010800004080000000000000006"), bytes.fromhex("80000a0288b5")
+"""The match of the full profile's seal, and the EtherType of the basic one's."""
+
+
+def is_seal(flow):
+    """Of a flow's bytes, from its match on."""
+    return flow.startswith(_SEALS[0]) or flow.startswith(_SEALS[1], 24)
 
 
 @dataclass(eq=False)
@@ -114,8 +117,8 @@ class ClusterWorld(World):
         self.settle()
         for _ in range(100):
             self.run(0.1)
-            seals = [switch.tables[SEAL.table].values() for switch in self.switches.values()]
-            if all(any(flow.raw.startswith(_SEAL_MATCH) for flow in flows) for flows in seals):
+            tables = [switch.tables.values() for switch in self.switches.values()]
+            if all(any(is_seal(flow.raw) for flows in own for flow in flows.values()) for own in tables):
                 self.run(1.5)
                 assert self.standby.pipeline.is_settled()
                 return
@@ -153,7 +156,7 @@ class ClusterWorld(World):
     def _apply(self, dpid, data):
         if answer := self.roles[dpid].answer(self._acting, data):
             self.up[dpid].append(answer)
-        elif data[48:].startswith(_SEAL_MATCH) and data[1] in CHANGES:
+        elif is_seal(data[48:]) and data[1] in CHANGES:
             self.up[dpid].extend(self.switches[dpid].apply(data)[0])
         else:
             super()._apply(dpid, data)

@@ -85,6 +85,8 @@ class QuickSwitch:
                 return [(2 + len(raw)).to_bytes(2) + raw for raw in rules.values()]
             case 8:
                 return [struct.pack("!II32x", 0b1111, 0b0111)]
+            case 12:
+                return [struct.pack("!HB57xI", 64, table, 10**6) for table in range(254)]
             case 11:
                 return [struct.pack("!IIIBB2x", 65536, 2, 0b1111, 8, 0)]
             case _:

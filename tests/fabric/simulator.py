@@ -17,10 +17,11 @@ from controller.packets.segment_probes import FLOODED
 from tests.fabric import frames
 from tests.fabric.quick_switch import SOURCES, TREES, QuickSwitch
 from tests.fabric.roles import ROLE_REQUEST, Roles
-from tests.fabric.switch import FLOW_MOD, PACKET_OUT, message, packet_in
+from tests.fabric.switch import FLOW_MOD, GROUP, PACKET_OUT, actions_of, message, packet_in
 
 HOST_PORT = 1
 _RECORDS_A_REPORT = 150
+_SOURCE_ADDRESS = b"\x80\0\x16\x04"
 _FLOODED_PROBE = bytes.fromhex(FLOODED.replace(":", ""))
 
 
@@ -48,6 +49,8 @@ class Simulator:
         """The groups whose live trees, or whose rules of the bare app, have changed."""
         self.changed_labels = set()
         self._entries, self._live = {}, {}
+        self._hops = defaultdict(dict)
+        """In the basic profile: for each group, the instructions of its flows by their ways in."""
         self.roles = defaultdict(Roles)
         self._connections, self._out = defaultdict(list), defaultdict(bytearray)
         self._selector, self._lock, self._current = selectors.DefaultSelector(), threading.RLock(), None
@@ -161,6 +164,8 @@ class Simulator:
 
     def follow(self, group):
         """The switches whose hosts get a stream, and the ports by which it crosses links."""
+        if group in self._hops:
+            return self._follow_hops(self._hops[group], (self.sources[group], HOST_PORT))
         reached, tails, label = set(), [], self._entries.get(group)
         queue = [self.sources[group]] if label else []
         accepted = label and b"\x80\0\x06\x06\x0f\xfd\x5d" + label[1:] + bytes(6)
@@ -174,6 +179,21 @@ class Simulator:
                     if _from_parent(in_port) + accepted in self.switches[head].flows.get(TREES, ()):
                         tails.append((dpid, number))
                         queue.append(head)
+        return reached, tails
+
+    def _follow_hops(self, hops, source):
+        reached, tails, queue = set(), [], [source]
+        for dpid, in_port in queue:
+            switch, actions = self.switches[dpid], actions_of(hops.get((dpid, in_port), b"")[8:])
+            is_shared = actions and actions[0][0] == GROUP
+            for number in (
+                switch.outputs(actions[0][1].to_bytes(4)) if is_shared else dict(map(reversed, actions))
+            ):
+                if number == HOST_PORT:
+                    reached.add(dpid)
+                elif switch.carrier[number] and self.peer[dpid, number] in hops:
+                    tails.append((dpid, number))
+                    queue.append(self.peer[dpid, number])
         return reached, tails
 
     def _report(self, dpid, kind, groups):
@@ -250,7 +270,13 @@ class Simulator:
         elif (at := key[1].find(b"\x80\0\x18\x04")) > 0:
             group = socket.inet_ntoa(key[1][at + 4 : at + 8])
             self.touched.add(group)
-            if key[0] == SOURCES:
+            if key[0] == 0 and _SOURCE_ADDRESS in key[1]:
+                way_in = self._current.dpid, int.from_bytes(key[1][10:14])
+                if flow := self._current.flows[0].get(key[1]):
+                    self._hops[group][way_in] = flow[6 + len(key[1]) :]
+                else:
+                    self._hops[group].pop(way_in, None)
+            elif key[0] == SOURCES:
                 label = self._current.flows[SOURCES].get(key[1], b"")[-4:]
                 self._live.pop(self._entries.pop(group, None), None)
                 if label.startswith(b"\xfd"):

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 
 from tests.fabric import frames
 
-IN_PORT, CONTROLLER, ANY = 0xFFFFFFF8, 0xFFFFFFFD, 0xFFFFFFFF
+IN_PORT, NORMAL, CONTROLLER, ANY = 0xFFFFFFF8, 0xFFFFFFFA, 0xFFFFFFFD, 0xFFFFFFFF
 OUTPUT, PUSH_VLAN, POP_VLAN, GROUP, SET_FIELD = 0, 17, 18, 22, 25
 GOTO, WRITE_METADATA, APPLY, METER = 1, 2, 4, 6
 PACKET_OUT, FLOW_MOD, GROUP_MOD, MULTIPART, BARRIER, METER_MOD = 13, 14, 15, 18, 20, 29
@@ -15,6 +15,7 @@ FAST_FAILOVER = 3
 
 BAD_TYPE, BAD_MULTIPART = (1, 1), (1, 2)
 BAD_OUT_GROUP, MATCH_INCONSISTENT, BAD_TABLE_ID, BAD_PREREQ = (2, 9), (2, 10), (3, 2), (4, 9)
+BAD_ACTION, UNSUP_INST, BAD_FIELD, NO_SUCH_TABLE, BAD_BUCKET = (2, 0), (3, 1), (4, 6), (5, 2), (6, 12)
 TABLE_FULL, GROUP_EXISTS, OUT_OF_GROUPS, UNKNOWN_GROUP = (5, 1), (6, 0), (6, 3), (6, 8)
 METER_EXISTS, INVALID_METER, UNKNOWN_METER, OUT_OF_METERS = (12, 1), (12, 2), (12, 3), (12, 10)
 
@@ -117,6 +118,10 @@ class Switch:
         self.sent = Counter()
         self.room = math.inf
         """How many flows and group entries it can hold."""
+        self.max_flows, self.max_groups = None, None
+        """Limits that it tells of."""
+        self.only_table = None
+        """With one, it also takes nothing but flows and buckets that output."""
         self.group_types, self.has_meters = 0b1111, True
         self.meter_room = math.inf
         self.counts, self.speed, self.names = True, 10**7, {}
@@ -167,7 +172,7 @@ class Switch:
 
     def forward(self, in_port, frame, live=None, count=False):
         """The (port, frame) pairs that a frame leaves as. `live` overrides which ports have carrier."""
-        table, metadata, current = 0, 0, [frame]
+        table, metadata, current = self.only_table or 0, 0, [frame]
         while flow := self._lookup(table, current[0], in_port, metadata):
             flow.packets += count
             flow.octets += count * len(frame)
@@ -223,6 +228,16 @@ class Switch:
         if any(kind == GROUP and value not in self.groups for kind, value in actions):
             raise RefusedError(BAD_OUT_GROUP)
 
+    def _check_plain(self, table, flow):
+        faults = {
+            NO_SUCH_TABLE: table != self.only_table,
+            UNSUP_INST: flow.instructions.keys() - {APPLY},
+            BAD_FIELD: any(code == 2 for code, _, _ in flow.match),
+            BAD_ACTION: any(kind not in (OUTPUT, GROUP) for kind, _ in flow.actions),
+        }
+        if error := next((error for error, is_found in faults.items() if is_found), None):
+            raise RefusedError(error)
+
     def _flow_mod(self, body):
         cookie, mask, table, command, priority = struct.unpack_from("!QQBB4xH", body)
         match, length = _match(body[40:])
@@ -237,6 +252,8 @@ class Switch:
         flow = Flow(
             priority, match, cookie, body[40:], instructions, actions_of(instructions.get(APPLY, b"")[4:])
         )
+        if self.only_table is not None:
+            self._check_plain(table, flow)
         self._check_groups(flow.actions)
         if GOTO in instructions and instructions[GOTO][0] <= table:
             raise RefusedError(BAD_TABLE_ID)
@@ -249,7 +266,7 @@ class Switch:
             tagged = kind == PUSH_VLAN or (tagged and kind != POP_VLAN)
         if old := self.tables[table].get(key):
             flow.packets, flow.octets = old.packets, old.octets
-        elif self.room < math.inf and self.size() >= self.room:
+        elif len(self.tables[table]) == self.max_flows or (self.room < math.inf and self.size() >= self.room):
             raise RefusedError(TABLE_FULL)
         self.tables[table][key] = flow
 
@@ -260,9 +277,13 @@ class Switch:
             return
         if (command == 0) == (group_id in self.groups):
             raise RefusedError(GROUP_EXISTS if command == 0 else UNKNOWN_GROUP)
-        if command == 0 and self.room < math.inf and self.size() >= self.room:
+        is_full = len(self.groups) == self.max_groups or (self.room < math.inf and self.size() >= self.room)
+        if command == 0 and is_full:
             raise RefusedError(OUT_OF_GROUPS)
         buckets = [(int.from_bytes(bucket[4:8]), actions_of(bucket[16:])) for bucket in split(body[8:], 0)]
+        kinds = [[kind for kind, _ in actions] for _, actions in buckets]
+        if self.only_table is not None and (kind or not kinds or any(each != [OUTPUT] for each in kinds)):
+            raise RefusedError(BAD_BUCKET)
         for _, actions in buckets:
             self._check_groups(actions)
         self.groups[group_id] = Group(kind, buckets, body[8:])
@@ -285,6 +306,7 @@ class Switch:
         part = int.from_bytes(body[:2])
         if part == 1:
             only, cookie, mask = struct.unpack_from("!8xB15xQQ", body)
+            wanted = set(_match(body[40:])[0])
             entries = [
                 struct.pack(
                     "!HBxIIH10xQQQ",
@@ -299,16 +321,19 @@ class Switch:
                 + f.raw
                 for table, flows in self.tables.items()
                 for f in flows.values()
-                if only in (table, 0xFF) and (f.cookie ^ cookie) & mask == 0
+                if only in (table, 0xFF) and (f.cookie ^ cookie) & mask == 0 and wanted.issubset(f.match)
             ]
         elif part == 4:
             entries = [struct.pack("!I28xQ72x", port, int(self.sent[port])) for port in self.carrier]
-        elif part == 7:
+        elif part == 7 and self.group_types:
             entries = [
                 struct.pack("!HBxI", 8 + len(g.raw), g.kind, n) + g.raw for n, g in self.groups.items()
             ]
-        elif part == 8:
-            entries = [struct.pack("!II32x", self.group_types, 0b0111)]
+        elif part == 8 and self.group_types:
+            entries = [struct.pack("!III28x", self.group_types, 0b0111, self.max_groups or 0)]
+        elif part == 12 and self.max_flows:
+            tables = range(16) if self.only_table is None else [self.only_table]
+            entries = [struct.pack("!HB57xI", 64, table, self.max_flows) for table in tables]
         elif part == 10 and self.has_meters:
             entries = [(2 + len(raw)).to_bytes(2) + raw for raw in self.meters.values()]
         elif part == 13:

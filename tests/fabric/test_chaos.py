@@ -10,23 +10,37 @@ from tests.fabric.bridged import Bridged
 from tests.fabric.capacity import Crowded
 from tests.fabric.chaos import CROWD, Chaos
 from tests.fabric.cluster import ClusterWorld
+from tests.fabric.cramped import Cramped
 from tests.fabric.world import World
 
 EVENTS_A_NETWORK = 200
 EVENTS = int(os.environ.get("FASTERDSP_EVENTS", 8000))
 
 
-@pytest.mark.parametrize("seed", range(EVENTS // EVENTS_A_NETWORK))
-def test_no_loop_loss_or_duplicate_whatever_happens(seed):
-    """On every fourth network there is a cluster, whose leader is replaced at random moments."""
-    chaos = (Chaos, Bridged if seed % 9 > 1 else Bonded, Crowded)[seed % 3](
-        seed, World if seed % 4 else ClusterWorld
-    )
+def play(chaos):
     try:
         chaos.play(EVENTS_A_NETWORK)
     finally:
         print(*chaos.history, sep="\n")
     assert chaos.checks > EVENTS_A_NETWORK
+
+
+@pytest.mark.parametrize("seed", range(EVENTS // EVENTS_A_NETWORK))
+def test_no_loop_loss_or_duplicate_whatever_happens(seed):
+    """On every fourth network there is a cluster, whose leader is replaced at random moments."""
+    kind = (Chaos, Bridged if seed % 9 > 1 else Bonded, Crowded)[seed % 3]
+    play(kind(seed, World if seed % 4 else ClusterWorld))
+
+
+@pytest.mark.parametrize("seed", range(EVENTS // EVENTS_A_NETWORK // 2))
+def test_the_basic_profile_never_loops_or_loses_and_duplicates_only_in_a_move(seed):
+    kind = (Chaos, Bridged if seed % 9 > 1 else Bonded, Crowded)[seed % 3]
+    play(kind(seed, World if seed % 4 else ClusterWorld, True))
+
+
+@pytest.mark.parametrize("seed", range(EVENTS // EVENTS_A_NETWORK // 6))
+def test_small_tables_never_overflow(seed):
+    play(Cramped(seed, World if seed % 3 else ClusterWorld, bool(seed % 2)))
 
 
 def test_the_events_reach_the_path_that_is_taken_under_overload(monkeypatch):

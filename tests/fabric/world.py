@@ -1,7 +1,7 @@
 """The pipeline joined to a fake network, with a clock and control channels that a test steers."""
 
 import random
-from collections import deque
+from collections import Counter, deque
 
 from controller.api import views
 from controller.config import Config
@@ -9,7 +9,6 @@ from controller.model.events import Connected, Disconnected
 from controller.openflow.decode import decode
 from controller.openflow.encode import encode
 from controller.pipeline import Pipeline
-from controller.rules.profile import FULL
 from tests.fabric import frames
 from tests.fabric.network import Network
 from tests.fabric.switch import BARRIER, FLOW_MOD, GROUP_MOD, METER_MOD, MULTIPART, PACKET_OUT, packet_in
@@ -24,7 +23,7 @@ STEP = 0.1
 class World:
     """`cables` are (switch, switch, cost) or (switch, switch, cost, cost back). A cost may be a bandwidth."""
 
-    profile = FULL
+    profile = None
 
     def __init__(self, cables=RING, config=None, seed=0, start=True):
         size = max((max(cable[:2]) for cable in cables), default=1)
@@ -38,6 +37,10 @@ class World:
         """For each connected switch, the messages on their way to it and from it."""
         self.jobs, self.solved = [], []
         self.stalled = set()
+        self.speeds, self._credit = {}, Counter()
+        """For each slow switch, the changes that it makes in a second, and that it may still make now."""
+        self.early, self._late = {}, []
+        """For each switch that answers barriers early, by how many seconds; and the changes still due."""
         self.sending = set()
         self.rates, self.cross = {}, {}
         """Bits a second, for the counters alone: by stream, and of other traffic by port."""
@@ -45,6 +48,9 @@ class World:
         self.loses = lambda dpid, data: False
         """Whether a message to a switch goes missing."""
         self.after_change = lambda: None
+        if (openflow := self.settings.get("openflow", {})).get("profile") == "basic":
+            for switch in self.switches.values():
+                switch.only_table, switch.has_meters = openflow.get("table", 0), False
         for tail, head, *costs in cables:
             port = self.network.add_cable(tail, head)
             self.costs |= {port: costs[0], self.network.peer[port]: costs[-1]}
@@ -201,6 +207,10 @@ class World:
 
     def tick(self):
         self.now += STEP
+        for dpid, speed in self.speeds.items():
+            self._credit[dpid] = self._credit[dpid] % 1 + speed * STEP
+        while self._late and self._late[0][0] <= self.now + 1e-6:
+            self._make(*self._late.pop(0)[1:])
         loads = list(self.cross.items())
         for (number, group, vlan), bits in self.rates.items():
             frame = self.hosts[number].packet(group, vlan)
@@ -233,13 +243,20 @@ class World:
             (dpid, queues)
             for queues in (self.down, self.up)
             for dpid, queue in queues.items()
-            if queue and dpid not in self.stalled
+            if queue and dpid not in self.stalled and not (queues is self.down and self._is_busy(dpid, queue))
         ]
+
+    def _is_busy(self, dpid, queue):
+        return dpid in self.speeds and self._credit[dpid] < 1 and queue[0][1] in CHANGES
 
     def _next_for(self, dpid):
         """A switch may reorder the changes between two barriers. Packets leave in their order."""
         queue, free = self.down[dpid], 0
-        while free < min(len(queue), 8) and queue[free][1] not in (BARRIER, MULTIPART):
+        while (
+            dpid not in self.speeds
+            and free < min(len(queue), 8)
+            and queue[free][1] not in (BARRIER, MULTIPART)
+        ):
             free += 1
         index = self.random.randrange(free or 1)
         if queue[index][1] == PACKET_OUT:
@@ -251,9 +268,16 @@ class World:
     def _apply(self, dpid, data):
         if self.loses(dpid, data):
             return
+        self._credit[dpid] -= dpid in self.speeds and data[1] in CHANGES
+        if dpid in self.early and data[1] in CHANGES:
+            self._late.append((self.now + self.early[dpid], dpid, data))
+        else:
+            self._make(dpid, data)
+
+    def _make(self, dpid, data):
         self.switches[dpid].now = self.now
         replies, sent = self.switches[dpid].apply(data)
-        self.up[dpid].extend(replies)
+        self.up.get(dpid, []).extend(replies)
         self._land(self.network.spread(dpid, None, sent))
         if data[1] in CHANGES:
             self._note_change(dpid)

@@ -65,6 +65,8 @@ class Discovery:
         self.recabled: set[int] = set()
         """The switches on which `far_end` may have changed. It is for the reader to clear."""
         self.absent: set[int] = set()
+        self.unready: Set[int] = frozenset()
+        """The switches that have yet to take in the rules that catch probes."""
         self.damping = Damping(settings.flap_half_life)
 
     def add_switch(self, dpid: int, infos: Iterable[PortInfo], roles: Mapping[int, Role], now: float) -> None:
@@ -196,6 +198,7 @@ class Discovery:
         elif port in self.ports.probing:
             echo = SegmentProbe(probe, is_direct=False)
             frames.append(segment_probes.build(echo, self._key, sender, to=segment_probes.ECHO))
+        sender = segment_probes.echo_sender(port) if destination == lldp.ECHO else sender
         frames.append(lldp.build(probe, self._key, sender, destination))
         for frame in frames:
             self._outbox.append(PacketOut(port.dpid, (port.number,), frame))
@@ -266,7 +269,7 @@ class Discovery:
     def tick(self, now: float, lags: Mapping[int, float]) -> bool:
         """Returns whether a round of probes went out. `lags` says how late each switch's answers are."""
         for port in sorted(self.ports.probing):
-            if port.dpid in self.absent:
+            if port.dpid in self.absent or port.dpid in self.unready:
                 self.ports[port].since = now
             elif now >= self.ports[port].since + PROBING_TIME:
                 # An absent neighbour cannot show itself, and may still be flooding.

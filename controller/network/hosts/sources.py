@@ -20,8 +20,16 @@ _SUPERSEDED_AFTER = 2.0
 """A feed that is idle for this long, while its stream comes in elsewhere, has been left behind by a move."""
 
 
+def rivalry(rival: Feed) -> Denial:
+    why = "the stream also comes in at port %s, and the basic profile carries it from one port at a time"
+    return Reason.LIMIT, Prose(why, rival.port)
+
+
 class Sources:
-    """A stream has a feed for each port at which it comes in, and no feed ever displaces another."""
+    """A stream has a feed for each port at which it comes in, and no feed ever displaces another.
+
+    Only the basic profile cannot tell their packets apart. There the one that last began to send is carried.
+    """
 
     def __init__(self, config: Config, refusals: Refusals, ports: Ports) -> None:
         self._refusals = refusals
@@ -110,6 +118,26 @@ class Sources:
         denial = self._own_denial(feed)
         return None if denial and self.upstream(feed.stream, feed.port) else denial
 
+    def rival(self, feed: Feed) -> Feed | None:
+        """The feed that is carried in this one's place."""
+        if not (self._with_several and self._config.is_basic):
+            return None
+        for other in reversed(self.feeds(feed.stream)):
+            is_alike = other.priority_tagged == feed.priority_tagged
+            if (
+                is_alike
+                and self._islands.together(other.port.dpid, feed.port.dpid)
+                and not self.denial(other)
+            ):
+                return None if other == feed else other
+        return None
+
+    def prefer(self, feed: Feed) -> None:
+        """To its rivals."""
+        if self._config.is_basic and len(feeds := self._feeds[feed.stream]) > 1:
+            feeds.sort(key=lambda other: other == feed)
+            self._affected.update(feeds)
+
     def upstream(self, stream: Stream, port: Port) -> Feed | None:
         """An allowed feed in another island whose packets come to this one through a port."""
         for feed in self.feeds(stream) if port in self._islands.crossings else ():
@@ -161,6 +189,16 @@ class Sources:
                 active = max(rate.active, self.locations.last_active(feed))
                 if min(rate.when, latest) >= active + _SUPERSEDED_AFTER and not self._is_static(feed):
                     self._forget(feed)
+                elif rate.latest and (rival := self.rival(feed)) and rival in read:
+                    self._settle_rivals(feed, rival, read[rival])
+
+    def _settle_rivals(self, feed: Feed, rival: Feed, rate: Rate) -> None:
+        """A feed that is not carried is sending. `rate` is its rival's."""
+        if not rate.latest:
+            self._refusals.lift(feed.port, feed.stream)
+            self.prefer(feed)
+        elif feed.stream not in self._refusals.at(feed.port):
+            self._refusals.note(feed.port, feed.stream, *rivalry(rival), rate.when)
 
     def pop_changed(self) -> list[Feed]:
         """The feeds that appeared or vanished since the last call, and those that may depend on them."""
@@ -202,7 +240,9 @@ class Sources:
     def _count_feeds(self, stream: Stream) -> None:
         feeds = self._feeds[stream]
         (self._with_several.add if len(feeds) > 1 else self._with_several.discard)(stream)
-        self._affected.update(feed for feed in feeds if feed.port in self._islands.crossings)
+        self._affected.update(
+            feed for feed in feeds if self._config.is_basic or feed.port in self._islands.crossings
+        )
         if not feeds:
             del self._feeds[stream]
 

@@ -11,12 +11,14 @@ from controller.network.policy import Reason, Refusals
 from controller.network.policy.declarations import Declarations, Requirement
 from controller.routing import Demand, Plan, Topology, WeightedGraph
 from controller.routing.admission.reservations import Lane, Reservations
+from controller.routing.admission.tables import TableRoom
 from controller.routing.costs import LinkCosts
 from topologies.values import format_bandwidth
 
 _Item = TypeVar("_Item")
 _Fits = Callable[[Stream, Requirement, Lane], bool]
 Planner = Callable[[WeightedGraph, Demand], Plan]
+_Explainer = Callable[[Plan], Mapping[Port, str]]
 
 
 class Admission:
@@ -29,6 +31,7 @@ class Admission:
     def __init__(self, declarations: Declarations, costs: LinkCosts, refusals: Refusals) -> None:
         self.declarations = declarations
         self.reservations = Reservations(costs)
+        self.tables = TableRoom()
         self._refusals = refusals
         self._topology = Topology(set(), set(), {})
         self._tight: set[Link] = set()
@@ -49,6 +52,7 @@ class Admission:
         other = object.__new__(Admission)
         vars(other).update({name: copy.copy(value) for name, value in vars(self).items()})
         other.reservations.limit = lambda port: other._limits.get(Lane(port), sys.maxsize)
+        other.tables.levels = dict(self.tables.levels)
         return other
 
     def follow(self, topology: Topology) -> None:
@@ -67,14 +71,25 @@ class Admission:
         need = self.declarations.need(feed)
         return self._lacking(feed, need, self.reservations.has_room) if need else set()
 
-    def place(self, feed: Feed, graph: WeightedGraph, demand: Demand, planner: Planner, now: float) -> Plan:
+    def place(
+        self,
+        feed: Feed,
+        graph: WeightedGraph,
+        demand: Demand,
+        planner: Planner,
+        now: float,
+        explain: _Explainer = lambda plan: {},
+    ) -> Plan:
+        """`explain` says which receivers a plan misses for lack of room in tables, and why."""
         need, wanted = self.declarations.need(feed), set(demand.receivers) - {demand.source}
         self._waiting.pop(feed, None)
         if need is None:
             refused = wanted if self.declarations.settings.undeclared == "refuse" else set()
             self._claim(feed, None, set())
-            self._report(feed, dict.fromkeys(refused, "no entry of admission.streams covers its group"), now)
-            return planner(graph, demand._replace(receivers=wanted - refused))
+            plan = planner(graph, demand._replace(receivers=wanted - refused))
+            reasons = dict.fromkeys(refused, "no entry of admission.streams covers its group")
+            self._report(feed, {**explain(plan), **reasons}, now)
+            return plan
         lacking = self.barred(feed)
         fitted, full = self._within(feed, need, demand, wanted, self.reservations.has_room, lacking)
         plan, claimed = planner(graph, fitted), set()
@@ -90,7 +105,7 @@ class Admission:
         if full and wanted:
             self._waiting[feed] = full
         reasons = {port: why for port in refused if (why := self._why(need, graph, fitted, full, port))}
-        self._report(feed, reasons, now)
+        self._report(feed, {**reasons, **explain(plan)}, now)
         return plan
 
     def concerns(self, feed: Feed) -> bool:
@@ -114,6 +129,7 @@ class Admission:
         self._claim(feed, None, set())
         self._waiting.pop(feed, None)
         self.shortages.pop(feed, None)
+        self.tables.wait(feed, set())
 
     def pop_affected(self) -> set[Feed]:
         """The streams that must give way, and those for which there may be room now."""

@@ -16,14 +16,14 @@ from tests.fabric.world import World
 @pytest.fixture
 def shifted(tmp_path, monkeypatch):
     """A copy of rules/ with other tables, priorities and group ids."""
-    (folder := tmp_path / "shifted_rules").mkdir()
-    for path in Path(controller.rules.__file__).parent.glob("*.py"):
+    (folder := tmp_path / "shifted_rules").joinpath("basic").mkdir(parents=True)
+    for path in (rules := Path(controller.rules.__file__).parent).rglob("*.py"):
         text = path.read_text().replace("controller.rules", folder.name)
-        if path.name == "layout.py":
+        if path == rules / "layout.py":
             text = re.sub(r"(?m)^(    [A-Z_]+ = )([1-9]\d*)$", lambda m: f"{m[1]}{int(m[2]) + 40}", text)
             text = text.replace("range(0xFD000000, 0xFD000000 + LABELS)", "range(0xFD100000, 0xFE000000)")
             text = text.replace("LABELS = 1 << 24", "LABELS = 1 << 20")
-        (folder / path.name).write_text(text)
+        (folder / path.relative_to(rules)).write_text(text)
     monkeypatch.syspath_prepend(tmp_path)
     yield importlib.import_module(f"{folder.name}.profile").FULL
     for name in [name for name in sys.modules if name.startswith(folder.name)]:

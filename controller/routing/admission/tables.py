@@ -1,0 +1,73 @@
+"""Keeping trees off the switches whose tables are nearly full."""
+
+from collections.abc import Collection, Container, Set
+from typing import NamedTuple
+
+from controller.model import Feed, Link, Port, Prose, listing, switch_name
+from controller.model.feedback import Fullness
+from controller.routing.graph import WeightedGraph
+from controller.routing.topology import Topology
+
+
+class Crowding(NamedTuple):
+    """The switches that are in one feed's way."""
+
+    tight: Set[int] = frozenset()
+    """It goes round them if it can."""
+    closed: Set[int] = frozenset()
+    """They have no room for it."""
+    stiff: Set[int] = frozenset()
+    """It is on them, but they have no room for a move."""
+
+    def refusals(
+        self, topology: Topology, graph: WeightedGraph, root: int, missed: Collection[Port]
+    ) -> dict[Port, str]:
+        """Why each receiver is missed, of those that only the tables are in the way of."""
+        reasons, left = dict[Port, str](), graph.without(links_into(topology, self.closed))
+        for port in missed:
+            if full := [dpid for dpid in (root, port.dpid) if dpid in self.closed]:
+                reasons[port] = Prose("the tables of switch %s are nearly full", switch_name(full[0]))
+            elif (
+                root in topology.open and graph.reaches(root, port.dpid) and not left.reaches(root, port.dpid)
+            ):
+                names = listing([switch_name(dpid) for dpid in sorted(self.closed)[:4]])
+                reasons[port] = Prose(
+                    "every path leads through a switch whose tables are nearly full: %s", names
+                )
+        return reasons
+
+
+ROOM_EVERYWHERE = Crowding()
+
+
+class TableRoom:
+    def __init__(self) -> None:
+        self.levels: dict[int, Fullness] = {}
+        """Of the switches that are not roomy."""
+        self._waiting: dict[Feed, Set[int]] = {}
+
+    def follow(self, dpid: int, level: Fullness) -> list[Feed]:
+        """Returns the feeds for which there may be room now."""
+        old = self.levels.pop(dpid, Fullness.ROOMY)
+        if level:
+            self.levels[dpid] = level
+        is_freer = level < old and old >= Fullness.NO_JOINS
+        return [feed for feed, switches in self._waiting.items() if dpid in switches] if is_freer else []
+
+    def crowding(self, on: Container[int], is_repair: bool) -> Crowding:
+        """For a feed that has rules `on` some switches."""
+        levels, limit = self.levels, Fullness.FULL if is_repair else Fullness.NO_JOINS
+        closed = {dpid for dpid, level in levels.items() if level >= limit and dpid not in on}
+        stiff = {dpid for dpid, level in levels.items() if level >= Fullness.NO_MOVES and dpid in on}
+        return Crowding({dpid for dpid in levels.keys() - closed if dpid not in on}, closed, stiff)
+
+    def wait(self, feed: Feed, switches: Set[int]) -> None:
+        """For room in any of them, or for nothing."""
+        if switches:
+            self._waiting[feed] = switches
+        else:
+            self._waiting.pop(feed, None)
+
+
+def links_into(topology: Topology, switches: Set[int]) -> set[Link]:
+    return {link for dpid in switches for link in topology.links_into.get(dpid, ())}

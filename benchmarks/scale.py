@@ -153,8 +153,9 @@ def takeovers(
     load.network.disconnect()
 
 
-def measure(released: bool, switches: int = SWITCHES, streams: int = STREAMS) -> Figures:
-    with (load := Workload(small_world(switches))).running("fasterdsp", released=released) as controller:
+def measure(released: bool, switches: int = SWITCHES, streams: int = STREAMS, **settings: object) -> Figures:
+    load = Workload(small_world(switches), settings)
+    with load.running("fasterdsp", released=released) as controller:
         yield from cold_start(load, streams)
         load.add_conversations(min(CONVERSATIONS, switches // 2))
         for name, rank in CUTS.items():

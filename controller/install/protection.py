@@ -3,6 +3,7 @@
 from collections.abc import Callable, Container, Iterable
 
 from controller.install.installer import Installer
+from controller.install.mirror import Haste
 from controller.model import Bypass, Link, Port
 from controller.routing import Topology
 from controller.rules.profile import Bypasses
@@ -77,7 +78,9 @@ class Protection:
         else:
             self.wanted.pop(port, None)
             self._offer(port, None)
-        self._installer.want((KIND, port), self._layout.bypass_rules(bypass, is_orphan) if bypass else ())
+        rules = self._layout.bypass_rules(bypass, is_orphan) if bypass else ()
+        # Turning a failed link's streams onto its bypass must not wait behind their repairs.
+        self._installer.want((KIND, port), rules, Haste.GROUNDWORK if is_orphan else Haste.CHANGE)
 
     def _offer(self, port: Port, bypass: Bypass | None) -> None:
         old = self._by_tail.get(port)

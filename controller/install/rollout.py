@@ -254,6 +254,12 @@ class Rollout:
         """Whether every new packet is known to take the live version."""
         return self._installer.in_sync(feed.port.dpid, self._layout.entry_key(feed))
 
+    def _keys_to_come(self, feed: Feed) -> list[tuple[int, Key]]:
+        """Of the flows that it needs room for, and does not want yet. Each comes with its switch."""
+        deployment = self.deployments[feed]
+        is_starting = deployment.staged and not deployment.live
+        return [(feed.port.dpid, self._layout.entry_key(feed))] if is_starting else []
+
     def _is_busy(self, feed: Feed) -> bool:
         """Whether a feed has more to do than its versions show."""
         return False
@@ -327,9 +333,8 @@ class Rollout:
         if self._handover and not deployment.staged:
             self._handover.forget(feed)
         switches, tables = self._installer.switches, self._installer.tables
-        if tables.is_counted(feed.port.dpid):
-            is_starting = bool(deployment.staged and not deployment.live)
-            tables.promise(feed.port.dpid, self._layout.entry_key(feed), is_starting)
+        if tables:
+            tables.promise(feed, self._keys_to_come(feed))
         if changes := self._versions.publish(feed, deployment.versions(), deployment.live, switches, afresh):
             self._installer.change((KIND, feed), changes, haste)
 

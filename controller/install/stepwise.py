@@ -14,7 +14,8 @@ from typing import Any
 from controller.install.mirror import Haste
 from controller.install.rollout import KIND, Rollout, can_edit, with_hosts_of
 from controller.model import Feed, Stream, Tree
-from controller.model.feedback import TreeUsage
+from controller.model.feedback import Fullness, TreeUsage
+from controller.model.flows import Key
 from controller.routing import Plan, Topology
 from controller.routing.steps import next_step
 from controller.rules.profile import Version
@@ -37,6 +38,8 @@ class StepwiseRollout(Rollout):
         super().__init__(*arguments)
         self._moves: dict[Feed, _Move] = {}
         self._feeds: dict[Stream, list[Feed]] = {}
+        self._cramped: set[Feed] = set()
+        """Their next step has lost its room since it was planned."""
         self._topology = Topology(set(), set(), {})
 
     def follow(self, topology: Topology) -> None:
@@ -53,12 +56,8 @@ class StepwiseRollout(Rollout):
     def usage(self, feed: Feed) -> TreeUsage:
         """An old way carries the stream for as long as it stays."""
         versions, _, changing = super().usage(feed)
-        goal, deployment = self._goal(feed), self.deployments.get(feed)
-        trees = (
-            [*(old.tree for old, _ in deployment.retiring), *([goal.tree] if goal else [])]
-            if deployment
-            else []
-        )
+        trees = [old.tree for old, _ in self.deployments[feed].retiring] if feed in self.moving else []
+        trees += [goal.tree] if (goal := self._goal(feed)) else []
         return TreeUsage([*versions, *((self._label(feed, tree), tree) for tree in trees)], set(), changing)
 
     def aim(self, feed: Feed, plan: Plan, now: float, serves_the_same: bool = False) -> None:
@@ -74,7 +73,7 @@ class StepwiseRollout(Rollout):
         if not move.goal:
             deployment.live, deployment.retiring = Version(None, plan.tree), []
         self._step(feed, move)
-        if move.goal and deployment.live:
+        if deployment.live and (move.goal or deployment.staged):
             deployment.live = Version(deployment.live.label, with_hosts_of(plan.tree, deployment.live.tree))
         self._publish(feed, haste=deployment.haste)
         self._advance(feed, now)
@@ -116,7 +115,8 @@ class StepwiseRollout(Rollout):
                 self._go_back(feed)
             else:
                 self._advance(feed, now)
-        return replan, answered | set(moved) if moved else answered
+        replan, self._cramped = replan | self._cramped, set()
+        return replan, {*answered, *moved}
 
     def _advance(self, feed: Feed, now: float) -> None:
         deployment, move = self.deployments[feed], self._moves.get(feed)
@@ -136,12 +136,8 @@ class StepwiseRollout(Rollout):
     def _step(self, feed: Feed, move: _Move) -> bool:
         """Go on towards the goal if that is safe. Returns whether there is anything to publish."""
         deployment, goal = self.deployments[feed], move.goal
-        if (
-            not goal
-            or deployment.staged
-            or deployment.retiring
-            or not self._may_reshape(feed, move, goal.tree)
-        ):
+        is_stepping = deployment.staged or deployment.retiring
+        if not goal or is_stepping or not self._may_reshape(feed, move, goal.tree):
             return False
         live, tree, doubled = deployment.live, goal.tree, set[int]()
         old = live.tree if live else Tree(feed.port, {})
@@ -151,6 +147,9 @@ class StepwiseRollout(Rollout):
                 return False
             tree = lit if lit != old else next_step(self._topology, old, goal.tree)
             doubled = {d for d, hop in tree.hops.items() if old.hops.get(d, hop).in_port != hop.in_port}
+            if Fullness.FULL in map(self._installer.tables.level, doubled):
+                self._cramped.add(feed)
+                return False
             move.doubled = doubled | (move.doubled & unconfirmed)
             move.forks = {d for d, hop in tree.hops.items() if hop.links - old.hops.get(d, hop).links}
         move.goal, version = None if tree == goal.tree else goal, Version(self._label(feed, tree), tree)
@@ -185,6 +184,12 @@ class StepwiseRollout(Rollout):
 
     def _has_moved(self, feed: Feed) -> bool:
         return self._moves[feed].forks.isdisjoint(self._unconfirmed(feed))
+
+    def _keys_to_come(self, feed: Feed) -> list[tuple[int, Key]]:
+        if not (goal := self._goal(feed)):
+            return super()._keys_to_come(feed)
+        entry, hop = self._layout.entry_key(feed), self._layout.hop_key(feed, self._label(feed, goal.tree))
+        return [(dpid, entry if dpid == feed.port.dpid else hop) for dpid in goal.tree.hops]
 
     def _is_busy(self, feed: Feed) -> bool:
         """Another feed of the stream must wait for this one's flows to go."""

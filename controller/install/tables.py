@@ -2,12 +2,13 @@
 
 import math
 from collections import Counter, defaultdict
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterable, Mapping
 
 from controller.install.mirror import Mirror
 from controller.install.switch import GROUPS, TOTAL, Switch
+from controller.model import Feed
 from controller.model.feedback import Fullness
-from controller.model.flows import Flow, FlowKey, Group, Key
+from controller.model.flows import Flow, Group, Key
 
 _SHARES = {Fullness.FULL: 1.0, Fullness.NO_MOVES: 0.95, Fullness.NO_JOINS: 0.9, Fullness.TIGHT: 0.75}
 _FAR_OFF, _A_TURN = 20, 4096
@@ -17,17 +18,17 @@ _FAR_OFF, _A_TURN = 20, 4096
 class _Tally:
     def __init__(self) -> None:
         self.used = Counter[int]()
+        self.promised = Counter[Key]()
         self._taken: dict[Key, list[int]] = {}
-        self.promised: dict[Key, Flow] = {}
 
     def recount(self, mirror: Mirror, key: Key) -> None:
-        """A rule takes room from when it is wanted until the switch confirms that it is gone."""
+        """A rule takes room from when it is promised until the switch confirms that it is gone."""
         self.used.subtract(self._taken.pop(key, ()))
-        rules = {
-            rule.key: rule for rule in mirror.possible(key) or filter(None, [self.promised.get(key)])
-        }.values()
-        taken = [table for rule in rules if type(rule) is Flow for table in (rule.table, TOTAL)]
-        if taken := taken + [GROUPS for rule in rules if type(rule) is Group]:
+        rules = {rule.key: rule for rule in mirror.possible(key)}.values()
+        tables = [rule.table for rule in rules if type(rule) is Flow]
+        if not rules and key in self.promised:
+            tables = mirror.profile.trees.TABLES[:1]
+        if taken := tables + [TOTAL] * len(tables) + [GROUPS for rule in rules if type(rule) is Group]:
             self._taken[key] = taken
             self.used.update(taken)
 
@@ -37,6 +38,11 @@ class Tables:
         self._switches = switches
         self._tallies: dict[int, _Tally] = {}
         self._journal = defaultdict[int, set[Key]](set)
+        self._promises: dict[Feed, list[tuple[int, Key]]] = {}
+
+    def __bool__(self) -> bool:
+        """Whether any switch could fill up."""
+        return bool(self._tallies)
 
     def review(self, dpid: int) -> None:
         """A switch's sizes or its rules have changed, or it is forgotten."""
@@ -49,28 +55,32 @@ class Tables:
             self._journal[dpid] |= switch.mirror.possible_keys()
         self._journal.setdefault(dpid, set())
 
-    def is_counted(self, dpid: int) -> bool:
-        return dpid in self._tallies
+    def promise(self, feed: Feed, keys: Iterable[tuple[int, Key]]) -> None:
+        """Keep room for the flows that a feed is going to want, in place of those that it was."""
+        old, new = self._promises.pop(feed, []), [place for place in keys if place[0] in self._tallies]
+        for places, step in (old, -1), (new, 1):
+            for dpid, key in places:
+                if tally := self._tallies.get(dpid):
+                    tally.promised[key] += step
+                    if tally.promised[key] <= 0:
+                        del tally.promised[key]
+                    self._journal[dpid].add(key)
+        if new:
+            self._promises[feed] = new
 
-    def promise(self, dpid: int, key: FlowKey, is_promised: bool) -> None:
-        """Keep room for a flow that is not wanted yet, on a switch that `is_counted`."""
-        promised = self._tallies[dpid].promised
-        if is_promised:
-            promised[key] = Flow(*key)
-        else:
-            promised.pop(key, None)
-        self._journal[dpid].add(key)
+    def level(self, dpid: int) -> Fullness:
+        if not (tally := self._tallies.get(dpid)):
+            return Fullness.ROOMY
+        keys = self._journal.get(dpid, set())
+        while keys:
+            tally.recount(self._switches[dpid].mirror, keys.pop())
+        next_use = self._share(dpid, tally.used, more=1)
+        return next((level for level, share in _SHARES.items() if next_use > share), Fullness.ROOMY)
 
-    def pop_changed(self) -> Iterator[tuple[int, Fullness]]:
-        while self._journal:
-            dpid, keys = self._journal.popitem()
-            if not (tally := self._tallies.get(dpid)):
-                yield dpid, Fullness.ROOMY
-                continue
-            for key in keys:
-                tally.recount(self._switches[dpid].mirror, key)
-            next_use = self._share(dpid, tally.used, more=1)
-            yield dpid, next((level for level, share in _SHARES.items() if next_use > share), Fullness.ROOMY)
+    def pop_changed(self) -> list[tuple[int, Fullness]]:
+        levels = [(dpid, self.level(dpid)) for dpid in self._journal]
+        self._journal.clear()
+        return levels
 
     def use(self, dpid: int) -> float | None:
         """The share of its fullest table. None if no size is known."""

@@ -1,6 +1,6 @@
 """What limits one feed's tree. The planner, its reviews, the repair and the forecast all ask here."""
 
-from collections.abc import Iterable, Set
+from collections.abc import Container, Set
 from typing import NamedTuple
 
 from controller.model import Feed, Link
@@ -31,15 +31,16 @@ def constraints(
     admission: Admission,
     feed: Feed,
     record: Record,
-    on: Iterable[int] = (),
+    on: Container[int] | None = None,
     is_repair: bool = False,
 ) -> Constraints:
-    """The feed has rules `on` some switches besides those of its route. A repair may use up any table."""
+    """The feed is live `on` some switches, by default those of its route. A repair may use up any table."""
     route, barred, excluded = record.route, admission.barred(feed), record.excluded
     graph, crowding = costs.graph(topology, feed, route.links if route else ()), ROOM_EVERYWHERE
     limit = costs.delays.limit(topology, feed, graph)
     if admission.tables.levels:
-        crowding = admission.tables.crowding({*on, *(route.tree.hops if route else ())}, is_repair)
+        planned = route.tree.hops if route else {}
+        crowding = admission.tables.crowding(planned if on is None else on, planned, is_repair)
         graph = graph.demoted(links_into(topology, crowding.tight)) if crowding.tight else graph
         barred, excluded = barred | links_into(topology, crowding.closed), excluded | crowding.stiff
     return Constraints(graph, barred, excluded, limit, crowding)

@@ -50,7 +50,7 @@ class Planning:
         self._effort = cache(partial(effort, config.routing, moves_for_cost=self._has_labels))
 
     def constraints(
-        self, topology: Topology, feed: Feed, on: Iterable[int] = (), is_repair: bool = False
+        self, topology: Topology, feed: Feed, on: Container[int] | None = None, is_repair: bool = False
     ) -> Constraints:
         return constraints(topology, self._costs, self._admission, feed, self.feeds[feed], on, is_repair)
 
@@ -62,7 +62,7 @@ class Planning:
         )
         needs_review = record.phase is Phase.TO_REVIEW if better else not is_final
         root, wanted = feed.port.dpid, frozenset(demand.receivers).difference([demand.source])
-        situation = self._situation(topology, feed, demand) if self._admission.tables.levels else ((), False)
+        situation = self._situation(topology, feed, demand)
         graph, barred, excluded, limit, crowding = self.constraints(topology, feed, *situation)
 
         def solved(graph: WeightedGraph, root: int, terminals: list[int]) -> Solution:
@@ -96,10 +96,11 @@ class Planning:
         missed = wanted - plan.tree.receivers()
         route = Route(plan.tree, tuple(topology.working_links(plan.tree)), missed, plan.pinned)
         record.has_entry |= root not in crowding.closed
-        is_hindered = (
-            missed or plan.pinned or not record.has_entry or (crowding.closed and graph.rank(route.links))
+        in_the_way = crowding.closed | crowding.stiff
+        is_hindered = in_the_way and (
+            missed or plan.pinned or graph.rank(route.links) or not record.has_entry
         )
-        self._admission.tables.wait(feed, crowding.closed | crowding.stiff if is_hindered else set())
+        self._admission.tables.wait(feed, in_the_way if is_hindered else set())
         record.is_found = (record.is_found or not record.route) and plan.tree == demand.installed
         self._note(feed, route, graph, limit, plan.lower_bound)
         self._improvements.note(feed)
@@ -201,6 +202,8 @@ class Planning:
 
     def _situation(self, topology: Topology, feed: Feed, demand: Demand) -> tuple[list[int], bool]:
         """The switches that need no more room for a feed, and whether a failure has broken its tree."""
+        if not self._admission.tables.levels:
+            return [], False
         record, installed = self.feeds[feed], demand.installed
         on = list(installed.hops) if installed else []
         # With labels, a feed that goes nowhere still lacks its group entry there.

@@ -13,12 +13,16 @@ class Cramped(Chaos):
         self.events |= {self.rush: 6, self.call_stranger: 0, self.be_stranger: 0}
 
     def _prepare(self):
-        self.world.settings["unicast"] = {"enabled": False}
+        """Rules for hosts and bypasses are never held back, and these tables have no room for any."""
+        self.world.settings |= {"unicast": {"enabled": False}, "routing": {"protection": "none"}}
+        limits = self.world.settings["openflow"]["switches"] = []
         for switch in self.random.sample(list(self.world.switches.values()), 2):
             if self.is_basic:
                 switch.max_flows = 20 + 3 * len(switch.carrier) + self.random.randint(0, len(CROWD))
+                # Another application's flow and a cluster's seal take room too.
+                limits.append({"switch": switch.dpid, "max_flows": switch.max_flows - 2})
             else:
-                switch.max_groups = self.random.randint(4, len(CROWD)) + 2 * len(switch.carrier)
+                switch.max_groups = self.random.randint(4, len(CROWD))
 
     def _due(self, stream, members):
         pipeline = self.world.pipeline
@@ -30,7 +34,7 @@ class Cramped(Chaos):
 
     def _is_nearly_full(self, switch):
         if self.is_basic:
-            return switch.max_flows and switch.size() - len(switch.groups) + 1 > 0.9 * switch.max_flows
+            return switch.max_flows and switch.size() - len(switch.groups) > 0.9 * (switch.max_flows - 2)
         return switch.max_groups and len(switch.groups) + 1 > 0.9 * switch.max_groups
 
     def _faults_at_rest(self):

@@ -10,11 +10,11 @@ SIZE = 200
 KINDS = [(profile, how) for profile in ("full", "basic") for how in ("told", "configured")]
 
 
-def small(profile, how, dpid, cables=RING):
+def small(profile, how, dpid, cables=RING, **sections):
     """The full profile's own flows are many, so there the group entries are what is short."""
     key, size = ("max_groups", SIZE // 5) if (profile, how) == ("full", "told") else ("max_flows", SIZE)
     switches = [{"switch": dpid, key: size}] * (how == "configured")
-    world = World(cables, {"openflow": {"profile": profile, "switches": switches}}, start=False)
+    world = World(cables, {"openflow": {"profile": profile, "switches": switches}} | sections, start=False)
     setattr(world.switches[dpid], *((key, size) if how == "told" else ("room", 10 * SIZE)))
     world.start()
     world.settle()
@@ -92,3 +92,10 @@ def test_a_drain_waits_for_room_and_then_goes_on(profile, how):
     world.settle(at_least=4)
     assert all(world.trace(group=group).arcs() == [(1, 4), (4, 3)] for group in groups)
     assert use(world, 4) < 0.75
+
+
+def test_bypasses_count_towards_a_switchs_size():
+    world = small("full", "told", 3, routing={"protection": "link"})
+    groups = add(world, SIZE)
+    assert sum(bool(world.reached(group=group)) for group in groups) == 0.9 * SIZE / 5 - 2 * 4
+    assert (use(world, 3), len(world.pipeline.multicast.protection.ready.by_tail)) == (0.9, 8)

@@ -29,6 +29,7 @@ class NotedCables:
 
     def pop_failed(self, is_down: Callable[[Port], bool], most_misses: int) -> Iterator[tuple[Link, str]]:
         for port, link in sorted(self.leaving.items()):
-            if is_down(port) or self._misses[port] >= most_misses:
+            # The caller may have forgotten it with its other direction.
+            if port in self.leaving and (is_down(port) or self._misses[port] >= most_misses):
                 self.forget(port)
                 yield link, "no carrier" if is_down(port) else f"{most_misses} probes missed"

@@ -54,12 +54,15 @@ class TableRoom:
         is_freer = level < old and old >= Fullness.NO_JOINS
         return [feed for feed, switches in self._waiting.items() if dpid in switches] if is_freer else []
 
-    def crowding(self, on: Container[int], is_repair: bool) -> Crowding:
-        """For a feed that has rules `on` some switches."""
-        levels, limit = self.levels, Fullness.FULL if is_repair else Fullness.NO_JOINS
-        closed = {dpid for dpid, level in levels.items() if level >= limit and dpid not in on}
-        stiff = {dpid for dpid, level in levels.items() if level >= Fullness.NO_MOVES and dpid in on}
-        return Crowding({dpid for dpid in levels.keys() - closed if dpid not in on}, closed, stiff)
+    def crowding(self, on: Container[int], planned: Container[int], is_repair: bool) -> Crowding:
+        """For a feed that is live `on` some switches, and may be moving to others."""
+        tight, closed, stiff = set[int](), set[int](), set[int]()
+        for dpid, level in self.levels.items():
+            if dpid not in on and (dpid not in planned or level is Fullness.FULL):
+                (closed if level >= (Fullness.FULL if is_repair else Fullness.NO_JOINS) else tight).add(dpid)
+            elif level >= Fullness.NO_MOVES:
+                stiff.add(dpid)
+        return Crowding(tight, closed, stiff)
 
     def wait(self, feed: Feed, switches: Set[int]) -> None:
         """For room in any of them, or for nothing."""

@@ -110,3 +110,13 @@ def test_a_new_cables_first_probes_may_be_lost_however_slow_the_rounds(lost, sec
     world.network.muted.clear()
     world.run(seconds + 0.5)
     assert len(world.view("links")) == 8
+
+
+def test_a_cable_that_both_ends_noted_may_fail_while_the_far_switch_is_out_of_touch():
+    world = World()
+    world.network.muted |= {port := world.network.port(2, 3), world.network.peer[port]}
+    world.start()
+    world.run(0.1)
+    world.disconnect(3)
+    world.run(6)
+    assert {tuple(tail) for tail in world.pipeline.discovery.failed} == world.network.muted

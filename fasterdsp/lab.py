@@ -34,6 +34,27 @@ def _interval(context: click.Context, option: click.Parameter, text: str | None)
         raise click.BadParameter(str(error)) from None
 
 
+def _hardware(context: click.Context, option: click.Parameter, parts: tuple[str, ...]) -> str:
+    from mininet_scripts.hardware import parse_hardware
+    from topologies import InputError
+
+    try:
+        for part in parts:
+            parse_hardware(part)
+    except InputError as error:
+        raise click.BadParameter(str(error)) from None
+    return " ".join(parts)
+
+
+hardware_option = click.option(
+    "--hardware",
+    metavar="[SWITCH:]TRAITS",
+    multiple=True,
+    callback=_hardware,
+    help="Have the switches play hardware, such as one-table,max_flows=100 or s2:early=400ms. Repeatable.",
+)
+
+
 @click.command()
 @click.argument("topology", required=False)
 @custom_option
@@ -48,6 +69,7 @@ def _interval(context: click.Context, option: click.Parameter, text: str | None)
 @click.option(
     "--controllers", type=int, default=1, help="With more than 1, a cluster with an etcd of its own."
 )
+@hardware_option
 def lab(
     topology: str | None,
     path: Path | None,
@@ -58,6 +80,7 @@ def lab(
     custom: Path | None = None,
     topo: str | None = None,
     derive_delays: bool = False,
+    hardware: str = "",
 ) -> None:
     """Open Mininet's prompt, with the controller running. Needs root.
 
@@ -85,6 +108,7 @@ def lab(
             bfd=bfd,
             controllers=controllers,
             derive_delays=derive_delays,
+            hardware=hardware or None,
         ) as running:
             hosts = list(running.blueprint.hosts)
             first, last = (hosts[0], hosts[-1]) if hosts else ("HOST", "HOST")

@@ -6,6 +6,7 @@ from pathlib import Path
 import click
 
 from fasterdsp.common import FAILED, framework_option, output_file, reported
+from fasterdsp.lab import hardware_option
 
 
 def _new_folder(parent: Path | None, name: str) -> Path:
@@ -27,12 +28,14 @@ def _new_folder(parent: Path | None, name: str) -> Path:
     help="Where a failed run's logs and rules go. By default, a temporary folder.",
 )
 @framework_option
+@hardware_option
 def test(
     names: tuple[str, ...],
     json_path: Path | None,
     junit_path: Path | None,
     framework: str,
     keep: Path | None = None,
+    hardware: str = "",
 ) -> None:
     """Run scenarios on Mininet; exit 1 on a failure. Needs root.
 
@@ -47,7 +50,7 @@ def test(
         scenarios, mistakes, outcomes = [], [], []
         for file in find_scenarios(names):
             try:
-                scenarios.append(read_scenario(file, Config))
+                scenarios.append(read_scenario(file, Config, hardware))
             except InputError as error:
                 mistakes.append(str(error))
         if mistakes:
@@ -63,5 +66,5 @@ def test(
         for path, render in (json_path, report.to_json), (junit_path, report.to_junit):
             if path:
                 path.write_text(render(outcomes), encoding="utf-8")
-    if any(outcome.status != "passed" for outcome in outcomes):
+    if any(outcome.has_failed for outcome in outcomes):
         sys.exit(FAILED)

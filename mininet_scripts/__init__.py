@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
     from mininet_scripts.errors import ExpectationError, LabError, UnavailableError
+    from mininet_scripts.hardware import Hardware
     from mininet_scripts.lab import Lab
     from mininet_scripts.measurement import Measurement, Reception
     from mininet_scripts.plain import attach
@@ -16,6 +17,7 @@ if TYPE_CHECKING:
 
 __all__ = [
     "ExpectationError",
+    "Hardware",
     "Lab",
     "LabError",
     "Measurement",
@@ -27,6 +29,7 @@ __all__ = [
 
 _MODULES = {
     "errors": ("ExpectationError", "LabError", "UnavailableError"),
+    "hardware": ("Hardware",),
     "lab": ("Lab",),
     "measurement": ("Measurement", "Reception"),
     "plain": ("attach",),

@@ -11,6 +11,11 @@ def openflow_host(controller: int, controllers: int) -> str:
     return HOST if controllers == 1 else f"127.0.1.{controller}"
 
 
+def openflow_target(host: str, proxy_port: int | None) -> tuple[str, int]:
+    """Where a switch reaches the controller that listens on `host`."""
+    return (HOST, proxy_port) if proxy_port else (host, OPENFLOW_PORT)
+
+
 def api_port(controller: int) -> int:
     return API_PORT + controller - 1
 

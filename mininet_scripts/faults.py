@@ -2,7 +2,7 @@
 
 from collections.abc import Container, Iterable, Iterator, Mapping
 
-from mininet_scripts.addresses import HOST, OPENFLOW_PORT
+from mininet_scripts.addresses import HOST, openflow_target
 from mininet_scripts.blueprint import Blueprint, Link
 from mininet_scripts.errors import LabError, is_ours
 from mininet_scripts.sandbox import Sandbox
@@ -45,6 +45,8 @@ class Faults:
         self._down: set[str] = set()
         self.has_netem = False
         """Otherwise the cables themselves delay and lose packets."""
+        self.proxy_ports: Mapping[tuple[str, str], int] = {}
+        """By a switch that plays hardware and a controller's address."""
 
     def is_connected(self, switch: str, controller: str | None = None) -> bool:
         is_kept = (controller or self.leader) in self._disconnected.get(switch, ())
@@ -158,7 +160,10 @@ class Faults:
         self._disconnected[switch] = kept = old - named if connected else old | named
         command = ["ovs-vsctl"]
         for name, host in self._controllers.items():
-            target = f'target="tcp:{host}:{_CLOSED_PORT if name in kept else OPENFLOW_PORT}"'
+            address, port = openflow_target(host, self.proxy_ports.get((switch, host)))
+            target = (
+                f'target="tcp:{host}:{_CLOSED_PORT}"' if name in kept else f'target="tcp:{address}:{port}"'
+            )
             command += ["--", f"--id=@{name}", "create", "Controller", target, "max_backoff=1000"]
         records = ",".join(f"@{name}" for name in self._controllers)
         self._sandbox.call("run", [*command, "--", "set", "Bridge", switch, f"controller=[{records}]"])

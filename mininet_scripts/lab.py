@@ -20,6 +20,7 @@ from mininet_scripts.controller_verbs import ControllerVerbs
 from mininet_scripts.controllers import Controllers, controller_names, etcd_names
 from mininet_scripts.errors import ExpectationError, LabError, is_ours
 from mininet_scripts.faults import Faults, check_bfd
+from mininet_scripts.hardware import Described, by_switch
 from mininet_scripts.inside import announce as announcing
 from mininet_scripts.measurement import Expectation, Measurement, Reception
 from mininet_scripts.program import Program
@@ -67,6 +68,9 @@ class Lab(ControllerVerbs):
         The size of a cluster's etcd. Its members are e1, e2 and so on.
     derive_delays
         Give each link that has no delay the one that light takes over its length, or between its ends.
+    hardware
+        What the switches play: a `Hardware`, or text such as "one-table", for all or by a switch's name.
+        If one cannot take the full profile and `config` names none, the controller uses the basic one.
 
     Raises
     ------
@@ -86,6 +90,7 @@ class Lab(ControllerVerbs):
         controllers: int = 1,
         etcd_members: int = 1,
         derive_delays: bool = False,
+        hardware: Described | None = None,
     ) -> None:
         names, etcd = controller_names(controllers), etcd_names(etcd_members, controllers)
         try:
@@ -97,7 +102,9 @@ class Lab(ControllerVerbs):
         if derive_delays:
             self.graph = topologies.with_delays(self.graph)
         self.blueprint = Blueprint(self.graph)
-        self._settings = Settings(self.blueprint, config or {})
+        self.hardware = by_switch(hardware, self.blueprint.dpids)
+        """Of the switches that play any."""
+        self._settings = Settings(self.blueprint, config or {}, self.hardware)
         with contextlib.nullcontext() if page_port is None else _listener(page_port) as window:
             self.url = window and f"http://127.0.0.1:{window.getsockname()[1]}/"
             self._sandbox = Sandbox(window)
@@ -110,6 +117,8 @@ class Lab(ControllerVerbs):
             for name in *etcd, "c1":
                 self._controllers.start(name)
             hosts = list(self._controllers.hosts.values())
+            if self.hardware:
+                self._faults.proxy_ports = self._sandbox.call("proxies.start", self.hardware, hosts)
             self.datapath: str = self._sandbox.call("build", self.blueprint, hosts)
             self._controllers.call("c1", "wait_until_listening")
             self._controllers.start_standbys()
@@ -378,11 +387,12 @@ class Lab(ControllerVerbs):
         if waiting := self._faults.bfd_unrest():
             return waiting
         try:
-            return unrest(self.blueprint, self._faults, lambda view: self.api(view, controller=leader))
+            waiting = unrest(self.blueprint, self._faults, lambda view: self.api(view, controller=leader))
         except LabError as error:
             if "is a standby" not in str(error):
                 raise
             return f"{leader} has just stepped down"
+        return waiting or (self._sandbox.call("proxies.unrest") if self.hardware else None)
 
 
 def _names(names: Names) -> list[str]:

@@ -8,15 +8,19 @@ from typing import Any
 import yaml
 
 from mininet_scripts.blueprint import Blueprint, Link
+from mininet_scripts.hardware import Hardware, with_profile
 from topologies.values import parse_dpid
 
 _FIT_LABEL = re.compile(r"(?=.*[^\W0-9a-fA-FxX])[^\W\d][\w .,()'/-]{0,63}")
 """One that the controller cannot take for an id or an address."""
+_CONNECTING = "listen", "tls", "allowed_switches"
 
 
 class Settings:
-    def __init__(self, blueprint: Blueprint, config: Mapping[str, Any]) -> None:
-        self._blueprint = blueprint
+    def __init__(
+        self, blueprint: Blueprint, config: Mapping[str, Any], hardware: Mapping[str, Hardware] | None = None
+    ) -> None:
+        self._blueprint, self._hardware = blueprint, hardware or {}
         self.sections = dict(config)
         self._by_name: dict[str, Any] = {}
         self.costs: dict[Link, float] = {}
@@ -34,12 +38,18 @@ class Settings:
         if own:
             given = self.sections.get("cluster") or {}
             rest |= {**own, "cluster": own["cluster"] | {key: given[key] for key in given.keys() & {"lease"}}}
+        if openflow := self._openflow() | rest.get("openflow", {}):
+            rest["openflow"] = openflow
         return yaml.safe_dump(
             rest
             | {"costs": self._costs(), "drain": self._drain()}
             | self._admission()
             | {"names": self._names()}
         )
+
+    def _openflow(self) -> dict[str, Any]:
+        given = with_profile(self.sections, self._hardware).get("openflow") or {}
+        return {key: value for key, value in given.items() if key not in _CONNECTING}
 
     def _names(self) -> Any:
         return with_names(self._blueprint, self.sections)["names"]

@@ -4,13 +4,14 @@ import contextlib
 import functools
 import signal
 from collections.abc import Mapping, Sequence
+from typing import NamedTuple
 
 from mininet.cli import CLI
 from mininet.log import setLogLevel
 from mininet.net import Mininet
 from mininet.node import OVSSwitch, RemoteController
 
-from mininet_scripts.addresses import HOST, OPENFLOW_PORT
+from mininet_scripts.addresses import HOST, OPENFLOW_PORT, openflow_target
 from mininet_scripts.blueprint import Blueprint, End, Link
 from mininet_scripts.errors import LabError
 from mininet_scripts.impairments import Impairment
@@ -21,12 +22,33 @@ from mininet_scripts.inside.controller_process import ControllerProcess
 from mininet_scripts.inside.etcd_process import EtcdProcess
 from mininet_scripts.inside.ovs import deepen_queues, start_open_vswitch
 from mininet_scripts.inside.programs import Programs
+from mininet_scripts.inside.proxies import Proxies
 from mininet_scripts.inside.relayed import Relay, RelayedLink, has_netem
 
 
 class _Remote(RemoteController):
     def checkListening(self) -> None:
         """The controller is still starting, and Mininet would warn of it."""
+
+
+class _Target(NamedTuple):
+    """As much of a controller as a switch reads."""
+
+    name: str
+    ip: str
+    port: int
+    protocol: str = "tcp"
+
+    def IP(self) -> str:
+        return self.ip
+
+
+class _Switch(OVSSwitch):
+    def start(self, controllers: Sequence[_Remote]) -> None:
+        ports = self.params["proxies"].ports
+        super().start(
+            [_Target(c.name, *openflow_target(c.ip, ports.get((self.name, c.ip)))) for c in controllers]
+        )
 
 
 class Emulation:
@@ -38,6 +60,7 @@ class Emulation:
         self.controller = ControllerProcess()
         self._daemons: dict[str, ControllerProcess | EtcdProcess] = {"c1": self.controller}
         self.programs = Programs()
+        self.proxies = Proxies()
         self._relay = Relay()
         self.has_netem = functools.cache(has_netem)
         self._net = Mininet(controller=None, build=False)
@@ -54,7 +77,9 @@ class Emulation:
         for number, address in enumerate(controller_hosts):
             net.addController(_Remote(f"c{number}", ip=address, port=OPENFLOW_PORT))
         for name, dpid in blueprint.dpids.items():
-            net.addSwitch(name, OVSSwitch, dpid=f"{dpid:016x}", datapath=self.datapath, batch=True)
+            net.addSwitch(
+                name, _Switch, dpid=f"{dpid:016x}", datapath=self.datapath, batch=True, proxies=self.proxies
+            )
         for name, settings in blueprint.bridges.items():
             net.addSwitch(name, LinuxBridge, settings=settings)
         for name, host in blueprint.hosts.items():

@@ -2,8 +2,9 @@
 
 import contextlib
 import os
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Mapping
 from pathlib import Path
+from types import MappingProxyType
 from typing import Annotated, Any, NamedTuple
 
 import networkx as nx
@@ -15,11 +16,12 @@ from mininet_scripts.blueprint import Blueprint
 from mininet_scripts.controllers import controller_names, etcd_names
 from mininet_scripts.errors import LabError
 from mininet_scripts.faults import check_bfd
+from mininet_scripts.hardware import Hardware, by_switch, with_profile
 from mininet_scripts.scenario.steps import Group, Step
 from mininet_scripts.settings import with_names
 from mininet_scripts.topo import load_topo
 from topologies import InputError
-from topologies.document import Defaulted, Document, Place, Section, quoted
+from topologies.document import Defaulted, Document, Place, Section, check, quoted
 from topologies.mapfile import Map
 from topologies.values import Duration
 
@@ -41,10 +43,12 @@ class _File(Defaulted):
     controllers: int = Field(default=1, ge=1, le=MOST_CONTROLLERS)
     etcd_members: int = Field(default=1, ge=1, le=MOST_ETCD_MEMBERS)
     derive_delays: bool = False
+    hardware: str = ""
+    needs_full_profile: str = ""
     steps: list[Any] = Field(min_length=1)
 
 
-class Scenario(NamedTuple):
+class _Parts(NamedTuple):
     path: Path
     description: str
     graph: nx.DiGraph
@@ -56,6 +60,14 @@ class Scenario(NamedTuple):
     bfd: float | None = None
     controllers: int = 1
     etcd_members: int = 1
+
+
+class Scenario(_Parts):
+    """It unpacks as its first nine parts, and has the rest as further attributes."""
+
+    hardware: Mapping[str, Hardware] = MappingProxyType({})
+    why_skipped: str = ""
+    """Why it cannot apply, if it cannot."""
 
 
 def find_scenarios(names: Iterable[str]) -> list[Path]:
@@ -115,8 +127,20 @@ def _read_topology(document: Document, folder: Path, derives: bool, mistakes: _M
     return None
 
 
-def read_scenario(path: Path, config_model: type[Section] | None = None) -> Scenario:
-    """Raises InputError, with a line for each mistake. `config_model` checks the `config` section too."""
+def _why_not_basic(file: _File, config: dict[str, Any], config_model: type[Section] | None) -> str:
+    try:
+        if config_model:
+            check(config_model, config)
+    except InputError as error:
+        return str(error)
+    return file.needs_full_profile
+
+
+def read_scenario(path: Path, config_model: type[Section] | None = None, hardware: str = "") -> Scenario:
+    """Raises InputError, with a line for each mistake.
+
+    `config_model` checks the `config` section too. `hardware` has traits to add to the file's own.
+    """
     document = Document.read(path)
     values, mistakes = document.values if isinstance(document.values, dict) else {}, _Mistakes(document)
     file = graph = cluster = None
@@ -134,6 +158,12 @@ def read_scenario(path: Path, config_model: type[Section] | None = None) -> Scen
         values["config"] = with_names(blueprint, config) if blueprint else config
         with mistakes.noting():
             document.parse(config_model, ("config",))
+    played = {}
+    if file and blueprint and (text := f"{file.hardware} {hardware}".strip()):
+        try:
+            played = by_switch(text, blueprint.dpids)
+        except LabError as error:
+            mistakes.lines.append(f"{path}:{document.line(('hardware',))}: {error}")
     listed = values["steps"] if isinstance(values.get("steps"), list) else []
     for index in range(len(listed)):
         with mistakes.noting():
@@ -150,19 +180,25 @@ def read_scenario(path: Path, config_model: type[Section] | None = None) -> Scen
         and not any(step.expect or step.expect_leader for _, step in steps)
     ):
         mistakes.lines.append(document.describe(("steps",), "has no expect step, so it would check nothing"))
-    if mistakes.lines or not (file and graph):
+    if mistakes.lines or not (file and graph and blueprint):
         more = [f"{path}: and {len(mistakes.lines) - _MOST_MISTAKES:,} more"] * (
             len(mistakes.lines) > _MOST_MISTAKES
         )
         raise InputError("\n".join(mistakes.lines[:_MOST_MISTAKES] + more))
-    return Scenario(
+    config = with_profile(file.config, played)
+    is_basic = str((config.get("openflow") or {}).get("profile")).lower() == "basic"
+    scenario = Scenario(
         path,
         file.description,
         graph,
         file.config,
         file.group,
-        steps,
+        [(line, step.in_basic_profile() if is_basic else step) for line, step in steps],
         file.bfd,
         file.controllers,
         file.etcd_members,
     )
+    scenario.hardware = played
+    if is_basic:
+        scenario.why_skipped = _why_not_basic(file, with_names(blueprint, config), config_model)
+    return scenario

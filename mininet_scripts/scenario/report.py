@@ -11,7 +11,7 @@ from mininet_scripts.measurement import Measurement, Reception
 from mininet_scripts.scenario.reader import Scenario
 from mininet_scripts.scenario.runner import Outcome, StepOutcome
 
-_MARKS = {"passed": "ok  ", "failed": "FAIL", "error": "ERROR"}
+_MARKS = {"passed": "ok  ", "failed": "FAIL", "error": "ERROR", "skipped": "skip"}
 
 
 def heading(scenario: Scenario) -> str:
@@ -38,12 +38,14 @@ def _timing(got: Reception) -> str:
 
 
 def summary(outcomes: Sequence[Outcome]) -> str:
-    bad = [outcome for outcome in outcomes if outcome.status != "passed"]
-    lines = []
+    bad = [outcome for outcome in outcomes if outcome.has_failed]
+    skipped = [outcome for outcome in outcomes if outcome.status == "skipped"]
+    lines = [f"SKIPPED {outcome.scenario.path.stem}: {outcome.steps[-1].message}" for outcome in skipped]
     for outcome in bad:
         lines.append(f"{outcome.status.upper()} {_place(outcome)}")
         lines += [f"  Its logs and rules are in {outcome.kept}"] if outcome.kept else []
-    return _printable("\n".join([*lines, f"{len(outcomes) - len(bad)} passed, {len(bad)} failed"]))
+    counts = f"{len(outcomes) - len(bad) - len(skipped)} passed, {len(bad)} failed"
+    return _printable("\n".join([*lines, counts + f", {len(skipped)} skipped" * bool(skipped)]))
 
 
 def to_json(outcomes: Sequence[Outcome]) -> str:
@@ -59,7 +61,7 @@ def to_json(outcomes: Sequence[Outcome]) -> str:
         }
         for outcome in outcomes
     ]
-    passed = all(outcome.status == "passed" for outcome in outcomes)
+    passed = not any(outcome.has_failed for outcome in outcomes)
     return json.dumps({"passed": passed, "scenarios": scenarios}, indent=2) + "\n"
 
 
@@ -73,13 +75,15 @@ def to_junit(outcomes: Sequence[Outcome]) -> str:
         "time": f"{sum(outcome.seconds for outcome in outcomes):.3f}",
     }
     root = ElementTree.Element("testsuites", totals)
-    suite = ElementTree.SubElement(root, "testsuite", totals)
+    suite = ElementTree.SubElement(root, "testsuite", totals, skipped=str(counts["skipped"]))
     for outcome in outcomes:
         name, last = _printable(outcome.scenario.path.stem), outcome.steps[-1]
         case = ElementTree.SubElement(
             suite, "testcase", classname="scenarios", name=name, time=f"{outcome.seconds:.3f}"
         )
-        if outcome.status != "passed":
+        if outcome.status == "skipped":
+            ElementTree.SubElement(case, "skipped", message=_printable(last.message))
+        elif outcome.has_failed:
             tag = "failure" if outcome.status == "failed" else "error"
             fault = ElementTree.SubElement(case, tag, message=_printable(last.message))
             fault.text = _printable(f"{_place(outcome)}\n{last.message}")

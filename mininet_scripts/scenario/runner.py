@@ -12,7 +12,7 @@ from mininet_scripts.measurement import Measurement
 from mininet_scripts.scenario.reader import Scenario
 from mininet_scripts.scenario.steps import Step
 
-Status = Literal["passed", "failed", "error"]
+Status = Literal["passed", "failed", "error", "skipped"]
 """A step fails when the network misbehaves; it is an error when it could not be carried out."""
 
 
@@ -38,6 +38,10 @@ class Outcome(NamedTuple):
     def status(self) -> Status:
         return self.steps[-1].status
 
+    @property
+    def has_failed(self) -> bool:
+        return self.status in ("failed", "error")
+
 
 def run_scenario(
     scenario: Scenario,
@@ -46,6 +50,9 @@ def run_scenario(
     keep: Callable[[], Path] | None = None,
 ) -> Outcome:
     """Raises UnavailableError if this machine cannot run Mininet. `keep` makes a folder, if one is needed."""
+    if scenario.why_skipped:
+        on_step(skipped := StepOutcome(1, "use the basic profile", "skipped", 0.0, scenario.why_skipped))
+        return Outcome(scenario, [skipped], 0.0, "")
     start, steps, log, kept = time.monotonic(), [], "", None
     try:
         lab = Lab(
@@ -55,6 +62,7 @@ def run_scenario(
             bfd=scenario.bfd,
             controllers=scenario.controllers,
             etcd_members=scenario.etcd_members,
+            hardware=scenario.hardware,
         )
     except UnavailableError:
         raise
@@ -77,6 +85,7 @@ def run_scenario(
 
 def _run_step(lab: Lab, group: str, line: int, step: Step) -> StepOutcome:
     arguments, start = dict(step.arguments), time.monotonic()
+    arguments.pop("basic", None)
     if "group" in arguments:
         arguments["group"] = arguments["group"] or group
     status: Status

@@ -2,7 +2,7 @@
 
 from typing import Annotated, Any, ClassVar, Literal, Self
 
-from pydantic import AfterValidator, BeforeValidator, Field, model_validator
+from pydantic import AfterValidator, BeforeValidator, Field, NonNegativeInt, model_validator
 
 from mininet_scripts import traffic
 from mininet_scripts.blueprint import Blueprint
@@ -166,6 +166,23 @@ class Wait(Arguments):
     seconds: Duration = Field(le=600)
 
 
+def _unless_any(value: Any) -> Any:
+    if value is None:
+        raise ValueError("is empty; write any to lift the limit")
+    return None if value == "any" else value
+
+
+_OR_ANY = BeforeValidator(_unless_any)
+
+
+class InBasicProfile(Arguments):
+    links: Annotated[Names | None, _OR_ANY] = None
+    max_loss: Annotated[NonNegativeInt | None, _OR_ANY] = None
+    max_duplicates: Annotated[NonNegativeInt | None, _OR_ANY] = None
+    max_silence: Annotated[Duration | None, _OR_ANY] = None
+    max_delay: Annotated[Delay | None, _OR_ANY] = None
+
+
 class Expect(Arguments):
     group: Group | None = None
     source: str | None = None
@@ -176,6 +193,18 @@ class Expect(Arguments):
     max_silence: Duration | None = None
     max_delay: Delay | None = None
     within: Duration = Field(default=30, le=600)
+    basic: InBasicProfile | None = Field(default=None, exclude=True)
+    """What replaces these keys in the basic profile."""
+
+    def check(self, blueprint: Blueprint) -> None:
+        super().check(blueprint)
+        if self.basic:
+            self.basic.check(blueprint)
+
+    def in_basic_profile(self) -> "Expect":
+        parts = [self, self.basic] if self.basic else [self]
+        values = {key: getattr(part, key) for part in parts for key in part.model_fields_set - {"basic"}}
+        return Expect.model_construct(**{key: value for key, value in values.items() if value is not None})
 
     @model_validator(mode="after")
     def _refuse_blanks(self) -> Self:
@@ -237,6 +266,9 @@ class Step(Section):
     def arguments(self) -> Arguments:
         found: Arguments = getattr(self, self.verb)
         return found
+
+    def in_basic_profile(self) -> Self:
+        return self.model_copy(update={"expect": self.expect.in_basic_profile()}) if self.expect else self
 
     def __str__(self) -> str:
         given = self.arguments.model_dump(by_alias=True, exclude_unset=True)

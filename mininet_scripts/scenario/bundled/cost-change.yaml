@@ -1,4 +1,5 @@
 description: A new cost moves the tree without loss; an equal one, or one in the other direction, does not.
+needs_full_profile: The basic profile does not move a live stream to save cost.
 topology: ring
 steps:
   - send: {host: h1, rate: 500}

@@ -7,4 +7,4 @@ steps:
   - cut: {from: s1, to: s2}
   - expect: {links: [s1>s4, s4>s3, s3>s2], max_duplicates: 0}
   - restore: {from: s1, to: s2}
-  - expect: {links: [s1>s2, s2>s3], max_loss: 0, max_duplicates: 0}
+  - expect: {links: [s1>s2, s2>s3], max_loss: 0, max_duplicates: 0, basic: {links: [s1>s4, s4>s3, s3>s2]}}

@@ -10,4 +10,4 @@ steps:
   - expect: {links: [s1>s4, s4>s3], max_duplicates: 0}
   - expect: {group: 239.2.2.2, links: [s3>s2, s2>s1], max_loss: 0, max_duplicates: 0}
   - restore: {from: s2, to: s3}
-  - expect: {links: [s1>s2, s2>s3], max_loss: 0, max_duplicates: 0}
+  - expect: {links: [s1>s2, s2>s3], max_loss: 0, max_duplicates: 0, basic: {links: [s1>s4, s4>s3]}}

@@ -7,4 +7,4 @@ steps:
   - cut: {from: s1, to: s2, cable: 2}
   - expect: {links: [s1>s2/1], max_duplicates: 0}
   - restore: {from: s1, to: s2, cable: 2}
-  - expect: {links: [s1>s2/2], max_loss: 0, max_duplicates: 0}
+  - expect: {links: [s1>s2/2], max_loss: 0, max_duplicates: 0, basic: {links: [s1>s2/1]}}

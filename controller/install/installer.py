@@ -36,8 +36,6 @@ log = logging.getLogger(__name__)
 _PORTS_A_PACKET_OUT = 1024
 """So that the message fits in OpenFlow's 64 KiB."""
 _FEW_CHANGES = 64
-_WORTH_ASKING = 0.7
-"""A switch describes its tables at length, so it is asked again only while they are this full."""
 _ANSWERS = FlowsRead, PortsRead, TablesRead, Refused
 _NOUNS = {Flow: "flow", Group: "group entry", Meter: "meter"}
 
@@ -240,6 +238,7 @@ class Installer:
     def tick(self, now: float, busy: bool) -> list[Audit]:
         """Returns the audits that have been ended without waiting longer for an optional part."""
         audits, self._ticks = [], (self._ticks[1], now)
+        self._active.update(self.tables.ask_next())
         for dpid in self.auditor.due(now, busy):
             self.audit(dpid, now)
         for dpid, switch in self.switches.items():
@@ -263,10 +262,7 @@ class Installer:
         if not switch or not (channel := switch.channel):
             return None
         if isinstance(reply, _ANSWERS) and channel.answer(reply, now):
-            if (answer := switch.sizes_asked) and answer.when is not None:
-                switch.sizes_asked = None
-                switch.note_sizes({table: size for table, size in answer.sizes if size})
-                self.tables.review(reply.dpid)
+            self.tables.on_answer(reply.dpid)
             return None
         self._active.add(reply.dpid)
         if isinstance(reply, BarrierReply):
@@ -327,14 +323,7 @@ class Installer:
         if not channel.reading or channel.reading.awaited:
             return None
         audit, accounts = self.auditor.finish(channel, channel.reading, now)
-        self.tables.review(channel.dpid)
-        switch = self.switches[channel.dpid]
-        is_due = channel.is_due_sizing or (
-            switch.audited and (self.tables.use(channel.dpid) or 0) > _WORTH_ASKING
-        )
-        if audit and is_due and not (switch.limits and switch.limits.max_flows):
-            # It goes out before any probe, so the answer is in before a tree can use the switch.
-            channel.is_due_sizing, switch.sizes_asked = False, channel.ask(Request.TABLES)
+        self.tables.on_audit(channel.dpid)
         self._newly_answered += accounts
         for account in accounts:
             self._note_pending(account)

@@ -3,16 +3,20 @@
 import math
 from collections import Counter, defaultdict
 from collections.abc import Iterable, Mapping
+from itertools import islice
 
 from controller.install.mirror import Mirror
 from controller.install.switch import GROUPS, TOTAL, Switch
 from controller.model import Feed
 from controller.model.feedback import Fullness
 from controller.model.flows import Flow, Group, Key
+from controller.model.messages import Request
 
 _SHARES = {Fullness.FULL: 1.0, Fullness.NO_MOVES: 0.95, Fullness.NO_JOINS: 0.9, Fullness.TIGHT: 0.75}
 _FAR_OFF, _A_TURN = 20, 4096
 """Tables so many times larger than a switch's rules, and those of one more turn, are not worth counting."""
+_WORTH_ASKING_AGAIN = 0.7
+_SOFTWARE_GROUPS = 2**24
 
 
 class _Tally:
@@ -38,11 +42,44 @@ class Tables:
         self._switches = switches
         self._tallies: dict[int, _Tally] = {}
         self._journal = defaultdict[int, set[Key]](set)
+        self._to_ask: dict[int, None] = {}
         self._promises: dict[Feed, list[tuple[int, Key]]] = {}
 
     def __bool__(self) -> bool:
         """Whether any switch could fill up."""
         return bool(self._tallies)
+
+    def on_audit(self, dpid: int) -> None:
+        """A switch is asked for its sizes once, and again while they are in the way.
+
+        The question goes out before any probe, so the answer is in before a tree can use the switch. But Open
+        vSwitch's answer is over a megabyte and holds up all of its bridges, so software switches take turns.
+        """
+        self.review(dpid)
+        switch = self._switches[dpid]
+        is_due = switch.channel and switch.channel.is_due_sizing
+        is_due = is_due or (switch.audited and (self.use(dpid) or 0) > _WORTH_ASKING_AGAIN)
+        if not is_due or switch.lacks or (switch.limits and switch.limits.max_flows):
+            return
+        if switch.sizes.get(GROUPS, 0) > _SOFTWARE_GROUPS and switch.mirror.profile.has_labels:
+            self._to_ask[dpid] = None
+        else:
+            _ask(switch)
+
+    def ask_next(self) -> list[int]:
+        """Returns the switch whose turn it was, if any."""
+        turn = list(islice(self._to_ask, 1))
+        for dpid in turn:
+            del self._to_ask[dpid]
+            if switch := self._switches.get(dpid):
+                _ask(switch)
+        return turn
+
+    def on_answer(self, dpid: int) -> None:
+        if (answer := (switch := self._switches[dpid]).sizes_asked) and answer.when is not None:
+            switch.sizes_asked = None
+            switch.note_sizes({table: size for table, size in answer.sizes if size})
+            self.review(dpid)
 
     def review(self, dpid: int) -> None:
         """A switch's sizes or its rules have changed, or it is forgotten."""
@@ -94,3 +131,8 @@ class Tables:
     def _share(self, dpid: int, used: Mapping[int, int], more: int = 0) -> float:
         sizes = self._switches[dpid].stream_sizes.items()
         return max(((used[table] + more) / size if size else math.inf for table, size in sizes), default=0.0)
+
+
+def _ask(switch: Switch) -> None:
+    if channel := switch.channel:
+        channel.is_due_sizing, switch.sizes_asked = False, channel.ask(Request.TABLES)

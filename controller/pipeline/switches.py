@@ -49,8 +49,11 @@ class Switches:
         name = switch_name(event.dpid)
         self._network.naming.set_ports(event.dpid, event.ports)
         if event.tables <= self._layout.LAST_TABLE:
-            message = "switch %s is left out: it has %d flow tables, and tables up to %d are needed; %s"
-            log.error(message, name, event.tables, self._layout.LAST_TABLE, self._layout.ADVICE)
+            self._installer.disconnect(event.dpid)
+            self._installer.expect({event.dpid})
+            self._last_sign[event.dpid] = now
+            lacks = f"flow tables up to {self._layout.LAST_TABLE}, having only {event.tables}"
+            self._installer.auditor.leave_out(event.dpid, lacks, self._layout.ADVICE)
             return
         log.info("switch %s connected with %d ports", name, len(event.ports))
         self._arriving[event.dpid] = {port.number: port for port in event.ports}

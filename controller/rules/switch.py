@@ -68,7 +68,8 @@ class FoundSwitch(NamedTuple):
 def own_rules(network: Network, can_select: bool) -> list[Rule]:
     """Those that depend only on the settings."""
     rules = list(fixed_rules(network.hosts.enabled, network.access, can_select, network.checks_copies))
-    return rules + [Flow(Table.CLASSIFY, Priority.BRIDGE, (), (output(NORMAL),))] * network.is_hybrid
+    # It comes before the flow for LACP, which a hybrid switch answers itself.
+    return rules + [Flow(Table.CLASSIFY, Priority.BRIDGE + 3, (), (output(NORMAL),))] * network.is_hybrid
 
 
 def lacking(rule: Rule, reason: str) -> str | None:

@@ -136,7 +136,9 @@ def start_release(lab, folder, *variables):
     del config["names"]  # The first release has none.
     (path := Path(folder, "released.yaml")).write_text(yaml.safe_dump(config))
     command = sys.executable, "-P", "-m", "fasterdsp", "run", "--config", str(path)
-    old = lab.spawn(None, "env", f"PYTHONPATH={folder}", *variables, *command)
+    # Nobody reads its log, and a full pipe would stop it.
+    logging = "sh", "-c", 'exec "$@" 2>"$0"', str(path.with_suffix(".log"))
+    old = lab.spawn(None, *logging, "env", f"PYTHONPATH={folder}", *variables, *command)
 
     def ready():
         return {rule.split()[0] for rule in rules(lab) if "0x88cc" in rule}

@@ -8,6 +8,7 @@ import pytest
 
 from controller import config
 from controller.api.trace import Question, Trace
+from controller.model.events import Connected
 from controller.model.flows import NORMAL
 from tests.fabric import frames
 from tests.fabric.chaos import stream_flows
@@ -288,6 +289,16 @@ def test_a_switch_that_cannot_take_the_profile_is_reported_once_with_the_setting
     assert "switch 2 is left out" in line and advice in line
     world.stream([3])
     assert (world.trace().arcs(), bool(world.pipeline.install.switch(2)["lacks"])) == ([(1, 4), (4, 3)], True)
+
+
+def test_a_switch_with_too_few_tables_is_reported_once_and_shown(caplog):
+    world = World(start=False)
+    world.start([1, 3, 4])
+    for _ in range(2):
+        world.pipeline.handle(Connected(2, (), 1), world.now)
+        world.settle(at_least=1)
+    assert caplog.text.count("flow tables up to 14, having only 1; set openflow.profile: basic") == 1
+    assert "flow tables" in world.pipeline.install.switch(2)["lacks"]
 
 
 @pytest.mark.parametrize(

@@ -115,11 +115,12 @@ class OwnRules:
             yield notes.trunk_note(table, number)
         elif role is Role.EDGE:
             yield from (Flow(table, Priority.EDGE, f, onward) for f in multicast_from(number, bridging))
-            for vlan in network.access.vlans if bridging else ():
-                for tag in () if network.access.carries(port, vlan) else vids(vlan):
-                    yield Flow(table, Priority.FENCE, match(in_port=number, vlan_vid=tag))
         elif role is Role.BLOCKED:
             yield from (Flow(table, Priority.BLOCKED, f) for f in multicast_from(number, bridging))
+        # While a port is probed they have time to go in, before its frames are let through.
+        for vlan in network.access.vlans if bridging and role in (Role.EDGE, Role.PROBING) else ():
+            for tag in () if network.access.carries(port, vlan) else vids(vlan):
+                yield Flow(table, Priority.FENCE, match(in_port=number, vlan_vid=tag))
         if bridging and role not in (Role.TRUNK, Role.EDGE):
             yield Flow(
                 table, Priority.UNPROBED, match(in_port=number), () if role is Role.BLOCKED else onward

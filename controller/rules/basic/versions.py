@@ -28,7 +28,8 @@ class Overlays:
         """By the switches on which they have flows."""
 
     def on_switches(self, switches: Set[int]) -> list[Feed]:
-        return list({feed: None for dpid in switches for feed in self._feeds.get(dpid, ())})
+        feeds = {feed: None for dpid in switches for feed in self._feeds.get(dpid, ())}
+        return [feed for feed in feeds if self._published[feed].hops != _dropping(feed.port)]
 
     def through(self, port: Port, keys: Iterable[Key]) -> Iterator[Feed]:
         for feed in self._feeds.get(port.dpid, ()):
@@ -84,12 +85,16 @@ class Overlays:
         return Flow(self._layout.table, priority, stream_match(feed, hop.in_port), actions)
 
 
+def _dropping(source: Port) -> _Hops:
+    return {source.dpid: (shared_hop(source.number),)}
+
+
 def _overlaid(source: Port, versions: Iterable[Version], live: Version | None) -> _Hops:
     """A staged version gets only its own flows, so no packet reaches it. An old one keeps its links."""
     serving: Mapping[int, Hop] = live.tree.hops if live else {}
-    hops: _Hops = {dpid: (hop,) for dpid, hop in serving.items()}
     if live and not serving:
-        hops[source.dpid] = (Hop(source.number),)
+        return _dropping(source)
+    hops: _Hops = {dpid: (hop,) for dpid, hop in serving.items()}
     for version in versions:
         is_old = isinstance(version, Retiring)
         for dpid, hop in version.tree.hops.items() if version is not live else ():

@@ -10,6 +10,7 @@ from fasterdsp.demo import demo
 from fasterdsp.drain import drain, undrain
 from fasterdsp.experiment import experiment
 from fasterdsp.lab import lab
+from fasterdsp.qualify import qualify
 from fasterdsp.run import run
 from fasterdsp.show import show
 from fasterdsp.solve import solve
@@ -18,7 +19,7 @@ from fasterdsp.trace import trace
 
 
 @click.group(
-    commands=[run, check, demo, lab, test, show, trace, drain, undrain, solve, experiment],
+    commands=[run, check, qualify, demo, lab, test, show, trace, drain, undrain, solve, experiment],
     context_settings={"help_option_names": ["-h", "--help"]},
 )
 @click.version_option(package_name="fasterdsp")

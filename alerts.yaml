@@ -24,7 +24,7 @@ groups:
         for: 30s
         labels: {severity: critical}
         annotations: {summary: "Switch {{ $labels.name }} is out of touch with the controller."}
-      # Only the leader knows of the next six, so each keeps firing while another takes over.
+      # Only the leader knows of the next seven, so each keeps firing while another takes over.
       - alert: MulticastReceiversMissed
         expr: max without (instance) (fasterdsp_missed_receivers) > 0
         for: 30s
@@ -43,6 +43,13 @@ groups:
         keep_firing_for: 30s
         labels: {severity: warning}
         annotations: {summary: "Switch {{ $labels.name }} refuses rules. Its tables may be full."}
+      - alert: MulticastSwitchNearlyFull
+        # New receivers are refused at 0.9, so the use seldom passes that.
+        expr: max without (instance) (fasterdsp_switch_table_use) >= 0.8
+        for: 1m
+        keep_firing_for: 30s
+        labels: {severity: warning}
+        annotations: {summary: "A table of switch {{ $labels.name }} is {{ $value | humanizePercentage }} full."}
       - alert: MulticastLinkDown
         expr: max without (instance) (fasterdsp_link_up == 0 unless fasterdsp_link_drained == 1)
         for: 30s

@@ -48,6 +48,11 @@ def _share(value: float | None) -> str:
     return "-" if value is None else f"{value:.1%}"
 
 
+def _use(row: Row, kind: str) -> str:
+    most = row.get(f"max_{kind}")
+    return str(row.get(kind, "-")) + f" of {most}" * (most is not None)
+
+
 def _switch(row: Row) -> list[list[object]]:
     state = f"lacks {row['lacks']}" if row["lacks"] else "in touch" if row["in_touch"] else "out of touch"
     roles = [port["role"] for port in row["ports"]]
@@ -60,6 +65,10 @@ def _switch(row: Row) -> list[list[object]]:
             row["rules"],
             row["refused_rules"],
             switch_name(row["dpid"]),
+            _use(row, "flows"),
+            _use(row, "groups"),
+            _share(row.get("table_use")),
+            row.get("waiting_rules", "-"),
         ]
     ]
 
@@ -154,7 +163,10 @@ def _tree(row: Row) -> list[list[object]]:
 LAYOUTS: dict[str, tuple[str, Callable[[Row], list[list[object]]]]] = {
     "status": ("name,value", _status),
     "cluster": ("member,role,switches,version,api,configuration", _cluster),
-    "switches": ("switch,state,edge ports,trunks,blocked,down,rules,refused,id", _switch),
+    "switches": (
+        "switch,state,edge ports,trunks,blocked,down,rules,refused,id,flows,groups,full,waiting",
+        _switch,
+    ),
     "links": ("from,to,cost,cost back,load,reserved,capacity,state", _link),
     "bonds": ("bond,port,state", _bond),
     "segments": ("segment,port,state,crossed", _segment),

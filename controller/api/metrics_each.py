@@ -36,6 +36,12 @@ _SWITCHES: _Gauges = {
     "up": ("1 if the switch is in touch, or answers this standby.", lambda row: row["in_touch"]),
     "rules": ("Our flows, group entries and meters in the switch.", lambda row: row["rules"]),
     "refused_rules": ("The rules that the switch is refusing.", lambda row: row["refused_rules"]),
+    "waiting_rules": ("The changes that the switch has yet to confirm.", lambda row: row["waiting_rules"]),
+    "flows": ("Our flows in the switch.", lambda row: row["flows"]),
+    "max_flows": ("The flows that the switch can hold, if that is known.", lambda row: row["max_flows"]),
+    "groups": ("Our group entries in the switch.", lambda row: row["groups"]),
+    "max_groups": ("The group entries that it can hold, if that is known.", lambda row: row["max_groups"]),
+    "table_use": ("The share of its fullest table that is taken or promised.", lambda row: row["table_use"]),
     "drained": ("1 if the switch is drained.", lambda row: row["drained"]),
 }
 _STREAMS: _Gauges = {

@@ -367,6 +367,16 @@ components:
         lacks: {type: [string, "null"], description: The feature for which it is left out.}
         rules: *whole
         refused_rules: *whole
+        waiting_rules: {type: integer, description: Changes that it has yet to confirm.}
+        flows: {type: integer, description: Ours that it holds.}
+        max_flows: {type: [integer, "null"], description: "In all the tables that we use, as configured or else as it says. Null if not known."}
+        groups: {type: integer, description: Our group entries that it holds.}
+        max_groups: {type: [integer, "null"], description: "As configured or else as it says. Null if not known."}
+        table_use:
+          type: [number, "null"]
+          minimum: 0
+          maximum: 1
+          description: The share of its fullest table that is taken or promised. Null if no size is known.
         ports:
           type: array
           items: {type: object, properties: {port: *whole, name: *text, role: &role {enum: [down, probing, edge, trunk, blocked]}}}

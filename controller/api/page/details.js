@@ -1,7 +1,7 @@
 // What the side panel says of a stream, a switch or a cable.
 
 import { element } from "./elements.js";
-import { duration, linkName, number, portName, rate, share, switchId, switchName } from "./words.js";
+import { counted, duration, linkName, number, portName, rate, share, switchId, switchName } from "./words.js";
 
 const [WIDTH, HEIGHT] = [300, 44];
 
@@ -36,11 +36,16 @@ export function ofStream(tree, hosts) {
 
 export function ofSwitch(node, hosts) {
   const state = node.in_touch ? "in touch" : node.lacks ? `lacks ${node.lacks}` : "out of touch";
+  const use = (count, most) => `${count.toLocaleString("en")}${most === null ? "; the limit is not known" : ` of ${most.toLocaleString("en")}`}`;
   const withRole = (role) => node.ports.filter((port) => port.role === role).map((port) => port.name || port.port).join(", ");
   return terms({
     "Datapath id": switchId(node.dpid),
     State: state + (node.drained ? ", drained" : ""),
     Rules: node.rules + (node.refused_rules ? `, and ${node.refused_rules} refused` : ""),
+    Waiting: node.waiting_rules && counted(node.waiting_rules, "change"),
+    Flows: use(node.flows, node.max_flows),
+    "Group entries": node.max_groups !== 0 && use(node.groups, node.max_groups),
+    "Fullest table": node.table_use !== null && `${share(node.table_use)} full`,
     Hosts: (hosts.get(node.dpid) ?? []).map((host) => `${hostName(host)} at ${portName(host)}`).join(", ") || "none heard",
     Trunks: withRole("trunk"),
     "Edge ports": withRole("edge"),

@@ -1,7 +1,7 @@
 // The header: the totals, what is wrong, and the age of the data.
 
 import { $, element, fill, setHidden } from "./elements.js";
-import { cableOf, counted, duration } from "./words.js";
+import { cableOf, counted, duration, isNearlyFull } from "./words.js";
 
 // The milliseconds for which data counts as live, and for which an answer may be overdue.
 const FRESH = 3000;
@@ -31,10 +31,12 @@ function alarms(status, switches, links, failed) {
   const broken = [...new Set(failed.map(cableOf))];
   const oneWay = broken.filter((key) => working.has(key)).length;
   const absent = switches.filter((node) => !node.in_touch).length;
+  const crowded = switches.filter(isNearlyFull).length;
   return [
     broken.length > oneWay && `${counted(broken.length - oneWay, "cable")} down`,
     oneWay && `${counted(oneWay, "cable")} down in one direction`,
     absent > 0 && `${counted(absent, "switch", "switches")} out of touch`,
+    crowded > 0 && `${counted(crowded, "switch", "switches")} nearly full`,
     status.state_fault,
     ...status.alarms,
     ...status.warnings.slice(0, 2),

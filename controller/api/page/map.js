@@ -5,7 +5,7 @@ import { classes, element, fill } from "./elements.js";
 import { Labels, widthOf } from "./labels.js";
 import { Layout } from "./layout.js";
 import { Steering } from "./steering.js";
-import { cableOf, number, portName, rate, share, shortened, switchName, tailOf } from "./words.js";
+import { cableOf, isNearlyFull, number, portName, rate, share, shortened, switchName, tailOf } from "./words.js";
 
 const LEAST_LOAD_SHOWN = 1e4;
 const MOST_HOSTS_DRAWN = 6;
@@ -90,9 +90,10 @@ export class NetworkMap {
       role.missed && `${names(missed)} not served`,
       !in_touch && (lacks ? `lacks ${lacks}` : "out of touch"),
       drained && "drained",
+      isNearlyFull(node) && `table ${share(node.table_use)} full`,
     ].filter(Boolean).join(", ");
     const isOnTree = tree?.arcs.some((arc) => arc.to === dpid);
-    const state = { switch: true, tree: isOnTree, absent: !in_touch, avoided: drained };
+    const state = { switch: true, tree: isOnTree, absent: !in_touch, avoided: drained, crowded: isNearlyFull(node) };
     const short = this.#names.get(name);
     const fits = widthOf(short) <= 2 * radius;
     const attached = hosts.get(dpid) ?? [];

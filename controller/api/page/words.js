@@ -27,6 +27,9 @@ export const number = (value) => String(Number(value.toPrecision(4)));
 
 export const share = (value) => `${Number((100 * value).toFixed(1))}%`;
 
+// As in alerts.yaml.
+export const isNearlyFull = (node) => node.table_use >= 0.8;
+
 export const counted = (count, one, many = `${one}s`) => `${count} ${count === 1 ? one : many}`;
 
 export function rate(bits) {

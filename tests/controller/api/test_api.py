@@ -225,6 +225,32 @@ def test_metrics_the_log_and_the_commands(running):
     assert command("trace", "2:1", "cat")[0] == 2
 
 
+def test_use_is_shown_against_each_size_that_is_known(running):
+    controller, network = running(
+        {"openflow": {"switches": [{"switch": 2, "max_flows": 400, "max_groups": 4}]}}
+    )
+    flows = {dpid: sum(map(len, switch.flows.values())) for dpid, switch in network.switches.items()}
+    names = "flows", "max_flows", "groups", "max_groups", "table_use", "waiting_rules"
+    use = max(flows[2] / 400, 0.25)
+    expected = {1: [flows[1], 8 * 10**6, 1, None, flows[1] / 10**6, 0], 2: [flows[2], 400, 1, 4, use, 0]}
+    assert {row["dpid"]: [row[name] for name in names] for row in controller.get("switches")[:2]} == expected
+
+    samples = [
+        s for family in text_string_to_metric_families(controller.get("/metrics")) for s in family.samples
+    ]
+    values = {(sample.name, sample.labels.get("switch")): sample.value for sample in samples}
+    assert {
+        n: [values.get((f"fasterdsp_switch_{name}", str(n))) for name in names] for n in (1, 2)
+    } == expected
+
+    lines = CliRunner().invoke(main, ["show", "switches", "--url", controller.url]).output.splitlines()
+    assert [" ".join(line[lines[0].index("flows") :].split()) for line in lines[:3]] == [
+        "flows groups full waiting",
+        f"{flows[1]} of 8000000 1 0.0% 0",
+        f"{flows[2]} of 400 1 of 4 {use:.1%} 0",
+    ]
+
+
 def test_a_command_with_no_controller_says_so():
     result = CliRunner().invoke(main, ["show", "--url", f"127.0.0.1:{free_ports(1)[0]}"])
     assert (result.exit_code, "no controller answers at" in result.output) == (2, True)

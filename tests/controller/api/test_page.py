@@ -332,6 +332,27 @@ def test_receivers_without_room_are_warned_of_and_one_click_away(running, page, 
     page.save_screenshot(tmp_path / "unserved.png")
 
 
+def test_a_switch_that_is_nearly_full_is_marked_and_gives_its_use(running, page, tmp_path):
+    controller, network = running(
+        {"openflow": {"switches": [{"switch": 3, "max_flows": 4000, "max_groups": 10}]}}
+    )
+    page.get(controller.url)
+    wait_to_read(page, "#subject", GROUP)
+    click(page, "[data-dpid='1'] circle")
+    wait_to_read(page, "#details", "Group entries1; the limit is not known")
+    click(page, "[data-dpid='3'] circle")
+    wait_to_read(page, "#details", " of 4,000Group entries1 of 10Fullest table10% full")
+    assert (text(page, "#alarm"), texts(page, ".crowded")) == ("", [])
+    for number in range(7):
+        network.join(3, f"239.3.0.{number}")
+        network.send(2, f"239.3.0.{number}")
+    wait_to_read(page, "#details", "Group entries8 of 10Fullest table80% full")
+    assert text(page, "#alarm") == "1 switch nearly full"
+    assert "table 80% full" in text(page, ".crowded[data-dpid='3'] title")
+    page.save_screenshot(tmp_path / "full.png")
+    assert page.get_log("browser") == []
+
+
 def test_the_failure_of_a_cable_with_138_streams_is_one_line(running, page, tmp_path):
     controller, network = running()
     groups = [f"239.4.0.{number}" for number in range(1, 138)]

@@ -215,3 +215,27 @@ def test_a_state_directory_that_takes_no_writes_gives_a_warning_and_an_alert_unt
         assert drain() == 201
     alert = firing("MulticastStateUnwritable")
     recording.check(tmp_path, (0, 60, "count(ALERTS)", 0), (120, 180, alert, 1), (180, 190, alert, 0))
+
+
+def test_a_switch_that_is_nearly_full_gives_an_alert_until_it_has_room(needs_prometheus, running, tmp_path):
+    config = {
+        "openflow": {"switches": [{"switch": 3, "max_groups": 10}]},
+        "igmp": {"last_member_interval": 0.1},
+    }
+    (controller, network), recording = running(config), Recording()
+
+    def hold(seconds, entries):
+        wait_for(lambda: controller.get("switches")[2]["table_use"] == entries / 10, f"{entries} entries", 60)
+        controller.settle()
+        recording.hold(seconds, controller)
+
+    for number in range(2, 9):
+        network.join(3, f"239.3.0.{number}")
+        network.send(2, f"239.3.0.{number}")
+        hold(120 * (number >= 7), number)
+    network.leave(3, "239.3.0.8")
+    hold(60, 7)
+    alert = 'count(ALERTS{alertname="MulticastSwitchNearlyFull",alertstate="firing",switch="3"})'
+    recording.check(
+        tmp_path, (0, 120, "count(ALERTS)", 0), (180, 240, alert, 1), (275, 300, "count(ALERTS)", 0)
+    )

@@ -25,7 +25,7 @@ class Hardware(Section):
     """No goto, metadata, meters or rewriting. A group entry is of type ALL, and its buckets only output."""
     groups: bool = True
     max_flows: int | None = Field(default=None, ge=1, lt=2**32)
-    """In all its tables together."""
+    """In each table."""
     max_groups: int | None = Field(default=None, ge=0, lt=2**32)
     tells_size: bool = True
     """Whether its features give `max_flows` and `max_groups`."""

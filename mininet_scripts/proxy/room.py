@@ -26,15 +26,16 @@ class Room:
         self.forget()
 
     def forget(self) -> None:
-        self._flows = self._groups = math.inf
+        self._flows: dict[int, int] = {}
+        self._groups = math.inf
 
     async def take(self, change: bytes, ask: Ask) -> Refusal | None:
         if change[1] == Type.FLOW_MOD and number(change, 25, 1) == wire.ADD and self._max_flows:
-            if self._flows >= self._max_flows:
-                self._flows = number(await ask(Part.AGGREGATE, _flows(wire.ALL_TABLES, _EVERY_PACKET)), 16, 4)
-            if self._flows >= self._max_flows:
-                return None if await _overwrites(change, ask) else Refusal.TABLE_FULL
-            self._flows += 1
+            if self._flows.get(table := number(change, 24, 1), math.inf) >= self._max_flows:
+                self._flows[table] = number(await ask(Part.AGGREGATE, _flows(table, _EVERY_PACKET)), 16, 4)
+                if self._flows[table] >= self._max_flows:
+                    return None if await _overwrites(change, ask) else Refusal.TABLE_FULL
+            self._flows[table] += 1
         elif change[1] == Type.GROUP_MOD and number(change, 8) == wire.ADD and self._max_groups is not None:
             if self._groups >= self._max_groups:
                 ids = [group[4:8] for group in entries(await ask(Part.GROUPS, b""), 0)]

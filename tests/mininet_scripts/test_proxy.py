@@ -113,8 +113,9 @@ def test_a_full_switch_takes_only_overwrites_until_a_rule_goes(bridge, tells):
         switch.ask("add-flows", "-", feed=flows)
     assert switch.flows() == 2
     assert not switch.refusal("add-flow", "ip,nw_dst=239.1.0.0/16,actions=drop")
-    for other in "ip,nw_dst=239.0.0.0/8", "priority=9,ip,nw_dst=239.1.0.0/16", "table=1":
+    for other in "ip,nw_dst=239.0.0.0/8", "priority=9,ip,nw_dst=239.1.0.0/16":
         assert switch.refusal("add-flow", f"{other},actions=drop") == "OFPFMFC_TABLE_FULL"
+    assert not switch.refusal("add-flow", "table=1,actions=drop")
     switch.ask("del-groups")
     assert not switch.refusal("add-flow", "arp,actions=drop")
     assert not switch.refusal("add-group", f"group_id=2,{group}")

@@ -1,4 +1,4 @@
-description: Streams leave a drained link or switch without loss, and come back afterwards.
+description: Streams leave a drained link or switch without loss, and in the full profile come back afterwards.
 topology: ring
 steps:
   - send: {host: h1, rate: 500}

@@ -17,4 +17,8 @@ steps:
   - use_cables: {host: h1, cables: 2}
   - expect: {links: [s3>s2, s3>b2], max_loss: 0, max_duplicates: 0}
   - use_cables: {host: h1, cables: [1, 2]}
-  - expect: {links: [s1>s2, s2>s3, s3>s2, s3>b2], max_loss: 0, max_duplicates: 0}
+  - expect:
+      links: [s1>s2, s2>s3, s3>s2, s3>b2]
+      max_loss: 0
+      max_duplicates: 0
+      basic: {links: any, max_loss: any} # It carries a stream from one port at a time, so half is lost.

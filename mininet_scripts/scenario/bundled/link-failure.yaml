@@ -1,4 +1,4 @@
-description: A pulled cable is routed around, and the tree goes back without loss when it returns.
+description: A pulled cable is routed around, and its return loses nothing. In the full profile the tree goes back.
 topology: ring
 steps:
   - send: {host: h1, rate: 500}

@@ -16,4 +16,4 @@ steps:
   - expect: {max_loss: 0, max_duplicates: 0}
   - leave: h3
   - restore: {from: s1, to: s2}
-  - expect: {links: [s1>s2], max_duplicates: 0, max_silence: 1s, basic: {links: [s1>b1, b1>s2]}}
+  - expect: {links: [s1>s2], max_duplicates: 0, max_silence: 1s}

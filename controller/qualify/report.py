@@ -56,7 +56,7 @@ def _figures(found: Findings) -> Iterator[tuple[str, str]]:
 def _size(told: str, filled: Filled | None) -> str:
     text = f"it says {told}" if told else "it does not say how many"
     if filled:
-        return f"{text}; it {'is full at' if filled.is_full else 'holds at least'} {filled.rules:,}"
+        return f"{text}; it has room for {'at least ' * (not filled.is_full)}{filled.rules:,} of ours"
     return text if told else f"{text}; --fill finds out"
 
 

@@ -16,6 +16,7 @@ from controller.model.messages import Body, ControllerRole, Count, Request, Role
 from controller.qualify import trials
 from controller.qualify.filling import fill
 from controller.qualify.findings import COUNTERS, READING, ROLES, Findings, Measure, needed_by_basic
+from controller.qualify.marks import GROUPS
 from controller.qualify.samples import Samples
 from controller.qualify.scratch import Scratch, lacks_room
 from controller.qualify.session import PATIENCE, QualifyError, Session, UnansweredError
@@ -69,6 +70,9 @@ class _Survey:
         parts = self._ask(Request.TABLES, TablesRead)
         found.table_sizes = {table: size for part in parts for table, size in part.sizes}
         groups = self._listed(Request.GROUPS)
+        if strays := [str(key) for key in groups if isinstance(key, int) and key in GROUPS]:
+            ids = ", ".join(strays[:_RULES_NAMED])
+            self._say(f"{len(strays)} group entries may be an earlier run's, and are left alone: {ids}")
         samples = Samples(found.switch, groups)
         self._try_features(samples)
         self._check_room(bool(groups))

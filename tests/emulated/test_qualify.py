@@ -40,7 +40,7 @@ def test_a_switch_in_service_has_everything_and_its_controller_notices_nothing(m
     settings, report = outcome(program, tmp_path)
     assert settings == {"profile": "full"}
     assert report.startswith("switch 2 (s2) has")
-    assert "it says 1,000,000 in tables 0 8 9 10 11 12 13 14; it holds at least" in report
+    assert "it says 1,000,000 in tables 0 8 9 10 11 12 13 14; it has room for at least" in report
     assert ("lacks" in report, "not measured" in report) == (False, False), report
     assert everything(lab) == before
     lab.expect(GROUP, ["h3"], **HITLESS)

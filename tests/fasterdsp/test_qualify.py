@@ -139,7 +139,7 @@ def test_a_small_table_is_tried_in_turns_and_filled_only_when_asked(qualify):
     assert (switch.rules(), switch.leaked) == (switch.own, [])
     assert "by packets, not answered early" in done.report
     done = qualify(switch.serve, "--fill=5")
-    assert (done.settings, "holds at least 6" in done.report) == ({"profile": "full"}, True)
+    assert (done.settings, "at least 6 of ours" in done.report) == ({"profile": "full"}, True)
 
 
 @pytest.mark.parametrize(
@@ -220,6 +220,13 @@ def test_rules_that_a_lost_connection_leaves_are_named_and_the_next_run_removes_
     switch.quirk = lambda data: None
     assert f"removed {left} rules that an earlier run had left" in qualify(switch.serve).stderr
     assert switch.rules() == switch.own
+
+
+def test_a_group_entry_that_may_be_another_applications_is_named_and_left(qualify):
+    switch = Fake()
+    switch.apply(encode(Message(7, 0, Put(Group(0xFC000005, GroupType.ALL, ()), False))))
+    own, done = switch.rules(), qualify(switch.serve)
+    assert (f"are left alone: {0xFC000005}\n" in done.stderr, switch.rules()) == (True, own)
 
 
 def test_it_says_so_if_a_rule_stays(qualify, monkeypatch):

@@ -7,13 +7,13 @@ its shape in no other way until that is confirmed.
 """
 
 import math
-from collections.abc import Set
+from collections.abc import Iterator, Mapping, Set
 from dataclasses import dataclass
 from typing import Any
 
 from controller.install.mirror import Haste
 from controller.install.rollout import KIND, Rollout, can_edit, with_hosts_of
-from controller.model import Feed, Stream, Tree
+from controller.model import Feed, Hop, Port, Stream, Tree
 from controller.model.feedback import Fullness, TreeUsage
 from controller.model.flows import Key
 from controller.routing import Plan, Topology
@@ -45,13 +45,20 @@ class StepwiseRollout(Rollout):
     def follow(self, topology: Topology) -> None:
         self._topology = topology
 
+    def on_switches(self, switches: Set[int]) -> list[Feed]:
+        aimed = [feed for feed, hops in self._goals() if not switches.isdisjoint(hops)]
+        return list(dict.fromkeys(super().on_switches(switches) + aimed))
+
+    def through(self, port: Port) -> Iterator[Feed]:
+        aimed = (f for f, hops in self._goals() if port.dpid in hops and port.number in hops[port.dpid].links)
+        return iter(dict.fromkeys([*super().through(port), *aimed]))
+
     def is_idle(self, frozen: Set[int]) -> bool:
         is_stuck = (feed.port.dpid in frozen or frozen & self._unconfirmed(feed) for feed in self._moves)
         return all(is_stuck) and super().is_idle(frozen)
 
     def unconfirmed(self) -> set[Feed]:
-        waiting = (feed for feed, move in self._moves.items() if move.goal)
-        return super().unconfirmed().union(f for f in waiting if not self.deployments[f].is_seamless)
+        return super().unconfirmed().union(f for f, _ in self._goals() if not self.deployments[f].is_seamless)
 
     def usage(self, feed: Feed) -> TreeUsage:
         """An old way carries the stream for as long as it stays."""
@@ -211,6 +218,11 @@ class StepwiseRollout(Rollout):
 
     def _goal(self, feed: Feed) -> Plan | None:
         return self._moves[feed].goal if feed in self._moves else None
+
+    def _goals(self) -> Iterator[tuple[Feed, Mapping[int, Hop]]]:
+        """The trees that feeds are on their way to. Their rules are not all wanted yet."""
+        for feed, move in self._moves.items():
+            yield from ((feed, to.tree.hops) for to in (self.deployments[feed].staged, move.goal) if to)
 
     def _label(self, feed: Feed, tree: Tree) -> int:
         return self._versions.new_label(feed, tree, self._installer.switches)

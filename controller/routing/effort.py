@@ -34,7 +34,7 @@ class Effort(NamedTuple):
 
 
 def effort(settings: Routing, moment: Moment, moves_for_cost: bool = True) -> Effort:
-    """Where a stream never `moves_for_cost`, its first tree is its last, and gets all the time there is.
+    """Where a stream never `moves_for_cost`, its first tree is its last, and gets more effort.
 
     >>> effort(Routing(), Moment(is_small=True, is_hurried=False, is_reviewed=False))[1:]
     (True, 0.0)
@@ -50,6 +50,6 @@ def effort(settings: Routing, moment: Moment, moves_for_cost: bool = True) -> Ef
         margin = -math.inf if moment.is_reviewed else math.inf
     if not moves_for_cost:
         provisional, margin = provisional if moment.is_hurried else settings, ONLY_IF_FORCED
-    if moment.is_hurried:
+    elif moment.is_hurried:
         provisional = provisional.model_copy(update={"level": 1})
     return Effort(settings if is_final else provisional, is_final, margin)

@@ -59,6 +59,8 @@ class Chaos:
             self.drain_switch: 1, self.call_stranger: 2, self.be_stranger: 1, self.rush: 6 * (seed % 5 < 2),
             self.slow_down: 2 * (seed % 7 < 2),
         }  # fmt: skip
+        if is_basic and seed % 2:
+            self.events |= {self.new_cost: 3, self.drain_cables: 12}
 
     def _settings(self):
         protection = self.random.choice(["none", "link"])
@@ -162,6 +164,14 @@ class Chaos:
         self.world.configure(drain={"switches": (drained := self.random.choice([[], [self._switch()]]))})
         self.was_drained |= bool(drained)
         return drained
+
+    def drain_cables(self):
+        """Without labels, only this makes many streams move."""
+        ports = [self._trunk() for _ in range(self.random.randint(1, 3))]
+        links = [{"from": dpid, "from_port": n, "to": self.network.peer[dpid, n][0]} for dpid, n in ports]
+        self.world.configure(drain={"links": links})
+        self.was_drained = True
+        return ports
 
     def slow_down(self):
         if not self.world.speeds.pop(dpid := self._switch(), None):
@@ -297,7 +307,7 @@ class Chaos:
         assert not faults, faults
         self.shaken = {port for port in self.network.peer if not self.network.works(port)}
         self.unheard.clear()
-        self.was_drained = bool(world.settings.get("drain", {}).get("switches"))
+        self.was_drained = any(world.settings.get("drain", {}).values())
         assert self._is_quiet() or world.settings["discovery"]["flap_half_life"], "rules change at rest"
 
     def _is_quiet(self):

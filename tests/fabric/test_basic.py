@@ -261,7 +261,7 @@ def test_a_change_of_profile_leaves_none_of_the_old_rules(old, new):
     for first in old, new:
         world = World(config={"openflow": {"profile": first}})
         for switch in world.switches.values():
-            switch.only_table, switch.has_meters = None, False
+            switch.only_table, switch.has_meters = None, True
             switch.erase()
         for profile in first, new:
             world.settings["openflow"] = {"profile": profile}
@@ -270,7 +270,7 @@ def test_a_change_of_profile_leaves_none_of_the_old_rules(old, new):
             world.stream([2, 3])
         world.settle(at_least=12)
         assert world.reached() == [2, 3]
-        sizes.append(sum(switch.size() for switch in world.switches.values()))
+        sizes.append(sum(switch.size() + len(switch.meters) for switch in world.switches.values()))
     assert sizes[0] == sizes[1]
 
 

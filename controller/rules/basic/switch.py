@@ -14,7 +14,7 @@ from controller.rules import notes as full_notes
 from controller.rules import switch as full
 from controller.rules.basic import notes
 from controller.rules.basic.layout import GROUP_RANGES, TO_CONTROLLER, Priority, merged, multicast_from
-from controller.rules.layout import ANY_MULTICAST, ANY_UNICAST, RESERVED, TAGGED, vids
+from controller.rules.layout import ANY_MULTICAST, ANY_UNICAST, METERS, RESERVED, TAGGED, vids
 
 _NEIGHBOUR_ADVERTISEMENT = 136
 _LINK_LOCAL = (
@@ -91,7 +91,8 @@ class OwnRules:
         return found._replace(roles=roles, cables=list(notes.read_cables(dpid, rules)))
 
     def own_meters(self, count: int) -> range:
-        return range(0)
+        """None are used. Those that the full profile has left, and that are surely ours, are removed."""
+        return METERS if count >= METERS.stop else range(0)
 
     def lets_in(self, rule: Rule, number: int) -> bool:
         if not (isinstance(rule, Flow) and ("in_port", number) in rule.match):

@@ -63,7 +63,7 @@ class BridgeRelay:
             # Flooded over links, it could meet a switch that knows the host, and loop.
             return list(self._to_edges(topology, packet))
         self._unicast.ask(destination, port.dpid)
-        is_near = home.dpid == port.dpid or topology.graph.reaches(port.dpid, home.dpid)
+        is_near = self._reaches(topology, port.dpid, home.dpid)
         return [PacketOut(home.dpid, (home.number,), data)] if is_near and home not in bond else []
 
     def announce(self, port: Port) -> Iterator[PacketOut]:
@@ -75,6 +75,12 @@ class BridgeRelay:
             )
             if is_ours and self._network.access.carries(port, vlan):
                 yield PacketOut(port.dpid, (port.number,), arp.announcement(mac, ethernet.plain_tags(vlan)))
+
+    def _reaches(self, topology: Topology, tail: int, head: int) -> bool:
+        """Where no switch floods, ARP must get past one that is out of touch, or unicast across it ends."""
+        if topology.frozen and not self._switches_flood:
+            return topology.parts[tail] == topology.parts[head]
+        return tail == head or topology.graph.reaches(tail, head)
 
     def _checked_copy(self, feed: Feed, packet: Packet) -> list[PacketOut]:
         """It goes only where the stream itself may."""
@@ -91,7 +97,7 @@ class BridgeRelay:
         islands = topology.islands
         origin = islands.bond(ingress).union(self._flooding.bonded.get(packet.sender, ()))
         for dpid in sorted(topology.open):
-            if dpid == ingress.dpid or topology.graph.reaches(ingress.dpid, dpid):
+            if self._reaches(topology, ingress.dpid, dpid):
                 outlets = (p for p in self._ports.having(dpid, Role.EDGE) if islands.outlet(p) == p)
                 ports = (p for p in outlets if p not in origin and carries(p, vlan))
                 yield PacketOut(dpid, tuple(port.number for port in ports), packet.data)

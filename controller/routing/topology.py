@@ -8,10 +8,12 @@ from itertools import pairwise
 from typing import NamedTuple
 
 import networkx as nx
+from networkx.utils import UnionFind
 
 import dsp
 from controller.model import Link, Port, Tree
 from controller.network.discovery import Islands
+from controller.network.discovery.islands import joined_by
 from controller.routing.graph import WeightedGraph
 
 
@@ -76,6 +78,11 @@ class Topology:
         for link in self.prices:
             found.setdefault(link.head.dpid, []).append(link)
         return found
+
+    @cached_property
+    def parts(self) -> UnionFind:
+        """Switches that links join, in touch or not, are in one part."""
+        return joined_by(self.prices)
 
     def since(self, old: "Topology") -> Change:
         cheaper = (link not in old.prices or price < old.prices[link] for link, price in self.prices.items())

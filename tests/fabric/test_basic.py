@@ -217,6 +217,14 @@ def test_hosts_are_learnt_from_arp_and_then_talk_without_the_controller():
     assert not world.network.trace(two, frames.ethernet(three.mac, two.mac, 0x1235, bytes(46), 7)).deliveries
 
 
+def test_a_broadcast_gets_past_a_switch_that_is_out_of_touch_but_not_past_a_cut():
+    world = basic([(1, 2, 1), (2, 3, 1)])
+    world.disconnect(2)
+    assert world.delivers(1, 3)
+    world.cut(2, 3)
+    assert not world.delivers(1, 3)
+
+
 def test_policy_holds_and_a_port_that_floods_the_controller_is_blocked_in_its_switch():
     world = basic(policy={"receive": [{"action": "deny", "ports": "2:1"}]}, limits={"packets_per_port": 20})
     world.stream([2, 3])

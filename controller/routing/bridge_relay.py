@@ -79,7 +79,7 @@ class BridgeRelay:
     def _reaches(self, topology: Topology, tail: int, head: int) -> bool:
         """Where no switch floods, ARP must get past one that is out of touch, or unicast across it ends."""
         if topology.frozen and not self._switches_flood:
-            return topology.parts[tail] == topology.parts[head]
+            return bool(topology.parts[tail] == topology.parts[head])
         return tail == head or topology.graph.reaches(tail, head)
 
     def _checked_copy(self, feed: Feed, packet: Packet) -> list[PacketOut]:

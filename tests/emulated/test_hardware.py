@@ -7,6 +7,7 @@ import pytest
 from mininet_scripts.waiting import wait_for
 from tests.emulated import many
 from tests.emulated.probing import GROUP, HITLESS, QUICK, network, trace, wait_for_log
+from tests.emulated.test_commands import fasterdsp
 from tests.emulated.test_repair import STREAMS, start, wait_for_all
 
 UPPER, LOWER = ["s1>s2", "s2>s3"], ["s1>s4", "s4>s3"]
@@ -110,3 +111,11 @@ def test_a_switch_that_cannot_take_the_full_profile_is_reported_once(multicast_l
     (line,) = [line for line in log.splitlines() if "openflow.profile: basic" in line]
     assert "s2" in line
     assert "OFPET_" not in log
+
+
+def test_the_lab_command_plays_hardware():
+    done = fasterdsp(
+        "lab", "ring", "--hardware=one-table", input="pingall\nsh ovs-ofctl dump-flows s1\nexit\n"
+    )
+    assert set(re.findall(r"table=(\d+)", done.stdout)) == {"0"}
+    assert "0% dropped (12/12 received)" in done.stderr

@@ -13,6 +13,7 @@ from dsp.errors import (
 )
 from dsp.loading import load_function
 from dsp.network import Network, prepare
+from dsp.pairs import Cabling, Exposure, Pair, prepare_pair, steiner_pair
 from dsp.solve import ALGORITHMS, steiner_tree, warm_up
 from dsp.tree import Tree, gap
 from fasterdsp import moved as _moved
@@ -21,10 +22,13 @@ __all__ = [
     "ALGORITHMS",
     "Algorithm",
     "AlgorithmError",
+    "Cabling",
     "DelayError",
+    "Exposure",
     "InvalidCostError",
     "LimitError",
     "Network",
+    "Pair",
     "SteinerError",
     "Tree",
     "UnknownNodeError",
@@ -32,7 +36,9 @@ __all__ = [
     "gap",
     "load_function",
     "prepare",
+    "prepare_pair",
     "require_highs",
+    "steiner_pair",
     "steiner_tree",
     "warm_up",
 ]

@@ -2,12 +2,12 @@
 
 import math
 from collections.abc import Callable, Hashable, Iterable
-from numbers import Integral, Real
+from numbers import Integral
 
 import networkx as nx
 import numpy as np
 
-from dsp import custom, delays, refinement
+from dsp import custom, delays, options, pairs, refinement
 from dsp.algorithms import exact
 from dsp.algorithms.state import Problem
 from dsp.algorithms.table import CONTENDERS
@@ -18,7 +18,7 @@ from dsp.tree import Tree, gap, named, pruned
 from dsp.weights import Weight
 
 ALGORITHMS = tuple(CONTENDERS)
-MAX_EFFORT = 1000
+MAX_EFFORT = options.MAX_EFFORT
 
 
 def steiner_tree(
@@ -149,6 +149,7 @@ def warm_up() -> None:
     refinement.warm_up(network.arcs, problem.root, problem.is_terminal)
     network.least_delays((0, 0))
     delays.warm_up(delays.pose(network, problem.root, problem.is_terminal, 1.5, None))
+    pairs.warm_up()
 
 
 def _check_options(algorithm: str | custom.Algorithm, level: int, effort: float, time_limit: float) -> None:
@@ -156,12 +157,7 @@ def _check_options(algorithm: str | custom.Algorithm, level: int, effort: float,
         raise SteinerError(f"unknown algorithm {algorithm!r}; expected one of {', '.join(ALGORITHMS)}")
     if not isinstance(level, int | Integral) or level < 1:
         raise SteinerError(f"level {level!r} is not available; expected a whole number, 1 or more")
-    if not isinstance(effort, Real) or not 0 < effort <= MAX_EFFORT:
-        raise SteinerError(f"the effort is {effort!r}; expected a number above 0, up to {MAX_EFFORT:,}")
-    if not time_limit > 0:
-        raise SteinerError(f"the time limit is {time_limit!r}; expected a positive number of seconds")
-    if algorithm == "exact":
-        exact.require_highs()
+    options.check_budget(effort, time_limit, algorithm == "exact")
 
 
 def _pose(network: Network, root: Hashable, terminals: Iterable[Hashable]) -> tuple[Problem, float]:

@@ -1,7 +1,7 @@
 """From a networkx graph's edges to arcs with checked costs."""
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from decimal import Decimal
 from numbers import Real
 from typing import Any
@@ -108,3 +108,26 @@ def timed_arcs(graph: nx.Graph, weight: Weight, delay: Weight, indices: dict[Any
             rows.append((indices[tail], indices[head], float(cost), float(value)))
     table = np.array(sorted(rows), np.float64).reshape(-1, 4).T.copy() + 0.0
     return index_arcs(len(indices), table[0].astype(np.int32), table[1].astype(np.int32), table[2]), table[3]
+
+
+def edge_values(
+    graph: nx.Graph, rows: Sequence[tuple[tuple[Any, ...], Any]], weight: Weight, is_delay: bool = False
+) -> Costs:
+    """For some edges with their attributes. One that a function hides costs infinity."""
+    if callable(weight):
+        is_multi = graph.is_multigraph()
+        values = [weight(edge[0], edge[1], {edge[2]: data} if is_multi else data) for edge, data in rows]
+    else:
+        values = [data.get(weight, None if is_delay else 1) for _, data in rows]
+    is_plain = set(map(type, values)) <= {int, float} and max(values, default=0) < 1e290
+    found = np.array(values if is_plain else list(map(_number, values)), np.float64) + 0.0
+    for index in np.flatnonzero(~((found >= 0) & (found < 1e290))).tolist():
+        (tail, head, *_), value = rows[index][0], values[index]
+        if value is not None or is_delay or not callable(weight):
+            has = f"has the delay {value!r}" if is_delay else f"costs {value!r}"
+            has = f"has no attribute {weight!r}" if value is None and not callable(weight) else has
+            raise InvalidCostError(f"arc {tail!r} -> {head!r} {has}; expected a finite number, zero or more")
+        found[index] = math.inf
+    if isinstance(weight, str) and not is_delay and (found == 1).all():
+        _check_name(graph, weight)
+    return found

@@ -13,7 +13,7 @@ from topologies.catalog import bundled, load
 from topologies.delays import with_delays
 from topologies.generators import fat_tree, grid, leaf_spine
 from topologies.mapfile import read_map
-from topologies.naming import find_ends
+from topologies.naming import find_ends, find_pair_ends
 from topologies.readers import read, read_stp
 from topologies.text import InputError, InputWarning
 
@@ -25,6 +25,7 @@ __all__ = [
     "cabled",
     "fat_tree",
     "find_ends",
+    "find_pair_ends",
     "grid",
     "leaf_spine",
     "load",

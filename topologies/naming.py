@@ -2,6 +2,7 @@
 
 import difflib
 from collections.abc import Hashable, Iterable, Sequence
+from typing import Any
 
 import networkx as nx
 
@@ -19,6 +20,31 @@ def find_ends(
     if terminals:
         return roots[0], list(dict.fromkeys(_find(graph, terminals, "terminal")))
     reach = nx.descendants(graph, roots[0]) | {roots[0]}
+    return roots[0], graph.graph.get("terminals") or [node for node in graph if node in reach]
+
+
+def find_pair_ends(graph: nx.DiGraph, root: str | None, terminals: Sequence[str]) -> tuple[Any, list[Any]]:
+    """As `find_ends`, but A+B is a tuple of two nodes, unless it is the name of one."""
+
+    def find(text: str, role: str) -> list[Any]:
+        try:
+            return _find(graph, [text], role)
+        except InputError:
+            if "+" not in text:
+                raise
+        if "," in text:
+            return [found for part in text.split(",") for found in find(part, role)]
+        if len(nodes := _find(graph, text.split("+"), role)) != 2:
+            raise InputError(f"expected a {role} of two nodes as A+B, got {quoted(text)}")
+        return [nodes[0] if nodes[0] == nodes[1] else tuple(nodes)]
+
+    roots = [graph.graph.get("root", next(iter(graph)))] if root is None else find(root, "root")
+    if len(roots) != 1:
+        raise InputError(f"expected one root, got {len(roots)}")
+    if terminals:
+        return roots[0], list(dict.fromkeys(found for text in terminals for found in find(text, "terminal")))
+    origins = [roots[0]] if roots[0] in graph else roots[0]
+    reach = set.intersection(*({origin, *nx.descendants(graph, origin)} for origin in origins))
     return roots[0], graph.graph.get("terminals") or [node for node in graph if node in reach]
 
 

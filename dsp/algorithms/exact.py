@@ -51,26 +51,42 @@ def best_arcs(
 ) -> tuple[Flags | None, float]:
     """The same, as the arcs that are used. `timing` has each arc's delay and each vertex's limit."""
     count = len(arcs.cost)
-    if count * len(terminals) > MAX_FLOWS:
-        raise LimitError(
-            f"the exact algorithm would need {count * len(terminals):,} flow variables, and the limit is "
-            f"{MAX_FLOWS:,}; use fasterdsp, whose lower bound says how near the optimum it is"
-        )
+    check_size(count * len(terminals), "fasterdsp, whose lower bound says how near the optimum it is")
     if not count:
         return None, math.inf
-    highspy = require_highs()
     # HiGHS's tolerances are absolute, so the costs are brought to a known size.
-    solver, scale = highspy.Highs(), 2.0 ** (20 - math.frexp(ceiling)[1])
-    for name, value in {"output_flag": False, "time_limit": float(seconds), "mip_rel_gap": 0.0}.items():
-        solver.setOptionValue(name, value)
+    solver, scale = new_solver(), 2.0 ** (20 - math.frexp(ceiling)[1])
     _pose(solver, arcs._replace(cost=np.minimum(arcs.cost, 2 * ceiling) * scale), root, terminals)
     if timing:
         _limit_delays(solver, terminals, *timing)
+    values, bound = run(solver, seconds, progress)
+    return None if values is None else values[:count] > 0.5, bound / scale
+
+
+def check_size(flows: int, instead: str) -> None:
+    if flows > MAX_FLOWS:
+        raise LimitError(
+            f"the exact algorithm would need {flows:,} flow variables, and the limit is {MAX_FLOWS:,}; "
+            f"use {instead}"
+        )
+
+
+def new_solver() -> Any:
+    solver = require_highs().Highs()
+    solver.setOptionValue("output_flag", False)
+    solver.setOptionValue("mip_rel_gap", 0.0)
     solver.HandleUserInterrupt = True
+    return solver
+
+
+def run(solver: Any, seconds: float, progress: Callable[[float], None]) -> tuple[Costs | None, float]:
+    """The best values found in time, and a lower bound, which is infinite if there are no better ones."""
+    highspy, start = require_highs(), solver.getRunTime()
+    solver.setOptionValue("time_limit", float(seconds))
     solver.startSolve()
     try:
         while not solver.wait(0.1)[0]:
-            progress(min(solver.getRunTime() / seconds, 1))
+            progress(min((solver.getRunTime() - start) / seconds, 1))
     except BaseException:
         solver.cancelSolve()
         solver.wait()
@@ -78,11 +94,11 @@ def best_arcs(
     status, info = solver.getModelStatus(), solver.getInfo()
     if status == highspy.HighsModelStatus.kInfeasible:
         return None, math.inf
-    bound = max(info.mip_dual_bound / scale * (1 - 1e-9), 0.0)
+    bound = max(info.mip_dual_bound * (1 - 1e-9), 0.0)
     if info.primal_solution_status != highspy.kSolutionStatusFeasible:
         return None, bound if math.isfinite(bound) else 0.0
-    used = np.array(solver.getSolution().col_value[:count]) > 0.5
-    return used, math.inf if status == highspy.HighsModelStatus.kOptimal else bound
+    values = np.array(solver.getSolution().col_value)
+    return values, math.inf if status == highspy.HighsModelStatus.kOptimal else bound
 
 
 def _pose(solver: Any, arcs: Arcs, root: int, terminals: Indices) -> None:

@@ -3,7 +3,7 @@
 import math
 from collections.abc import Hashable, Mapping
 from numbers import Real
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, Protocol
 
 import numpy as np
 
@@ -15,6 +15,12 @@ from dsp.network import Network
 MaxDelay = float | Mapping[Any, float] | None
 ROUNDING = 1e-12
 """The share by which a sum of delays may pass its limit, since the order of adding changes the sum."""
+
+
+class _Named(Protocol):
+    nodes: tuple[Any, ...]
+
+    def index(self, node: Hashable, role: str) -> int: ...
 
 
 class Timed(NamedTuple):
@@ -35,16 +41,24 @@ def pose(
     timed = Timed(arcs, delay, root, is_terminal, np.where(is_terminal, math.inf, -math.inf))
     terminals: Indices = np.flatnonzero(is_terminal).astype(np.int32)
     least = timely_arcs(timed, np.ones(len(delay), np.bool_))[1][terminals]
+    timed.limit[terminals] = limits_of(network, terminals, least, max_stretch, max_delay)
+    return timed
+
+
+def limits_of(
+    network: _Named, terminals: Indices, least: Costs, max_stretch: float | None, max_delay: MaxDelay
+) -> Costs:
+    """For some terminals, with their least delays. Raises DelayError."""
     limit = np.full(len(terminals), math.inf)
     if isinstance(max_delay, Mapping):
         given = {
-            network.index(node, "terminal"): _checked(value, 0, "max_delay")
+            network.index(node, "terminal"): checked(value, 0, "max_delay")
             for node, value in max_delay.items()
         }
         limit[:] = [given.get(terminal, math.inf) for terminal in terminals.tolist()]
     elif max_delay is not None:
-        limit[:] = _checked(max_delay, 0, "max_delay")
-    if max_stretch is not None and _checked(max_stretch, 1, "max_stretch") < math.inf:
+        limit[:] = checked(max_delay, 0, "max_delay")
+    if max_stretch is not None and checked(max_stretch, 1, "max_stretch") < math.inf:
         limit = np.minimum(limit, float(max_stretch) * least)
     if len(late := np.flatnonzero(least > limit * (1 + ROUNDING))):
         worst = late[least[late].argmax()]
@@ -54,11 +68,11 @@ def pose(
             f"terminal {node!r} cannot be reached within a delay of {limit[worst]:.10g}: "
             f"its least delay is {least[worst]:.10g}{more}"
         )
-    timed.limit[terminals] = np.maximum(limit, least) * (1 + ROUNDING)
-    return timed
+    allowed: Costs = np.maximum(limit, least) * (1 + ROUNDING)
+    return allowed
 
 
-def _checked(value: Any, least: float, name: str) -> float:
+def checked(value: Any, least: float, name: str) -> float:
     if not (isinstance(value, Real) and float(value) >= least):
         raise SteinerError(f"{name} is {value!r}; expected a number, {least} or more")
     return float(value)

@@ -1,8 +1,9 @@
-"""A tree as a picture: on its map if the nodes have positions, and otherwise in layers."""
+"""A tree, or a pair of them, as a picture: on its map if the nodes have positions."""
 
+import contextlib
 import statistics
 import warnings
-from collections.abc import Collection, Hashable
+from collections.abc import Collection, Hashable, Iterator
 from pathlib import Path
 from typing import Any
 
@@ -13,10 +14,12 @@ from matplotlib.collections import LineCollection
 from matplotlib.figure import Figure
 
 from dsp.display.outline import caption, verdict
+from dsp.pairs import Pair
 from dsp.tree import Tree
 
 _Positions = dict[Any, tuple[float, float]]
 _BLUE, _ORANGE, _GREY = "#0b62a4", "#d95f02", "#c8c8c8"
+_GREEN, _RED = "#1b9e77", "#d12a2a"
 _MOST_PIXELS = 8000
 _MOST_COSTS = 40
 """On a map, more arcs than this leave no room for their costs."""
@@ -29,11 +32,53 @@ def draw(graph: nx.Graph, tree: Tree, terminals: Collection[Hashable], path: Pat
     on_map = _map_positions(graph)
     positions = on_map or _layers(shape, tree.root)
     if on_map:
-        width = min(9 + len(graph) / 40, 24)
-        size = width, 0.65 * width
+        size = _map_size(graph)
     else:
         depth, leaves = (max(abs(position[axis]) for position in positions.values()) for axis in (0, 1))
         size = max(6, (depth + 1) * (0.55 + 0.06 * max(map(len, names.values())))), 2 + 0.45 * leaves
+    with _canvas(size, f"Tree of {verdict(tree)}", path) as axes:
+        if on_map:
+            _background(axes, positions, graph)
+        _nodes(axes, positions, shape, [tree.root], terminals)
+        axes.autoscale_view()
+        _arcs(axes, positions, shape, elbows=not on_map)
+        ranked = sorted(shape, key=lambda node: (node != tree.root, node not in terminals))
+        _labels(axes, positions, {node: names[node] for node in ranked}, crowded=bool(on_map))
+
+
+def draw_pair(graph: nx.Graph, pair: Pair, terminals: Collection[Hashable], path: Path) -> None:
+    """The copies' arcs bend differently, so that both show on one link."""
+    roots, both = [tree.root for tree in pair], nx.Graph([*pair.main.arcs, *pair.backup.arcs])
+    both.add_nodes_from(roots)
+    on_map = _map_positions(graph)
+    positions = on_map or _spread(both)
+    with _canvas(_map_size(graph if on_map else both), f"Pair of {verdict(pair)}", path) as axes:
+        _background(axes, positions, graph if on_map else graph.subgraph(both))
+        _nodes(axes, positions, both, roots, terminals)
+        axes.autoscale_view()
+        for tree, name, colour, line, bend in (
+            (pair.main, "main", _BLUE, "-", 0.06),
+            (pair.backup, "backup", _GREEN, "--", 0.18),
+        ):
+            axes.plot([], [], line, color=colour, label=name)
+            arrow = {"arrowstyle": "-|>", "color": colour, "linewidth": 1.3, "linestyle": line}
+            arrow |= {"shrinkA": 0, "shrinkB": 4, "connectionstyle": f"arc3,rad={bend}"}
+            for tail, head in tree.arcs:
+                axes.annotate("", positions[head], positions[tail], arrowprops=arrow, zorder=2)
+        weak = {(node, node) for exposure in pair.unprotected.values() for node in exposure.nodes}
+        weak |= {cable[:2] for exposure in pair.unprotected.values() for cable in exposure.cables}
+        if weak:
+            middles = (
+                [(a + b) / 2 for a, b in zip(*map(positions.__getitem__, ends), strict=True)] for ends in weak
+            )
+            xs, ys = zip(*sorted(middles), strict=True)
+            axes.scatter(xs, ys, 110, _RED, marker="x", label="takes both copies", zorder=3.5)
+        ranked = sorted(both, key=lambda node: (node not in roots, node not in terminals))
+        _labels(axes, positions, {node: caption(graph, node)[:40] for node in ranked}, crowded=True)
+
+
+@contextlib.contextmanager
+def _canvas(size: tuple[float, float], title: str, path: Path) -> Iterator[Axes]:
     style: Any = {"svg.fonttype": "none", "text.parse_math": False, "svg.hashsalt": "tree"}
     with matplotlib.rc_context(style), warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Glyph")
@@ -41,19 +86,30 @@ def draw(graph: nx.Graph, tree: Tree, terminals: Collection[Hashable], path: Pat
         axes = figure.add_axes((0, 0, 1, 1))
         axes.set_axis_off()
         axes.margins(0.05, min(0.15, 0.6 / size[1]))
-        if on_map:
-            lines = [(positions[tail], positions[head]) for tail, head in graph.edges()]
-            axes.add_collection(LineCollection(lines, colors=_GREY, linewidths=0.7, zorder=0))
-            xs, ys = zip(*positions.values(), strict=True)
-            axes.scatter(xs, ys, 8, _GREY, zorder=0)
-        _nodes(axes, positions, shape, tree.root, terminals)
-        axes.autoscale_view()
-        _arcs(axes, positions, shape, elbows=not on_map)
-        ranked = sorted(shape, key=lambda node: (node != tree.root, node not in terminals))
-        _labels(axes, positions, {node: names[node] for node in ranked}, crowded=bool(on_map))
-        axes.set_title(f"Tree of {verdict(tree)}", loc="left")
-        axes.legend(loc="upper left", bbox_to_anchor=(0, 0), ncols=3, frameon=False)
+        yield axes
+        axes.set_title(title, loc="left")
+        axes.legend(loc="upper left", bbox_to_anchor=(0, 0), ncols=6, frameon=False)
         figure.savefig(path, bbox_inches="tight")
+
+
+def _map_size(graph: nx.Graph) -> tuple[float, float]:
+    width = min(9 + len(graph) / 40, 24)
+    return width, 0.65 * width
+
+
+def _background(axes: Axes, positions: _Positions, graph: nx.Graph) -> None:
+    lines = [(positions[tail], positions[head]) for tail, head in graph.edges()]
+    axes.add_collection(LineCollection(lines, colors=_GREY, linewidths=0.7, zorder=0))
+    xs, ys = zip(*positions.values(), strict=True)
+    axes.scatter(xs, ys, 8, _GREY, zorder=0)
+
+
+def _spread(graph: nx.Graph) -> _Positions:
+    """networkx's springs need scipy from 500 nodes on."""
+    layout = (
+        nx.spring_layout(graph, iterations=300, seed=1) if len(graph) < 500 else nx.circular_layout(graph)
+    )
+    return {node: (float(x), float(y)) for node, (x, y) in layout.items()}
 
 
 def _map_positions(graph: nx.Graph) -> _Positions:
@@ -81,11 +137,11 @@ def _layers(shape: nx.DiGraph, root: Hashable) -> _Positions:
 
 
 def _nodes(
-    axes: Axes, positions: _Positions, shape: nx.DiGraph, root: Hashable, terminals: Collection[Hashable]
+    axes: Axes, positions: _Positions, shape: nx.Graph, roots: list[Hashable], terminals: Collection[Hashable]
 ) -> None:
-    others = [node for node in shape if node != root]
+    others = [node for node in shape if node not in roots]
     kinds = [
-        ("root", [root], "s", _ORANGE, 90),
+        ("root", roots, "s", _ORANGE, 90),
         ("terminal", [node for node in others if node in terminals], "o", _BLUE, 55),
         ("Steiner node", [node for node in others if node not in terminals], "o", "white", 25),
     ]

@@ -5,6 +5,7 @@ from collections.abc import Collection, Hashable, Iterator
 
 import networkx as nx
 
+from dsp.pairs import Exposure, Pair
 from dsp.tree import Tree
 
 
@@ -15,13 +16,27 @@ def caption(graph: nx.Graph, node: Hashable) -> str:
     return text if text.isprintable() else ascii(text)
 
 
-def verdict(tree: Tree) -> str:
+def verdict(tree: Tree | Pair) -> str:
     if not tree.gap:
         return f"cost {tree.cost:.10g}, proved optimal"
     if math.isinf(tree.gap):
         return f"cost {tree.cost:.10g}, and the optimum may be 0"
     percent = math.ceil(tree.gap * 1e4) / 100
     return f"cost {tree.cost:.10g}, at most {percent:g}% above the optimum (bound {tree.lower_bound:.10g})"
+
+
+def weakness(graph: nx.Graph, exposure: Exposure) -> str:
+    """Why a terminal is not protected.
+
+    >>> weakness(nx.path_graph(3), Exposure([1], [(1, 2)], [], False, True))
+    'both paths depend on node 1 and the cable 1 - 2'
+    """
+    parts = [f"node {caption(graph, node)}" for node in exposure.nodes]
+    parts += [f"the cable {caption(graph, a)} - {caption(graph, b)}" for a, b, *_ in exposure.cables]
+    parts += [f"the risk {name!r}" for name in exposure.risks]
+    listed = " and ".join(filter(None, [", ".join(parts[:-1]), *parts[-1:]]))
+    reasons = [f"both paths depend on {listed}"] * bool(parts)
+    return "; ".join(reasons + ["its delays differ by too much"] * exposure.is_skewed)
 
 
 def outline(graph: nx.Graph, tree: Tree, terminals: Collection[Hashable]) -> Iterator[str]:

@@ -116,7 +116,8 @@ def test_warming_up_leaves_nothing_to_compile(data):
     program = (
         "import dsp, sys, topologies, numba.core.dispatcher as d; dsp.warm_up(); d.Dispatcher.compile = None;"
         "g = topologies.read(sys.argv[1]); dsp.steiner_tree(g, g.graph['root'], g.graph['terminals']);"
-        "dsp.steiner_tree(g, g.graph['root'], g.graph['terminals'], max_stretch=1.5)"
+        "dsp.steiner_tree(g, g.graph['root'], g.graph['terminals'], max_stretch=1.5);"
+        "dsp.steiner_pair(g, g.graph['root'], g.graph['terminals'], max_stretch=1.5, effort=0.01)"
     )
     done = subprocess.run([sys.executable, "-c", program, data / "steinlib-C/c18.stp"], capture_output=True)
     assert (done.returncode, done.stderr) == (0, b"")

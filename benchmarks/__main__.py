@@ -9,7 +9,7 @@ from mininet_scripts import why_unavailable
 SOLVER = "quality", "paper", "speed", "delays"
 EMULATED = "joins", "failover", "handover", "takeover", "fidelity"
 SIMULATED = "churn", "settings", "scale", "profiles", "endurance"
-ALL = *SOLVER, *EMULATED, *SIMULATED
+ALL = *SOLVER, "pairs", *EMULATED, *SIMULATED
 
 
 def main(names: list[str]) -> int:

@@ -2,6 +2,7 @@ import contextlib
 import json
 import math
 import sys
+from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
@@ -26,6 +27,35 @@ def _finite(fields: dict[str, Any]) -> dict[str, Any]:
     return fields | {"gap": None} if fields["gap"] == math.inf else fields
 
 
+@contextlib.contextmanager
+def _naming(file: str, graph: Any) -> Iterator[None]:
+    """Turns the solver's errors into those of the file."""
+    import dsp
+    import topologies
+
+    try:
+        yield
+    except dsp.SteinerError as error:
+        one_way = isinstance(error, dsp.UnreachableError) and topologies.two_way(graph).size() > graph.size()
+        hint = "; some links go only one way, which --undirected changes" if one_way else ""
+        raise topologies.InputError(f"{file}: {error}{hint}") from None
+
+
+def _pair_options(is_pair: bool, options: dict[str, Any]) -> dict[str, Any]:
+    """Takes the pair's own out of `options`, and refuses those that do not go with the choice."""
+    context, own = click.get_current_context(), ("disjoint", "max_skew")
+    for name in ("level", "refine", "compare") if is_pair else own:
+        if context.get_parameter_source(name) is click.core.ParameterSource.COMMANDLINE:
+            raise click.UsageError(
+                f"--{name.replace('_', '-')} {'does not go with' if is_pair else 'needs'} --pair"
+            )
+    algorithm = {"fasterdsp": "search"}.get(options["algorithm"].lower(), options["algorithm"].lower())
+    if is_pair and algorithm not in ("search", "exact"):
+        raise click.UsageError("with --pair, the algorithm is search, which is the default, or exact")
+    shared = {name: options.get(name) for name in ("effort", "time_limit", "max_stretch", "max_delay")}
+    return shared | {name: options.pop(name, None) for name in own} | {"algorithm": algorithm}
+
+
 @click.command(cls=_WithLists)
 @click.argument("file")
 @click.option(
@@ -47,6 +77,19 @@ def _finite(fields: dict[str, Any]) -> dict[str, Any]:
 )
 @click.option("--max-stretch", type=float, help="The most that a terminal's delay may be, times its least.")
 @click.option("--max-delay", type=float, help="The most that any terminal's delay may be.")
+@click.option(
+    "--pair",
+    is_flag=True,
+    help="Find two trees in which each terminal's paths stay apart. A root or a terminal may then be A+B.",
+)
+@click.option(
+    "--disjoint",
+    type=click.Choice(["links", "nodes"], case_sensitive=False),
+    default="links",
+    show_default=True,
+    help="What a pair's paths must not share.",
+)
+@click.option("--max-skew", type=float, help="The most by which a terminal's two delays may differ.")
 @click.option("--undirected", is_flag=True, help="Give one-way links a way back, at the same cost.")
 @click.option("--time-limit", type=float, default=60, show_default=True, help="Seconds for exact.")
 @click.option("--compare", is_flag=True, help="Show all algorithms in one table.")
@@ -64,6 +107,7 @@ def solve(
     as_json: bool,
     plot: Path | None,
     delay: str | None = None,
+    pair: bool = False,
     **options: Any,
 ) -> None:
     """Find a directed Steiner tree, and prove how near the optimum it is.
@@ -77,6 +121,7 @@ def solve(
     from dsp.study import comparison
     from fasterdsp.progress import progress
 
+    for_pair = _pair_options(pair, options)
     with reported(OSError):
         algorithm = options["algorithm"]
         own = own_algorithms([algorithm] if ":" in algorithm or algorithm.endswith(".py") else [])
@@ -86,28 +131,23 @@ def solve(
         if delay:
             topologies.add_delays(graph, topologies.load(file, weight=delay))
         graph = topologies.two_way(graph) if undirected else graph
+        if pair:
+            from fasterdsp.solve_pair import solve_pair
+
+            with _naming(file, graph):
+                solve_pair(graph, root, terminals, as_json, plot, delay=delay and "delay", **for_pair)
+            return
         origin, wanted = topologies.find_ends(graph, root, terminals)
         if not terminals and "terminals" not in graph.graph and len(wanted) < len(graph):
             click.echo(
                 f"{len(graph) - len(wanted):,} nodes are out of the root's reach, and left out.", err=True
             )
         limits = {name: options.get(name) for name in ("max_stretch", "max_delay")}
-        try:
-            # What a user's algorithm prints must not get into the JSON.
-            with contextlib.redirect_stdout(sys.stderr), progress() as starting:
-                posed = dsp.prepare(graph, delay="delay" if delay else None), origin, wanted
-                tree = dsp.steiner_tree(*posed, progress=starting(algorithm), **options)
-                rows = (
-                    comparison.compare(*posed, options["time_limit"], starting, own, limits)
-                    if compare
-                    else []
-                )
-        except dsp.SteinerError as error:
-            one_way = (
-                isinstance(error, dsp.UnreachableError) and topologies.two_way(graph).size() > graph.size()
-            )
-            hint = "; some links go only one way, which --undirected changes" if one_way else ""
-            raise topologies.InputError(f"{file}: {error}{hint}") from None
+        # What a user's algorithm prints must not get into the JSON.
+        with _naming(file, graph), contextlib.redirect_stdout(sys.stderr), progress() as starting:
+            posed = dsp.prepare(graph, delay="delay" if delay else None), origin, wanted
+            tree = dsp.steiner_tree(*posed, progress=starting(algorithm), **options)
+            rows = comparison.compare(*posed, options["time_limit"], starting, own, limits) if compare else []
         if as_json:
             found = {"root": origin, "terminals": wanted, "arcs": tree.arcs, "cost": tree.cost}
             found |= {"lower_bound": tree.lower_bound, "gap": tree.gap, "algorithm": algorithm}

@@ -132,3 +132,54 @@ def test_a_limit_on_delay(tmp_path):
 def test_a_choice_that_the_file_leaves_open_is_printed_as_a_warning(tmp_path):
     (path := tmp_path / "links.csv").write_text("from,to,bandwidth\na,b,100\n")
     assert f"warning: {path}:1: 'bandwidth' is not a cost" in solve(path, "--json").stderr
+
+
+def test_a_pair_names_what_its_unprotected_terminals_depend_on(tmp_path):
+    (tmp_path / "links.csv").write_text("a,b,1\nb,c,1\nc,a,5\nc,<d>,1\n")
+    words = tmp_path / "links.csv", "--undirected", "--pair", "--disjoint", "nodes"
+    text = solve(*words, "--plot", tmp_path / "pair.svg").stdout
+    assert (
+        "2 of 3 terminals (*) are protected\n<d>: both paths depend on node c and the cable c - <d>" in text
+    )
+    drawn = set(ElementTree.parse(tmp_path / "pair.svg").getroot().itertext())
+    assert {"<d>", "main", "backup", "takes both copies"} <= drawn
+    found = json.loads(solve(*words, "--json", "-a", "exact").stdout)
+    assert (found["cost"], found["gap"], found["unprotected"][0]["nodes"]) == (10, 0, ["c"])
+
+
+def test_a_pair_may_have_two_roots_and_a_terminal_two_nodes():
+    words = (
+        "leaf-spine:6,2",
+        "--pair",
+        "--disjoint",
+        "nodes",
+        "-r",
+        "l1+l2",
+        "-t",
+        "l3+l4,l5+l6",
+        "--max-skew",
+        0,
+    )
+    found = json.loads(solve(*words, "--json").stdout)
+    assert [{head for _, head in found[copy]["arcs"]} - {"s1", "s2"} for copy in ("main", "backup")] == [
+        {"l3", "l5"},
+        {"l4", "l6"},
+    ]
+    assert (found["cost"], found["unprotected"]) == (6, [])
+    assert "2 of 2 terminals (*) are protected\nthe delays differ most at l3+l4, by 0" in solve(*words).stdout
+
+
+@pytest.mark.parametrize(
+    ("words", "message"),
+    [
+        ("--pair --compare", "--compare does not go with --pair"),
+        ("--pair -a spt", "the algorithm is search, which is the default, or exact"),
+        ("--max-skew 1", "--max-skew needs --pair"),
+        ("--pair -t s1+s2+s3", "expected a terminal of two nodes as A+B, got 's1+s2+s3'"),
+        ("--pair -t s1+s9", "terminal 's9' is not in the graph"),
+        ("--pair --max-delay 1", "ring: terminal"),
+    ],
+)
+def test_what_a_pair_cannot_take_is_refused(words, message):
+    refused = solve("ring", *words.split())
+    assert (refused.exit_code, message in refused.stderr) == (2, True), refused.stderr

@@ -24,7 +24,7 @@ groups:
         for: 30s
         labels: {severity: critical}
         annotations: {summary: "Switch {{ $labels.name }} is out of touch with the controller."}
-      # Only the leader knows of the next seven, so each keeps firing while another takes over.
+      # Only the leader knows of the next eight, so each keeps firing while another takes over.
       - alert: MulticastReceiversMissed
         expr: max without (instance) (fasterdsp_missed_receivers) > 0
         for: 30s
@@ -37,6 +37,12 @@ groups:
         keep_firing_for: 30s
         labels: {severity: warning}
         annotations: {summary: "{{ $value }} receivers get a stream later than its limit allows."}
+      - alert: MulticastReceiversUnprotected
+        expr: sum without (cause) (max without (instance) (fasterdsp_unprotected_receivers)) > 0
+        for: 1m
+        keep_firing_for: 30s
+        labels: {severity: warning}
+        annotations: {summary: "{{ $value }} receivers of paired groups are not protected. Run `fasterdsp show pairs`."}
       - alert: MulticastSwitchRefusesRules
         expr: max without (instance) (fasterdsp_switch_refused_rules) > 0
         for: 1m

@@ -17,6 +17,10 @@ costs:
     - {from: 1, to: 2, cost: 6}
     - {from: 2, to: 1, bandwidth: 100Mbps}
 
+redundancy:
+  pairs: # Streams that are sent twice. 239.21.0.1 is kept apart from 239.22.0.1, and so on.
+    - {main: 239.21.0.0/16, backup: 239.22.0.0/16}
+
 unicast:
   enabled: true # Turn it off if another application forwards ARP and unicast.
 

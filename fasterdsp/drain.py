@@ -7,7 +7,7 @@ import click
 from controller.runtime.logs import printable
 from fasterdsp.client import Client, client_options
 from fasterdsp.common import FAILED
-from fasterdsp.tables import Row, link, port, stream, table
+from fasterdsp.tables import Row, link, port, receiver, stream, table
 
 _WHAT = click.argument("words", nargs=-1, required=True, metavar="link A B | switch S")
 
@@ -84,6 +84,10 @@ def _lines(found: Row, subject: str, dry_run: bool) -> list[str]:
         ]
     elif dry_run:
         lines.append("No tree would move.")
+    if found.get("unprotected"):
+        exposed = [[stream(row), receiver(row), row["explanation"]] for row in found["unprotected"]]
+        lines.append(f"Receivers that would be left unprotected: {found['unprotected_receivers']}")
+        lines.append(table(["stream", "receiver", "why"], exposed))
     if found["dependents"]:
         rows = [
             [stream(row), " ".join(map(port, row["receivers"])) or "it is still moving"]

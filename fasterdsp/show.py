@@ -40,8 +40,8 @@ def _follow(client: Client, as_json: bool, query: dict[str, Any]) -> NoReturn:
 
 @click.command()
 @click.argument("view", type=click.Choice(list(LAYOUTS), case_sensitive=False), default="status")
-@click.option("--group", help="Only this group's, for groups, streams, trees and events.")
-@click.option("--source", help="With --group, only this source's, for streams, trees and events.")
+@click.option("--group", help="Only this group's, for groups, streams, trees, pairs and events.")
+@click.option("--source", help="With --group, only this source's, for streams, trees, pairs and events.")
 @click.option("--switch", help="Only the events at this switch.")
 @click.option("--port", help="Only the events at this port, such as 1:3, or on its cable.")
 @click.option("--before", type=int, metavar="ID", help="Only the events before the one with this id.")

@@ -151,8 +151,32 @@ def _status(row: Row) -> list[list[object]]:
 
 def _stream(row: Row) -> list[object]:
     late = f", {row['late']} late" if row.get("late") else ""
-    served = f"{row['served']} of {row['served'] + row['missed']}{late}"
+    weak = f", {row['unprotected']} unprotected" if row.get("unprotected") else ""
+    served = f"{row['served']} of {row['served'] + row['missed']}{late}{weak}"
     return [source(row), row["group"], row["vlan"], port(row, "root", "root_port"), served]
+
+
+def receiver(row: Row) -> str:
+    """Of a pair. It has one port or two."""
+    return " and ".join(dict.fromkeys(port(row[key]) for key in ("main_port", "backup_port") if row[key]))
+
+
+def protection(row: Row) -> str:
+    skew = "" if row["skew"] is None else f"; its delays differ by {row['skew'] * 1e3:.4g} ms"
+    verdict = "protected" if row["protected"] else f"NOT protected: {row['explanation']}"
+    return verdict if row["weakness"] == "skew" else verdict + skew
+
+
+def _pair(row: Row) -> list[list[object]]:
+    def tree(copy: Row | None) -> str:
+        if not copy:
+            return "no source"
+        return (
+            f"from {source(copy)} at {port(copy, 'root', 'root_port')}: {' '.join(map(link, copy['arcs']))}"
+        )
+
+    lines: list[list[object]] = [[row[f"{name}_group"], name, tree(row[name])] for name in ("main", "backup")]
+    return lines + [["", receiver(each), protection(each)] for each in row["receivers"]]
 
 
 def _tree(row: Row) -> list[list[object]]:
@@ -177,6 +201,7 @@ LAYOUTS: dict[str, tuple[str, Callable[[Row], list[list[object]]]]] = {
     "groups": ("group,vlan,port,sources,kind", _group),
     "streams": ("source,group,vlan,root,served,rate", lambda row: [[*_stream(row), rate(row["rate"])]]),
     "trees": ("source,group,vlan,root,served,cost,gap,saving,rate,links", _tree),
+    "pairs": ("group,copy or receiver,state", _pair),
     "events": ("time,level,message", lambda row: [[row["time"], row["level"], row["message"]]]),
 }
 """Each view's header, and the lines for one of its rows."""

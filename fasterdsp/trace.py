@@ -55,12 +55,24 @@ def trace(
             click.echo(_verdict(f"{subject}, from {tables.source(stream)}", stream))
             if stream["hops"]:
                 click.echo(textwrap.indent(table(_HEADER, map(_hop, stream["hops"])), "  "))
+            if pair := stream.get("redundancy"):
+                click.echo(printable(f"  {_other_copy(pair)}"))
+                click.echo(printable(f"  {tables.receiver(pair)} is {tables.protection(pair)}"))
     sys.exit(0 if found["verdict"] == "served" else FAILED)
 
 
 def _verdict(subject: str, finding: Row) -> str:
     why = finding.get("explanation") or finding["reason"]
     return printable(f"{subject}: {finding['verdict'].replace('_', ' ')}: {why}")
+
+
+def _other_copy(pair: Row) -> str:
+    name = "backup" if pair["copy"] == "main" else "main"
+    copy, joined = pair["other_copy"], pair[f"{name}_port"]
+    if not (copy and joined and (copy["arcs"] or pair["weakness"] != "one_copy")):
+        return f"the {name} copy is {pair['other_group']}"
+    way = " ".join([port(copy, "root", "root_port"), *map(tables.link, copy["arcs"]), port(joined)])
+    return f"the {name} copy, {pair['other_group']} from {tables.source(copy)}, comes by {way}"
 
 
 def _hop(hop: Row) -> list[object]:

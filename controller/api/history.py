@@ -6,7 +6,7 @@ from collections.abc import Iterable
 from datetime import UTC, datetime
 from typing import NamedTuple
 
-from controller.api.views import link_row, stream_row
+from controller.api.rows import link_row, stream_row
 from controller.model import Port
 from controller.model.changes import TreeChange
 from controller.network.naming import Naming

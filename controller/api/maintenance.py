@@ -7,7 +7,8 @@ from typing import NamedTuple
 
 import networkx as nx
 
-from controller.api.views import link_row, stream_row
+from controller.api.redundancy import receiver_row
+from controller.api.rows import link_row, stream_row
 from controller.config import Config
 from controller.config.overrides import SetCost, SwitchName
 from controller.config.routing import LinkName
@@ -15,6 +16,7 @@ from controller.model import Feed, Link, Port, Prose, listing, switch_name
 from controller.network.view import Row, port_row
 from controller.pipeline import Pipeline
 from controller.routing import Topology
+from controller.routing.exposure import Carried
 
 _MOST_LISTED = 200
 _UNHURRIED = 5.0
@@ -62,9 +64,10 @@ class Preview:
             if may_attract or _uses(subject, feed, route.links)
         ]
         moves, dependents, hurry = list[Row](), list[Row](), time.monotonic() + _UNHURRIED
+        outlooks = dict[Feed, Sequence[Link]]()
         for feed, outlook in forecast.outlooks(feeds):
             forecast.is_hurried, route = time.monotonic() > hurry, forecast.routes[feed]
-            before, after = set(route.links), set(outlook.links)
+            before, after, outlooks[feed] = set(route.links), set(outlook.links), outlook.links
             if before != after:
                 links = {"gained": sorted(after - before), "lost": sorted(before - after)}
                 rows = {
@@ -77,10 +80,35 @@ class Preview:
                 )
             if self._is_drain:
                 dependents += _dependents(subject, feed, outlook.links, route.tree.receivers())
+        exposed = list(self._exposed(outlooks))
         return _report(dependents, self._obstacles) | {
+            "unprotected_receivers": len(exposed),
+            "unprotected": exposed[:_MOST_LISTED],
             "moving_streams": len(moves),
             "moves": moves[:_MOST_LISTED],
         }
+
+    def _exposed(self, outlooks: Mapping[Feed, Sequence[Link]]) -> Iterator[Row]:
+        """The receivers of pairs that are protected now and would not be, or that would lose a copy."""
+        forecast, pulled = self._forecast, self._subject if self._is_drain else Subject(frozenset(), None)
+        for feed in sorted(outlooks):
+            couple = forecast.couples.get(feed)
+            if not couple or feed != couple.feeds[0] or couple.feeds[1] not in outlooks:
+                continue
+            now, then = list[Carried](), list[Carried]()
+            for each in couple.feeds:
+                route, links = forecast.routes[each], outlooks[each]
+                served, parents = route.tree.receivers(), {link.head.dpid: link for link in links}
+                reached = {each.port.dpid, *parents} - _behind(pulled, each, links)
+                now.append(Carried(each.port, route.parents(), served))
+                then.append(Carried(each.port, parents, {port for port in served if port.dpid in reached}))
+            before, after = (
+                forecast.hazards.exposures(main, backup, couple.receivers, couple.max_skew)
+                for main, backup in (now, then)
+            )
+            for old, new in zip(before, after, strict=True):
+                if new.weakness and (not old.weakness or new.served != old.served):
+                    yield stream_row(feed) | receiver_row(couple, new)
 
 
 def outcome(pipeline: Pipeline, subject: Subject) -> tuple[Row, bool]:
@@ -121,12 +149,17 @@ def _uses(subject: Subject, feed: Feed, links: Iterable[Link]) -> bool:
 
 def _dependents(subject: Subject, feed: Feed, links: Iterable[Link], receivers: Set[Port]) -> list[Row]:
     """A row for the stream, if any receiver would lose it. `links` have parents first."""
-    behind = {feed.port.dpid} & {subject.switch}
+    behind = _behind(subject, feed, links)
+    ports = [port_row(port) for port in sorted(receivers) if port.dpid in behind]
+    return [stream_row(feed) | {"receivers": ports}] if ports else []
+
+
+def _behind(subject: Subject, feed: Feed, links: Iterable[Link]) -> set[int]:
+    behind = {feed.port.dpid} if feed.port.dpid == subject.switch else set()
     for link in links:
         if link in subject.links or link.tail.dpid in behind:
             behind.add(link.head.dpid)
-    ports = [port_row(port) for port in sorted(receivers) if port.dpid in behind]
-    return [stream_row(feed) | {"receivers": ports}] if ports else []
+    return behind
 
 
 def _obstacles(pipeline: Pipeline, topology: Topology, subject: Subject) -> Iterator[str]:

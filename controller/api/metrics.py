@@ -12,6 +12,7 @@ from controller.api import metrics_each, views
 from controller.api.service import ClusterSource, Service
 from controller.config.running import Settings
 from controller.network.policy import Reason
+from controller.routing.exposure import Weakness
 from controller.routing.view import proved_gap
 
 _BUCKETS = [0.0001, 0.00025, 0.0005, 0.001, 0.0025, 0.005, 0.01, 0.025, 0.05, 0.1, 0.25, 0.5, 1, 2.5, 10]
@@ -60,12 +61,13 @@ class Metrics(Collector):
     def collect(self) -> Iterator[Metric]:
         pipeline = self._service.pipeline
         routing = pipeline.routing
-        status, by_feed, epoch, changes = self._service.ask(
+        status, by_feed, epoch, changes, unprotected = self._service.ask(
             lambda: (
                 views.status(pipeline),
                 dict(routing.routes),
                 routing.epoch,
                 dict(pipeline.stats.changes),
+                dict(routing.unprotected),
             )
         )
         routes = by_feed.values()
@@ -79,6 +81,11 @@ class Metrics(Collector):
         yield _gauge("tree_gap_mean", "The same, on average.", math.fsum(gaps) / (len(gaps) or 1))
         late = sum(len(route.late()) for route in routes)
         yield _gauge("late_receivers", "Ports that get a stream later than its limit allows.", late)
+        text = "Receivers of paired groups that one failure could cut off."
+        weak = GaugeMetricFamily("fasterdsp_unprotected_receivers", text, labels=["cause"])
+        for cause in Weakness:
+            weak.add_metric([cause.value], unprotected.get(cause, 0))
+        yield weak
         yield _counter("refused_rules", "Rules that switches refused.", status["refused_rules"])
         yield _counter("repaired_rules", "Rules found changed, and put right.", status["repairs"])
         yield _counter("refused_connections", "On the OpenFlow port.", self._service.refused_connections)

@@ -180,6 +180,14 @@ paths:
           description: The streams with their trees.
           content: {application/json: {schema: {type: array, items: {$ref: "#/components/schemas/Tree"}}}}
         default: *error
+  /api/v1/pairs:
+    get:
+      parameters: [*group, *source, *vlan, *limit]
+      responses:
+        "200":
+          description: The streams that are sent twice, by the rules that the switches have confirmed. A filter may name either copy.
+          content: {application/json: {schema: {type: array, items: {$ref: "#/components/schemas/Pair"}}}}
+        default: *error
   /api/v1/events:
     get:
       parameters:
@@ -327,6 +335,7 @@ components:
         streams: *whole
         waiting_streams: *whole
         missed_receivers: {type: integer, description: The sum of the streams' missed ports.}
+        unprotected_receivers: {type: integer, description: Those of paired groups that the planned trees do not protect.}
         rules: *whole
         refused_rules: *whole
         repairs: *whole
@@ -468,6 +477,9 @@ components:
         missed: {type: integer, description: "The other ports that want it. A tree lists them as installing, refused or unreachable."}
         late: {type: integer, description: Ports that get it later than its limit allows.}
         rate: {type: [number, "null"], description: "As it comes in, smoothed. Null until first measured."}
+        copy: {enum: [main, backup, null], description: Null unless its group is one of a pair.}
+        other_copy: {type: [object, "null"], description: Null unless that is being sent too., properties: *feed}
+        unprotected: {type: [integer, "null"], description: The pair's receivers that are not protected.}
     Tree:
       type: object
       properties:
@@ -487,6 +499,37 @@ components:
         installing: *ports
         unreachable: *ports
         refused: {type: array, items: {type: object, properties: {<<: *port, reason: *text, explanation: *explanation}}}
+    Pair:
+      type: object
+      properties:
+        main_group: *text
+        backup_group: *text
+        main: &copy
+          type: [object, "null"]
+          description: Null if this copy has no source.
+          properties: {<<: *feed, arcs: &links {type: array, items: {type: object, properties: *ends}}}
+        backup: *copy
+        max_skew: {type: [number, "null"], description: Seconds.}
+        receivers:
+          type: array
+          items:
+            type: object
+            properties: &protection
+              main_port: &joined {type: [object, "null"], description: Null if it has not joined this copy., properties: *port}
+              backup_port: *joined
+              protected: *flag
+              weakness: {enum: [one_copy, shared, skew, null]}
+              skew: {type: [number, "null"], description: "The seconds by which its delays differ. Null without both copies, or if no link has a delay."}
+              depends_on:
+                type: object
+                description: What both of its paths cross.
+                properties:
+                  switches: {type: array, items: {type: object, properties: {switch: *whole, switch_name: *optional_text}}}
+                  cables: *links
+                  risks: *texts
+                  segments: *ports
+              reason: *text
+              explanation: *explanation
     Event:
       type: object
       properties:
@@ -501,7 +544,7 @@ components:
             <<: *feed
             cause: {enum: [start, end, join, leave, failure, recovery, drain, undrain, cost, displacement, settings, review]}
             link: {type: [object, "null"], description: The link whose change was the cause., properties: *ends}
-            gained: &links {type: array, items: {type: object, properties: *ends}}
+            gained: *links
             lost: *links
             joined: *ports
             left: *ports
@@ -530,6 +573,11 @@ components:
       type: object
       properties:
         <<: *outcome
+        unprotected_receivers: {type: integer, description: Those of paired groups that would lose their protection or a copy.}
+        unprotected:
+          type: array
+          description: Up to 200 of them, each with its main copy.
+          items: {type: object, properties: {<<: [*feed, *protection]}}
         moving_streams: *whole
         moves:
           type: array
@@ -562,6 +610,10 @@ components:
               verdict: *verdict
               reason: *text
               explanation: *explanation
+              redundancy:
+                type: [object, "null"]
+                description: Null unless the group is one of a pair, and the host has joined it. The other copy's arcs are its path to the host.
+                properties: {<<: *protection, copy: {enum: [main, backup]}, other_group: *text, other_copy: *copy}
               hops:
                 type: array
                 items:

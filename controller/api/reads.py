@@ -9,7 +9,7 @@ import flask
 from flask.typing import ResponseReturnValue
 from pydantic import Field
 
-from controller.api import rates, views
+from controller.api import rates, redundancy, views
 from controller.api.cluster import report
 from controller.api.events import EventQuery, event_rows
 from controller.api.history import History
@@ -53,6 +53,7 @@ _LISTINGS = {
     "sourceless-groups": _GroupListing,
     "streams": _StreamListing,
     "trees": _StreamListing,
+    "pairs": _StreamListing,
 }
 
 
@@ -74,7 +75,10 @@ def reads(
         view, limit = views.VIEWS[name], wanted.pop("limit", None)
         keys = service.ask(lambda: list(view.keys(service.pipeline)))
         for field, value in wanted.items():
-            keys = [key for key in keys if getattr(key, field) == value]
+            if name == "pairs":
+                keys = [key for key in keys if value in redundancy.either(service.pipeline, key, field)]
+            else:
+                keys = [key for key in keys if getattr(key, field) == value]
         return flask.Response(_rows(service, view, sorted(keys)[:limit]), mimetype="application/json")
 
     for name in views.VIEWS:

@@ -9,7 +9,7 @@ from typing import Annotated, Any, NamedTuple
 
 from pydantic import Field, PlainValidator
 
-from controller.api import rates
+from controller.api import rates, redundancy
 from controller.api.delivery import Delivery, Reach
 from controller.api.whereabouts import find_host
 from controller.config.directory import accepted
@@ -137,6 +137,7 @@ class _Finding(NamedTuple):
     source: str | None = None
     steps: tuple[_Step, ...] = ()
     is_policed: bool = False
+    redundancy: Row | None = None
 
     def checked(self) -> "_Finding":
         """What the switches have just answered outweighs what they once confirmed."""
@@ -167,6 +168,7 @@ class Trace:
     def __init__(self, pipeline: Pipeline, question: Question) -> None:
         self._network, self._routing, self._install = pipeline.network, pipeline.routing, pipeline.install
         self._config, self._topology, self._question = pipeline.config, pipeline.topology, question
+        self._pipeline = pipeline
         self._islands, self._delivery = self._network.islands, Delivery(pipeline)
         self._port, vlan = self._locate()
         self._group = VlanGroup(question.group, vlan)
@@ -206,15 +208,16 @@ class Trace:
                     "verdict": verdict.value,
                     "reason": why,
                     "hops": [step.row() for step in steps],
+                    "redundancy": pair,
                 }
-                for verdict, why, source, steps, _ in findings
+                for verdict, why, source, steps, _, pair in findings
                 if source
             ],
         }
 
     def _locate(self) -> tuple[Port | None, int]:
         host, group, vlan = self._question.host, self._question.group, self._question.vlan
-        place = (host, 0) if isinstance(host, Port) else find_host(self._network, host, vlan or 0)
+        place = (host, 0) if isinstance(host, Port) else find_host(self._network, host, vlan or 0, group)
         port, usual = (self._islands.outlet(place[0]), place[1]) if place else (None, 0)
         if port and self._network.role(port) is Role.BLOCKED:
             port = min(self._islands.segment(port) & self._islands.forwarders, default=port)
@@ -292,7 +295,9 @@ class Trace:
             )
         near = [feed for feed in feeds if self._islands.together(feed.port.dpid, port.dpid)] or feeds
         sending = [feed for feed in near if self._network.idle_since(feed) is None] or near
-        return max((self._follow_across(feed, port) for feed in sending[:_MOST_STREAMS]), key=_rank)
+        findings = ((self._follow_across(feed, port), feed) for feed in sending[:_MOST_STREAMS])
+        finding, feed = max(findings, key=lambda each: _rank(each[0]))
+        return finding._replace(redundancy=redundancy.at_port(self._pipeline, feed, port))
 
     def _follow_across(self, feed: Feed, port: Port) -> _Finding:
         """From the source, over any segments, to a port."""
@@ -353,6 +358,10 @@ class Trace:
             return Verdict.INSTALLING, "the switches have yet to confirm its rules"
         ends = switch_name(feed.port.dpid), switch_name(port.dpid)
         why = Prose("no working path leads from switch %s to switch %s", *ends)
+        if self._routing.closed(self._topology, feed) and self._topology.graph.reaches(
+            feed.port.dpid, port.dpid
+        ):
+            why += " that routing.reserved and routing.barred leave open to this group"
         failed = sorted(link for link, _ in self._network.failed_links())
         return Verdict.UNREACHABLE, why + ("; down: " + listing(failed[:6]) if failed else "")
 

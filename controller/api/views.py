@@ -5,7 +5,9 @@ import time
 from collections.abc import Callable, Iterable, Iterator
 from typing import Any, NamedTuple
 
+from controller.api import redundancy
 from controller.api.delivery import Delivery, Receivers
+from controller.api.rows import link_row, stream_row
 from controller.api.service import Service
 from controller.model import Feed, Link, VlanGroup
 from controller.network.view import Row, port_row
@@ -48,18 +50,10 @@ def status(pipeline: Pipeline) -> Row:
         | pipeline.install.totals()
         | {"waiting_streams": pipeline.routing.waiting()}
         | {"missed_receivers": delivery.count_missed()}
+        | {"unprotected_receivers": sum(pipeline.routing.unprotected.values())}
         | pipeline.network.totals()
         | {"warnings": list(map(pipeline.network.naming.word, pipeline.warnings.current))}
     )
-
-
-def link_row(link: Link) -> Row:
-    (tail, from_port), (head, to_port) = link
-    return {"from": tail, "to": head, "from_port": from_port, "to_port": to_port}
-
-
-def stream_row(feed: Feed) -> Row:
-    return feed.stream._asdict() | {"root": feed.port.dpid, "root_port": feed.port.number}
 
 
 def _switch(pipeline: Pipeline, dpid: int) -> Row | None:
@@ -103,12 +97,16 @@ def _stream(pipeline: Pipeline, feed: Feed) -> Row | None:
 
 def _brief(pipeline: Pipeline, feed: Feed, receivers: Receivers) -> Row:
     rate = pipeline.network.rate(feed)
-    return stream_row(feed) | {
-        "served": len(receivers.served),
-        "missed": receivers.count_missed(),
-        "late": len(pipeline.routing.routes[feed].late().keys() & receivers.served),
-        "rate": round(rate.smoothed) if rate else None,
-    }
+    return (
+        stream_row(feed)
+        | {
+            "served": len(receivers.served),
+            "missed": receivers.count_missed(),
+            "late": len(pipeline.routing.routes[feed].late().keys() & receivers.served),
+            "rate": round(rate.smoothed) if rate else None,
+        }
+        | redundancy.brief(pipeline, feed)
+    )
 
 
 def _tree(pipeline: Pipeline, feed: Feed) -> Row | None:
@@ -147,4 +145,5 @@ VIEWS = {
     "sourceless-groups": View(_sourceless, lambda p, group: p.network.group(group)),
     "streams": View(lambda p: p.routing.routes, _stream),
     "trees": View(lambda p: p.routing.routes, _tree),
+    "pairs": View(redundancy.first_copies, redundancy.pair_row),
 }

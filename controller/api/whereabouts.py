@@ -11,14 +11,16 @@ from controller.packets.ipv6 import solicited_node
 _LINK_LOCAL = ip.pack("fe80::")[:8]
 
 
-def find_host(network: NetworkView, address: str, vlan: int) -> tuple[Port, int] | None:
-    """The port and the VLAN in which it is, or else was last heard."""
+def find_host(network: NetworkView, address: str, vlan: int, group: str = "") -> tuple[Port, int] | None:
+    """The port and the VLAN in which it is, or else was last heard. Of several, one that wants the group."""
     name = network.naming.host([address])
     given = [address, *(network.naming.find_host(name) if name else ())]
     ipv6 = [ip.pack(one) for one in given if parse_ip(one) and ip.is_ipv6(one)]
     aliases = [alias for one in ipv6 for alias in _aliases(one)]
+    present = [(found.port, found.vlan) for one in given if (found := network.locate(one, vlan))]
     places = (
-        *((found.port, found.vlan) for one in given if (found := network.locate(one, vlan))),
+        *(place for place in present if VlanGroup(group, place[1]) in network.asked_for(place[0])),
+        *present,
         *(place for one in ipv6 for place in _listening(network, one, vlan)),
         *((found.port, found.vlan) for one in aliases if (found := network.locate(one, vlan))),
         *((found.port, found.vlan) for one in given + aliases if (found := network.last_location(one))),

@@ -12,6 +12,7 @@ from controller.config.directory import Directory, accepting
 from controller.config.hosts import Igmp, Limits, Mld, Policy, Ssm, Static, VlanPorts
 from controller.config.listeners import Api, OpenFlow, State
 from controller.config.names import Names
+from controller.config.redundancy import Redundancy
 from controller.config.routing import Admission, Costs, Drain, Routing
 from controller.config.values import PortSet, includes
 from topologies import InputError
@@ -66,6 +67,7 @@ class Config(Defaulted):
     cluster: Cluster | None = None
     names: Names = Names()
     routing: Routing = Routing()
+    redundancy: Redundancy = Redundancy()
     costs: Costs = Costs()
     drain: Drain = Drain()
     admission: Admission = Admission()

@@ -7,7 +7,16 @@ from typing import Annotated, Any, Literal, Self
 from pydantic import AfterValidator, Field, ValidationInfo, field_validator, model_validator
 
 from controller.config.directory import accepted
-from controller.config.values import AnyCase, GroupRange, PortName, PortNumber, Share, Switch
+from controller.config.values import (
+    AnyCase,
+    GroupRange,
+    GroupRanges,
+    OneOrMore,
+    PortName,
+    PortNumber,
+    Share,
+    Switch,
+)
 from topologies.document import Defaulted, MisplacedError, Section, quoted
 from topologies.values import Bandwidth, Cost, Delay, Duration
 
@@ -33,7 +42,7 @@ def _own_or(names: Callable[[], Sequence[str]]) -> AfterValidator:
     return AfterValidator(check)
 
 
-def _check_repeats(name: str, keys: list[object]) -> None:
+def check_repeats(name: str, keys: list[object]) -> None:
     seen: dict[object, int] = {}
     for index, key in enumerate(keys):
         if (first := seen.setdefault(key, index)) != index:
@@ -47,23 +56,6 @@ class DelayLimit(Section):
 
 class RangeLimit(DelayLimit):
     groups: GroupRange
-
-
-class Routing(DelayLimit):
-    algorithm: Annotated[str, _own_or(lambda: list(_solver().ALGORITHMS))] = "fasterdsp"
-    level: int = Field(default=2, ge=1, le=3)
-    refine: bool = True
-    protection: Annotated[Literal["none", "link"], AnyCase] = "none"
-    limits: list[RangeLimit] = Field(default_factory=list)
-
-    @model_validator(mode="after")
-    def _check(self) -> Self:
-        _check_repeats("limits", [entry.groups for entry in self.limits])
-        return self
-
-    @property
-    def is_users_own(self) -> bool:
-        return ":" in self.algorithm
 
 
 class LinkName(Section):
@@ -88,6 +80,41 @@ class LinkName(Section):
         return self
 
 
+class Zone(Section):
+    groups: GroupRanges = Field(min_length=1)
+    cables: list[LinkName] = Field(default_factory=list)
+    switches: Annotated[list[Switch], OneOrMore] = Field(default_factory=list)
+    """All their cables."""
+
+    @model_validator(mode="after")
+    def _check(self) -> Self:
+        if not (self.cables or self.switches):
+            raise ValueError("expected some cables or switches")
+        return self
+
+
+class Routing(DelayLimit):
+    algorithm: Annotated[str, _own_or(lambda: list(_solver().ALGORITHMS))] = "fasterdsp"
+    level: int = Field(default=2, ge=1, le=3)
+    refine: bool = True
+    protection: Annotated[Literal["none", "link"], AnyCase] = "none"
+    limits: list[RangeLimit] = Field(default_factory=list)
+    reserved: list[Zone] = Field(default_factory=list)
+    barred: list[Zone] = Field(default_factory=list)
+
+    @model_validator(mode="after")
+    def _check(self) -> Self:
+        check_repeats("limits", [entry.groups for entry in self.limits])
+        if self.protection != "none" and (self.reserved or self.barred):
+            why = "a bypass carries all of a link's streams, wherever they are allowed"
+            raise MisplacedError(f"cannot work with reserved or barred links, since {why}", "protection")
+        return self
+
+    @property
+    def is_users_own(self) -> bool:
+        return ":" in self.algorithm
+
+
 class LinkCost(LinkName):
     cost: Cost | None = None
     bandwidth: Bandwidth | None = None
@@ -110,7 +137,7 @@ class Costs(Defaulted):
 
     @model_validator(mode="after")
     def _check(self) -> Self:
-        _check_repeats("links", [entry.key for entry in self.links])
+        check_repeats("links", [entry.key for entry in self.links])
         return self
 
 
@@ -140,6 +167,6 @@ class Admission(Defaulted):
 
     @model_validator(mode="after")
     def _check(self) -> Self:
-        _check_repeats("streams", [entry.groups for entry in self.streams])
-        _check_repeats("ports", [entry.port for entry in self.ports])
+        check_repeats("streams", [entry.groups for entry in self.streams])
+        check_repeats("ports", [entry.port for entry in self.ports])
         return self

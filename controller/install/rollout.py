@@ -6,9 +6,9 @@ switch is repointed once every switch has confirmed it, and the old version is r
 """
 
 import math
-from collections.abc import Container, Iterable, Iterator, Set
+from collections.abc import Container, Iterable, Iterator, Mapping, Set
 from dataclasses import dataclass, field
-from itertools import chain
+from itertools import chain, count
 
 from controller.install.handover import Handover
 from controller.install.installer import Installer, is_full
@@ -41,6 +41,8 @@ class Deployment:
     """It has been read from the switches, and has yet to be accepted."""
     haste: Haste = Haste.CHANGE
     """Of the change that is under way."""
+    turn: int = 0
+    """Of two copies that are to move, the one with the lower number goes first."""
 
     def versions(self) -> list[Version]:
         return [*filter(None, (self.live, self.staged)), *[version for version, _ in self.retiring]]
@@ -70,6 +72,9 @@ class Rollout:
         self.moving: set[Feed] = set()
         self.mending: set[Feed] = set()
         """The feeds whose repairs the switches have yet to confirm."""
+        self.partners: Mapping[Feed, Feed] = {}
+        """A feed does not switch to a new version while the other copy of its stream is disturbed."""
+        self._turns, self._yielding = count(), set[Feed]()
 
     def follow(self, topology: Topology) -> None:
         """A version has rules of its own, so it need not know how they are joined."""
@@ -168,6 +173,19 @@ class Rollout:
     def is_changing(self, feed: Feed) -> bool:
         return feed in self.deployments and self.deployments[feed].changing_since is not None
 
+    def is_disturbed(self, feed: Feed, before_turn: float = math.inf) -> bool:
+        """Whether a feed is being repaired or moved. It is not while that waits for a switch out of touch."""
+        if not (deployment := self.deployments.get(feed)):
+            return False
+        is_due = deployment.turn < before_turn and self.aimed(feed) is not self.live(feed)
+        if not (is_due or self._is_switching(feed) or feed in self.mending):
+            return False
+        needed, switches = (
+            {dpid for dpid, _ in self._installer.pending((KIND, feed))},
+            self._installer.switches,
+        )
+        return all(dpid in switches and switches[dpid].in_touch for dpid in needed | {feed.port.dpid})
+
     def repairable(self, feed: Feed) -> Tree | None:
         """The live tree, unless a switch is refusing the feed's rules."""
         return None if self.excluded(feed) else self.live(feed)
@@ -240,10 +258,15 @@ class Rollout:
             replan.add(feed)
         if self.mending and self._installer.is_idle():
             self.mending.clear()
+        yielding, self._yielding = self._yielding, set()
+        for feed in sorted(yielding & self.deployments.keys()):
+            self._advance(feed, now)
         return replan, answered.keys()
 
     def _prepare(self, feed: Feed, plan: Plan, serves_the_same: bool) -> Deployment:
         deployment = self.deployments.get(feed) or self.deployments.setdefault(feed, Deployment())
+        if self.aimed(feed) is self.live(feed):
+            deployment.turn = next(self._turns)
         is_busy = deployment.staged or self._installer.pending((KIND, feed)) or self._is_busy(feed)
         is_unfelt = serves_the_same and (deployment.is_seamless or not is_busy)
         deployment.is_seamless = is_unfelt and not plan.pinned
@@ -253,6 +276,22 @@ class Rollout:
     def _has_moved(self, feed: Feed) -> bool:
         """Whether every new packet is known to take the live version."""
         return self._installer.in_sync(feed.port.dpid, self._layout.entry_key(feed))
+
+    def _is_switching(self, feed: Feed) -> bool:
+        """Whether a feed's packets may be on two ways."""
+        return bool(self.deployments[feed].retiring)
+
+    def _must_yield(self, feed: Feed) -> bool:
+        deployment, other = self.deployments[feed], self.partners.get(feed)
+        if (
+            other
+            and deployment.live
+            and deployment.live.tree.hops
+            and self.is_disturbed(other, deployment.turn)
+        ):
+            self._yielding.add(feed)
+            return True
+        return False
 
     def _keys_to_come(self, feed: Feed) -> list[tuple[int, Key]]:
         """Of the flows that it needs room for, and does not want yet. Each comes with its switch."""
@@ -302,6 +341,7 @@ class Rollout:
             and feed not in self._outdated
             and self._versions.is_in_place(feed, staged, self._installer.pending((KIND, feed)))
             and not (self._handover and not deployment.live and self._handover.delays(feed, staged.tree))
+            and not self._must_yield(feed)
         ):
             self._stats.changes["move"] += bool(deployment.live and deployment.live.tree.hops)
             _repoint(deployment, staged)

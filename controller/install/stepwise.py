@@ -192,6 +192,10 @@ class StepwiseRollout(Rollout):
     def _has_moved(self, feed: Feed) -> bool:
         return self._moves[feed].forks.isdisjoint(self._unconfirmed(feed))
 
+    def _is_switching(self, feed: Feed) -> bool:
+        is_doubled = feed in self._moves and self._moves[feed].doubled and not self.deployments[feed].staged
+        return bool(is_doubled) or super()._is_switching(feed)
+
     def _keys_to_come(self, feed: Feed) -> list[tuple[int, Key]]:
         if not (goal := self._goal(feed)):
             return super()._keys_to_come(feed)

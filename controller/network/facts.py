@@ -21,6 +21,7 @@ from controller.network.hosts import HostTable, Sources
 from controller.network.learning import Learning
 from controller.network.membership import Membership
 from controller.network.naming import Naming
+from controller.network.pairs import Pairs
 from controller.network.policy import Access, Declarations, Punts, Refusals
 from controller.network.telemetry import Latency, Traffic
 from controller.network.telemetry.recent import RecentRates
@@ -49,7 +50,8 @@ class Network:
             self.discovery, self.latency, self.membership, self.sources, self.hosts, self._search
         )
         self.naming, self.recent = Naming(), RecentRates()
-        self.naming.set_names(config.names)
+        self.pairs = Pairs(self.sources, self.membership, self.learning.addresses, self.naming)
+        self._take_names(config)
         self.dropped: Counter[str] = Counter()
         self.checks_copies = checks_copies(config)
         self.is_hybrid = config.unicast.enabled == "normal"
@@ -66,7 +68,7 @@ class Network:
         if change.keys:
             self.access, self.traffic.settings = Access(config), config.costs
             self.punts.rate = config.limits.packets_per_port
-            self.naming.set_names(config.names)
+            self._take_names(config)
             self.hosts.configure(config)
         self.membership.configure(config, now, change)
         self.sources.configure(config, now, change)
@@ -161,6 +163,7 @@ class Network:
             self.ports.assign(port, role, now)
         self.membership.follow(islands, changed, now)
         self.sources.follow(islands, changed, now)
+        self.pairs.is_stale |= bool(changed)
         self.hosts.follow(islands, changed)
         self._search.follow(islands.segments, changed, now)
 
@@ -192,6 +195,7 @@ class Network:
         for feed in feeds:
             if feed not in self.sources.locations:
                 self.traffic.forget(feed)
+        feeds += self.pairs.follow(feeds) + self.pairs.lone_copies(groups)
         routers = self.membership.pop_routers()
         feeds += [feed for group in groups for feed in self.sources.of_group(group)]
         feeds += [feed for vlan in {i.vlan for i in routers} for feed in self.sources.in_vlan(vlan)]
@@ -202,6 +206,11 @@ class Network:
         """Probes, queries, reports and questions."""
         packets = self.discovery.pop_packets() + self.membership.pop_packets(now)
         return packets + self.learning.pop_packets() + self._search.pop_packets()
+
+    def _take_names(self, config: Config) -> None:
+        self.naming.set_names(config.names)
+        self.learning.addresses.names = config.names.hosts
+        self.pairs.configure(config.redundancy)
 
     def _on_packet(self, packet: Packet, now: float) -> list[Packet]:
         kind, port, frame, _, datagram, message = packet

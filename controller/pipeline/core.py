@@ -27,10 +27,10 @@ from controller.pipeline.bridging import Bridging
 from controller.pipeline.multicast import Multicast
 from controller.pipeline.switches import KINDS, Switches
 from controller.pipeline.warnings import Warnings
-from controller.routing import Job, Solved, Topology
+from controller.routing import Topology
 from controller.routing.costs import LinkCosts
 from controller.routing.forwarders import Forwarders
-from controller.routing.own_metric import MetricJob, MetricResult
+from controller.routing.streams import AnyJob, AnyResult
 from controller.routing.view import RoutingView
 from controller.rules.profile import Profile, profile_for
 
@@ -151,14 +151,14 @@ class Pipeline:
         self._is_warm = bool(switches) and (fence.is_leader or (fence.has_read_all() and is_prepared))
         return Standing(switches, fence.generation, self._is_warm)
 
-    def pop_jobs(self) -> list[Job | MetricJob]:
+    def pop_jobs(self) -> list[AnyJob]:
         """Work for another thread. Each must come back, to `on_solved` or to `on_failed`."""
         return self._streams.pop_jobs(self.topology)
 
-    def on_solved(self, solved: Solved | MetricResult, now: float) -> None:
+    def on_solved(self, solved: AnyResult, now: float) -> None:
         self._is_stale |= self._streams.on_result(self.topology, solved, now)
 
-    def on_failed(self, job: Job | MetricJob) -> None:
+    def on_failed(self, job: AnyJob) -> None:
         self._streams.on_failed(job)
 
     def watch(self) -> None:

@@ -46,6 +46,10 @@ class Multicast:
         self.rollout = (Rollout if installer.profile.has_labels else StepwiseRollout)(
             installer, bypasses, network.declarations, self._queue, self.stats, grace, first_label, handover
         )
+        self.rollout.partners, self.routing.pairing.is_moving = (
+            network.pairs.partners,
+            self.rollout.is_disturbed,
+        )
         self.found = FoundFeeds(installer, self.rollout)
         self._costs = costs
         self._causes = Causes(lambda link: costs.table.is_drained(link), self.routing.feeds)

@@ -37,6 +37,8 @@ def constraints(
     """The feed is live `on` some switches, by default those of its route. A repair may use up any table."""
     route, barred, excluded = record.route, admission.barred(feed), record.excluded
     graph, crowding = costs.graph(topology, feed, route.links if route else ()), ROOM_EVERYWHERE
+    if closed := costs.zones.closed(topology, feed.group):
+        graph, barred = graph.without(closed), barred | closed
     limit = costs.delays.limit(topology, feed, graph)
     if admission.tables.levels:
         planned = route.tree.hops if route else {}

@@ -59,12 +59,15 @@ class CostTable:
         """Maintenance is done on a cable, so naming either direction drains both."""
         if link.tail.dpid in self._drained_switches or link.head.dpid in self._drained_switches:
             return True
-        return bool(self._drained_links) and not self._drained_links.isdisjoint(
-            _keys(link) + _keys(link.reverse())
-        )
+        return bool(self._drained_links) and not self._drained_links.isdisjoint(cable_keys(link))
 
     def _entries_for(self, link: Link) -> list[LinkCost]:
         return [self._entries[key] for key in _keys(link) if key in self._entries]
+
+
+def cable_keys(link: Link) -> list[tuple[int, int, int | None]]:
+    """Those of each `LinkName` that could mean a link's cable."""
+    return _keys(link) + _keys(link.reverse())
 
 
 def _keys(link: Link) -> list[tuple[int, int, int | None]]:

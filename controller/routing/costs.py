@@ -16,6 +16,7 @@ from controller.routing import Price, Topology, WeightedGraph
 from controller.routing.cost_table import UNKNOWN_SPEED, CostTable
 from controller.routing.delays import Delays
 from controller.routing.own_metric import LinkState, MetricJob, MetricResult
+from controller.routing.zones import Zones
 from topologies.values import format_bandwidth
 
 log = logging.getLogger(__name__)
@@ -28,6 +29,7 @@ class LinkCosts:
     """Only trees follow live costs. Unicast that followed them would chase its own load."""
 
     table: CostTable
+    zones: Zones
 
     def __init__(self, config: Config, network: Network) -> None:
         self._discovery, self._ports, self._latency = network.discovery, network.ports, network.latency
@@ -54,7 +56,7 @@ class LinkCosts:
             # New costs bring a new topology, which outdates all that is cached here.
             self.table.amend(change.costs)
             return
-        self.table, self._graph = CostTable(config), None
+        self.table, self.zones, self._graph = CostTable(config), Zones(config.routing), None
         self.delays.configure(config.routing, self.table)
         if config.costs.metric != self._metric:
             self._metric, self._loads, self._live, self._own_costs = config.costs.metric, {}, {}, {}

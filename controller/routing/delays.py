@@ -55,12 +55,16 @@ class Delays:
         """The narrowest range wins. `graph` has the stream's costs, for when no link has a delay."""
         if not _is_set(entry := self._ranges.narrowest(feed.group) or self._settings):
             return None
-        if not self._known or self._known[0] is not topology:
-            self._known = topology, *self._collect(topology)
-        _, seconds, surcharge = self._known
+        seconds, surcharge = self.known(topology)
         if seconds:
             return Limit(entry.max_stretch, entry.max_delay, seconds, surcharge, True)
         return Limit(entry.max_stretch, None, graph.tolled, graph.toll, False)
+
+    def known(self, topology: Topology) -> tuple[Mapping[Link, float], float]:
+        """A `Limit`'s delays and surcharge. There are no delays if no link has one."""
+        if not self._known or self._known[0] is not topology:
+            self._known = topology, *self._collect(topology)
+        return self._known[1:]
 
     def _collect(self, topology: Topology) -> tuple[Mapping[Link, float], float]:
         """A link that is to be avoided counts as slower than any path, so that no limit calls for it."""

@@ -9,7 +9,8 @@ from typing import NamedTuple
 
 from controller.model import Feed, Link, Port, Tree
 from controller.routing.limits import Arrival
-from controller.routing.solving import Job, Solved
+from controller.routing.separation import PairJob
+from controller.routing.solving import Job, Parents, Solved
 
 
 class Phase(IntEnum):
@@ -46,6 +47,9 @@ class Route(NamedTuple):
         late = {dpid: arrival for dpid, arrival in (self.arrivals or {}).items() if arrival.is_late}
         return {Port(dpid, n): late[dpid] for dpid in late for n in sorted(self.tree.hops[dpid].hosts)}
 
+    def parents(self) -> Parents:
+        return {link.head.dpid: link for link in self.links}
+
     def terminals(self) -> list[int]:
         source, hops = self.tree
         return sorted([dpid for dpid, hop in hops.items() if hop.hosts and dpid != source.dpid])
@@ -69,9 +73,11 @@ class Record:
     """Its source's switch has its flow, or is to get it."""
     is_found: bool = False
     """Its tree was taken over, and has been neither changed nor reviewed."""
-    job: Job | None = None
+    job: Job | PairJob | None = None
     """The review whose result still counts."""
     better: Solved | None = None
+    goal: Parents | None = None
+    """The same, for one copy of a pair."""
     worked_on: int = -1
     changed: int | None = None
     """After how many changes of the network its tree was last worked on, and last changed."""
@@ -96,7 +102,7 @@ class Feeds(dict[Feed, Record]):
         self.in_phase[Phase.WAITING][feed] = None
         return self.setdefault(feed, Record())
 
-    def enter(self, feed: Feed, phase: Phase, job: Job | None = None) -> None:
+    def enter(self, feed: Feed, phase: Phase, job: Job | PairJob | None = None) -> None:
         """Any review that was under way no longer counts."""
         if (record := self[feed]).phase is not phase:
             del self.in_phase[record.phase][feed]

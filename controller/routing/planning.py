@@ -9,6 +9,7 @@ from controller.config import Config
 from controller.model import Feed, Link, Port, Tree
 from controller.model.stats import Stats
 from controller.model.throttle import Throttle
+from controller.network import Network
 from controller.routing.admission import Admission
 from controller.routing.constraints import Constraints, constraints
 from controller.routing.costs import LinkCosts
@@ -18,9 +19,11 @@ from controller.routing.graph import WeightedGraph
 from controller.routing.hysteresis import Hysteresis
 from controller.routing.improvements import Improvements
 from controller.routing.limits import Limit
+from controller.routing.pairing import Pairing
 from controller.routing.repair import Repair
 from controller.routing.reviews import Occasion, Reviews
-from controller.routing.solving import Job, Solution, Solved, solve
+from controller.routing.separation import PairJob, PairSolved
+from controller.routing.solving import Job, Solution, Solved, quick, solve
 from controller.routing.topology import Change, Topology
 from controller.routing.trees import ONLY_IF_FORCED, Demand, Method, Plan, plan_tree, saving
 
@@ -35,11 +38,19 @@ The earlier controller had no cause to look for that, and a restart is none eith
 
 
 class Planning:
-    def __init__(self, config: Config, costs: LinkCosts, admission: Admission, stats: Stats) -> None:
+    def __init__(
+        self,
+        config: Config,
+        costs: LinkCosts,
+        admission: Admission,
+        stats: Stats,
+        network: Network | None = None,
+    ) -> None:
         self._costs, self._admission, self._stats = costs, admission, stats
         self.feeds = feeds = Feeds()
         self.routes, self.degraded, self.reviews = feeds.routes, feeds.degraded, Reviews(feeds)
         self._hysteresis, self._improvements = Hysteresis(config.costs, feeds), Improvements(feeds)
+        self.pairing = Pairing((network or Network(config, b"")).pairs, costs, admission, feeds, self.reviews)
         self._throttle = Throttle(log)
         self.epoch = 0
         self.configure(config)
@@ -60,6 +71,8 @@ class Planning:
         settings, is_final, margin = self._effort(
             Moment(len(topology.prices) <= SMALL_NETWORK, hurried, bool(better))
         )
+        if copy := self.pairing.copy(feed):
+            settings, margin = quick(settings), ONLY_IF_FORCED
         needs_review = record.phase is Phase.TO_REVIEW if better else not is_final
         root, wanted = feed.port.dpid, frozenset(demand.receivers).difference([demand.source])
         situation = self._situation(topology, feed, demand)
@@ -90,21 +103,28 @@ class Planning:
             missed = wanted - plan.tree.receivers() if crowding.closed else ()
             return crowding.refusals(topology, graph, root, missed) if missed else {}
 
+        choose = copy and self.pairing.chooser(topology, feed, copy, wanted, limit, hurried)
         plan = self._admission.place(
-            feed, graph, demand, lambda on, posed: plan_tree(topology, on, method, posed), now, explain
+            feed,
+            graph,
+            demand,
+            lambda on, posed: plan_tree(topology, on, method, posed, choose),
+            now,
+            explain,
         )
         missed = wanted - plan.tree.receivers()
         route = Route(plan.tree, tuple(topology.working_links(plan.tree)), missed, plan.pinned)
         record.has_entry |= root not in crowding.closed
         in_the_way = crowding.closed | crowding.stiff
         is_hindered = in_the_way and (
-            missed or plan.pinned or graph.rank(route.links) or not record.has_entry
+            missed or plan.pinned or copy or graph.rank(route.links) or not record.has_entry
         )
         self._admission.tables.wait(feed, in_the_way if is_hindered else set())
         record.is_found = (record.is_found or not record.route) and plan.tree == demand.installed
         self._note(feed, route, graph, limit, plan.lower_bound)
         self._improvements.note(feed)
-        self.feeds.enter(feed, Phase.TO_REVIEW if needs_review else Phase.PLANNED)
+        self.feeds.enter(feed, Phase.TO_REVIEW if needs_review and not copy else Phase.PLANNED)
+        self.pairing.note(topology, feed)
         return plan
 
     def repair(
@@ -115,7 +135,7 @@ class Planning:
         if (repaired := Repair(topology, tree, bypassed).run(topology.graph.without(barred))) == tree:
             return None
         self.feeds.enter(feed, Phase.REPAIRED)
-        self.feeds[feed].better = None
+        self.feeds[feed].better = self.feeds[feed].goal = None
         if old := self.feeds[feed].route:
             tree, links = topology.reached(repaired, bypassed)
             missed = old.missed
@@ -124,11 +144,13 @@ class Planning:
                     missed |= {Port(dpid, n) for n in hop.hosts.difference(new.hosts if new else ())}
             links = topology.working_links(tree) if bypassed else links
             self._note(feed, Route(tree, tuple(links), missed, old.pinned), graph, limit, 0.0)
+            self.pairing.note(topology, feed)
         return repaired
 
     def remove(self, feed: Feed) -> None:
         self.feeds.drop(feed)
         self._admission.remove(feed)
+        self.pairing.remove(feed)
 
     def reconsider(self) -> None:
         """Any tree may have a better shape now."""
@@ -144,6 +166,8 @@ class Planning:
         follows_all = self._settings.is_users_own or self._costs.delays.are_limited
         if follows_all and (change.improved or change.worse_links):
             self.reconsider()
+        if change.improved:
+            self.pairing.reconsider()
         for feed in feeds:
             self.feeds.set_route(feed, self.routes[feed]._replace(lower_bound=0.0))
         self.reviews.add(feeds, Occasion.EVENT)
@@ -153,9 +177,16 @@ class Planning:
         gaining = (feed for feed, record in self.feeds.items() if record.gaining_since is not None)
         self.reviews.add(self.routes if costs_changed else gaining, Occasion.DRIFT)
 
-    def pop_jobs(self, topology: Topology, waiting: Container[Feed], most: int) -> list[Job]:
-        def pose(feed: Feed) -> Job | None:
-            route = self.routes[feed]
+    def pop_jobs(self, topology: Topology, waiting: Container[Feed], most: int) -> list[Job | PairJob]:
+        def pose(feed: Feed) -> Job | PairJob | None:
+            route, record = self.routes[feed], self.feeds[feed]
+            if feed in self.pairing.couples:
+                margin = _FOUND_MARGIN * record.is_found if self._has_labels else math.inf
+                return (
+                    None
+                    if record.phase is Phase.DRIFTED
+                    else self.pairing.pose(topology, feed, waiting, margin)
+                )
             if route.pinned or not route.links or feed in waiting:
                 return None
             self._improvements.note(feed)
@@ -175,7 +206,7 @@ class Planning:
         if not (occasion := self.reviews.finish(solved.job)):
             return False
         record, route, is_live = self.feeds[feed], self.routes[feed], self._costs.is_live
-        parents = {link.head.dpid: link for link in route.links}
+        parents = route.parents()
         change = parents, solution.parents, terminals, settings.algorithm == "spt"
         gain = saving(graph, *change)
         margin = _FOUND_MARGIN * record.is_found if self._has_labels else ONLY_IF_FORCED
@@ -196,7 +227,12 @@ class Planning:
             self._note(feed, route, graph, limit, solution.lower_bound)
         return moves
 
-    def on_failed(self, job: Job) -> None:
+    def on_pair_solved(self, solved: PairSolved) -> Feed | None:
+        """Returns the copy that is to be routed again, onto a better tree."""
+        self._stats.timings.append(("review", solved.seconds))
+        return self.pairing.on_solved(solved)
+
+    def on_failed(self, job: Job | PairJob) -> None:
         """The tree stays as it is until something else calls for a review."""
         self.reviews.finish(job)
 

@@ -5,6 +5,7 @@ from enum import Enum, auto
 
 from controller.model import Feed
 from controller.routing.feeds import Feeds, Phase
+from controller.routing.separation import PairJob
 from controller.routing.solving import Job
 
 
@@ -31,9 +32,9 @@ class Reviews:
             elif record.phase <= Phase.PLANNED and not record.job:
                 self._feeds.enter(feed, Phase.DRIFTED)
 
-    def pop_jobs(self, pose: Callable[[Feed], Job | None], most: int) -> list[Job]:
+    def pop_jobs(self, pose: Callable[[Feed], Job | PairJob | None], most: int) -> list[Job | PairJob]:
         """The next batch. One may wait behind another, so that the solver is never idle."""
-        jobs: list[Job] = []
+        jobs: list[Job | PairJob] = []
         for phase, meanwhile in (Phase.TO_REVIEW, Phase.IN_REVIEW), (Phase.DRIFTED, Phase.PLANNED):
             while (queue := self._feeds.in_phase[phase]) and self._out <= most and len(jobs) < most:
                 job = pose(feed := next(iter(queue)))
@@ -42,7 +43,7 @@ class Reviews:
         self._out += len(jobs)
         return jobs
 
-    def finish(self, job: Job) -> Occasion | None:
+    def finish(self, job: Job | PairJob) -> Occasion | None:
         """Why the job was done, or None if it is out of date."""
         self._out -= 1
         if not (record := self._feeds.get(job.feed)) or record.job is not job:

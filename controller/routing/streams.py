@@ -15,6 +15,7 @@ from controller.routing.costs import LinkCosts
 from controller.routing.feeds import Phase
 from controller.routing.own_metric import MetricJob, MetricResult
 from controller.routing.planning import Planning
+from controller.routing.separation import PairJob, PairSolved
 from controller.routing.solving import Job, Solved
 from controller.routing.stream_queue import StreamQueue
 from controller.routing.topology import Change, Topology
@@ -30,6 +31,10 @@ _UNWANTED_A_TURN = 64
 _JOBS_AT_ONCE = 64
 _HURRIED_ROUTES_A_JOB = 64
 _RETRY_AFTER = 1.0
+_OF_ALL_FEEDS = "policy", "vlans", "admission", "redundancy", "routing.reserved", "routing.barred"
+
+AnyJob = Job | PairJob | MetricJob
+AnyResult = Solved | PairSolved | MetricResult
 
 
 class StreamRouting:
@@ -44,13 +49,17 @@ class StreamRouting:
         """The switches have yet to confirm a repair."""
         self.queue = StreamQueue(network.declarations, self._is_unwanted)
         self.admission = Admission(network.declarations, costs, network.refusals)
-        self.planning = Planning(config, costs, self.admission, stats)
-        self.feeds, self.routes = self.planning.feeds, self.planning.routes
+        self.planning = Planning(config, costs, self.admission, stats, network)
+        self.feeds, self.routes, self.pairing = (
+            self.planning.feeds,
+            self.planning.routes,
+            self.planning.pairing,
+        )
         self._repaired = self.feeds.in_phase[Phase.REPAIRED]
 
     def is_idle(self) -> bool:
         is_waiting = self.queue or self.queue.count_unwanted()
-        return not (is_waiting or self._repaired or self.planning.reviews.backlog())
+        return not (is_waiting or self._repaired or self.pairing.paused or self.planning.reviews.backlog())
 
     def configure(self, config: Config, change: SettingsChange | None = None) -> list[Feed]:
         """Returns the feeds that are routed again, apart from those that an entry of a list is about."""
@@ -59,7 +68,10 @@ class StreamRouting:
             self.planning.configure(config)
         if change.touches("routing", "costs.metric") or (change.costs and self._costs.delays.are_limited):
             self.planning.reconsider()
-        self.queue.add(feeds := list(self.routes) if change.touches("policy", "vlans", "admission") else [])
+        elif change.costs:
+            self.pairing.reconsider()
+        paired = self.pairing.couples if change.touches("names") else ()
+        self.queue.add(feeds := list(self.routes if change.touches(*_OF_ALL_FEEDS) else paired))
         return feeds
 
     def follow(self, old: Topology, topology: Topology, change: Change) -> None:
@@ -75,8 +87,8 @@ class StreamRouting:
 
     def follow_measurements(self, topology: Topology) -> None:
         """A round of counters has been read."""
-        if self._costs.delays.update(topology) and self._costs.delays.are_limited:
-            self.planning.reconsider()
+        if self._costs.delays.update(topology):
+            (self.planning if self._costs.delays.are_limited else self.pairing).reconsider()
         if self._costs.is_live:
             self._is_metric_due = True
             trees = {feed: route.tree for feed, route in self.routes.items()}
@@ -85,6 +97,7 @@ class StreamRouting:
     def pop_turn(self, now: float) -> Iterator[Feed]:
         """Some of the feeds that wait. What is reserved for one may bring others into the queue."""
         queue = self.queue
+        self.pairing.resume()
         queue.add([*self._retries.due(now), *self.admission.pop_affected()])
         if self._repaired and not (self.is_repairing or queue.has_repairs()):
             queue.add(repaired := list(self._repaired))
@@ -148,9 +161,9 @@ class StreamRouting:
     def retry(self, feed: Feed, now: float) -> None:
         self._retries.set(feed, now + _RETRY_AFTER)
 
-    def pop_jobs(self, topology: Topology) -> list[Job | MetricJob]:
+    def pop_jobs(self, topology: Topology) -> list[AnyJob]:
         """Reviews wait for repairs. Under other overload they get a small share, so no tree stays poor."""
-        jobs: list[Job | MetricJob] = []
+        jobs: list[AnyJob] = []
         if self._is_metric_due and not self._is_metric_out:
             self._is_metric_due, job = False, self._costs.metric_job(topology)
             self._is_metric_out, jobs = bool(job), [job] if job else []
@@ -163,11 +176,14 @@ class StreamRouting:
             return jobs
         return [*jobs, *self.planning.pop_jobs(topology, self.queue, _JOBS_AT_ONCE)]
 
-    def on_result(self, topology: Topology, result: Solved | MetricResult, now: float) -> bool:
+    def on_result(self, topology: Topology, result: AnyResult, now: float) -> bool:
         """Returns whether the topology's costs have changed."""
         if isinstance(result, Solved):
             if self.planning.on_solved(topology, result, now):
                 self.queue.add([result.job.feed])
+            return False
+        if isinstance(result, PairSolved):
+            self.queue.add(filter(None, [self.planning.on_pair_solved(result)]))
             return False
         self._is_metric_out = False
         is_repriced, has_drifted = self._costs.on_metric(result, now)
@@ -175,7 +191,7 @@ class StreamRouting:
             self.planning.follow_drift(True)
         return is_repriced
 
-    def on_failed(self, job: Job | MetricJob) -> None:
+    def on_failed(self, job: AnyJob) -> None:
         if isinstance(job, MetricJob):
             self._is_metric_out = False
         else:

@@ -15,6 +15,9 @@ _NONE: frozenset[int] = frozenset()
 ONLY_IF_FORCED = 1 - 1e-13
 """A margin that no `saving` of cost reaches. Getting off a link that is to be avoided does."""
 
+Chooser = Callable[[WeightedGraph, list[int], Parents], Parents]
+"""From the links, the terminals and what works of the installed tree, to a tree."""
+
 
 class Demand(NamedTuple):
     source: Port
@@ -50,8 +53,13 @@ class Plan(NamedTuple):
     """For the links that the stream may use."""
 
 
-def plan_tree(topology: Topology, graph: WeightedGraph, method: Method, demand: Demand) -> Plan:
-    """The tree to the receivers that can be reached. Of equally cheap trees, the installed one wins."""
+def plan_tree(
+    topology: Topology, graph: WeightedGraph, method: Method, demand: Demand, choose: Chooser | None = None
+) -> Plan:
+    """The tree to the receivers that can be reached. Of equally cheap trees, the installed one wins.
+
+    If more than cost is at stake, `choose` decides, unless a switch keeps the feed from moving.
+    """
     root = demand.source.dpid
     hosts: defaultdict[int, set[int]] = defaultdict(set)
     for port in demand.receivers:
@@ -65,7 +73,11 @@ def plan_tree(topology: Topology, graph: WeightedGraph, method: Method, demand: 
     if method.margin == ONLY_IF_FORCED and topology.frozen & working.keys() and _may_stay(topology, demand):
         patched = _patched(topology, graph, method, demand, wanted, working)
         return Plan(tree_of(demand.source, patched, hosts), pinned=True)
-    best = _best(topology, graph, method, root, wanted, working) if root in topology.open else None
+    best = None
+    if root in topology.open and choose:
+        best = Solution(choose(graph, _reachable(graph, root, wanted), working), 0.0)
+    elif root in topology.open:
+        best = _best(topology, graph, method, root, wanted, working)
     is_usable = best is not None and not demand.excluded & {root, *best.parents}
     hindered = topology.frozen & working.keys() or (topology.frozen and demand.bypassed)
     if best is None or not is_usable or (hindered and wanted - best.parents.keys()):

@@ -10,8 +10,10 @@ from controller.model import Feed, Link, Port
 from controller.network.view import Row
 from controller.routing.costs import LinkCosts
 from controller.routing.detours import Detours
+from controller.routing.exposure import Hazards, Weakness
 from controller.routing.feeds import Route
 from controller.routing.forecast import Forecast
+from controller.routing.pairing import Couple
 from controller.routing.relay import Relay
 from controller.routing.solving import solve
 from controller.routing.streams import StreamRouting
@@ -34,6 +36,9 @@ class RoutingView:
         self.routes: Mapping[Feed, Route] = streams.routes
         self.degraded: Set[Feed] = streams.planning.degraded
         """The feeds that miss a receiver, or cannot move."""
+        self.couples: Mapping[Feed, Couple] = streams.pairing.couples
+        self.unprotected: Mapping[Weakness, int] = streams.pairing.unprotected
+        """The receivers of paired groups that the planned trees do not protect."""
         self.cost, self.last_relayed = costs.cost, relay.latest
 
     @property
@@ -50,6 +55,13 @@ class RoutingView:
     def shortages(self, feed: Feed) -> Mapping[Port, str]:
         """Why each receiver that has no room is refused."""
         return self._admission.shortages.get(feed, {})
+
+    def hazards(self, topology: Topology) -> Hazards:
+        return self._streams.pairing.ground(topology).hazards
+
+    def closed(self, topology: Topology, feed: Feed) -> Set[Link]:
+        """The links that are reserved for other groups, or barred to this one."""
+        return self._costs.zones.closed(topology, feed.group)
 
     def link(self, link: Link) -> Row:
         return {
@@ -71,7 +83,7 @@ class RoutingView:
     def saving(self, topology: Topology, feed: Feed) -> float | None:
         """The share of the shortest-path tree's cost that is saved. None while a link of the tree is down."""
         route = self.routes[feed]
-        graph = self._costs.graph(topology, feed, route.links)
+        graph = self._costs.graph(topology, feed, route.links).without(self.closed(topology, feed))
         if not route.links or graph.weigh(route.links) == math.inf:
             return None if route.links else 0.0
         shortest = solve(graph, _SHORTEST_PATHS, feed.port.dpid, route.terminals()).parents.values()

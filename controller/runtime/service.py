@@ -27,13 +27,12 @@ from controller.openflow.encode import encode
 from controller.openflow.listener import SwitchListener
 from controller.openflow.sharing import Write
 from controller.pipeline import TICK, Pipeline
-from controller.routing import Job, Solved
-from controller.routing.own_metric import MetricJob, MetricResult
+from controller.routing.streams import AnyJob, AnyResult
 from controller.runtime import framework
 from controller.runtime.datapaths import AppQueue, SharedDatapath
 
 _Result = TypeVar("_Result")
-_Outcome = tuple[Job | MetricJob, Solved | MetricResult | Exception]
+_Outcome = tuple[AnyJob, AnyResult | Exception]
 _LONGEST_TURN = 0.25
 _ASK_TIMEOUT = 10.0
 
@@ -79,7 +78,7 @@ class Service:
         self._is_stopped = self.is_compiling = False
         self._posted: deque[Callable[[], object]] = deque()
         self._questions: deque[Callable[[], object]] = deque()
-        self._jobs: queue.Queue[tuple[Pipeline, list[Job | MetricJob]]] = queue.Queue()
+        self._jobs: queue.Queue[tuple[Pipeline, list[AnyJob]]] = queue.Queue()
         self._next_tick = self._answered = 0.0
         self._faults = Faults()
         self._wakeup_reader, self._wakeup_writer = socket.socketpair()
@@ -245,7 +244,7 @@ class Service:
             self._wakeup_writer.send(b"!")
 
 
-def _run(jobs: list[Job | MetricJob]) -> list[_Outcome]:
+def _run(jobs: list[AnyJob]) -> list[_Outcome]:
     results: list[_Outcome] = []
     for job in jobs:
         try:

@@ -7,6 +7,7 @@ import networkx as nx
 from tests.fabric.chaos import CROWD, Chaos
 
 NEEDS = {"239.1.1.1": (2, 0), "ff05::1": (3, 1)} | dict.fromkeys(CROWD, (0.125, 0))
+NEEDS |= {"239.3.1.1": (2, 0), "ff05::2": (3, 1)}
 """Megabits a second, and priority."""
 
 

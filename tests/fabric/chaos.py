@@ -47,6 +47,8 @@ class Chaos:
         """The ports that have failed since the last rest. The controller may still believe them down."""
         self.unheard = set()
         """The switches that have lost their connection since then."""
+        self.doubled = {}
+        """By stream: the ports of both ways, if it has come twice since then."""
         self.history = []
         self.checks = 0
         self.stranger = bytes([2, 0, 0, 0, 0, 0])
@@ -262,6 +264,8 @@ class Chaos:
             source, trace = self.world.hosts[number], self.world.trace(*stream)
             assert max(trace.copies().values(), default=0) <= self._most_copies(), f"{stream} comes twice"
             assert all(frame == source.packet(group, vlan) for _, frame, _ in trace.deliveries)
+            if max(trace.copies().values(), default=0) > 1:
+                self.doubled[stream] = {port for link in trace.links for port in link}
             served = {
                 host.number: {source.port, host.port, (host.number, group), *path}
                 for host, _, path in trace.deliveries
@@ -289,7 +293,10 @@ class Chaos:
     def _lost_to_a_fault(self, stream, member, path):
         """The tree has moved onto a link or a switch whose failure the controller had yet to hear of."""
         trace = self.world.trace(*stream, ignore_faults=True)
-        unheard = (dpid for dpid, _ in path if dpid in self.unheard)
+        unheard = [dpid for dpid, _ in path if dpid in self.unheard]
+        # The new way of a move has failed, and there is no going back through a switch that is out of touch.
+        if unheard and self.shaken & self.doubled.get(stream, set()):
+            return True
         if member in trace.copies() or any(self.shaken.intersection(self._ports(dpid)) for dpid in unheard):
             return True
         return any((head[0], 1) in self.shaken for _, head in trace.links)
@@ -307,6 +314,7 @@ class Chaos:
         assert not faults, faults
         self.shaken = {port for port in self.network.peer if not self.network.works(port)}
         self.unheard.clear()
+        self.doubled.clear()
         self.was_drained = any(world.settings.get("drain", {}).values())
         assert self._is_quiet() or world.settings["discovery"]["flap_half_life"], "rules change at rest"
 

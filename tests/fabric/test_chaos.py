@@ -11,6 +11,7 @@ from tests.fabric.capacity import Crowded
 from tests.fabric.chaos import CROWD, Chaos
 from tests.fabric.cluster import ClusterWorld
 from tests.fabric.cramped import Cramped
+from tests.fabric.paired import BridgedPairs, CrowdedPairs, Paired
 from tests.fabric.world import World
 
 EVENTS_A_NETWORK = 200
@@ -41,6 +42,12 @@ def test_the_basic_profile_never_loops_or_loses_and_duplicates_only_in_a_move(se
 @pytest.mark.parametrize("seed", range(EVENTS // EVENTS_A_NETWORK // 6))
 def test_small_tables_never_overflow(seed):
     play(Cramped(seed, World if seed % 3 else ClusterWorld, bool(seed % 2)))
+
+
+@pytest.mark.parametrize("seed", range(EVENTS // EVENTS_A_NETWORK // 4))
+def test_two_copies_part_wherever_they_can_and_never_move_together(seed):
+    kind = (Paired, Paired, CrowdedPairs, Paired, BridgedPairs)[seed % 5]
+    play(kind(seed, World if seed % 4 else ClusterWorld, seed % 3 == 1))
 
 
 def test_the_events_reach_the_path_that_is_taken_under_overload(monkeypatch):

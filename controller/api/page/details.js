@@ -1,7 +1,7 @@
 // What the side panel says of a stream, a switch or a cable.
 
 import { element } from "./elements.js";
-import { counted, duration, linkName, number, portName, rate, share, switchId, switchName } from "./words.js";
+import { counted, duration, linkName, number, portName, portsOf, rate, share, switchId, switchName } from "./words.js";
 
 const [WIDTH, HEIGHT] = [300, 44];
 
@@ -16,7 +16,24 @@ export function receiverName(port, hosts) {
   return there.length === 1 ? hostName(there[0]) : portName(port);
 }
 
-export function ofStream(tree, hosts) {
+export function protection({ protected: isProtected, weakness, explanation, skew }) {
+  const differ = skew === null || weakness === "skew" ? "" : `; its delays differ by ${number(1000 * skew)} ms`;
+  return (isProtected ? "protected" : `not protected: ${explanation}`) + differ;
+}
+
+// Those that are not protected come first.
+function ofPair(tree, pair, hosts) {
+  const other = tree.copy === "main" ? "backup" : "main";
+  const name = (receiver) => [...new Set(portsOf(receiver).map((port) => receiverName(port, hosts)))].join(" and ");
+  const line = (receiver) => element("div", { class: receiver.protected ? "" : "missed" }, `${name(receiver)}: ${protection(receiver)}`);
+  const origin = pair[other] ? `from ${portName(pair[other], "root")}` : "which has no source";
+  return {
+    Copy: `${tree.copy}; the ${other} is ${pair[`${other}_group`]}, ${origin}`,
+    Protection: element("div", {}, ...pair.receivers.toSorted((a, b) => a.protected - b.protected).map(line)),
+  };
+}
+
+export function ofStream(tree, hosts, pair) {
   const ports = (list) => list.map((port) => receiverName(port, hosts) + (port.reason ? ` (${port.explanation})` : "")).join(", ");
   const proof = tree.gap === null ? "" : tree.gap ? `, within ${share(tree.gap)} of the optimum` : ", proved optimal";
   const time = ({ unit }, value) => (unit === "cost" ? number(value) : `${number(1000 * value)} ms`);
@@ -27,6 +44,7 @@ export function ofStream(tree, hosts) {
     Cost: number(tree.cost) + proof,
     Saving: tree.saving !== null && `${share(tree.saving)} on shortest paths`,
     Receivers: ports(tree.receivers) || "none",
+    ...(pair && ofPair(tree, pair, hosts)),
     Late: late.map((row) => `${switchName(row)}: ${time(row, row.delay)}, limit ${time(row, row.limit)}`).join("; "),
     Unreachable: ports(tree.unreachable),
     Refused: ports(tree.refused),

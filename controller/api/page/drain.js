@@ -2,7 +2,7 @@
 
 import { ask, hasToken, idOf, oneAtATime, setToken, wordsOf } from "./api.js";
 import { $, element, fill, setHidden } from "./elements.js";
-import { counted, linkName, number, portName, streamName } from "./words.js";
+import { counted, linkName, number, portName, portsOf, streamName } from "./words.js";
 
 const LISTED = 8;
 const begin = oneAtATime();
@@ -21,10 +21,15 @@ function findings(found, verdict) {
   const dependents = found.dependents.map(
     (row) => `${streamName(row)}: ${row.receivers.map((port) => portName(port)).join(", ") || "still moving"}`,
   );
+  const exposed = (found.unprotected ?? []).map(
+    (row) => `${streamName(row)}, at ${[...new Set(portsOf(row).map((port) => portName(port)))].join(" and ")}: ${row.explanation}`,
+  );
+  const exposing = `${counted(found.unprotected_receivers, "receiver")} would be left unprotected.`;
   const depending = `Depending on it: ${counted(found.dependent_streams, "stream")}.`;
   return [
     element("p", { class: found.safe ? "safe" : "missed" }, verdict),
     ...(found.moves ? [element("p", {}, `${counted(found.moving_streams, "tree")} would move.`), items(moves, found.moving_streams)] : []),
+    ...(exposed.length ? [element("p", { class: "missed" }, exposing), items(exposed, found.unprotected_receivers)] : []),
     ...(dependents.length ? [element("p", {}, depending), items(dependents, found.dependent_streams)] : []),
     ...found.obstacles.map((obstacle) => element("p", {}, `Obstacle: ${obstacle.explanation}.`)),
   ];

@@ -44,12 +44,13 @@ function alarms(status, switches, links, failed) {
   ].filter(Boolean);
 }
 
-function showUnserved(streams) {
+function showUnserved(streams, { unprotected_receivers: unprotected }) {
   const parts = [["missed", "not served"], ["late", "late"]].flatMap(([field, words]) => {
     const some = streams.filter((stream) => stream[field]);
     const receivers = some.reduce((sum, stream) => sum + stream[field], 0);
     return receivers ? [`${counted(receivers, "receiver")} ${words}, in ${counted(some.length, "stream")}`] : [];
   });
+  if (unprotected) parts.push(`${counted(unprotected, "receiver")} not protected`);
   $("unserved").textContent = parts.join(" · ");
   setHidden("unserved", !parts.length, "streams");
 }
@@ -58,7 +59,7 @@ export function showHeader({ status, cluster, switches, links, failed, streams }
   showRole(status, cluster);
   showTotals(status, links);
   showAlarm(alarms(status, switches, links, failed).join(" · "));
-  showUnserved(streams);
+  showUnserved(streams, status);
 }
 
 // It has its own timer, since a controller that hangs gives no error.

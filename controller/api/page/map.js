@@ -5,7 +5,7 @@ import { classes, element, fill } from "./elements.js";
 import { Labels, widthOf } from "./labels.js";
 import { Layout } from "./layout.js";
 import { Steering } from "./steering.js";
-import { cableOf, isNearlyFull, number, portName, rate, share, shortened, switchName, tailOf } from "./words.js";
+import { cableOf, isNearlyFull, number, portName, portsOf, rate, share, shortened, switchName, tailOf } from "./words.js";
 
 const LEAST_LOAD_SHOWN = 1e4;
 const MOST_HOSTS_DRAWN = 6;
@@ -28,14 +28,16 @@ export class NetworkMap {
     new ResizeObserver(() => this.#draw()).observe(svg);
   }
 
-  // A failed link is one with a `reason`. `tree` may be undefined. `hosts` are by switch.
-  show({ switches, links, tree, hosts, choice }) {
+  // A failed link is one with a `reason`. `tree` and its `pair` may be undefined. `hosts` are by switch.
+  show({ switches, links, tree, pair, hosts, choice }) {
     const dpids = new Set(switches.map(({ dpid }) => dpid));
     const known = links.filter((link) => dpids.has(link.from) && dpids.has(link.to) && link.from !== link.to);
     this.#layout.update(switches, known);
     this.#names = shortened(switches.map((node) => switchName(node, "dpid")));
     const isUniform = new Set(known.filter((link) => !link.reason).map((link) => link.cost)).size < 2;
-    this.#facts = { switches, links: known, tree, hosts, choice, isUniform };
+    const other = pair?.[tree.copy === "main" ? "backup" : "main"];
+    const exposed = pair?.receivers.filter((receiver) => !receiver.protected).flatMap(portsOf) ?? [];
+    this.#facts = { switches, links: known, tree, other, exposed, hosts, choice, isUniform };
     this.#draw();
   }
 
@@ -51,7 +53,7 @@ export class NetworkMap {
     const radius = Math.min(Math.max((room * view.zoom) / 12, 4), 14, 0.4 * gap * view.zoom);
     this.#labels = new Labels(width, height, new Map(links.map((link) => [pairOf(link), [this.#at(link.from), this.#at(link.to)]])));
     const nodes = switches.map((node) => this.#switch(node, radius));
-    const chosen = new Set(tree?.arcs.map(tailOf));
+    const chosen = { tree: new Set(tree?.arcs.map(tailOf)), other: new Set(this.#facts.other?.arcs.map(tailOf)) };
     const byCable = Map.groupBy(links, cableOf);
     const parallel = Map.groupBy([...byCable.keys()].sort(), (key) => pairOf(byCable.get(key)[0]));
     const cables = [...parallel.values()].flatMap((keys) => keys.map((key) => this.#cable(byCable.get(key), chosen, keys, radius)));
@@ -78,7 +80,7 @@ export class NetworkMap {
   #switch(node, radius) {
     const { dpid, in_touch, drained, lacks, rules } = node;
     const [x, y] = this.#at(dpid);
-    const { tree, hosts } = this.#facts;
+    const { tree, other, exposed, hosts } = this.#facts;
     const here = (ports = []) => ports.filter((port) => port.switch === dpid);
     const [served, missed] = [here(tree?.receivers), here(tree && [...tree.unreachable, ...tree.refused, ...tree.installing])];
     const role = { source: tree?.root === dpid, receiver: served.length, missed: missed.length };
@@ -88,6 +90,8 @@ export class NetworkMap {
       role.source && `source ${tree.source_name ?? tree.source}`,
       role.receiver && `to ${names(served)}`,
       role.missed && `${names(missed)} not served`,
+      !role.source && other?.root === dpid && "source of the other copy",
+      here(exposed).length && "not protected",
       !in_touch && (lacks ? `lacks ${lacks}` : "out of touch"),
       drained && "drained",
       isNearlyFull(node) && `table ${share(node.table_use)} full`,
@@ -107,8 +111,9 @@ export class NetworkMap {
     );
     this.#labels.reserve(x, y, 2 * radius, 2 * radius);
     const label = (rank, text, flags) => ({ rank, place: () => this.#labels.place(text, flags, Labels.around(x, y, radius, text)) });
+    const tone = { ...role, missed: role.missed || here(exposed).length };
     const rank = role.source ? 9 : note ? 7 : isOnTree ? 5 : 3;
-    return { shape, labels: [label(rank + 1, fits ? "" : short, { name: true }), label(note && !role.source ? 5 : rank, note, role)] };
+    return { shape, labels: [label(rank + 1, fits ? "" : short, { name: true }), label(note && !role.source ? 5 : rank, note, tone)] };
   }
 
   // Each host is a small square on a stalk, in the widest gap between the switch's cables.
@@ -137,7 +142,7 @@ export class NetworkMap {
   // One label sits on the cable if its directions cost the same. Otherwise each has its own, near its start.
   // The load is the busier direction's.
   #cable(ways, chosen, parallel, radius) {
-    const arrows = ways.map((link) => this.#link(link, chosen.has(tailOf(link)), parallel, radius)).sort((a, b) => b.rank - a.rank);
+    const arrows = ways.map((link) => this.#link(link, chosen, parallel, radius)).sort((a, b) => b.rank - a.rank);
     const [first, second = first] = arrows;
     const busier = (second.link.load ?? 0) > (first.link.load ?? 0) ? second : first;
     const hasLoad = busier.link.load >= LEAST_LOAD_SHOWN && radius > 11 && first.length > 170;
@@ -159,7 +164,8 @@ export class NetworkMap {
   }
 
   // Each direction keeps to its own side of the cable, and parallel cables bow apart.
-  #link(link, isChosen, cables, radius) {
+  #link(link, chosen, cables, radius) {
+    const [isChosen, isOther] = [chosen.tree.has(tailOf(link)), chosen.other.has(tailOf(link))];
     const [[x1, y1], [x2, y2]] = [this.#at(link.from), this.#at(link.to)];
     const length = Math.hypot(x2 - x1, y2 - y1) || 1;
     const [ux, uy] = [(x2 - x1) / length, (y2 - y1) / length];
@@ -167,6 +173,7 @@ export class NetworkMap {
     const bow = (cables.indexOf(cableOf(link)) - (cables.length - 1) / 2) * Math.min(length / 4, 60) * (link.from < link.to ? 1 : -1);
     const [side, end, barb] = [radius / 6, length - radius - 2, Math.min(radius * 0.7, 10)];
     const line = `M${point(radius, side)}Q${point(length / 2, side + 2 * bow)} ${point(end, side)}`;
+    const arrow = `${line}L${point(end - barb, side + barb / 2 + (4 * bow * barb) / length)}`;
     const use = link.load / link.capacity;
     const state = { tree: isChosen, busy: use > 0.6, full: use > 0.9, failed: link.reason, avoided: link.drained || link.damped };
     const facts = link.reason
@@ -178,7 +185,8 @@ export class NetworkMap {
       { class: classes({ link: true, ...state }), "data-cable": cableOf(link) },
       element("title", {}, tip.filter(Boolean).join("\n")),
       element("path", { d: line, class: "reach" }),
-      element("path", { d: isChosen ? `${line}L${point(end - barb, side + barb / 2 + (4 * bow * barb) / length)}` : line }),
+      element("path", { d: isChosen ? arrow : line }),
+      isOther ? element("path", { d: arrow, class: "other" }) : "",
     );
     const glyph = "→↘↓↙←↖↑↗"[(Math.round((Math.atan2(uy, ux) * 4) / Math.PI) + 8) % 8];
     const on = { glyph, at: (t) => point(t * length, 4 * t * (1 - t) * bow) };

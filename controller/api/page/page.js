@@ -24,18 +24,21 @@ async function refresh(get) {
   markTwins(listed);
   const stream = findStream(listed);
   const tree = (stream ? await get("trees", fieldsOf(stream)) : []).find((t) => entryOf(t) === entryOf(stream));
+  const isOurs = (pair) => pair[tree.copy] && entryOf(pair[tree.copy]) === entryOf(tree);
+  const pair = (tree?.copy ? await get("pairs", fieldsOf(tree)) : []).find(isOurs);
   // The answers are of different moments, so a stream may have ended or a link failed between two of them.
   const streams = listed.filter((other) => tree || other !== stream);
   const down = new Set(failed.map(portOf));
   const links = working.filter((link) => !down.has(portOf(link)));
-  const network = { status, cluster, switches, links, failed, streams, tree, hosts: Map.groupBy(heard, (host) => host.switch) };
+  const network = { status, cluster, switches, links, failed, streams, tree, pair, hosts: Map.groupBy(heard, (host) => host.switch) };
   const choice = chosen();
   const subject = await inspect(choice, network, get);
   showHeader(network);
   showStreams(streams, stream, sourceless);
   showEvents(latest, subject);
   showPanel(subject);
-  map.show({ switches, links: [...links, ...failed], tree, hosts: network.hosts, choice });
+  $("other-key").hidden = !pair;
+  map.show({ switches, links: [...links, ...failed], tree, pair, hosts: network.hosts, choice });
 }
 
 // The slower the answers, the longer the pause, so that a page never keeps a large controller busy. One slow round

@@ -23,9 +23,9 @@ async function aboutCable(key, { links, failed }, get) {
   return { title: `Cable ${cableName(ways[0])}`, facts: ofCable(ways), charts, ways, fields: { port: portOf(ways[0]) } };
 }
 
-async function aboutStream({ tree, hosts }, get) {
+async function aboutStream({ tree, hosts, pair }, get) {
   const fields = fieldsOf(tree);
-  return { title: streamName(tree), facts: ofStream(tree, hosts), charts: [chart("Rate", await get("load", fields))], fields };
+  return { title: streamName(tree), facts: ofStream(tree, hosts, pair), charts: [chart("Rate", await get("load", fields))], fields };
 }
 
 function aboutEnded({ group, source, vlan }) {

@@ -8,16 +8,17 @@ const LISTED = 200;
 let streams = [];
 let shown;
 
-const isTroubled = (stream) => Boolean(stream.missed || stream.late);
+const isTroubled = (stream) => Boolean(stream.missed || stream.late || stream.unprotected);
 const nameOf = (stream) => streamName(stream) + (stream.isTwin ? ` at ${portName(stream, "root")}` : "");
 
 function row(stream) {
+  const also = (field) => (stream[field] ? `, ${stream[field]} ${field}` : "");
   const key = new URLSearchParams(choiceOf(stream));
   return element(
     "button",
     { value: key, "data-key": key, "aria-pressed": stream === shown, class: isTroubled(stream) ? "missed" : "" },
     element("span", {}, nameOf(stream)),
-    element("span", {}, `${stream.served} of ${stream.served + stream.missed}${stream.late ? `, ${stream.late} late` : ""}`),
+    element("span", {}, `${stream.served} of ${stream.served + stream.missed}${["late", "unprotected"].map(also).join("")}`),
   );
 }
 

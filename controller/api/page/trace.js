@@ -1,14 +1,17 @@
 // Tracing a stream to a host.
 
 import { ask, oneAtATime, wordsOf } from "./api.js";
+import { protection } from "./details.js";
 import { $, element, fill } from "./elements.js";
-import { clock, portName } from "./words.js";
+import { clock, linkName, portName } from "./words.js";
 
 const begin = oneAtATime();
 
-function finding({ source, source_name, verdict, explanation, hops = [] }) {
+function finding({ source, source_name, verdict, explanation, hops = [], redundancy: pair }) {
   const path = hops.map((hop) => portName(hop, "switch", "out_port")).join(" → ");
-  return `${source ? `${source_name ?? source}: ` : ""}${verdict.replace("_", " ")}: ${explanation}${path && `, by ${path}`}`;
+  const other = pair?.other_copy?.arcs.map(linkName).join(", ");
+  const paired = pair ? `. It is ${protection(pair)}${other ? `. ${pair.other_group} comes by ${other}` : ""}` : "";
+  return `${source ? `${source_name ?? source}: ` : ""}${verdict.replace("_", " ")}: ${explanation}${path && `, by ${path}`}${paired}`;
 }
 
 $("trace").addEventListener("submit", async (event) => {

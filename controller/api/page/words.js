@@ -19,6 +19,9 @@ export const cableName = (link) => `${switchName(link, "from")} – ${switchName
 export const streamName = ({ source, source_name, group, vlan }) =>
   `${group} from ${source_name ?? source}${vlan ? ` in VLAN ${vlan}` : ""}`;
 
+// A receiver of a pair has one port or two.
+export const portsOf = (receiver) => [receiver.main_port, receiver.backup_port].filter(Boolean);
+
 export const tailOf = (link) => `${link.from}:${link.from_port}`;
 
 export const cableOf = (link) => [tailOf(link), `${link.to}:${link.to_port}`].sort().join();

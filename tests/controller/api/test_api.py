@@ -50,7 +50,7 @@ def strict(schema):
 
 
 def test_every_answer_is_as_the_openapi_document_says(running):
-    controller, network = running()
+    controller, network = running({"redundancy": {"pairs": [{"main": GROUP, "backup": "239.2.1.1"}]}})
     for path, entry in ENTRIES.items():
         assert controller.request("POST", path, entry)[0] == 201
     network.set_carrier((1, 2), False)

@@ -239,3 +239,14 @@ def test_a_switch_that_is_nearly_full_gives_an_alert_until_it_has_room(needs_pro
     recording.check(
         tmp_path, (0, 120, "count(ALERTS)", 0), (180, 240, alert, 1), (275, 300, "count(ALERTS)", 0)
     )
+
+
+def test_an_unprotected_receiver_gives_an_alert_until_it_has_both_copies(needs_prometheus, running, tmp_path):
+    controller, network = running({"redundancy": {"pairs": [{"main": "239.1.1.1", "backup": "239.2.1.1"}]}})
+    (recording := Recording()).hold(120, controller)
+    network.join(3, "239.2.1.1")
+    network.send(1, "239.2.1.1")
+    controller.settle(streams=2, groups=2, unprotected_receivers=0)
+    recording.hold(60, controller)
+    alert = firing("MulticastReceiversUnprotected")
+    recording.check(tmp_path, (0, 60, alert, 0), (60, 120, alert, 1), (155, 180, "count(ALERTS)", 0))

@@ -141,6 +141,14 @@ class Blueprint:
             raise LabError(f"there is no cable {cable} on {host}; it has {len(self.host_cables[host])}")
         return self.host_cables[host][cable - 1]
 
+    def second_card(self, host: str) -> Host:
+        """Where a host sends and gets a backup copy: on its second cable if it has one, as 10.1.0.n."""
+        first, number = self.host(host), list(self.hosts).index(host) + 1
+        if len(self.host_cables[host]) < 2:
+            return first
+        address, mac = IPv4Address("10.1.0.0") + number, (0x020000010000 + number).to_bytes(6).hex(":")
+        return Host(self.host_cables[host][1], str(address), mac, f"fd00:1::{number}")
+
     def host(self, name: str) -> Host:
         if name not in self.hosts:
             raise LabError(f"there is no host {quoted(name)}; expected one of {_some(self.hosts)}")

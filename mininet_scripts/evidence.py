@@ -11,7 +11,7 @@ from mininet_scripts.errors import LabError
 from mininet_scripts.inside.commands import SCRATCH
 from mininet_scripts.sandbox import Sandbox
 
-_VIEWS = "status", "switches", "links", "failed-links", "groups", "trees"
+_VIEWS = "status", "switches", "links", "failed-links", "groups", "trees", "pairs"
 
 
 def verdicts(

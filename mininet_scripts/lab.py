@@ -147,18 +147,33 @@ class Lab(ControllerVerbs):
         self._sandbox.close()
 
     def send(
-        self, host: str, group: str, rate: float = 200, size: int = 200, count: int | None = None
+        self,
+        host: str,
+        group: str,
+        rate: float = 200,
+        size: int = 200,
+        count: int | None = None,
+        backup: str | None = None,
     ) -> None:
-        """Start sending `rate` numbered packets a second, each with `size` bytes of UDP payload."""
-        self._streams.send(host, group, rate, [f"--size={size}", *([f"--count={count}"] if count else [])])
+        """Start sending `rate` numbered packets a second, each with `size` bytes of UDP payload.
+
+        A copy of each goes to the `backup` group, by the host's second cable if it has one.
+        """
+        options = [f"--size={size}", *([f"--count={count}"] if count else [])]
+        self._streams.send(host, group, rate, options, backup)
 
     def stop_sending(self, host: str, group: str) -> None:
         self._streams.stop_sending(host, group)
 
-    def join(self, hosts: Names, group: str, sources: Names = (), exclude: Names = ()) -> None:
-        """Open a socket on each host and join. `sources` or `exclude` filter by sending host."""
+    def join(
+        self, hosts: Names, group: str, sources: Names = (), exclude: Names = (), backup: str | None = None
+    ) -> None:
+        """Open a socket on each host and join. `sources` or `exclude` filter by sending host.
+
+        With a `backup` group, each joins that too, by its second cable if it has one, and merges the copies.
+        """
         for host in _names(hosts):
-            self._streams.join(host, group, _names(sources), _names(exclude))
+            self._streams.join(host, group, _names(sources), _names(exclude), backup)
 
     def leave(self, hosts: Names, group: str) -> None:
         for host in _names(hosts):
@@ -254,6 +269,7 @@ class Lab(ControllerVerbs):
         source: str | None = None,
         within: Time = 30,
         max_delay: Time | None = None,
+        merged: bool = False,
     ) -> Measurement:
         """Wait until the network is at rest as described, then judge what the receivers got on the way.
 
@@ -270,6 +286,8 @@ class Lab(ControllerVerbs):
             Consider only this host's packets.
         within
             The seconds that the network has to come to rest.
+        merged
+            Judge what is left after merging the group with its backup. Either copy's links count.
 
         Raises
         ------
@@ -294,14 +312,14 @@ class Lab(ControllerVerbs):
             if (busy := self._unrest()) and time.monotonic() < deadline:
                 time.sleep(_PAUSE)
                 continue
-            seen = self.measure(group, source)
+            seen = self.measure(group, source, merged)
             # The change that was waited for may have begun only after the last look at the controller.
             if not (faults := expected.route_faults(seen)) and (busy := busy or self._unrest()):
                 faults = [f"expected rest, saw that {busy}"]
             if not faults or time.monotonic() > deadline:
                 break
         receptions = {
-            host: self._streams.reception(host, group, source, mark=True) for host in seen.receptions
+            host: self._streams.reception(host, group, source, True, merged) for host in seen.receptions
         }
         seen = seen._replace(receptions=receptions)
         if faults := faults + expected.quality_faults(seen):
@@ -309,13 +327,13 @@ class Lab(ControllerVerbs):
             raise ExpectationError("\n".join(f"{group}: {fault}" for fault in faults), seen)
         return seen
 
-    def measure(self, group: str, source: str | None = None) -> Measurement:
+    def measure(self, group: str, source: str | None = None, merged: bool = False) -> Measurement:
         """Where a group's packets are going now."""
-        return self._streams.measure(group, source)
+        return self._streams.measure(group, source, merged)
 
-    def reception(self, host: str, group: str, source: str | None = None) -> Reception:
+    def reception(self, host: str, group: str, source: str | None = None, merged: bool = False) -> Reception:
         """What a host has got since its join or the group's last expectation."""
-        return self._streams.reception(host, group, source)
+        return self._streams.reception(host, group, source, merged=merged)
 
     def wait(self, seconds: Time) -> None:
         """Let time pass, as for a timeout that should not fire. To wait for a change, use `expect`."""

@@ -118,7 +118,10 @@ def with_names(blueprint: Blueprint, config: Mapping[str, Any]) -> dict[str, Any
         }
     if len({_name_in(entry) for entry in switches.values()}) < len(switches):
         switches = {dpid: entry | {"name": None} for dpid, entry in switches.items()}
-    hosts = {address: name for name, host in blueprint.hosts.items() for address in host[1:]}
+    cards = (
+        (name, card) for name, host in blueprint.hosts.items() for card in (host, blueprint.second_card(name))
+    )
+    hosts = {address: name for name, card in cards for address in card[1:]}
     given = config.get("names") or {}
     return {
         **config,

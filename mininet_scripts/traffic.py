@@ -101,10 +101,8 @@ class Timing:
 class Sender:
     def __init__(self, options: argparse.Namespace) -> None:
         self._options = options
-        self._socket, level = _udp_socket(options.group)
-        hops = socket.IP_MULTICAST_TTL if level == socket.IPPROTO_IP else socket.IPV6_MULTICAST_HOPS
-        self._socket.setsockopt(level, hops, options.ttl)
-        self._socket.connect((options.group, options.port))
+        self._socket = _connected(options.group, None, options)
+        self._backup = options.backup and _connected(options.backup, options.backup_interface, options)
         self._run = int.from_bytes(os.urandom(4))
         self._due = time.monotonic()
         self._held_up = 0.0
@@ -136,47 +134,30 @@ class Sender:
         header = _HEADER.pack(_MARK, self._run, self._sent, self._held_up)
         if self._options.size >= _HEADER.size + _SENT_AT.size:
             header += _SENT_AT.pack(time.time())
+        packet = header.ljust(self._options.size, b"\0")
         with contextlib.suppress(OSError):
-            way = self._ways[self._sent % len(self._ways)]
-            self._socket.sendmsg([header.ljust(self._options.size, b"\0")], way)
+            self._socket.sendmsg([packet], self._ways[self._sent % len(self._ways)])
+        if self._backup:
+            with contextlib.suppress(OSError):
+                self._backup.send(packet)
         self._sent += 1
         self._due += 1 / self._options.rate
         return 0.0
 
-    def report(self, mark: bool = False) -> Any:
+    def report(self, mark: bool = False, view: str = "") -> Any:
         return {"run": self._run, "sent": self._sent}
 
 
-class Receiver:
-    def __init__(self, options: argparse.Namespace) -> None:
-        udp, level = _udp_socket(options.group)
-        self._socket = udp
-        udp.setsockopt(socket.SOL_SOCKET, socket.SO_REUSEADDR, 1)
-        udp.setsockopt(socket.SOL_SOCKET, socket.SO_RCVBUF, 4 * 2**20)
-        udp.setsockopt(socket.SOL_SOCKET, _SO_TIMESTAMPNS, 1)
-        udp.setsockopt(level, _IP_MULTICAST_ALL if level == socket.IPPROTO_IP else _IPV6_MULTICAST_ALL, 0)
-        udp.bind((options.group, options.port))
-        udp.setblocking(False)
-        self._joined_at = time.time()
-        if not options.source:
-            udp.setsockopt(level, _JOIN_GROUP, _request(options.group))
-        for option, sources in (_JOIN_SOURCE_GROUP, options.source), (_BLOCK_SOURCE, options.exclude):
-            for source in sources:
-                udp.setsockopt(level, option, _request(options.group, source))
+class Counts:
+    """What has arrived from each run of each sender."""
+
+    def __init__(self, drops_repeats: bool = False) -> None:
+        self._drops_repeats, self._joined_at = drops_repeats, time.time()
         self._tallies: dict[tuple[str, int], Tally] = {}
         self._timings: defaultdict[tuple[str, int], Timing] = defaultdict(Timing)
         self._join_times: dict[tuple[str, int], float] = {}
-        self.sockets = [udp]
 
-    def work(self) -> float | None:
-        with contextlib.suppress(BlockingIOError):
-            for _ in range(1024):
-                data, ancillary, _, (source, *_) = self._socket.recvmsg(MAX_SIZE, 64)
-                seconds, nanoseconds = _TIMESPEC.unpack(ancillary[0][2])
-                self._count(source, data, seconds + nanoseconds / 1e9)
-        return math.inf
-
-    def report(self, mark: bool = False) -> Any:
+    def report(self, mark: bool) -> Any:
         """`mark` starts the timing and the search for the longest silence afresh."""
         found = [
             {"source": key[0], "run": key[1], "join_time": self._join_times[key]}
@@ -190,14 +171,14 @@ class Receiver:
                 tally.longest_silence = 0.0
         return found
 
-    def _count(self, source: str, data: bytes, arrived: float) -> None:
-        if len(data) < _HEADER.size or not data.startswith(_MARK):
-            return
+    def count(self, source: str, data: bytes, arrived: float) -> None:
         _, run, number, held_up = _HEADER.unpack_from(data)
         tally = self._tallies.get(key := (source, run))
         if tally and abs(number - tally.last) > _MAX_GAP:
             return
-        if not (tally and tally.has(number)):
+        if (is_repeat := bool(tally and tally.has(number))) and self._drops_repeats:
+            return
+        if not is_repeat:
             self._timings[key].reordered += bool(tally and number < tally.last)
             (sent_at,) = _SENT_AT.unpack_from(data.ljust(_HEADER.size + _SENT_AT.size, b"\0"), _HEADER.size)
             if sent_at and math.isfinite(sent_at):
@@ -209,6 +190,68 @@ class Receiver:
             self._join_times[key] = arrived - self._joined_at
 
 
+class Receiver:
+    """With a backup group, it also merges the two copies by their numbers: the first to arrive counts."""
+
+    def __init__(self, options: argparse.Namespace) -> None:
+        self._views = {"main": Counts()} | (
+            {"backup": Counts(), "merged": Counts(True)} if options.backup else {}
+        )
+        self._sources: dict[int, str] = {}
+        """By run, since the copies may come from two addresses."""
+        self.sockets = [_joined(options.group, None, options)]
+        self.sockets += [_joined(options.backup, options.backup_interface, options)] if options.backup else []
+
+    def work(self) -> float | None:
+        arrivals = []
+        for name, udp in zip(self._views, self.sockets, strict=False):
+            with contextlib.suppress(BlockingIOError):
+                for _ in range(1024):
+                    data, ancillary, _, (source, *_) = udp.recvmsg(MAX_SIZE, 64)
+                    seconds, nanoseconds = _TIMESPEC.unpack(ancillary[0][2])
+                    arrivals.append((seconds + nanoseconds / 1e9, name, source, data))
+        for arrived, name, source, data in sorted(arrivals) if len(self.sockets) > 1 else arrivals:
+            if len(data) >= _HEADER.size and data.startswith(_MARK):
+                self._views[name].count(source, data, arrived)
+                if merged := self._views.get("merged"):
+                    merged.count(
+                        self._sources.setdefault(_HEADER.unpack_from(data)[1], source), data, arrived
+                    )
+        return math.inf
+
+    def report(self, mark: bool = False, view: str = "") -> Any:
+        """By default after merging."""
+        return self._views[view if view in self._views else [*self._views][-1]].report(mark)
+
+
+def _joined(group: str, interface: str | None, options: argparse.Namespace) -> socket.socket:
+    udp, level = _udp_socket(group)
+    udp.setsockopt(socket.SOL_SOCKET, socket.SO_REUSEADDR, 1)
+    udp.setsockopt(socket.SOL_SOCKET, socket.SO_RCVBUF, 4 * 2**20)
+    udp.setsockopt(socket.SOL_SOCKET, _SO_TIMESTAMPNS, 1)
+    udp.setsockopt(level, _IP_MULTICAST_ALL if level == socket.IPPROTO_IP else _IPV6_MULTICAST_ALL, 0)
+    udp.bind((group, options.port))
+    udp.setblocking(False)
+    index = socket.if_nametoindex(interface) if interface else 0
+    if not options.source:
+        udp.setsockopt(level, _JOIN_GROUP, _request(index, group))
+    for option, sources in (_JOIN_SOURCE_GROUP, options.source), (_BLOCK_SOURCE, options.exclude):
+        for source in sources:
+            udp.setsockopt(level, option, _request(index, group, source))
+    return udp
+
+
+def _connected(group: str, interface: str | None, options: argparse.Namespace) -> socket.socket:
+    udp, level = _udp_socket(group)
+    is_ipv4, index = level == socket.IPPROTO_IP, socket.if_nametoindex(interface) if interface else 0
+    udp.setsockopt(level, socket.IP_MULTICAST_TTL if is_ipv4 else socket.IPV6_MULTICAST_HOPS, options.ttl)
+    if index:
+        choice = struct.pack("@8xi" if is_ipv4 else "@i", index)
+        udp.setsockopt(level, socket.IP_MULTICAST_IF if is_ipv4 else socket.IPV6_MULTICAST_IF, choice)
+    udp.connect((group, options.port))
+    return udp
+
+
 def _udp_socket(group: str) -> tuple[socket.socket, int]:
     """With the level of its options."""
     family, level = (
@@ -217,9 +260,9 @@ def _udp_socket(group: str) -> tuple[socket.socket, int]:
     return socket.socket(family, socket.SOCK_DGRAM), level
 
 
-def _request(*addresses: str) -> bytes:
-    """RFC 3678's group_req or group_source_req, for the interface that the routing table chooses."""
-    request = struct.pack("@I0L", 0)
+def _request(interface: int, *addresses: str) -> bytes:
+    """RFC 3678's group_req or group_source_req. For interface 0, the routing table chooses."""
+    request = struct.pack("@I0L", interface)
     for address in map(ipaddress.ip_address, addresses):
         head = (
             struct.pack("@H2x", socket.AF_INET)
@@ -246,7 +289,7 @@ def _serve(end: Sender | Receiver, duration: float, controlled: bool) -> None:
             if isinstance(end, Sender) and line.startswith("use "):
                 end.use(line.split()[1:])
             end.work()
-            print(json.dumps(end.report(mark=line.strip() == "mark")), flush=True)
+            print(json.dumps(end.report("mark" in line, line.replace("mark", "").strip())), flush=True)
 
 
 def _between(kind: Callable[[str], float], low: float, high: float) -> Callable[[str], float]:
@@ -265,9 +308,20 @@ def check_group(text: str) -> str:
     raise ValueError(f"expected a multicast address such as 239.1.1.1 or ff05::1, got {text[:60]!r}")
 
 
+def check_backup(group: str, backup: str | None) -> None:
+    if backup is not None:
+        one, other = ipaddress.ip_address(group), ipaddress.ip_address(check_group(backup))
+        if one == other or one.version != other.version:
+            raise ValueError(
+                f"expected the backup of {group} to be another IPv{one.version} group, got {backup}"
+            )
+
+
 def _parser() -> argparse.ArgumentParser:
     common = argparse.ArgumentParser(add_help=False)
     common.add_argument("group", help="an IPv4 or IPv6 multicast address")
+    common.add_argument("--backup", metavar="GROUP", help="a second group, with a copy of each packet")
+    common.add_argument("--backup-interface", metavar="NAME", help="the interface for that copy")
     common.add_argument("--port", type=_between(int, 1, 65535), default=PORT)
     common.add_argument("--duration", type=_between(float, 0, 86400), default=10, help="seconds (default 10)")
     common.add_argument("--controlled", action="store_true", help=argparse.SUPPRESS)
@@ -292,6 +346,7 @@ def main() -> None:
     options = _parser().parse_args()
     try:
         check_group(options.group)
+        check_backup(options.group, options.backup)
         end = options.end(options)
     except (OSError, ValueError) as error:
         sys.exit(f"fasterdsp-traffic: cannot use that group: {error}")

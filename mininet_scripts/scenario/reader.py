@@ -172,6 +172,8 @@ def read_scenario(path: Path, config_model: type[Section] | None = None, hardwar
             with mistakes.noting(("steps", index, step.verb)):
                 if blueprint:
                     step.arguments.check(blueprint)
+                if file:
+                    step.arguments.check_backup(file.group)
                 if cluster:
                     step.arguments.check_cluster(*cluster)
     if (

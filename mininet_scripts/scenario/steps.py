@@ -7,6 +7,7 @@ from pydantic import AfterValidator, BeforeValidator, Field, NonNegativeInt, mod
 from mininet_scripts import traffic
 from mininet_scripts.blueprint import Blueprint
 from mininet_scripts.controllers import check_controller, check_etcd_member
+from mininet_scripts.errors import LabError
 from topologies.document import MisplacedError, Section
 from topologies.values import Cost, Delay, Duration
 
@@ -40,6 +41,13 @@ class Arguments(Section):
         if "switch" in values:
             blueprint.dpid(values["switch"])
 
+    def check_backup(self, usual_group: str) -> None:
+        values = dict(self)
+        try:
+            traffic.check_backup(values.get("group") or usual_group, values.get("backup"))
+        except ValueError as error:
+            raise LabError(str(error)) from None
+
     def check_cluster(self, controllers: list[str], etcd: list[str]) -> None:
         """Raises LabError if it names a controller or a member of etcd that the lab lacks."""
         values = dict(self)
@@ -58,6 +66,7 @@ class Sending(Arguments):
 class Send(Sending):
     rate: float = Field(default=200, ge=1, le=traffic.MAX_RATE)
     size: int = Field(default=200, ge=traffic.MIN_SIZE, le=traffic.MAX_SIZE)
+    backup: Group | None = None
 
 
 class Leave(Arguments):
@@ -69,6 +78,7 @@ class Leave(Arguments):
 class Join(Leave):
     sources: Names = Field(default_factory=list)
     exclude: Names = Field(default_factory=list)
+    backup: Group | None = None
 
     @model_validator(mode="after")
     def _check_filter(self) -> Self:
@@ -193,6 +203,7 @@ class Expect(Arguments):
     max_silence: Duration | None = None
     max_delay: Delay | None = None
     within: Duration = Field(default=30, le=600)
+    merged: bool = False
     basic: InBasicProfile | None = Field(default=None, exclude=True)
     """What replaces these keys in the basic profile."""
 

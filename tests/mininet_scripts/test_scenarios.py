@@ -22,6 +22,7 @@ from topologies import InputError
         ("- expect\n- stop_controller: c2", r"s.yaml:4: .*no controller 'c2'; expected one of c1, leader$"),
         ("- expect\n- stop_etcd", r"s.yaml:4: .*no etcd, since it has only one controller"),
         ("- expect\n- freeze_etcd: e2\ncontrollers: 2", r"s.yaml:4: .*no member of etcd 'e2'"),
+        ("- expect\n- send: {host: h1, backup: 239.1.1.1}", r"s.yaml:4: .*to be another IPv4 group"),
         ("- send: h1", "has no expect step"),
         ("- expect\nconfig: {routing: {level: x}}", r"s.yaml:4: config.routing.level"),
     ],

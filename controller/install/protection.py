@@ -1,6 +1,7 @@
 """Installing one bypass for each link, which every tree that crosses the link shares."""
 
 from collections.abc import Callable, Container, Iterable
+from itertools import filterfalse
 
 from controller.install.installer import Installer
 from controller.install.mirror import Haste
@@ -18,6 +19,8 @@ class Protection:
         self._by_head: dict[Port, Bypass] = {}
         self._changed: set[Link] = set()
         self._last_tag = 0
+        self._returning: set[Link] = set()
+        """Their switches may still be using their bypasses, though they work."""
         self.wanted: dict[Port, Bypass] = {}
         self.orphans: set[Port] = set()
         """The tails of the failed links that still have a bypass."""
@@ -40,12 +43,24 @@ class Protection:
             if (port := bypass.link.tail) not in self.wanted:
                 self._set(port, bypass, is_orphan=port not in working)
                 self._offer(port, bypass)
+                self._returning.add(bypass.link)
 
     def follow(self, topology: Topology) -> None:
         """A failed link's streams are all turned onto its bypass at once, by the entries that they share."""
         orphans = {port for port, bypass in self.wanted.items() if bypass.link not in topology.prices}
         for port in sorted(orphans ^ self.orphans):
             self._set(port, self.wanted[port], port in orphans)
+            self._returning.add(self.wanted[port].link)
+
+    def is_in_use(self, link: Link) -> bool:
+        """Whether a working link's bypass may not be replaced yet."""
+        pending = self._installer.pending((KIND, link.tail)) if link in self._returning else ()
+        return any(dpid == link.tail.dpid for dpid, _ in pending)
+
+    def pop_returned(self) -> list[Link]:
+        """The links that are no longer `is_in_use`."""
+        self._returning.difference_update(links := sorted(filterfalse(self.is_in_use, self._returning)))
+        return links
 
     def obstacle(self, link: Link) -> str | None:
         """Why a link's switch cannot take a bypass, if it cannot."""

@@ -75,9 +75,10 @@ class Rollout:
         self.partners: Mapping[Feed, Feed] = {}
         """A feed does not switch to a new version while the other copy of its stream is disturbed."""
         self._turns, self._yielding = count(), set[Feed]()
+        self._topology = Topology(set(), set(), {})
 
     def follow(self, topology: Topology) -> None:
-        """A version has rules of its own, so it need not know how they are joined."""
+        self._topology = topology
 
     def on_switches(self, switches: Set[int]) -> list[Feed]:
         return self._versions.on_switches(switches) if switches else []
@@ -177,7 +178,8 @@ class Rollout:
         """Whether a feed is being repaired or moved. It is not while that waits for a switch out of touch."""
         if not (deployment := self.deployments.get(feed)):
             return False
-        is_due = deployment.turn < before_turn and self.aimed(feed) is not self.live(feed)
+        is_moving = self.aimed(feed) is not self.live(feed)
+        is_due = is_moving and (deployment.turn < before_turn or not self._is_whole(feed))
         if not (is_due or self._is_switching(feed) or feed in self.mending):
             return False
         needed, switches = (
@@ -281,14 +283,14 @@ class Rollout:
         """Whether a feed's packets may be on two ways."""
         return bool(self.deployments[feed].retiring)
 
+    def _is_whole(self, feed: Feed) -> bool:
+        """Whether its live tree goes somewhere, and has no link that has failed, with a bypass or not."""
+        tree = self.live(feed)
+        return bool(tree and len(self._topology.working_links(tree)) + 1 == len(tree.hops))
+
     def _must_yield(self, feed: Feed) -> bool:
-        deployment, other = self.deployments[feed], self.partners.get(feed)
-        if (
-            other
-            and deployment.live
-            and deployment.live.tree.hops
-            and self.is_disturbed(other, deployment.turn)
-        ):
+        other = self.partners.get(feed)
+        if other and self._is_whole(feed) and self.is_disturbed(other, self.deployments[feed].turn):
             self._yielding.add(feed)
             return True
         return False

@@ -16,7 +16,7 @@ from controller.install.rollout import KIND, Rollout, can_edit, with_hosts_of
 from controller.model import Feed, Hop, Port, Stream, Tree
 from controller.model.feedback import Fullness, TreeUsage
 from controller.model.flows import Key
-from controller.routing import Plan, Topology
+from controller.routing import Plan
 from controller.routing.steps import next_step
 from controller.rules.profile import Version
 
@@ -40,10 +40,6 @@ class StepwiseRollout(Rollout):
         self._feeds: dict[Stream, list[Feed]] = {}
         self._cramped: set[Feed] = set()
         """Their next step has lost its room since it was planned."""
-        self._topology = Topology(set(), set(), {})
-
-    def follow(self, topology: Topology) -> None:
-        self._topology = topology
 
     def on_switches(self, switches: Set[int]) -> list[Feed]:
         aimed = [feed for feed, hops in self._goals() if not switches.isdisjoint(hops)]

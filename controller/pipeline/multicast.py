@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Collection, Iterable, Iterator, Mapping
-from itertools import chain
+from itertools import chain, filterfalse
 
 from controller.config import Config
 from controller.config.changes import SettingsChange
@@ -219,7 +219,8 @@ class Multicast:
 
     def _protect(self, topology: Topology, now: float) -> None:
         protection = self.protection
-        for link in self.detours.pop_turn(topology, now):
+        self.detours.reconsider(protection.pop_returned())
+        for link in filterfalse(protection.is_in_use, self.detours.pop_turn(topology, now)):
             path = self.detours.choose(
                 topology, link, protection.wanted.get(link.tail), protection.obstacle(link), now
             )

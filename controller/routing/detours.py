@@ -1,7 +1,7 @@
 """Choosing the path of each link's bypass."""
 
 import logging
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from itertools import islice
 
 from controller.model import Bypass, Link, Port
@@ -43,6 +43,9 @@ class Detours:
                 change.improved or (bypass and worse.intersection(bypass.path))
             ):
                 self._queue[link] = None
+
+    def reconsider(self, links: Iterable[Link]) -> None:
+        self._queue |= dict.fromkeys(links)
 
     def pop_turn(self, topology: Topology, now: float) -> list[Link]:
         """Some of the links whose bypasses are to be chosen."""

@@ -293,9 +293,9 @@ class Chaos:
     def _lost_to_a_fault(self, stream, member, path):
         """The tree has moved onto a link or a switch whose failure the controller had yet to hear of."""
         trace = self.world.trace(*stream, ignore_faults=True)
-        unheard = [dpid for dpid, _ in path if dpid in self.unheard]
-        # The new way of a move has failed, and there is no going back through a switch that is out of touch.
-        if unheard and self.shaken & self.doubled.get(stream, set()):
+        unheard = (dpid for dpid, _ in path if dpid in self.unheard)
+        # Without labels, a move's old way lingers, and hides for a moment that the new one has failed.
+        if self.shaken & self.doubled.get(stream, set()):
             return True
         if member in trace.copies() or any(self.shaken.intersection(self._ports(dpid)) for dpid in unheard):
             return True

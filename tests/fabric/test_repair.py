@@ -205,3 +205,25 @@ def test_a_link_that_is_only_unknown_is_left_by_a_move_without_loss():
     world.start([1, 3, 4])
     world.settle(at_least=40)
     assert world.trace().arcs() == [(1, 4), (4, 3)]
+
+
+def test_a_bypass_stays_until_a_slow_switch_has_turned_back_to_its_link():
+    cables = [(1, 2, 1), (2, 5, 1), (2, 3, 2), (3, 5, 2), (2, 4, 3), (4, 5, 3)]
+    world = World(cables, {"routing": {"protection": "link"}})
+    world.stream([5])
+    world.speeds[1] = 0
+    world.cut(2, 5)
+    world.run(0.2)
+    world.speeds[2] = 0
+    world.restore(2, 5)
+    world.run(0.3)
+    world.after_change = lambda: seen.append(world.reached())
+    world.configure(drain={"switches": [3]})
+    seen = []
+    world.run(0.3)
+    assert world.reached() == [5]
+    world.speeds.clear()
+    world.settle(2)
+    assert seen
+    assert all(reached == [5] for reached in seen)
+    assert world.pipeline.multicast.protection.wanted[world.network.port(2, 5)].path[0].head.dpid == 4

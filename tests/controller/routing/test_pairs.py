@@ -327,3 +327,16 @@ def test_a_mistake_is_named(tmp_path, text, words):
     (tmp_path / "config.yaml").write_text(text)
     with pytest.raises(InputError, match=words):
         config.load(tmp_path / "config.yaml")
+
+
+def test_a_copy_on_a_bypass_does_not_wait_for_the_others_move():
+    world = paired([*THREE_WAYS, (1, 6, 4), (6, 5, 4)], routing={"protection": "link"}, rules={"grace": 5})
+    both(world, [5])
+    world.configure(drain={"switches": [2]})
+    world.run(1)
+    assert sorted(middles(world)) == [[3], [4]]
+    world.cut(3, 5)
+    world.run(1)
+    assert all(3 not in middle for middle in middles(world))
+    world.settle(12)
+    assert sorted(middles(world)) == [[4], [6]]

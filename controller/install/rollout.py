@@ -19,6 +19,7 @@ from controller.model.feedback import TreeUsage
 from controller.model.flows import Key
 from controller.model.stats import Stats
 from controller.model.timers import Timers
+from controller.network.pairs import LOOK_AGAIN
 from controller.network.policy import Declarations
 from controller.routing import Plan, Topology
 from controller.rules.profile import Bypasses, Retiring, Version
@@ -74,7 +75,7 @@ class Rollout:
         """The feeds whose repairs the switches have yet to confirm."""
         self.partners: Mapping[Feed, Feed] = {}
         """A feed does not switch to a new version while the other copy of its stream is disturbed."""
-        self._turns, self._yielding = count(), set[Feed]()
+        self._turns, self._yielding, self._next_look = count(), set[Feed](), 0.0
         self._topology = Topology(set(), set(), {})
 
     def follow(self, topology: Topology) -> None:
@@ -260,9 +261,10 @@ class Rollout:
             replan.add(feed)
         if self.mending and self._installer.is_idle():
             self.mending.clear()
-        yielding, self._yielding = self._yielding, set()
-        for feed in sorted(yielding & self.deployments.keys()):
-            self._advance(feed, now)
+        if self._yielding and now >= self._next_look:
+            yielding, self._yielding, self._next_look = self._yielding, set(), now + LOOK_AGAIN
+            for feed in sorted(yielding & self.deployments.keys()):
+                self._advance(feed, now)
         return replan, answered.keys()
 
     def _prepare(self, feed: Feed, plan: Plan, serves_the_same: bool) -> Deployment:

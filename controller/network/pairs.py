@@ -13,6 +13,8 @@ from controller.network.policy.ranges import Ranges
 from controller.packets import ip
 
 MAIN, BACKUP = 0, 1
+LOOK_AGAIN = 0.05
+"""The seconds between looks at the copies that wait for their partners. There may be thousands."""
 Receiver = tuple[Port | None, Port | None]
 """The ports at which it wants the main and the backup copy."""
 

@@ -7,7 +7,7 @@ from collections.abc import Callable, Collection, Container, Sequence
 from dataclasses import dataclass, field
 
 from controller.model import Feed, Port
-from controller.network.pairs import BACKUP, MAIN, Copy, Pairs, Receiver
+from controller.network.pairs import BACKUP, LOOK_AGAIN, MAIN, Copy, Pairs, Receiver
 from controller.routing.admission import Admission
 from controller.routing.admission.tables import links_into
 from controller.routing.constraints import Constraints, constraints
@@ -56,6 +56,7 @@ class Pairing:
         self.is_moving: Callable[[Feed], bool] = lambda feed: False
         self.paused: set[Feed] = set()
         """Main copies whose review waits until neither copy is moving."""
+        self._next_look = 0.0
         self._ground: tuple[tuple[object, ...], Ground] | None = None
 
     def copy(self, feed: Feed) -> Copy | None:
@@ -128,7 +129,10 @@ class Pairing:
             if feed == couple.feeds[MAIN]:
                 self._review(couple)
 
-    def resume(self) -> None:
+    def resume(self, now: float) -> None:
+        if now < self._next_look:
+            return
+        self._next_look = now + LOOK_AGAIN
         for feed in [feed for feed in self.paused if not any(map(self.is_moving, self.couples[feed].feeds))]:
             self._review(self.couples[feed])
 

@@ -97,7 +97,7 @@ class StreamRouting:
     def pop_turn(self, now: float) -> Iterator[Feed]:
         """Some of the feeds that wait. What is reserved for one may bring others into the queue."""
         queue = self.queue
-        self.pairing.resume()
+        self.pairing.resume(now)
         queue.add([*self._retries.due(now), *self.admission.pop_affected()])
         if self._repaired and not (self.is_repairing or queue.has_repairs()):
             queue.add(repaired := list(self._repaired))

@@ -4,7 +4,7 @@ import networkx as nx
 
 from tests.fabric.bridged import Bridged
 from tests.fabric.capacity import Crowded
-from tests.fabric.chaos import Chaos
+from tests.fabric.chaos import CROWD, Chaos
 
 PAIRS = {"239.1.1.1": "239.3.1.1", "ff05::1": "ff05::2"}
 REDUNDANCY = {"pairs": [{"main": main, "backup": backup} for main, backup in PAIRS.items()]}
@@ -127,6 +127,45 @@ class Paired(Pairs, Chaos):
             if self.network.works(tail) and hazard not in (frozenset((tail, head)), tail[0], head[0]):
                 graph.add_edge(tail[0], head[0])
         return any(nx.has_path(graph, root, receiver) for root in roots - {hazard})
+
+
+class ZonedPairs(Paired):
+    """Cables are barred to one copy, or reserved for it."""
+
+    finds_every_way = False
+
+    def __init__(self, *arguments):
+        self.closed = {}
+        super().__init__(*arguments)
+        self.events |= {self.zone: 6}
+
+    def _settings(self):
+        return super()._settings() | {"routing": {"protection": "none"}}
+
+    def zone(self):
+        key, groups = self.random.choice(["barred", "reserved"]), {*PAIRS, *PAIRS.values(), *CROWD}
+        group, far = self._copies()[0], self.network.peer[port := self._trunk()]
+        cable = {"from": port[0], "from_port": port[1], "to": far[0]}
+        self.world.configure(routing={"protection": "none", key: [{"groups": group, "cables": [cable]}]})
+        self.closed = dict.fromkeys({group} if key == "barred" else groups - {group}, (port, far))
+        # Those with no other way lose the stream.
+        self._shake(port)
+        return key, group, port
+
+    def rest(self):
+        super().rest()
+        for stream in self.world.sending:
+            assert not {tail for tail, _ in self.world.trace(*stream).links} & {
+                *self.closed.get(stream[1], ())
+            }
+
+    def _due(self, stream, members):
+        ports = self.network.peer.keys() - self.closed.get(stream[1], ())
+        graph = nx.DiGraph(
+            (port[0], self.network.peer[port][0]) for port in ports if self.network.works(port)
+        )
+        graph.add_node(stream[0])
+        return [member for member in members if member in nx.descendants(graph, stream[0])]
 
 
 class CrowdedPairs(Paired, Crowded):

@@ -11,7 +11,7 @@ from tests.fabric.capacity import Crowded
 from tests.fabric.chaos import CROWD, Chaos
 from tests.fabric.cluster import ClusterWorld
 from tests.fabric.cramped import Cramped
-from tests.fabric.paired import BridgedPairs, CrowdedPairs, Paired
+from tests.fabric.paired import BridgedPairs, CrowdedPairs, Paired, ZonedPairs
 from tests.fabric.world import World
 
 EVENTS_A_NETWORK = 200
@@ -46,7 +46,7 @@ def test_small_tables_never_overflow(seed):
 
 @pytest.mark.parametrize("seed", range(EVENTS // EVENTS_A_NETWORK // 4))
 def test_two_copies_part_wherever_they_can_and_never_move_together(seed):
-    kind = (Paired, Paired, CrowdedPairs, Paired, BridgedPairs)[seed % 5]
+    kind = (Paired, Paired, CrowdedPairs, ZonedPairs, BridgedPairs)[seed % 5]
     play(kind(seed, World if seed % 4 else ClusterWorld, seed % 3 == 1))
 
 

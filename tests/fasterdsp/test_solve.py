@@ -91,7 +91,8 @@ def test_a_long_run_shows_progress_and_ends_on_ctrl_c():
     ]
     with subprocess.Popen(command, stderr=subprocess.PIPE, text=True) as process:
         try:
-            assert "% done" in process.stderr.readline()
+            # Whether this level has been compiled yet depends on the tests that ran before.
+            assert "% done" in next(line for line in process.stderr if not line.startswith("compiling"))
             process.send_signal(signal.SIGINT)
             assert process.wait(30) == 130
         finally:

@@ -3,6 +3,8 @@
 import pytest
 
 from controller.model import Port
+from controller.openflow.wire import Type
+from controller.packets.segment_probes import FLOODED
 from tests.fabric import frames
 from tests.fabric.world import CHANGES, RING, STEP, World
 
@@ -104,3 +106,24 @@ def test_settle_covers_a_switch_that_answers_barriers_early(profile, settle, is_
     world.configure(drain={"switches": [2]})
     world.settle(at_least=2)
     assert (seen == {True}, world.trace(group=group).arcs()) == (is_lossless, [(1, 4), (4, 3)])
+
+
+def test_a_cable_is_not_taken_for_a_segment_while_a_switch_takes_in_its_own_rules(profile, caplog):
+    """Open vSwitch may catch one kind of probe a moment before the others."""
+    caplog.set_level("INFO")
+    world = World(config={"openflow": {"profile": profile}}, start=False)
+    tell, flooded = world.tell, bytes.fromhex(FLOODED.replace(":", ""))
+
+    def tell_some(dpid, data):
+        if (
+            dpid != 4
+            or data[1] != Type.PACKET_IN
+            or flooded in data
+            or not world.pipeline.installer.pending(("switch", 4))
+        ):
+            tell(dpid, data)
+
+    world.tell, world.speeds[4] = tell_some, 40
+    world.start()
+    world.settle(3)
+    assert (world.view("status")["links"], "segment" in caplog.text) == (8, False)

@@ -82,6 +82,7 @@ class Discovery:
         for port in [port for port, link in self._noted.leaving.items() if link.head.dpid == dpid]:
             self._noted.on_sign_of_life(port)
         is_blank = all(role is Role.DOWN for role in roles.values())
+        self.unready = {*self.unready, dpid} if is_blank else self.unready
         for number, info in described.items():
             port = Port(dpid, number)
             role = known[number].role if number in known else roles.get(number, Role.DOWN)
@@ -243,6 +244,9 @@ class Discovery:
         if segment_probes.is_echo(frame):
             return
         if Role.DOWN in roles or any(includes(self._settings.cables, end) for end in pair):
+            return
+        # Such a switch may miss or delay some kinds of probe and not others, as a bridge would.
+        if any(end.dpid in self.unready for end in pair) and pair not in self.segments.shared:
             return
         if self.segments.hear(port, heard, pair in self._misses, Role.TRUNK in roles, now):
             self._share(pair, now, frame.tags[:1])

@@ -67,6 +67,8 @@ class Discovery:
         self.absent: set[int] = set()
         self.unready: Set[int] = frozenset()
         """The switches that have yet to take in the rules that catch probes."""
+        self._put_off: set[Link] = set()
+        """The pairs of ports to probe again, once the switch at the head is ready."""
         self.damping = Damping(settings.flap_half_life)
 
     def add_switch(self, dpid: int, infos: Iterable[PortInfo], roles: Mapping[int, Role], now: float) -> None:
@@ -222,7 +224,7 @@ class Discovery:
             for echoed in self.links_at(port):
                 if {echoed.tail.dpid, echoed.head.dpid} & self.absent:
                     self._misses[echoed] = 0
-        elif self.segments.is_bridged(link):
+        elif self._is_put_off(link) or self.segments.is_bridged(link):
             return
         elif not self._is_credible(link, now - probe.sent, has_hosts):
             if not self.segments.has_crossed(link, probe.sent) or now - probe.sent > FRESH:
@@ -245,8 +247,7 @@ class Discovery:
             return
         if Role.DOWN in roles or any(includes(self._settings.cables, end) for end in pair):
             return
-        # Such a switch may miss or delay some kinds of probe and not others, as a bridge would.
-        if any(end.dpid in self.unready for end in pair) and pair not in self.segments.shared:
+        if self._is_put_off(pair):
             return
         if self.segments.hear(port, heard, pair in self._misses, Role.TRUNK in roles, now):
             self._share(pair, now, frame.tags[:1])
@@ -272,6 +273,10 @@ class Discovery:
 
     def tick(self, now: float, lags: Mapping[int, float]) -> bool:
         """Returns whether a round of probes went out. `lags` says how late each switch's answers are."""
+        for pair in sorted(pair for pair in self._put_off if pair.head.dpid not in self.unready):
+            self._put_off.remove(pair)
+            if self.is_live(pair.tail):
+                self.probe(pair.tail, now)
         for port in sorted(self.ports.probing):
             if port.dpid in self.absent or port.dpid in self.unready:
                 self.ports[port].since = now
@@ -378,6 +383,16 @@ class Discovery:
             if (wait := waited if is_probing else 2 * waited) < self._settings.interval / 8:
                 self._reprobe[port] = now + wait, wait
 
+    def _is_put_off(self, pair: Link) -> bool:
+        """An unready switch may catch one kind of probe and miss another, as if a bridge lay between.
+
+        Its port floods nothing meanwhile, and the probes are sent again once it is ready.
+        """
+        is_closed = self.ports.role(pair.head) in (Role.PROBING, Role.TRUNK)
+        if is_put_off := is_closed and pair.head.dpid in self.unready:
+            self._put_off.add(pair)
+        return is_put_off
+
     def _hear_echo(self, port: Port, now: float) -> None:
         """One of our switches is there. If it reported no probe, it is out of touch and may be flooding."""
         if port in self.ports.probing and port not in self.segments:
@@ -433,6 +448,8 @@ class Discovery:
         if link.reverse() not in self._misses:
             self.probe(link.head, now)
             self._reprobe[link.head] = now + _FIRST_REPROBE, _FIRST_REPROBE
+            if link.tail.dpid in self.unready:
+                self._put_off.add(link.reverse())
 
     def _forget_failure(self, port: Port) -> None:
         for end in self.failed[port][0] if port in self.failed else self._noted.leaving.get(port, ()):

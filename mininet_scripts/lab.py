@@ -37,6 +37,12 @@ __tracebackhide__ = is_ours
 _PAUSE = 0.05
 """Between two looks at the controller, each of which takes time from it."""
 
+_BEFORE_SNOOPING = 1.1
+"""A Linux bridge floods until the answers to the first query are due, and shows no sign when it stops.
+
+A host that joins just then gets some packets, and misses the next ones until its report is out.
+"""
+
 Names = str | Iterable[str]
 """One name, or several."""
 
@@ -131,6 +137,8 @@ class Lab(ControllerVerbs):
             """What delays and drops packets, if any link does."""
             self._faults.shape([*self.blueprint.links, *self.blueprint.host_links])
             self.settle(30 + len(self.graph))
+            if any(bridge.snooping for bridge in self.blueprint.bridges.values()):
+                time.sleep(_BEFORE_SNOOPING)
         except BaseException:
             self.close()
             raise

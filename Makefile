@@ -52,7 +52,7 @@ system:
 	@scripts/install-packages
 
 system-dev: system
-	@scripts/install-packages openssl keepalived etcd-server ffmpeg prometheus chromium-driver fonts-dejavu-core
+	@scripts/install-packages openssl curl keepalived etcd-server ffmpeg prometheus chromium-driver fonts-dejavu-core
 
 $(VENV)/installed: pyproject.toml constraints.txt
 	$(PYTHON) -m venv $(VENV)

@@ -24,13 +24,19 @@ groups:
         for: 30s
         labels: {severity: critical}
         annotations: {summary: "Switch {{ $labels.name }} is out of touch with the controller."}
-      # Only the leader knows of the next eight, so each keeps firing while another takes over.
+      # Only the leader knows of the next nine, so each keeps firing while another takes over.
       - alert: MulticastReceiversMissed
         expr: max without (instance) (fasterdsp_missed_receivers) > 0
         for: 30s
         keep_firing_for: 30s
         labels: {severity: critical}
         annotations: {summary: "{{ $value }} receivers lack a stream. Run `fasterdsp show streams`."}
+      - alert: MulticastStreamsFaulty
+        expr: max without (instance) (fasterdsp_faulty_streams) > 0
+        for: 10s
+        keep_firing_for: 30s
+        labels: {severity: critical}
+        annotations: {summary: "{{ $value }} declared streams are in the state {{ $labels.state }}. Run `fasterdsp show streams`."}
       - alert: MulticastReceiversLate
         expr: max without (instance) (fasterdsp_late_receivers) > 0
         for: 1m

@@ -5,6 +5,8 @@ import sys
 
 import click
 
+from fasterdsp.apply import apply
+from fasterdsp.backup import backup, forget, restore
 from fasterdsp.check import check
 from fasterdsp.demo import demo
 from fasterdsp.drain import drain, undrain
@@ -16,10 +18,29 @@ from fasterdsp.show import show
 from fasterdsp.solve import solve
 from fasterdsp.test import test
 from fasterdsp.trace import trace
+from fasterdsp.whatif import whatif
 
 
 @click.group(
-    commands=[run, check, qualify, demo, lab, test, show, trace, drain, undrain, solve, experiment],
+    commands=[
+        run,
+        check,
+        qualify,
+        demo,
+        lab,
+        test,
+        show,
+        trace,
+        drain,
+        undrain,
+        solve,
+        experiment,
+        apply,
+        whatif,
+        backup,
+        restore,
+        forget,
+    ],
     context_settings={"help_option_names": ["-h", "--help"]},
 )
 @click.version_option(package_name="fasterdsp")

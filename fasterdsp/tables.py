@@ -153,6 +153,7 @@ def _stream(row: Row) -> list[object]:
     late = f", {row['late']} late" if row.get("late") else ""
     weak = f", {row['unprotected']} unprotected" if row.get("unprotected") else ""
     served = f"{row['served']} of {row['served'] + row['missed']}{late}{weak}"
+    served += "" if row.get("state", "ok") == "ok" else f", {row['state'].replace('_', ' ')}"
     return [source(row), row["group"], row["vlan"], port(row, "root", "root_port"), served]
 
 
@@ -202,6 +203,10 @@ LAYOUTS: dict[str, tuple[str, Callable[[Row], list[list[object]]]]] = {
     "streams": ("source,group,vlan,root,served,rate", lambda row: [[*_stream(row), rate(row["rate"])]]),
     "trees": ("source,group,vlan,root,served,cost,gap,saving,rate,links", _tree),
     "pairs": ("group,copy or receiver,state", _pair),
+    "stream-sets": (
+        "set,revision,streams,receivers",
+        lambda r: [[r["name"], r["revision"], r["streams"], r["receivers"]]],
+    ),
     "events": ("time,level,message", lambda row: [[row["time"], row["level"], row["message"]]]),
 }
 """Each view's header, and the lines for one of its rows."""

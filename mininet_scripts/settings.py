@@ -81,7 +81,8 @@ class Settings:
         """From the weakest to the strongest: the map, the user's `costs`, and costs changed since."""
         costs = dict(self.sections.get("costs") or {})
         self._by_name = {_name_in(entry): dpid for dpid, entry in (self._names()["switches"] or {}).items()}
-        entries = {self._key(entry): entry for entry in costs.get("links") or []}
+        listed = costs.get("links") or []
+        entries = {self._key(entry): entry for entry in [*filter(None, map(_way_back, listed)), *listed]}
         for link, data in self._blueprint.links.items():
             key = self._key(name := self._name(link))
             given = entries.get(key) or entries.get((*key[:2], 0))
@@ -94,7 +95,7 @@ class Settings:
                 values |= {"bandwidth": f"{data['bandwidth']:.0f}bps"}
             values |= (given or {}) | ({"cost": float(self.costs[link])} if link in self.costs else {})
             if values:
-                entries[key] = values | name
+                entries[key] = {k: v for k, v in values.items() if k not in ("both", "to_port")} | name
         return costs | {"links": list(entries.values())}
 
     def _drain(self) -> dict[str, Any]:
@@ -127,6 +128,16 @@ def with_names(blueprint: Blueprint, config: Mapping[str, Any]) -> dict[str, Any
         **config,
         "names": {"switches": switches, "hosts": hosts} | given if isinstance(given, dict) else given,
     }
+
+
+def _way_back(entry: Mapping[str, Any]) -> dict[str, Any] | None:
+    ends = {
+        "from": entry.get("to"),
+        "to": entry.get("from"),
+        "from_port": entry.get("to_port"),
+        "to_port": None,
+    }
+    return {**entry, **ends, "both": False} if str(entry.get("both")).lower() in ("true", "yes") else None
 
 
 def _name_in(entry: Any) -> str:

@@ -10,7 +10,7 @@ import re
 import typing
 from collections.abc import Iterator, Mapping
 from pathlib import Path
-from typing import Any, TypeVar
+from typing import Any, Self, TypeVar
 
 import pydantic
 import yaml
@@ -30,6 +30,14 @@ class Section(pydantic.BaseModel):
     """A mapping in a document. Unknown keys are errors."""
 
     model_config = pydantic.ConfigDict(extra="forbid", frozen=True, allow_inf_nan=False)
+
+    @classmethod
+    def unchecked(cls, **fields: Any) -> Self:
+        """From all of its fields' final values. It is several times quicker than `model_construct`."""
+        made = object.__new__(cls)
+        state = {"__dict__": fields, "__pydantic_fields_set__": set(fields)}
+        made.__setstate__(state | {"__pydantic_extra__": None, "__pydantic_private__": None})
+        return made
 
 
 class MisplacedError(ValueError):

@@ -34,15 +34,16 @@ class Delivery:
 
     def __init__(self, pipeline: Pipeline) -> None:
         self._routing, self._install, self._topology = pipeline.routing, pipeline.install, pipeline.topology
-        self._bypassed = pipeline.multicast.bypassed
+        self._bypassed, self._health = pipeline.multicast.bypassed, pipeline.network.health
 
     def reach(self, feed: Feed) -> Reach:
         label, tree = self._install.confirmed(feed)
         return Reach(label, *self._topology.reached(tree, self._bypassed(self._topology)))
 
     def receivers(self, feed: Feed) -> Receivers:
-        """Of a feed that has a route."""
-        route = self._routing.routes[feed]
+        """A feed with no route is one that is declared, and comes in nowhere."""
+        if not (route := self._routing.routes.get(feed)):
+            return Receivers(set(), set(), {}, set(self._health.static_receivers(feed.stream)))
         planned = route.tree.receivers()
         served = self._served(feed)
         refused = {port: why for port, why in self._routing.shortages(feed).items() if port not in served}

@@ -1,6 +1,7 @@
 """Prometheus' metrics."""
 
 import math
+from collections import Counter
 from collections.abc import Iterable, Iterator, Mapping
 from typing import Any
 
@@ -11,6 +12,7 @@ from prometheus_client.registry import Collector
 from controller.api import metrics_each, views
 from controller.api.service import ClusterSource, Service
 from controller.config.running import Settings
+from controller.network.health import State
 from controller.network.policy import Reason
 from controller.routing.exposure import Weakness
 from controller.routing.view import proved_gap
@@ -82,10 +84,10 @@ class Metrics(Collector):
         late = sum(len(route.late()) for route in routes)
         yield _gauge("late_receivers", "Ports that get a stream later than its limit allows.", late)
         text = "Receivers of paired groups that one failure could cut off."
-        weak = GaugeMetricFamily("fasterdsp_unprotected_receivers", text, labels=["cause"])
-        for cause in Weakness:
-            weak.add_metric([cause.value], unprotected.get(cause, 0))
-        yield weak
+        yield _gauges("unprotected_receivers", text, "cause", {c: unprotected.get(c, 0) for c in Weakness})
+        states = Counter(fault.state for fault in pipeline.network.health.faults.values())
+        text = "Declared streams that do not flow as declared."
+        yield _gauges("faulty_streams", text, "state", {state: states[state] for state in State})
         yield _counter("refused_rules", "Rules that switches refused.", status["refused_rules"])
         yield _counter("repaired_rules", "Rules found changed, and put right.", status["repairs"])
         yield _counter("refused_connections", "On the OpenFlow port.", self._service.refused_connections)
@@ -99,8 +101,12 @@ class Metrics(Collector):
         yield _gauge("warnings", "The warnings in the status.", len(status["warnings"]) + len(of_disk))
         text = "0 if the state directory takes no writes, or what is stored cannot be used."
         yield _gauge("state_writable", text, not (of_disk or of_state))
-        naming, shown = pipeline.network.naming, list(by_feed)[: pipeline.config.api.stream_metrics]
-        yield _gauge("streams_without_metrics", "Those past api.stream_metrics.", len(routes) - len(shown))
+        naming, listed = (
+            pipeline.network.naming,
+            self._service.ask(lambda: list(views.VIEWS["streams"].keys(pipeline))),
+        )
+        shown = listed[: pipeline.config.api.stream_metrics]
+        yield _gauge("streams_without_metrics", "Those past api.stream_metrics.", len(listed) - len(shown))
         yield from metrics_each.of_switches(self._switches(status["role"] == "leader"), naming)
         yield from metrics_each.of_links(self._rows("links") + self._rows("failed-links"), by_feed, naming)
         yield from metrics_each.of_streams(self._rows("streams", shown), by_feed, naming)
@@ -131,6 +137,13 @@ def _of_cluster(report: Mapping[str, Any]) -> Iterator[Metric]:
 
 def _gauge(name: str, text: str, value: float) -> Metric:
     return GaugeMetricFamily(f"fasterdsp_{name}", text, value)
+
+
+def _gauges(name: str, text: str, label: str, values: Mapping[Any, int]) -> Metric:
+    family = GaugeMetricFamily(f"fasterdsp_{name}", text, labels=[label])
+    for key, value in values.items():
+        family.add_metric([str(key)], value)
+    return family
 
 
 def _counter(name: str, text: str, value: float) -> Metric:

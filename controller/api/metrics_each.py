@@ -49,6 +49,7 @@ _STREAMS: _Gauges = {
     "receivers": ("The ports that get the stream.", lambda row: row["served"]),
     "missed_receivers": ("The ports that want the stream and lack it.", lambda row: row["missed"]),
     "late_receivers": ("The ports that get the stream later than its limit allows.", lambda row: row["late"]),
+    "faulty": ("1 if the stream does not flow as declared.", lambda row: row["state"] != "ok"),
     "cost": ("The cost of the stream's tree.", lambda row: row["cost"]),
 }
 

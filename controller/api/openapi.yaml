@@ -5,7 +5,7 @@ info:
   description: >
     Rates are in bits a second. Datapath ids are numbers in answers, and may also be given as text. A name may be given for any id or host.
     A field that ends in _name holds the name of the switch, port or host beside it, or null.
-    Changes always need the token. Reads need it unless the API listens on loopback and is called by that name.
+    Changes always need a token that may write. Reads need a token unless the API listens on loopback and is called by that name.
     A long list is read in slices, so its rows may be of slightly different moments.
 security: [{}, {token: []}]
 
@@ -86,6 +86,11 @@ paths:
           description: The switches.
           content: {application/json: {schema: {type: array, items: {$ref: "#/components/schemas/Switch"}}}}
         default: *error
+    delete:
+      summary: Forget a switch that is not connected, and remove the static entries, costs and drains that the API holds for it.
+      security: [{token: []}]
+      parameters: [{name: switch, in: query, required: true, schema: {type: string}}]
+      responses: {"200": {description: How many entries were `removed`.}, default: *error}
   /api/v1/links:
     get:
       parameters: [*limit]
@@ -263,6 +268,9 @@ paths:
         default: *error
     post:
       <<: *adding
+      parameters:
+        - {name: both, in: query, description: "Set the other direction too. It may be in the body, and DELETE takes it as well.", schema: {type: boolean}}
+        - {name: to_port, in: query, description: Needed with `both` and `from_port`., schema: {type: integer}}
       requestBody: {content: {application/json: {schema: {$ref: "#/components/schemas/Cost"}}}}
     delete: {<<: *removing, parameters: *link_name}
   /api/v1/drain/links:
@@ -289,6 +297,79 @@ paths:
       parameters: [*wait]
       requestBody: {content: {application/json: {schema: {$ref: "#/components/schemas/SwitchName"}}}}
     delete: {<<: *removing, parameters: [{name: switch, in: query, required: true, schema: {type: string}}]}
+  /api/v1/stream-sets:
+    get:
+      responses:
+        "200":
+          description: Each set, with the numbers of its streams and receivers.
+          content:
+            application/json:
+              schema:
+                type: array
+                items: {type: object, properties: {name: {type: string}, revision: {type: integer}, streams: {type: integer}, receivers: {type: integer}}}
+        default: *error
+  /api/v1/stream-sets/{name}:
+    parameters:
+      - {name: name, in: path, required: true, schema: {type: string}}
+      - {name: wait, in: query, description: The most seconds to wait for each receiver's outcome., schema: {type: number, maximum: 600}}
+    get:
+      responses:
+        "200": &set_answer
+          description: The set, whose revision is also the ETag. After a PATCH it has only the streams that changed, and after a dry run none.
+          content: {application/json: {schema: {$ref: "#/components/schemas/StreamSet"}}}
+        default: *error
+    put: &changing_a_set
+      summary: Make the set what the body says, whole or not at all. The body may have 16 MiB.
+      security: [{token: []}]
+      parameters:
+        - {name: dry_run, in: query, schema: {type: boolean}}
+        - {name: If-Match, in: header, description: The revision. A set that does not exist is at 0., schema: {type: string}}
+      requestBody:
+        content:
+          application/json:
+            schema: {type: object, required: [streams], properties: {streams: {type: array, items: {$ref: "#/components/schemas/SetStream"}}}}
+      responses: &set_answers
+        "200": *set_answer
+        "409":
+          description: Nothing was changed. If that is for lack of room, `refused` has up to 1,000 of the receivers that do not fit.
+          content:
+            application/json:
+              schema:
+                type: object
+                properties:
+                  error: {type: string}
+                  revision: {type: [integer, "null"]}
+                  changes: {$ref: "#/components/schemas/SetChanges"}
+                  refused: {type: array, items: {type: object, properties: {group: {type: string}, port: {type: string}, reason: {type: string}}}}
+        "412": {description: The set is at another revision.}
+        default: *error
+    patch:
+      <<: *changing_a_set
+      summary: Disconnect and connect receivers, whole or not at all. A port that is in both lists is switched with the least gap.
+      requestBody:
+        content:
+          application/json:
+            schema:
+              type: object
+              properties:
+                disconnect: &connections
+                  type: array
+                  items: {type: object, required: [group, port], properties: {group: {type: string}, port: {type: string}, backup_port: {type: string}}}
+                connect: *connections
+    delete: {security: [{token: []}], responses: *set_answers}
+  /api/v1/whatif:
+    get:
+      summary: Try every single failure of a cable or a switch against the present streams. Nothing changes.
+      responses:
+        "200": {description: The failures that would cost a receiver its stream., content: {application/json: {schema: {$ref: "#/components/schemas/WhatIf"}}}}
+        default: *error
+  /api/v1/backup:
+    get:
+      responses: {"200": {description: "All that is set through the API, in the state file's format."}, default: *error}
+    put:
+      summary: Replace it with a backup, a state.json or a cluster-state.json of up to 64 MiB.
+      security: [{token: []}]
+      responses: {"200": {description: How many entries of each kind there were `before` and are `after`.}, default: *error}
   /api/v1/figures:
     put:
       summary: Bandwidths and delays that ports cannot report, as in Mininet. The file wins, and a restart forgets them.
@@ -335,6 +416,7 @@ components:
         streams: *whole
         waiting_streams: *whole
         missed_receivers: {type: integer, description: The sum of the streams' missed ports.}
+        faulty_streams: {type: integer, description: Declared streams whose state is not ok.}
         unprotected_receivers: {type: integer, description: Those of paired groups that the planned trees do not protect.}
         rules: *whole
         refused_rules: *whole
@@ -477,6 +559,9 @@ components:
         missed: {type: integer, description: "The other ports that want it. A tree lists them as installing, refused or unreachable."}
         late: {type: integer, description: Ports that get it later than its limit allows.}
         rate: {type: [number, "null"], description: "As it comes in, smoothed. Null until first measured."}
+        state: &state {enum: [ok, source_down, silent, policed, over_rate, low_rate, receiver_down]}
+        reason: {type: [string, "null"], description: Why its state is not ok.}
+        explanation: {type: [string, "null"]}
         copy: {enum: [main, backup, null], description: Null unless its group is one of a pair.}
         other_copy: {type: [object, "null"], description: Null unless that is being sent too., properties: *feed}
         unprotected: {type: [integer, "null"], description: The pair's receivers that are not protected.}
@@ -629,6 +714,67 @@ components:
                     switch_name: *optional_text
                     in_port_name: *optional_text
                     out_port_name: *optional_text
+    WhatIf:
+      type: object
+      properties:
+        safe: {type: boolean, description: "No failure costs a receiver its stream, unless it is of that receiver's or its source's own switch."}
+        cables: *whole
+        switches: *whole
+        failures:
+          type: array
+          items:
+            type: object
+            required: [switch, cable, receivers]
+            properties:
+              switch: {type: [integer, "null"]}
+              switch_name: *optional_text
+              cable: {type: [object, "null"], properties: *ends}
+              cut_off: *whole
+              no_room: *whole
+              on_the_switch: {type: integer, description: Receivers that go down with their own or their source's switch.}
+              receivers:
+                type: array
+                description: Up to 200 of those that are cut off or have no room. One that keeps a copy of a pair does not count.
+                items: {type: object, properties: {<<: [*feed, *port], reason: *text, explanation: *explanation}}
+    SetStream:
+      type: object
+      required: [group]
+      properties:
+        group: *text
+        name: *text
+        vlan: *whole
+        source: &sender {type: object, properties: {address: *text, port: *text}}
+        bandwidth: {type: string, examples: [1.5Gbps]}
+        priority: *whole
+        max_delay: {type: string, examples: [5ms]}
+        backup: {type: object, required: [group], properties: {group: *text, source: *sender, vlan: *whole, max_skew: *text}}
+        state: {<<: *state, readOnly: true}
+        receivers:
+          type: array
+          items:
+            type: object
+            required: [port]
+            properties:
+              port: *text
+              backup_port: *text
+              status: {enum: [served, waiting, refused], readOnly: true}
+              reason: {type: [string, "null"], readOnly: true}
+    SetChanges:
+      type: object
+      properties:
+        added: &named_streams {type: array, items: {type: object, properties: &named_stream {group: *text, name: *optional_text}}}
+        removed: *named_streams
+        changed: {type: array, items: {type: object, properties: {<<: *named_stream, from: {type: object}, to: {type: object}}}}
+        connected: &connected {type: array, items: {type: object, properties: {<<: *named_stream, port: *text, backup_port: *optional_text}}}
+        disconnected: *connected
+    StreamSet:
+      type: object
+      required: [name, revision, streams]
+      properties:
+        name: *text
+        revision: {type: [integer, "null"]}
+        streams: {type: array, items: {$ref: "#/components/schemas/SetStream"}}
+        changes: {$ref: "#/components/schemas/SetChanges"}
     Receiver:
       type: object
       required: [port, group]

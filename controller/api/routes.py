@@ -10,16 +10,19 @@ import flask
 import yaml
 from flask.typing import ResponseReturnValue
 from prometheus_client import CONTENT_TYPE_LATEST
-from werkzeug.exceptions import HTTPException
+from werkzeug.exceptions import HTTPException, RequestEntityTooLarge
 
-from controller.api.access import Gate
+from controller.api.access import Doorkeeper, Gate
+from controller.api.bodies import limit_for
 from controller.api.cluster import add_cluster
 from controller.api.history import History
 from controller.api.metrics import Metrics
 from controller.api.reads import reads
-from controller.api.server import MAX_REQUEST
 from controller.api.service import ClusterSource, Service, StartingError
+from controller.api.stream_sets import stream_sets
+from controller.api.upkeep import upkeep
 from controller.api.writes import writes
+from controller.config.author import TOKEN
 from controller.config.directory import accepting
 from controller.config.running import Settings
 from controller.config.store import StoreError, StoreUnavailableError
@@ -44,12 +47,12 @@ def create_app(
     settings: Settings,
     history: History,
     metrics: Metrics,
-    gate: Gate,
+    gate: Doorkeeper | Gate,
     cluster: ClusterSource | None = None,
 ) -> flask.Flask:
     app = flask.Flask(__name__, static_folder="page")
-    app.config["MAX_CONTENT_LENGTH"] = MAX_REQUEST
-    for routes in reads(service, settings, history, cluster), writes(service, settings):
+    changing = (build(service, settings) for build in (writes, stream_sets, upkeep))
+    for routes in reads(service, settings, history, cluster), *changing:
         app.register_blueprint(routes, url_prefix="/api/v1")
     app.add_url_rule("/api/v1/openapi.json", "openapi", lambda: openapi())
 
@@ -67,8 +70,8 @@ def create_app(
 
     @app.before_request
     def check_access() -> None:
-        if flask.request.endpoint not in _OPEN:
-            gate.check(flask.request)
+        flask.request.max_content_length = limit_for(flask.request.path)
+        TOKEN.set(None if flask.request.endpoint in _OPEN else gate.check(flask.request))
 
     add_cluster(app, service, cluster)
 
@@ -90,6 +93,8 @@ def create_app(
     @app.errorhandler(HTTPException)
     def refused(error: HTTPException) -> ResponseReturnValue:
         headers = [header for header in error.get_headers() if header[0] != "Content-Type"]
+        if error.code == RequestEntityTooLarge.code:
+            error.description = f"the body exceeds the limit of {limit_for(flask.request.path) // 1024:,} KiB"
         return {"error": error.description}, error.code or 500, headers
 
     app.register_error_handler(InputError, lambda error: ({"error": str(error)}, 400))

@@ -17,9 +17,10 @@ from cheroot import wsgi
 from cheroot.server import HTTPConnection
 from werkzeug.exceptions import BadRequest, RequestEntityTooLarge
 
+from controller.api.bodies import MAX_REQUEST, limit_for
+
 log = logging.getLogger(__name__)
 
-MAX_REQUEST = 65536
 _MOST_CONNECTIONS = 128
 _TIMEOUT = 10
 _LINGER = 2.0
@@ -34,8 +35,8 @@ class _Quiet(wsgi.Server):
 class _ChunkedBody:
     """It is read whole or refused. Flask would cut it at the limit, and Cheroot reads a chunk of any size."""
 
-    def __init__(self, source: IO[bytes]) -> None:
-        self._source = source
+    def __init__(self, source: IO[bytes], limit: int) -> None:
+        self._source, self._limit = source, limit
         self._body: io.BytesIO | None = None
 
     def read(self, size: int = -1) -> bytes:
@@ -49,7 +50,7 @@ class _ChunkedBody:
         ):
             if not (size := int(line[1], 16)):
                 return bytes(body)
-            if len(body) + size > MAX_REQUEST:
+            if len(body) + size > self._limit:
                 raise RequestEntityTooLarge
             body += self._source.read(size)
             if self._source.read(2) != b"\r\n":
@@ -61,7 +62,7 @@ class _Gateway(wsgi.Gateway_10):
     def get_environ(self) -> Any:
         environ = super().get_environ()  # type: ignore[no-untyped-call]
         if self.req.chunked_read:
-            environ["wsgi.input"] = _ChunkedBody(self.req.conn.rfile)
+            environ["wsgi.input"] = _ChunkedBody(self.req.conn.rfile, limit_for(environ["PATH_INFO"]))
         return environ
 
 

@@ -22,6 +22,9 @@ class Service(Protocol):
     def ask(self, question: Callable[[], _Result]) -> _Result:
         """Run a function in the pipeline's thread. Raises TimeoutError if that has stopped."""
 
+    def forget_switch(self, dpid: int) -> None:
+        """Only inside `ask`."""
+
     def in_parallel(self, work: Callable[[], _Result]) -> _Result:
         """Run a long computation so that the pipeline's thread goes on meanwhile."""
 

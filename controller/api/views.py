@@ -9,9 +9,11 @@ from controller.api import redundancy
 from controller.api.delivery import Delivery, Receivers
 from controller.api.rows import link_row, stream_row
 from controller.api.service import Service
-from controller.model import Feed, Link, VlanGroup
+from controller.model import Feed, Link, Prose, Tree, VlanGroup
+from controller.network.health import State
 from controller.network.view import Row, port_row
 from controller.pipeline import Pipeline
+from controller.routing.feeds import Route
 from controller.routing.view import proved_gap
 
 _SLICE = 0.001
@@ -49,7 +51,7 @@ def status(pipeline: Pipeline) -> Row:
         | {"metric": pipeline.config.costs.metric}
         | pipeline.install.totals()
         | {"waiting_streams": pipeline.routing.waiting()}
-        | {"missed_receivers": delivery.count_missed()}
+        | {"missed_receivers": delivery.count_missed() + pipeline.network.health.missed}
         | {"unprotected_receivers": sum(pipeline.routing.unprotected.values())}
         | pipeline.network.totals()
         | {"warnings": list(map(pipeline.network.naming.word, pipeline.warnings.current))}
@@ -90,9 +92,27 @@ def _link(pipeline: Pipeline, link: Link) -> Row | None:
 
 
 def _stream(pipeline: Pipeline, feed: Feed) -> Row | None:
-    if feed not in pipeline.routing.routes:
-        return None
-    return _brief(pipeline, feed, Delivery(pipeline).receivers(feed))
+    return _brief(pipeline, feed, Delivery(pipeline).receivers(feed)) if _is_listed(pipeline, feed) else None
+
+
+def _feeds(pipeline: Pipeline) -> list[Feed]:
+    """With the declared streams that come in nowhere."""
+    absent = pipeline.network.health.absent() if pipeline.install.is_leader() else []
+    return list(dict.fromkeys([*pipeline.routing.routes, *absent]))
+
+
+def _is_listed(pipeline: Pipeline, feed: Feed) -> bool:
+    return feed in pipeline.routing.routes or pipeline.network.health.is_absent(feed)
+
+
+def _state(pipeline: Pipeline, feed: Feed) -> Row:
+    fault = pipeline.network.health.fault(feed.stream)
+    if not fault and feed not in pipeline.routing.routes:
+        return {
+            "state": State.SOURCE_DOWN.value,
+            "reason": Prose("its source's port %s is not in use", feed.port),
+        }
+    return {"state": fault.state.value if fault else "ok", "reason": fault and fault.why}
 
 
 def _brief(pipeline: Pipeline, feed: Feed, receivers: Receivers) -> Row:
@@ -102,23 +122,29 @@ def _brief(pipeline: Pipeline, feed: Feed, receivers: Receivers) -> Row:
         | {
             "served": len(receivers.served),
             "missed": receivers.count_missed(),
-            "late": len(pipeline.routing.routes[feed].late().keys() & receivers.served),
+            "late": len(_route(pipeline, feed).late().keys() & receivers.served),
             "rate": round(rate.smoothed) if rate else None,
         }
         | redundancy.brief(pipeline, feed)
+        | _state(pipeline, feed)
     )
+
+
+def _route(pipeline: Pipeline, feed: Feed) -> Route:
+    return pipeline.routing.routes.get(feed) or Route(Tree(feed.port, {}), (), frozenset(), False)
 
 
 def _tree(pipeline: Pipeline, feed: Feed) -> Row | None:
     routing = pipeline.routing
-    if not (route := routing.routes.get(feed)):
+    if not _is_listed(pipeline, feed):
         return None
+    route = _route(pipeline, feed)
     receivers = Delivery(pipeline).receivers(feed)
     return _brief(pipeline, feed, receivers) | {
         "cost": math.fsum(route.costs),
         "lower_bound": route.lower_bound if route.epoch == routing.epoch else 0.0,
         "gap": proved_gap(route, routing.epoch),
-        "saving": routing.saving(pipeline.topology, feed),
+        "saving": routing.saving(pipeline.topology, feed) if feed in routing.routes else None,
         "arcs": [
             link_row(link) | {"cost": cost} for link, cost in zip(route.links, route.costs, strict=True)
         ],
@@ -143,7 +169,7 @@ VIEWS = {
     "hosts": View(lambda p: p.network.hosts(), lambda p, host: p.network.host(host)),
     "groups": View(lambda p: p.network.groups(), lambda p, group: p.network.group(group)),
     "sourceless-groups": View(_sourceless, lambda p, group: p.network.group(group)),
-    "streams": View(lambda p: p.routing.routes, _stream),
-    "trees": View(lambda p: p.routing.routes, _tree),
+    "streams": View(_feeds, _stream),
+    "trees": View(_feeds, _tree),
     "pairs": View(redundancy.first_copies, redundancy.pair_row),
 }

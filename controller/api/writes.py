@@ -1,26 +1,27 @@
 """The routes that change settings, or say what a change would do."""
 
-import json
 import threading
 import time
+from collections.abc import Callable
 from typing import Any
 
 import flask
 from flask.typing import ResponseReturnValue
 from pydantic import Field
 
+from controller.api.bodies import body
 from controller.api.maintenance import Preview, Subject, find_subject, outcome
 from controller.api.service import Service
 from controller.api.undrain import other_drains
 from controller.config.figures import Figures
 from controller.config.overrides import KINDS, SwitchName
-from controller.config.routing import LinkName
+from controller.config.routing import BothWays, LinkName
 from controller.config.running import Settings
 from controller.model import Port, switch_name
 from controller.network.view import Row
 from controller.pipeline import Pipeline
 from topologies import InputError
-from topologies.document import Section, check
+from topologies.document import MisplacedError, Section, check
 
 _PATHS = {
     "receivers": "/static/receivers",
@@ -47,12 +48,13 @@ def writes(service: Service, settings: Settings) -> flask.Blueprint:
         return [_shown(entry) for entry in getattr(settings.overrides, kind)]
 
     def add(kind: str) -> ResponseReturnValue:
-        given = _given()
+        directions = _directions(kind, given := _given())
         waits = kind in _DRAINS and "wait" in given
         seconds = check(_Wait, {"wait": given.pop("wait")}).wait if waits else 0
         entry = check(KINDS[kind].entry, given)
         subject = _subject(service, entry) if waits else None
-        settings.add(kind, entry)
+        for each in directions(entry):
+            settings.add(kind, each)
         answer = {"entry": _shown(entry), "warning": service.ask(lambda: _unknown(service.pipeline, entry))}
         return answer | ({"outcome": _await_drain(service, subject, seconds)} if subject else {}), 201
 
@@ -71,10 +73,11 @@ def writes(service: Service, settings: Settings) -> flask.Blueprint:
     def remove(kind: str) -> ResponseReturnValue:
         entry, name = KINDS[kind]
         given, rest = _given(), entry.model_fields.keys() - name.model_fields.keys()
+        directions = _directions(kind, given)
         named = {key: value for key, value in given.items() if key not in rest}
         wanted = check(name, named)
         ways = service.ask(lambda: _spellings(service.pipeline, kind, wanted))
-        if not sum(settings.remove(kind, way) for way in ways):
+        if not sum(settings.remove(kind, each) for way in ways for each in directions(way)):
             flask.abort(404, "no such entry was set through the API; the file's are changed in the file")
         return "", 204
 
@@ -139,14 +142,27 @@ def _await_drain(service: Service, subject: Subject, seconds: float) -> Any:
 
 
 def _given() -> dict[str, Any]:
-    """The fields of the query and of the body, whatever type the body claims."""
-    try:
-        body = json.loads(flask.request.get_data() or "{}")
-    except (ValueError, RecursionError) as error:
-        raise InputError(f"the body is not JSON: {error}") from None
-    if not isinstance(body, dict) or any(isinstance(value, bool) for value in body.values()):
+    """The fields of the query and of the body."""
+    fields = body()
+    if any(isinstance(value, bool) for key, value in fields.items() if key != "both"):
         raise InputError("expected a JSON object of texts, numbers and lists")
-    return flask.request.args.to_dict() | body
+    return flask.request.args.to_dict() | fields
+
+
+def _directions(kind: str, given: dict[str, Any]) -> Callable[[Any], list[Any]]:
+    """Takes a cost's `both` out of its fields. The result gives an entry, and its way back if meant."""
+    ways = check(
+        BothWays, {key: given.pop(key) for key in BothWays.model_fields if key in given and kind == "costs"}
+    )
+
+    def directions(entry: Any) -> list[Any]:
+        try:
+            back = ways.way_back(entry) if kind == "costs" else {}
+        except MisplacedError as error:
+            raise InputError(f"{error.place[0]}: {error}") from None
+        return [entry, entry.model_copy(update=back)] if ways.both else [entry]
+
+    return directions
 
 
 def _shown(entry: Section) -> dict[str, Any]:

@@ -1,11 +1,11 @@
 """The configuration file."""
 
 import contextlib
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from pathlib import Path
 from typing import Annotated, Any, Literal, Self
 
-from pydantic import Field, PlainValidator, TypeAdapter, ValidationError, model_validator
+from pydantic import Field, PlainValidator, PrivateAttr, TypeAdapter, ValidationError, model_validator
 
 from controller.config.cluster import Cluster
 from controller.config.directory import Directory, accepting
@@ -15,12 +15,13 @@ from controller.config.names import Names
 from controller.config.redundancy import Redundancy
 from controller.config.routing import Admission, Costs, Drain, Routing
 from controller.config.values import PortSet, includes
+from controller.model import Stream
 from topologies import InputError
 from topologies.document import Defaulted, Document, MisplacedError, Section, quoted
 from topologies.values import Duration
 
 FIXED = "openflow", "api", "state", "cluster", "discovery", "sources", "unicast", "rules"
-"""The sections that are read only at the start."""
+"""The sections that are read only at the start, apart from the API's tokens."""
 _BASIC_GRACE = 0.25
 
 
@@ -82,6 +83,18 @@ class Config(Defaulted):
     sources: Sources = Sources()
     unicast: Unicast = Unicast()
     rules: Rules = Rules()
+
+    _expected: Sequence[Stream] = PrivateAttr(default=())
+
+    @property
+    def expected(self) -> Sequence[Stream]:
+        """The streams that a stream set declares without a port. One with no address has an empty one."""
+        return self._expected
+
+    def expecting(self, streams: Sequence[Stream]) -> "Config":
+        other = self.model_copy()
+        other._expected = streams
+        return other
 
     @property
     def is_basic(self) -> bool:
@@ -154,4 +167,7 @@ def load(path: Path | None) -> Config:
 def reloaded(running: Config, new: Config) -> tuple[Config, list[str]]:
     """What a running controller can take of new settings, and the changed sections that need a restart."""
     kept = {name: getattr(running, name) for name in FIXED}
+    kept["api"] = running.api.model_copy(
+        update={key: getattr(new.api, key) for key in ("token_file", "tokens")}
+    )
     return new.model_copy(update=kept), [name for name in FIXED if getattr(new, name) != kept[name]]

@@ -68,11 +68,15 @@ class Cluster(Section):
     name: Annotated[str, AfterValidator(_name)] = Field(default_factory=socket.gethostname)
     prefix: Annotated[str, AfterValidator(_prefix)] = "/fasterdsp"
     tls: Annotated[EtcdTls | None, GIVEN] = None
+    user: Annotated[str, AfterValidator(_name)] | None = None
+    password_file: FileName | None = None
     advertise: Url | None = None
     lease: Duration = Field(default=2.0, ge=2, le=60)
 
     @model_validator(mode="after")
-    def _check_tls(self) -> Self:
+    def _check(self) -> Self:
+        if bool(self.user) != bool(self.password_file):
+            raise MisplacedError("is missing", "password_file" if self.user else "user")
         for index, url in enumerate(self.etcd):
             if self.tls and not url.startswith("https:"):
                 raise MisplacedError("expected https://, since cluster.tls is set", "etcd", index)

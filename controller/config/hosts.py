@@ -37,7 +37,7 @@ def _link_local(address: str) -> str:
     return address
 
 
-def _check_family(group: str, sources: Iterable[str], key: str) -> None:
+def check_family(group: str, sources: Iterable[str], key: str) -> None:
     for source in sources:
         if (":" in source) != (":" in group):
             raise MisplacedError(f"{source} and {group} are of different address families", key)
@@ -78,7 +78,7 @@ class SsmMapping(Section):
 
     @model_validator(mode="after")
     def _check(self) -> Self:
-        _check_family(str(self.groups), self.sources, "sources")
+        check_family(str(self.groups), self.sources, "sources")
         return self
 
 
@@ -110,8 +110,14 @@ class StaticReceiver(Section):
 
     @model_validator(mode="after")
     def _check(self) -> Self:
-        _check_family(self.group, self.sources, "sources")
+        check_family(self.group, self.sources, "sources")
         return self
+
+
+class PairedReceiver(StaticReceiver):
+    """One of the two ports of a stream set's receiver."""
+
+    both: tuple[PortName, PortName]
 
 
 class StaticSource(Section):
@@ -122,7 +128,7 @@ class StaticSource(Section):
 
     @model_validator(mode="after")
     def _check(self) -> Self:
-        _check_family(self.group, [self.address], "address")
+        check_family(self.group, [self.address], "address")
         return self
 
 

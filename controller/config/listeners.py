@@ -5,6 +5,7 @@ from typing import Annotated, Any, Literal, Self
 
 from pydantic import AfterValidator, BeforeValidator, Field, PlainValidator, model_validator
 
+from controller.config.names import Name
 from controller.config.values import Address, AnyCase, Listen, OneOrMore, Switch, parse_address
 from topologies.document import MisplacedError, Section
 from topologies.values import Duration
@@ -77,11 +78,30 @@ class OpenFlow(Section):
         return self
 
 
+DEFAULT_TOKEN = "default"
+
+
+class Token(Section):
+    name: Name
+    file: FileName
+    access: Annotated[Literal["read", "write"], AnyCase]
+
+
 class Api(Section):
     listen: Annotated[Address | None, PlainValidator(_address_or_off)] = Address("127.0.0.1", 8080)
     tls: Annotated[Tls | None, GIVEN] = None
     token_file: FileName | None = None
     stream_metrics: int = Field(default=500, ge=0, le=20_000)
+    tokens: list[Token] = Field(default_factory=list)
+
+    @model_validator(mode="after")
+    def _check(self) -> Self:
+        names = {DEFAULT_TOKEN}
+        for index, token in enumerate(self.tokens):
+            if token.name.casefold() in names:
+                raise MisplacedError("another token has this name", "tokens", index, "name")
+            names.add(token.name.casefold())
+        return self
 
 
 class State(Section):

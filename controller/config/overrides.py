@@ -1,17 +1,19 @@
 """What the API can set. `Overrides` is also the state file's format."""
 
-from collections.abc import Hashable, Iterable
-from typing import Any, Literal, NamedTuple
+from collections.abc import Callable, Hashable, Iterable
+from typing import Annotated, Any, Literal, NamedTuple, Self
 
-from pydantic import Field
+from pydantic import AfterValidator, Field, field_serializer, model_serializer
 
 from controller.config import Config
 from controller.config.hosts import Static, StaticReceiver, StaticSource
 from controller.config.routing import Drain, LinkCost, LinkName
+from controller.config.stream_sets import SetName, StreamSet
 from controller.config.values import Group, PortName, Switch, Unicast, Vlan
 from topologies.document import Section
-from topologies.values import Cost
+from topologies.values import Cost, Dpid
 
+VERSION = 2
 MAX_ENTRIES = 10_000
 """Of each kind."""
 
@@ -55,12 +57,30 @@ KINDS = {
 
 
 class Overrides(Section):
-    version: Literal[1]
+    version: Annotated[Literal[1, 2], AfterValidator(lambda version: 1)]
+    """It is written as 2 only if there is something that version 1 cannot hold."""
     receivers: list[StaticReceiver] = Field(default=[], max_length=MAX_ENTRIES)
     sources: list[StaticSource] = Field(default=[], max_length=MAX_ENTRIES)
     costs: list[SetCost] = Field(default=[], max_length=MAX_ENTRIES)
     drained_links: list[LinkName] = Field(default=[], max_length=MAX_ENTRIES)
     drained_switches: list[SwitchName] = Field(default=[], max_length=MAX_ENTRIES)
+    stream_sets: dict[SetName, StreamSet] = Field(default={}, max_length=MAX_ENTRIES)
+    switch_names: dict[Dpid, str] = Field(default={})
+    """As of the last change, so that a switch that has been replaced since can be recognised."""
+
+    @field_serializer("stream_sets")
+    def _briefly(self, sets: dict[str, StreamSet]) -> dict[str, Any]:
+        return {name: each.model_dump(mode="json", exclude_defaults=True) for name, each in sets.items()}
+
+    @model_serializer(mode="wrap")
+    def _as_stored(self, usual: Callable[[Self], dict[str, Any]]) -> dict[str, Any]:
+        fields = usual(self)
+        newer = {key: value for key in ("stream_sets", "switch_names") if (value := fields.pop(key, None))}
+        return fields | newer | {"version": self.stored_version}
+
+    @property
+    def stored_version(self) -> int:
+        return VERSION if self.stream_sets or self.switch_names else 1
 
     def without(self, kind: str, name: Section) -> "Overrides":
         key = KINDS[kind].key
@@ -82,10 +102,11 @@ class Overrides(Section):
             key, own = KINDS[kind].key, getattr(self, kind)
             names = set(map(key, own))
             result = result._with(kind, own + [e for e in getattr(other, kind) if key(e) not in names])
-        return result
+        newer = {key: getattr(other, key) | getattr(self, key) for key in ("stream_sets", "switch_names")}
+        return result.model_copy(update=newer)
 
     def over(self, base: Config) -> Config:
-        """Raises ValidationError if the two do not go together."""
+        """Without the stream sets. Raises ValidationError if the two do not go together."""
         source_key = KINDS["sources"].key
         moved = set(map(source_key, self.sources))
         static = Static(

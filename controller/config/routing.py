@@ -115,7 +115,20 @@ class Routing(DelayLimit):
         return ":" in self.algorithm
 
 
-class LinkCost(LinkName):
+class BothWays(Section):
+    both: bool = False
+    to_port: PortNumber | None = None
+
+    def way_back(self, link: LinkName) -> dict[str, int | None]:
+        """The fields that name the other direction."""
+        if self.to_port and not (self.both and link.from_port):
+            raise MisplacedError("goes only with both and from_port", "to_port")
+        if self.both and link.from_port and not self.to_port:
+            raise MisplacedError("is missing; with both, a cable's ports are needed at each end", "to_port")
+        return {"tail": link.head, "head": link.tail, "from_port": self.to_port}
+
+
+class LinkCost(LinkName, BothWays):
     cost: Cost | None = None
     bandwidth: Bandwidth | None = None
     delay: Delay | None = None
@@ -124,6 +137,7 @@ class LinkCost(LinkName):
     def _check(self) -> Self:
         if self.cost is None and self.bandwidth is None and self.delay is None:
             raise ValueError("expected a cost, a bandwidth or a delay")
+        self.way_back(self)
         return self
 
 
@@ -134,6 +148,14 @@ class Costs(Defaulted):
     half_life: Duration = Field(default=3.0, ge=0.2, le=3600)
     min_gain: Share = Field(default=0.2, gt=0, lt=1)
     hold_time: Duration = Field(default=5.0, le=86400)
+
+    @field_validator("links")
+    @classmethod
+    def _add_ways_back(cls, links: list[LinkCost]) -> list[LinkCost]:
+        """An entry for the other direction itself wins."""
+        one_way, keys = {"both": False, "to_port": None}, {entry.key for entry in links}
+        back = [entry.model_copy(update=entry.way_back(entry) | one_way) for entry in links if entry.both]
+        return links + [entry for entry in back if entry.key not in keys]
 
     @model_validator(mode="after")
     def _check(self) -> Self:
@@ -152,6 +174,10 @@ class Declaration(Section):
     priority: int = Field(default=0, ge=-1_000_000, le=1_000_000)
 
 
+class LenientDeclaration(Declaration):
+    """A stream set's. Its bandwidth often comes from an SDP file, which leaves some headers out."""
+
+
 class PortCapacity(Section):
     port: PortName
     bandwidth: Bandwidth | None = None
@@ -164,6 +190,7 @@ class Admission(Defaulted):
     ports: list[PortCapacity] = Field(default_factory=list)
     undeclared: Annotated[Literal["carry", "refuse"], AnyCase] = "carry"
     police: bool = True
+    low_rate: Share = 0.5
 
     @model_validator(mode="after")
     def _check(self) -> Self:

@@ -13,15 +13,25 @@ import pydantic
 
 from controller import config
 from controller.config import Config
+from controller.config.author import record
 from controller.config.changes import sharing_entries
 from controller.config.entries import Entries
 from controller.config.figures import Figures
 from controller.config.overrides import MAX_ENTRIES, Overrides
+from controller.config.replacement import handed_over, replacements
+from controller.config.set_entries import SetEntries
 from controller.config.store import AnyStore, StoreError
+from controller.config.stream_sets import SetStream, StreamSet
+from controller.model import switch_name
 from topologies import InputError
 from topologies.document import Section
 
 log = logging.getLogger(__name__)
+
+SetEdit = Callable[[StreamSet | None], list[SetStream] | None]
+"""From a set to its new streams, or to None if it is to go."""
+Approval = Callable[[Config], bool]
+"""Whether the change that gives this configuration is to be made."""
 
 
 class Settings:
@@ -43,8 +53,12 @@ class Settings:
         self.figures = Figures()
         self.fault: str | None = None
         """Why what is stored cannot be used, or None if it can."""
-        self.config = base
-        self._set(self._restore(base))
+        self.before_reload: Callable[[Config], Callable[[], None]] = lambda base: lambda: None
+        """It may refuse a file with InputError. What it returns is called once the file is accepted."""
+        self.config = self._plain = base
+        self._sets, self._first_names = SetEntries({}, base), base.names.switch_names()
+        self._heirs: dict[int, int] = {}
+        self._set(*self._restore(base))
         if self.config != base:
             apply(self.config)
 
@@ -61,23 +75,25 @@ class Settings:
         with self._lock:
             try:
                 base, waiting = config.reloaded(self.base, self._in_parallel(lambda: config.load(self._path)))
-                self._merged(base, self.overrides)
+                self._merged(base, self._handed_over(self.overrides, base))
+                accept = self.before_reload(base)
             except InputError as error:
                 log.error("reload refused, and the old settings stay: %s", "; ".join(str(error).splitlines()))
                 raise
             self.base = base
-            self._set(self._restore(base))
+            accept()
+            self._set(*self._restore(base))
             self._apply(self.config)
         if waiting:
             log.warning("changes under %s need a restart", ", ".join(waiting))
-        log.info("reloaded %s", self._path or "the state; there is no configuration file")
+        record(log, "reloaded %s", self._path or "the state; there is no configuration file")
         return waiting
 
     def refresh(self) -> None:
         """Take in what another controller has stored."""
         with self._lock:
             old = self.config
-            self._set(self._restore(self.base))
+            self._set(*self._restore(self.base))
             if self.config != old:
                 self._apply(self.config)
 
@@ -89,7 +105,7 @@ class Settings:
             if now - before + after > MAX_ENTRIES:
                 raise InputError(f"the API keeps at most {MAX_ENTRIES:,} {kind}; use the configuration file")
             self._change(kind, entry, new)
-        log.info("the API added to %s: %s", kind, _shown(entry))
+        record(log, "the API added to %s: %s", kind, _shown(entry))
 
     def remove(self, kind: str, name: Section) -> bool:
         """Returns whether there was such an entry. Raises InputError or StoreError."""
@@ -98,45 +114,93 @@ class Settings:
             if getattr(rest := old.without(kind, name), kind) == getattr(old, kind) and not self.fault:
                 return False
             self._change(kind, name, rest)
-        log.info("the API removed from %s: %s", kind, _shown(name))
+        record(log, "the API removed from %s: %s", kind, _shown(name))
         return True
 
     def including(self, kind: str, entry: Section) -> Config:
         """What `add` would make of the configuration. Raises InputError."""
-        return self._merged(self.base, self.overrides.including(kind, entry))
+        plain, sets = self._merged(self.base, self.overrides.including(kind, entry))
+        return sets.over(plain)
 
     def set_figures(self, figures: Figures) -> None:
         """They replace any earlier ones."""
         with self._lock:
             self.figures = figures
-            self._set(self._merged(self.base, self.overrides))
+            self._set(*self._merged(self.base, self.overrides))
             self._apply(self.config)
-        log.info(
-            "the API was given the figures of %d links and %d ports", len(figures.links), len(figures.ports)
+        record(
+            log,
+            "the API was given the figures of %d links and %d ports",
+            len(figures.links),
+            len(figures.ports),
         )
 
-    def _set(self, merged: Config) -> None:
-        self.config = sharing_entries(self.config, merged)
-        self._entries = Entries(self.figures.under(self.base), self.overrides, self.config)
+    def change_set(self, name: str, edit: SetEdit, approve: Approval) -> StreamSet | None:
+        """Returns the set as it then is. Raises InputError, StoreError, or what the two functions raise.
+
+        Nothing else changes between the edit, its approval and its taking effect.
+        """
+        with self._lock:
+            sets = dict(self.overrides.stream_sets)
+            streams = edit(old := sets.pop(name, None))
+            is_same = streams == (old and old.streams)
+            if streams is not None:
+                revision = 1 + (old.revision if old else 0)
+                sets[name] = (
+                    old if old and is_same else StreamSet.unchecked(streams=streams, revision=revision)
+                )
+            if len(sets) > MAX_ENTRIES:
+                raise InputError(f"the API keeps at most {MAX_ENTRIES:,} stream sets")
+            entries = SetEntries(sets, self.base, self._sets)
+            if approve(entries.over(self._plain)) and (self.fault or not is_same):
+                self._commit(self.overrides.model_copy(update={"stream_sets": sets}), self._plain, entries)
+            return sets.get(name)
+
+    def replace(self, change: Callable[[Overrides], Overrides], is_restore: bool = False) -> Overrides:
+        """Returns the earlier overrides. A restore may replace what cannot be read."""
+        with self._lock:
+            old, new = self.overrides, self._handed_over(change(self.overrides), self.base)
+            plain, entries = self._merged(self.base, new)
+            if is_restore and self.fault:
+                self._store.give_up()
+                self.fault = None
+            self._commit(new, plain := sharing_entries(self._plain, plain), entries)
+            self._set(plain, entries)
+            return old
+
+    def _set(self, plain: Config, sets: SetEntries) -> None:
+        """`plain` lacks the stream sets."""
+        self._plain, self._sets = sharing_entries(self._plain, plain), sets
+        self.config = sets.over(self._plain)
+        self._entries = Entries(self.figures.under(self.base), self.overrides, self._plain)
 
     def _change(self, kind: str, name: Section, few: Overrides) -> None:
         if self.fault:
             raise StoreError(self.fault)
         with _as_conflict():
-            overrides, merged = self._entries.replace(kind, name, few)
+            overrides, plain = self._entries.replace(kind, name, few)
+        try:
+            self._commit(
+                overrides.model_copy(update={"stream_sets": self.overrides.stream_sets}), plain, self._sets
+            )
+        except BaseException:
+            self._set(self._plain, self._sets)
+            raise
+
+    def _commit(self, overrides: Overrides, plain: Config, sets: SetEntries) -> None:
+        if self.fault:
+            raise StoreError(self.fault)
+        overrides = overrides.model_copy(update={"switch_names": self.base.names.switch_names()})
         try:
             self._in_parallel(lambda: self._store.save(overrides))
-        except BaseException:
-            self._set(self.config)
-            raise
         finally:
             self._store.disk.check(self._in_parallel)
-        self.overrides, self.config = overrides, merged
-        self._apply(merged)
+        self.overrides, self._plain, self._sets, self.config = overrides, plain, sets, sets.over(plain)
+        self._apply(self.config)
 
-    def _restore(self, base: Config) -> Config:
+    def _restore(self, base: Config) -> tuple[Config, SetEntries]:
         try:
-            stored = self._store.load()
+            stored = self._handed_over(self._store.load(), base)
             merged = self._merged(base, stored)
         except (StoreError, InputError) as error:
             self.fault = str(error)
@@ -145,9 +209,23 @@ class Settings:
         self.overrides, self.fault = stored, None
         return merged
 
-    def _merged(self, base: Config, overrides: Overrides) -> Config:
+    def _handed_over(self, overrides: Overrides, base: Config) -> Overrides:
+        """Nothing is stored until the next change, so members whose files differ do not fight."""
+        names = base.names.switch_names()
+        if not (heirs := replacements(overrides.switch_names or self._first_names, names)):
+            return overrides
+        for old, new in heirs.items() - self._heirs.items():
+            log.info(
+                "switch %s replaces %s, and takes over what the API set for it", switch_name(new), f"{old:#x}"
+            )
+        self._heirs = heirs
+        return handed_over(overrides, heirs).model_copy(update={"switch_names": names})
+
+    def _merged(self, base: Config, overrides: Overrides) -> tuple[Config, SetEntries]:
         with _as_conflict():
-            return overrides.over(self.figures.under(base))
+            return overrides.over(self.figures.under(base)), SetEntries(
+                overrides.stream_sets, base, self._sets
+            )
 
 
 @contextlib.contextmanager

@@ -10,12 +10,12 @@ from pathlib import Path
 from typing import Protocol, TypeVar
 
 from controller.config.disk import Disk
-from controller.config.overrides import Overrides
+from controller.config.overrides import VERSION, Overrides
 from topologies import InputError
 from topologies.document import Section, check
 from topologies.text import read_text
 
-MAX_BYTES = 16 * 2**20
+MAX_BYTES = 64 * 2**20
 _Model = TypeVar("_Model", bound=Section)
 
 
@@ -28,7 +28,7 @@ class StoreUnavailableError(StoreError):
 
 
 class AnyStore(Protocol):
-    """Both methods raise StoreError."""
+    """All methods raise StoreError."""
 
     disk: Disk
 
@@ -36,6 +36,9 @@ class AnyStore(Protocol):
 
     def save(self, overrides: Overrides) -> None:
         """Refuses to replace anything but what was last loaded or saved."""
+
+    def give_up(self) -> None:
+        """Let the next `save` replace what could not be loaded."""
 
 
 class Store:
@@ -56,14 +59,23 @@ class Store:
     def save(self, overrides: Overrides) -> None:
         if self._read() not in (self._text, None):
             raise StoreError(f"{self.path} has been changed from outside; reload to read it")
-        text = json.dumps(overrides.model_dump(mode="json", by_alias=True), indent=1) + "\n"
-        if len(text) > MAX_BYTES:
+        text = overrides.model_dump_json(by_alias=True, indent=1) + "\n"
+        if len(text.encode()) > MAX_BYTES:
             raise StoreError(f"{self.path} would pass its limit of {MAX_BYTES // 2**20} MiB")
         try:
             write_atomically(self.path, text)
         except OSError as error:
             raise StoreError(f"{self.path} cannot be written: {error.strerror}") from None
         self._text = text
+
+    def give_up(self) -> None:
+        """The file is kept, under another name."""
+        self._lock()
+        try:
+            if os.path.lexists(self.path):
+                self.path.replace(self.path.with_suffix(".unusable.json"))
+        except OSError as error:
+            raise StoreError(f"{self.path} cannot be moved aside: {error.strerror}") from None
 
     def _read(self) -> str | None:
         try:
@@ -93,7 +105,7 @@ def parse_stored(model: type[_Model], text: str | bytes, where: str | Path) -> _
     """Raises StoreError if it is damaged, or newer than we are."""
     try:
         values = json.loads(text, object_pairs_hook=_without_repeats)
-        if isinstance(values, dict) and type(version := values.get("version")) is int and version > 1:
+        if isinstance(values, dict) and type(version := values.get("version")) is int and version > VERSION:
             raise StoreError(f"{where} is of version {version}, and needs a newer fasterdsp")
         return check(model, values)
     except (ValueError, RecursionError) as error:
@@ -128,7 +140,9 @@ def write_atomically(path: Path, text: str) -> None:
     """A crash or a power cut leaves either the old file or the new one."""
     draft = path.with_suffix(".new")
     try:
-        with open(draft, "w", opener=lambda name, flags: os.open(name, flags, 0o600)) as file:
+        with open(
+            draft, "w", encoding="utf-8", opener=lambda name, flags: os.open(name, flags, 0o600)
+        ) as file:
             file.write(text)
             file.flush()
             os.fsync(file.fileno())

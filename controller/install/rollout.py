@@ -175,6 +175,10 @@ class Rollout:
     def is_changing(self, feed: Feed) -> bool:
         return feed in self.deployments and self.deployments[feed].changing_since is not None
 
+    def changing(self, feed: Feed) -> set[int]:
+        """The switches that have yet to confirm its rules."""
+        return {dpid for dpid, _ in self._installer.pending((KIND, feed))}
+
     def is_disturbed(self, feed: Feed, before_turn: float = math.inf) -> bool:
         """Whether a feed is being repaired or moved. It is not while that waits for a switch out of touch."""
         if not (deployment := self.deployments.get(feed)):
@@ -183,10 +187,7 @@ class Rollout:
         is_due = is_moving and (deployment.turn < before_turn or not self._is_whole(feed))
         if not (is_due or self._is_switching(feed) or feed in self.mending):
             return False
-        needed, switches = (
-            {dpid for dpid, _ in self._installer.pending((KIND, feed))},
-            self._installer.switches,
-        )
+        needed, switches = self.changing(feed), self._installer.switches
         return all(dpid in switches and switches[dpid].in_touch for dpid in needed | {feed.port.dpid})
 
     def repairable(self, feed: Feed) -> Tree | None:

@@ -50,7 +50,7 @@ class StepwiseRollout(Rollout):
         return iter(dict.fromkeys([*super().through(port), *aimed]))
 
     def is_idle(self, frozen: Set[int]) -> bool:
-        is_stuck = (feed.port.dpid in frozen or frozen & self._unconfirmed(feed) for feed in self._moves)
+        is_stuck = (feed.port.dpid in frozen or frozen & self.changing(feed) for feed in self._moves)
         return all(is_stuck) and super().is_idle(frozen)
 
     def unconfirmed(self) -> set[Feed]:
@@ -92,7 +92,7 @@ class StepwiseRollout(Rollout):
         """Whatever is not as we would leave it may be the middle of a move."""
         super().adopt(feed, version, meter_id)
         self._feeds.setdefault(feed.stream, []).append(feed)
-        if doubled := self._unconfirmed(feed):
+        if doubled := self.changing(feed):
             self._moves[feed] = _Move(doubled=doubled)
 
     def release(self, feed: Feed) -> None:
@@ -132,7 +132,7 @@ class StepwiseRollout(Rollout):
         if feed not in self.deployments:
             self._end(feed)
         elif move and deployment.live and not (move.goal or feed in self.moving):
-            move.doubled &= self._unconfirmed(feed)
+            move.doubled &= self.changing(feed)
             if not move.doubled:
                 del self._moves[feed]
 
@@ -146,7 +146,7 @@ class StepwiseRollout(Rollout):
         old = live.tree if live else Tree(feed.port, {})
         # A switch that the stream does not reach has nothing to lose.
         if not (can_edit(old, goal) or can_edit(lit := self._topology.reached(old, {})[0], goal)):
-            if (unconfirmed := self._unconfirmed(feed)) - self._topology.frozen:
+            if (unconfirmed := self.changing(feed)) - self._topology.frozen:
                 return False
             tree = lit if lit != old else next_step(self._topology, old, goal.tree)
             doubled = {d for d, hop in tree.hops.items() if old.hops.get(d, hop).in_port != hop.in_port}
@@ -165,13 +165,13 @@ class StepwiseRollout(Rollout):
 
     def _may_reshape(self, feed: Feed, move: _Move, tree: Tree) -> bool:
         """One switch that is out of touch cannot close a loop by itself, so it is not waited for."""
-        unconfirmed = self._unconfirmed(feed) if move.doubled else set()
+        unconfirmed = self.changing(feed) if move.doubled else set()
         if unconfirmed & move.doubled and (len(unconfirmed) > 1 or unconfirmed - self._topology.frozen):
             return False
         for other in self._feeds[feed.stream]:
             if other != feed and other.priority_tagged == feed.priority_tagged:
                 hops = (version.tree.hops for version in self.deployments[other].versions())
-                if not tree.hops.keys().isdisjoint(self._unconfirmed(other).union(*hops)):
+                if not tree.hops.keys().isdisjoint(self.changing(other).union(*hops)):
                     return False
         return True
 
@@ -180,13 +180,13 @@ class StepwiseRollout(Rollout):
         deployment, move = self.deployments[feed], self._moves[feed]
         if not (deployment.live and deployment.retiring and deployment.retiring[0][1] == math.inf):
             return
-        if move.forks & self._unconfirmed(feed) & (self._topology.frozen | deployment.excluded):
+        if move.forks & self.changing(feed) & (self._topology.frozen | deployment.excluded):
             (label, old), new = deployment.retiring.pop()[0], deployment.live.tree
             move.goal, deployment.live = move.goal or Plan(new), Version(label, with_hosts_of(new, old))
             self._publish(feed)
 
     def _has_moved(self, feed: Feed) -> bool:
-        return self._moves[feed].forks.isdisjoint(self._unconfirmed(feed))
+        return self._moves[feed].forks.isdisjoint(self.changing(feed))
 
     def _is_switching(self, feed: Feed) -> bool:
         is_doubled = feed in self._moves and self._moves[feed].doubled and not self.deployments[feed].staged
@@ -226,6 +226,3 @@ class StepwiseRollout(Rollout):
 
     def _label(self, feed: Feed, tree: Tree) -> int:
         return self._versions.new_label(feed, tree, self._installer.switches)
-
-    def _unconfirmed(self, feed: Feed) -> set[int]:
-        return {dpid for dpid, _ in self._installer.pending((KIND, feed))}

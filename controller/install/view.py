@@ -60,6 +60,12 @@ class InstallView:
     def in_touch(self, dpid: int) -> bool:
         return self._switches[dpid].in_touch
 
+    def is_connected(self, dpid: int) -> bool:
+        return dpid in self._switches and bool(self._switches[dpid].channel)
+
+    def changing(self, feed: Feed) -> Set[int]:
+        return self._rollout.changing(feed)
+
     def is_taking_over(self) -> bool:
         return bool(self._recovery.on_hold)
 

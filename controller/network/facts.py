@@ -6,7 +6,7 @@ from collections import Counter
 from collections.abc import Collection, Iterable, Mapping
 
 from controller.config import Config
-from controller.config.changes import SettingsChange, checks_copies, compare
+from controller.config.changes import Edit, SettingsChange, checks_copies, compare
 from controller.model import Feed, Interface, Port, Role, Tree, VlanGroup
 from controller.model.events import PortInfo
 from controller.model.feedback import CounterReading
@@ -17,6 +17,7 @@ from controller.network.discovery import Discovery, Islands
 from controller.network.discovery.bond_search import BondSearch
 from controller.network.discovery.ports import HOST_ROLES
 from controller.network.early_frames import EarlyFrames
+from controller.network.health import Health
 from controller.network.hosts import HostTable, Sources
 from controller.network.learning import Learning
 from controller.network.membership import Membership
@@ -51,6 +52,10 @@ class Network:
         )
         self.naming, self.recent = Naming(), RecentRates()
         self.pairs = Pairs(self.sources, self.membership, self.learning.addresses, self.naming)
+        self.pairs.amend(Edit(added=config.static.receivers))
+        self.health = Health(
+            config, self.ports, self.sources, self.membership, self.traffic, self.declarations
+        )
         self._take_names(config)
         self.dropped: Counter[str] = Counter()
         self.checks_copies = checks_copies(config)
@@ -70,6 +75,8 @@ class Network:
             self.punts.rate = config.limits.packets_per_port
             self._take_names(config)
             self.hosts.configure(config)
+        self.pairs.amend(change.receivers)
+        self.health.config, self.health.is_stale = config, self.health.is_stale or bool(change.sources)
         self.membership.configure(config, now, change)
         self.sources.configure(config, now, change)
         self.sources.drop_unconfigured(self.traffic.feeds, self.traffic.period)
@@ -148,7 +155,7 @@ class Network:
         """Update what is known behind the ports that have changed since the last call, and return those."""
         for port in self.ports.pop_removed():
             self._follow_role(port, Role.DOWN, now)
-        changed = self.ports.pop_changed()
+        changed, self.health.is_stale = self.ports.pop_changed(), True
         for port in changed:
             self._follow_role(port, self.ports.role(port), now)
         for dpid in {port.dpid for port in changed} & self.ports.by_switch.keys():

@@ -1,9 +1,12 @@
 """Which feeds are two copies of one stream, and which ports are one receiver of both."""
 
+from collections import Counter
 from collections.abc import Callable, Collection, Hashable, Iterable, Iterator
 from itertools import product
 from typing import NamedTuple
 
+from controller.config.changes import Edit
+from controller.config.hosts import PairedReceiver, StaticReceiver
 from controller.config.redundancy import GroupPair, Redundancy
 from controller.model import Feed, Port, VlanGroup
 from controller.network.hosts import AddressBook, Sources
@@ -41,6 +44,7 @@ class Pairs:
         self._matched: dict[tuple[str, str], dict[Feed, Feed]] = {}
         self.is_stale = False
         """Any feed may have another partner now."""
+        self._of_sets: dict[Port, Counter[tuple[Port, Port]]] = {}
         self.configure(Redundancy())
 
     def __bool__(self) -> bool:
@@ -54,6 +58,12 @@ class Pairs:
             for index, groups in enumerate((pair.main, pair.backup))
         )
         self._listed = {port: at for at, entry in enumerate(settings.receivers) for port in entry.ports}
+
+    def amend(self, edit: Edit[StaticReceiver]) -> None:
+        for entries, count in (edit.removed, -1), (edit.added, 1):
+            for entry in entries:
+                if isinstance(entry, PairedReceiver):
+                    self._of_sets.setdefault(entry.port, Counter())[entry.both] += count
 
     def copy(self, group: str) -> Copy | None:
         if not (found := self._ranges.narrowest(group)):
@@ -115,6 +125,7 @@ class Pairs:
 
     def _marks(self, port: Port) -> Iterator[Hashable]:
         for member in sorted(self._membership.islands.place(port)):
+            yield from sorted(+self._of_sets.get(member, Counter()))
             if member in self._listed:
                 yield self._listed[member]
             yield from sorted({name.casefold() for name in self._addresses.names_at(member)})

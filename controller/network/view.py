@@ -27,6 +27,7 @@ class NetworkView:
         self._traffic, self._refusals = network.traffic, network.refusals
         self.naming, self.recent_rates = network.naming, network.recent.total
         self.link_scope_listeners = self._membership.link_scope_listeners
+        self.health, self.receivers = network.health, self._membership.receivers
         self.ceiling = network.declarations.ceiling
         self.role, self.is_damped, self.filters = (
             self._ports.role,
@@ -46,6 +47,7 @@ class NetworkView:
             "segments": len(self.islands.segments),
             "groups": len(self._members.filters),
             "streams": self._sources.count(),
+            "faulty_streams": len(self.health.faults),
             "refusals": dict(self._refusals.counts),
             "dropped_frames": dict(self._network.dropped),
         }

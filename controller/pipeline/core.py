@@ -116,6 +116,8 @@ class Pipeline:
             self._streams.follow_measurements(self.topology)
         if self.installer.is_leader and not self._recovery.on_hold:
             self.warnings.tick(self.topology, now)
+            if not self._takeover:
+                self._network.health.tick(now)
 
     def on_stall(self, seconds: float, now: float) -> None:
         """The clock has stood still for this long, while the switches went on counting."""
@@ -128,9 +130,16 @@ class Pipeline:
         redeclared = network.configure(config, now, change)
         self._costs.configure(config, change)
         self.multicast.configure(config, self.topology, change, redeclared)
+        self.multicast.takes.begin(change.receivers, redeclared, now)
         self._is_stale |= bool(change.keys or change.costs) or widest != network.declarations.widest
         if change.touches("vlans", "limits", "policy") or checked_copies != network.checks_copies:
             self._switches.renew(self._ports.by_switch)
+
+    def forget_switch(self, dpid: int, now: float) -> None:
+        """One that is known, and is not connected."""
+        self._switches.forget(dpid, now)
+        self._follow_ports(now)
+        self._is_stale = True
 
     def lead(self, generation: int, now: float) -> None:
         """Take over, in a later generation than any leader before. A pipeline leads only once."""

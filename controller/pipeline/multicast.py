@@ -18,6 +18,7 @@ from controller.model.messages import PacketOut
 from controller.model.notices import MembersChanged, Notice, TreeChanged
 from controller.model.stats import Stats
 from controller.network import Network
+from controller.pipeline.takes import Takes
 from controller.routing import Change, Topology
 from controller.routing.causes import Causes, Situation
 from controller.routing.costs import LinkCosts
@@ -55,13 +56,15 @@ class Multicast:
         self._causes = Causes(lambda link: costs.table.is_drained(link), self.routing.feeds)
         self._topology = Topology(set(), set(), {})
         self._announcements = Announcements(self.rollout.is_changing, self._served)
+        self.takes = Takes(network, self.routing, self._reached, self.rollout.changing)
 
     def has_backlog(self) -> bool:
         is_due = any(map(self._installer.has_caught_up, self._queue.switches_of_unwanted()))
+        is_due = is_due or (not self.takes.ports and self.routing.is_evening_out())
         return bool(is_due or self._queue or self._membership.answers) or not self.detours.is_idle()
 
     def is_idle(self, topology: Topology) -> bool:
-        return self.routing.is_idle() and self.rollout.is_idle(topology.frozen)
+        return not self.takes.ports and self.routing.is_idle() and self.rollout.is_idle(topology.frozen)
 
     def configure(
         self,
@@ -113,7 +116,8 @@ class Multicast:
         self._queue.add(replan)
         self.routing.is_repairing = bool(self.rollout.mending)
         self._reserve(self.admission.lingering & answered)
-        bypassed = self.bypassed(topology)
+        self.takes.advance(answered, now)
+        bypassed, routed = self.bypassed(topology), []
         self._follow_tables()
         unwanted = self.routing.pop_unwanted(self._installer.has_caught_up)
         for feed in chain(self.routing.pop_turn(now), unwanted):
@@ -122,6 +126,10 @@ class Multicast:
             if guard.failed:
                 self.routing.retry(feed, now)
             self._follow_tables()
+            routed.append(feed)
+        self.takes.advance(routed, now)
+        if not self.takes.ports:
+            self.routing.even_out(topology, now)
         self._protect(topology, now)
         for port in to_vacate:
             self.rollout.vacate(port)
@@ -136,8 +144,11 @@ class Multicast:
                 self._queue.add(feeds)
 
     def _served(self, feed: Feed) -> set[Port]:
+        return self._reached(feed).receivers()
+
+    def _reached(self, feed: Feed) -> Tree:
         tree, topology = self.rollout.confirmed(feed).tree, self._topology
-        return topology.reached(tree, self.bypassed(topology))[0].receivers()
+        return topology.reached(tree, self.bypassed(topology))[0]
 
     def _queue_changes(self, topology: Topology, now: float) -> None:
         feeds, groups, routers = self._network.pop_changed(now)

@@ -70,7 +70,7 @@ class Switches:
         self._last_sign |= dict.fromkeys(switches, now)
         for dpid in self._installer.switches.keys() - switches:
             if not self._installer.switches[dpid].channel:
-                self._forget(dpid, now)
+                self.forget(dpid, now)
 
     def change_port(self, event: PortChanged, now: float) -> None:
         self._installer.note_port(event)
@@ -144,13 +144,13 @@ class Switches:
         lost = [dpid for dpid, when in self._last_sign.items() if now - when > FORGET_AFTER]
         for dpid in lost:
             log.warning("switch %s is forgotten", switch_name(dpid))
-            self._forget(dpid, now)
+            self.forget(dpid, now)
         return bool(lost)
 
-    def _forget(self, dpid: int, now: float) -> None:
+    def forget(self, dpid: int, now: float) -> None:
         self._discovery.remove_switch(dpid, now)
         self._installer.forget(dpid)
         self._network.naming.set_ports(dpid, ())
         self._installer.want((_FIXED, dpid), ())
         self._recovery.release([dpid])
-        del self._last_sign[dpid]
+        self._last_sign.pop(dpid, None)

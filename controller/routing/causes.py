@@ -56,15 +56,17 @@ class Causes:
     ) -> TreeChange | None:
         """None if nothing has changed. A tree is None before the stream starts and after it ends."""
         before, after, entering = old.hops if old else {}, new.hops if new else {}, self._entering
-        gained, lost, joined, left = [], [], [], []
+        gained, lost, joined, left, take = [], [], [], [], None
         changed = [dpid for dpid, hop in after.items() if before.get(dpid) is not hop]
         for dpid in sorted([*changed, *before.keys() - after.keys()]):
-            (was_in, _, had), (now_in, _, has) = before.get(dpid, _NO_HOP), after.get(dpid, _NO_HOP)
+            (was_in, went, had), (now_in, goes, has) = before.get(dpid, _NO_HOP), after.get(dpid, _NO_HOP)
             if was_in != now_in and dpid != feed.port.dpid:
                 if now_in and (link := entering.get((dpid, now_in))):
                     gained.append(link)
+                    take = take if goes or has else Cause.JOIN
                 if was_in and (link := entering.get((dpid, was_in))):
                     lost.append(link)
+                    take = take if went or had else Cause.LEAVE
             if had != has:
                 joined += [Port(dpid, number) for number in sorted(has - had)]
                 left += [Port(dpid, number) for number in sorted(had - has)]
@@ -76,9 +78,14 @@ class Causes:
         if old and not (gained or lost or joined or left):
             return None
         record.changed = self._serial
-        return TreeChange._make((feed, *self._why(change, situation, since), *change[3:])) if old else change
+        if not old:
+            return change
+        return TreeChange._make((feed, *self._why(change, situation, since, take), *change[3:]))
 
-    def _why(self, change: TreeChange, situation: Situation, since: int) -> tuple[Cause, Link | None]:
+    def _why(
+        self, change: TreeChange, situation: Situation, since: int, take: Cause | None
+    ) -> tuple[Cause, Link | None]:
+        """`take` is the cause if a branch that ends at a switch, and at none of its ports, came or went."""
         worse, better = _since(self._worse, change.lost, since), _since(self._better, change.gained, since)
         if Cause.FAILURE in worse:
             return Cause.FAILURE, worse[Cause.FAILURE]
@@ -90,6 +97,8 @@ class Causes:
             return Cause.FAILURE if any(
                 port in situation.missed for port in change.left
             ) else Cause.LEAVE, None
+        if take:
+            return take, None
         if found := worse or better:
             return min(found.items(), key=lambda item: list(Cause).index(item[0]))
         if change.joined:

@@ -77,7 +77,9 @@ class Record:
     """The review whose result still counts."""
     better: Solved | None = None
     goal: Parents | None = None
-    """The same, for one copy of a pair."""
+    """A tree to move to, which parts it from its other copy or evens the load out."""
+    ahead: Set[int] = frozenset()
+    """The switches that it is to reach before it may go out to their ports."""
     worked_on: int = -1
     changed: int | None = None
     """After how many changes of the network its tree was last worked on, and last changed."""

@@ -3,7 +3,7 @@
 import copy
 import heapq
 import math
-from collections.abc import Collection, Hashable, Iterable, Iterator, Mapping
+from collections.abc import Callable, Collection, Hashable, Iterable, Iterator, Mapping
 from functools import cached_property
 from itertools import pairwise, tee
 
@@ -107,6 +107,18 @@ class WeightedGraph:
             return []
         places, distances = self._places, self.network.paths.distance[self._places[tail]].data
         return [head for head in heads if head in places and distances[places[head]] < math.inf]
+
+    def place(self, dpid: int) -> int:
+        """In the rows and columns of the network's paths."""
+        return self._places[dpid]
+
+    def entering(self, dpid: int) -> list[Link]:
+        """It may hold links that have been taken out."""
+        return self._entering.get(dpid, [])
+
+    def within(self, tail: int, distance: float) -> Callable[[int], bool]:
+        places, distances = self._places, self.network.paths.distance[self._places[tail]].data
+        return lambda dpid: bool(distances[places[dpid]] <= distance)
 
     def branches_to(self, head: int, toll: float) -> Iterator[tuple[int, tuple[Link, ...]]]:
         """Each switch with its path to `head`, the nearest first, with a toll on every link.

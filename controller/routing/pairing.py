@@ -6,7 +6,7 @@ from collections import Counter
 from collections.abc import Callable, Collection, Container, Sequence
 from dataclasses import dataclass, field
 
-from controller.model import Feed, Port
+from controller.model import Feed, Link, Port
 from controller.network.pairs import BACKUP, LOOK_AGAIN, MAIN, Copy, Pairs, Receiver
 from controller.routing.admission import Admission
 from controller.routing.admission.tables import links_into
@@ -101,6 +101,20 @@ class Pairing:
             )
 
         return choose
+
+    def clearance(self, topology: Topology, feed: Feed) -> tuple[set[int], Callable[[Link], bool]]:
+        """The switches of a feed's other copy, and whether a link has nothing in common with that."""
+        route, hazards = (
+            self._feeds.routes.get(self._pairs.partners.get(feed, feed)),
+            self.ground(topology).hazards,
+        )
+        links = set(route.links) if route and feed in self._pairs.partners else set()
+        risks = {name for link in links for name in hazards.risks(link)}
+        switches = {end.dpid for link in links for end in link}
+        return (
+            switches,
+            lambda k: k not in links and k.reverse() not in links and risks.isdisjoint(hazards.risks(k)),
+        )
 
     def note(self, topology: Topology, feed: Feed) -> None:
         """A feed has a new route."""

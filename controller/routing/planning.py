@@ -2,7 +2,7 @@
 
 import logging
 import math
-from collections.abc import Container, Iterable, Mapping
+from collections.abc import Container, Iterable, Iterator, Mapping, Set
 from functools import cache, partial
 
 from controller.config import Config
@@ -11,6 +11,7 @@ from controller.model.stats import Stats
 from controller.model.throttle import Throttle
 from controller.network import Network
 from controller.routing.admission import Admission
+from controller.routing.balance import Balance
 from controller.routing.constraints import Constraints, constraints
 from controller.routing.costs import LinkCosts
 from controller.routing.effort import SMALL_NETWORK, Moment, effort
@@ -23,12 +24,14 @@ from controller.routing.pairing import Pairing
 from controller.routing.repair import Repair
 from controller.routing.reviews import Occasion, Reviews
 from controller.routing.separation import PairJob, PairSolved
-from controller.routing.solving import Job, Solution, Solved, quick, solve
+from controller.routing.solving import Job, Parents, Solution, Solved, quick, solve, trimmed
+from controller.routing.spreading import Leeway
 from controller.routing.topology import Change, Topology
 from controller.routing.trees import ONLY_IF_FORCED, Demand, Method, Plan, plan_tree, saving
 
 log = logging.getLogger(__name__)
 
+_LOOKS_A_TURN = 16
 _FOUND_MARGIN = 0.05
 """A tree that was found in the switches stays unless this much is to be gained.
 
@@ -51,6 +54,7 @@ class Planning:
         self.routes, self.degraded, self.reviews = feeds.routes, feeds.degraded, Reviews(feeds)
         self._hysteresis, self._improvements = Hysteresis(config.costs, feeds), Improvements(feeds)
         self.pairing = Pairing((network or Network(config, b"")).pairs, costs, admission, feeds, self.reviews)
+        self.balance = Balance(admission.declarations, self.routes)
         self._throttle = Throttle(log)
         self.epoch = 0
         self.configure(config)
@@ -103,14 +107,18 @@ class Planning:
             missed = wanted - plan.tree.receivers() if crowding.closed else ()
             return crowding.refusals(topology, graph, root, missed) if missed else {}
 
+        spread = None if record.goal or not self._spreads else partial(self._spread, topology, feed, limit)
         choose = copy and self.pairing.chooser(topology, feed, copy, wanted, limit, hurried)
+        if record.goal:
+            choose, record.goal, needs_review = partial(_if_it_serves, record.goal), None, True
         plan = self._admission.place(
             feed,
             graph,
             demand,
-            lambda on, posed: plan_tree(topology, on, method, posed, choose),
+            lambda on, posed: plan_tree(topology, on, method, posed, choose, spread),
             now,
             explain,
+            record.ahead,
         )
         missed = wanted - plan.tree.receivers()
         route = Route(plan.tree, tuple(topology.working_links(plan.tree)), missed, plan.pinned)
@@ -151,6 +159,28 @@ class Planning:
         self.feeds.drop(feed)
         self._admission.remove(feed)
         self.pairing.remove(feed)
+        self.balance.note(feed, ())
+
+    def even_out(self, topology: Topology, now: float) -> Iterator[Feed]:
+        """Some of the feeds that are to be routed again, onto an emptier path that is as cheap."""
+        if not self.routes:
+            return
+        self.balance.follow(topology)
+        for feed in self.balance.pop_crowded(now, _LOOKS_A_TURN):
+            route, record = self.routes[feed], self.feeds[feed]
+            if route.pinned or record.ahead or not (self._has_labels and self._spreads):
+                continue
+            graph, barred, excluded, limit, _ = self.constraints(topology, feed)
+            graph = graph.without(barred)
+            if graph.weigh(route.links) == math.inf or not excluded.isdisjoint(route.tree.hops):
+                continue
+            leeway = self._leeway(topology, feed, limit, set(route.terminals()), (), excluded)
+            parents = self.balance.choose(feed, graph, route.parents(), leeway)
+            if self.balance.is_worth(feed, set(route.links), set(parents.values())):
+                record.goal = parents
+                self.balance.note(feed, parents.values())
+                self.feeds.enter(feed, Phase.IMPROVED)
+                yield feed
 
     def reconsider(self) -> None:
         """Any tree may have a better shape now."""
@@ -180,6 +210,8 @@ class Planning:
     def pop_jobs(self, topology: Topology, waiting: Container[Feed], most: int) -> list[Job | PairJob]:
         def pose(feed: Feed) -> Job | PairJob | None:
             route, record = self.routes[feed], self.feeds[feed]
+            if record.ahead and record.ahead - {feed.port.dpid, *route.terminals()}:
+                return None
             if feed in self.pairing.couples:
                 margin = _FOUND_MARGIN * record.is_found if self._has_labels else math.inf
                 return (
@@ -236,6 +268,52 @@ class Planning:
         """The tree stays as it is until something else calls for a review."""
         self.reviews.finish(job)
 
+    @property
+    def _spreads(self) -> bool:
+        """Measured costs spread streams by themselves, and a user's tree is taken as it is."""
+        return not (self._costs.is_live or self._settings.is_users_own)
+
+    def _spread(
+        self,
+        topology: Topology,
+        feed: Feed,
+        limit: Limit | None,
+        graph: WeightedGraph,
+        parents: Parents,
+        terminals: Set[int],
+        working: Parents,
+    ) -> Parents:
+        """Only what is new in a tree."""
+        self.balance.follow(topology)
+        if not self.balance.has_choice(parents.values()):
+            return parents
+        record = self.feeds[feed]
+        kept = {*working.values(), *(record.route.links if record.route else ())}
+        if kept.issuperset(parents.values()) or graph.weigh(parents.values()) == math.inf:
+            return parents
+        leeway = self._leeway(topology, feed, limit, terminals, kept, record.excluded | working.keys())
+        return self.balance.choose(feed, graph, parents, leeway)
+
+    def _leeway(
+        self,
+        topology: Topology,
+        feed: Feed,
+        limit: Limit | None,
+        terminals: Set[int],
+        kept: Container[Link],
+        shunned: Set[int],
+    ) -> Leeway:
+        """Delays stay as they are where they matter, and a copy gains nothing that its partner depends on."""
+        is_copy = bool(self.pairing.copy(feed))
+        delays = self._costs.delays.known(topology)[0] if limit or is_copy else {}
+        switches, is_clear = self.pairing.clearance(topology, feed) if is_copy else (set(), lambda link: True)
+        return Leeway(
+            terminals,
+            kept,
+            shunned | switches,
+            lambda own, k: delays.get(own) == delays.get(k) and is_clear(k),
+        )
+
     def _situation(self, topology: Topology, feed: Feed, demand: Demand) -> tuple[list[int], bool]:
         """The switches that need no more room for a feed, and whether a failure has broken its tree."""
         if not self._admission.tables.levels:
@@ -260,3 +338,11 @@ class Planning:
         arrivals = limit.arrivals(graph, tree.source.dpid, route.terminals(), links) if limit else None
         bound = bound and min(bound, math.fsum(costs))
         self.feeds.set_route(feed, Route(*route[:4], costs, bound, self.epoch, arrivals))
+        self.balance.note(feed, links)
+
+
+def _if_it_serves(
+    goal: Parents, graph: WeightedGraph, terminals: list[int], working: Parents
+) -> Parents | None:
+    is_whole = all(dpid in goal for dpid in terminals) and graph.weigh(goal.values()) < math.inf
+    return trimmed(goal, terminals) if is_whole else None

@@ -43,6 +43,10 @@ class StreamQueue:
     def __contains__(self, feed: object) -> bool:
         return feed in self._ranks or (isinstance(feed, Feed) and self.is_put_off(feed))
 
+    def waiting(self) -> list[Feed]:
+        """Without the unwanted."""
+        return list(self._ranks)
+
     def is_put_off(self, feed: Feed) -> bool:
         return feed in self._unwanted.get(feed.port.dpid, ())
 

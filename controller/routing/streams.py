@@ -31,8 +31,10 @@ _UNWANTED_A_TURN = 64
 _JOBS_AT_ONCE = 64
 _HURRIED_ROUTES_A_JOB = 64
 _RETRY_AFTER = 1.0
+_NOWHERE: Set[int] = frozenset()
 _OF_ALL_FEEDS = "policy", "vlans", "admission", "redundancy", "routing.reserved", "routing.barred"
 
+_Wanted = tuple[list[Port], Set[int]]
 AnyJob = Job | PairJob | MetricJob
 AnyResult = Solved | PairSolved | MetricResult
 
@@ -47,6 +49,8 @@ class StreamRouting:
         self._is_metric_due = self._is_metric_out = False
         self.is_repairing = False
         """The switches have yet to confirm a repair."""
+        self.amend: Callable[[Feed, list[Port]], _Wanted] = lambda _, ports: (ports, _NOWHERE)
+        """From the ports that want a feed, to those that get it for now and its record's `ahead`."""
         self.queue = StreamQueue(network.declarations, self._is_unwanted)
         self.admission = Admission(network.declarations, costs, network.refusals)
         self.planning = Planning(config, costs, self.admission, stats, network)
@@ -59,7 +63,14 @@ class StreamRouting:
 
     def is_idle(self) -> bool:
         is_waiting = self.queue or self.queue.count_unwanted()
-        return not (is_waiting or self._repaired or self.pairing.paused or self.planning.reviews.backlog())
+        is_uneven = self.routes and not self.planning.balance.is_idle()
+        return not (
+            is_waiting
+            or is_uneven
+            or self._repaired
+            or self.pairing.paused
+            or self.planning.reviews.backlog()
+        )
 
     def configure(self, config: Config, change: SettingsChange | None = None) -> list[Feed]:
         """Returns the feeds that are routed again, apart from those that an entry of a list is about."""
@@ -112,6 +123,16 @@ class StreamRouting:
             yield queue.pop()
             queue.add(self.admission.pop_affected())
 
+    def even_out(self, topology: Topology, now: float) -> None:
+        if self._is_at_rest():
+            self.queue.add(list(self.planning.even_out(topology, now)))
+
+    def is_evening_out(self) -> bool:
+        return self.planning.balance.is_sweeping() and bool(self.routes) and self._is_at_rest()
+
+    def _is_at_rest(self) -> bool:
+        return not (self.queue or self._repaired or self.is_repairing or self.planning.reviews.backlog())
+
     def pop_unwanted(self, has_caught_up: Callable[[int], bool]) -> Iterator[Feed]:
         """Some of the feeds that only need a rule to drop them, or to have it removed."""
         switches = filter(has_caught_up, self.queue.switches_of_unwanted())
@@ -121,11 +142,11 @@ class StreamRouting:
         """Whether a feed goes nowhere, and is to go nowhere."""
         if (route := self.routes.get(feed)) and (route.tree.hops or route.missed):
             return False
-        return not self._receivers(feed)
+        return not any(self._receivers(feed))
 
-    def _receivers(self, feed: Feed) -> list[Port]:
+    def _receivers(self, feed: Feed) -> _Wanted:
         is_held_back = self._sources.denial(feed) or self._sources.rival(feed)
-        return [] if is_held_back else self._membership.receivers(feed)
+        return ([], set()) if is_held_back else self.amend(feed, self._membership.receivers(feed))
 
     def repair(
         self, topology: Topology, feed: Feed, tree: Tree, bypassed: Mapping[Port, Link]
@@ -151,7 +172,9 @@ class StreamRouting:
             self.planning.remove(feed)
             return None
         self._hurried_routes += self._is_hurried
-        demand = Demand(feed.port, self._receivers(feed), installed, excluded, bypassed)
+        receivers, ahead = self._receivers(feed)
+        self.feeds[feed].ahead = ahead or _NOWHERE
+        demand = Demand(feed.port, receivers, installed, excluded, bypassed)
         return self.planning.route(topology, feed, demand, self._is_hurried or self.is_repairing, now)
 
     def must_wait(self, topology: Topology, feed: Feed) -> bool:

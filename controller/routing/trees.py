@@ -15,8 +15,12 @@ _NONE: frozenset[int] = frozenset()
 ONLY_IF_FORCED = 1 - 1e-13
 """A margin that no `saving` of cost reaches. Getting off a link that is to be avoided does."""
 
-Chooser = Callable[[WeightedGraph, list[int], Parents], Parents]
-"""From the links, the terminals and what works of the installed tree, to a tree."""
+Chooser = Callable[[WeightedGraph, list[int], Parents], Parents | None]
+"""From the links, the terminals and what works of the installed tree, to a tree if it has one."""
+Spreader = Callable[[WeightedGraph, Parents, Set[int], Parents], Parents]
+"""From the links, a tree, its terminals and what works of the installed tree, to one that is as cheap."""
+AHEAD = 0
+"""The number of a receiver's port that stands for its switch alone. The stream gets there, and no further."""
 
 
 class Demand(NamedTuple):
@@ -54,7 +58,12 @@ class Plan(NamedTuple):
 
 
 def plan_tree(
-    topology: Topology, graph: WeightedGraph, method: Method, demand: Demand, choose: Chooser | None = None
+    topology: Topology,
+    graph: WeightedGraph,
+    method: Method,
+    demand: Demand,
+    choose: Chooser | None = None,
+    spread: Spreader | None = None,
 ) -> Plan:
     """The tree to the receivers that can be reached. Of equally cheap trees, the installed one wins.
 
@@ -74,17 +83,19 @@ def plan_tree(
         patched = _patched(topology, graph, method, demand, wanted, working)
         return Plan(tree_of(demand.source, patched, hosts), pinned=True)
     best = None
-    if root in topology.open and choose:
-        best = Solution(choose(graph, _reachable(graph, root, wanted), working), 0.0)
-    elif root in topology.open:
-        best = _best(topology, graph, method, root, wanted, working)
+    if root in topology.open:
+        chosen = choose(graph, _reachable(graph, root, wanted), working) if choose else None
+        best = (
+            _best(topology, graph, method, root, wanted, working) if chosen is None else Solution(chosen, 0.0)
+        )
     is_usable = best is not None and not demand.excluded & {root, *best.parents}
     hindered = topology.frozen & working.keys() or (topology.frozen and demand.bypassed)
     if best is None or not is_usable or (hindered and wanted - best.parents.keys()):
         patched = _patched(topology, graph, method, demand, wanted, working)
         if best is None or not is_usable or (patched.keys() - best.parents.keys()) & wanted:
             return Plan(tree_of(demand.source, patched, hosts), pinned=True)
-    return Plan(tree_of(demand.source, best.parents, hosts), lower_bound=best.lower_bound)
+    parents = spread(graph, best.parents, wanted, working) if spread else best.parents
+    return Plan(tree_of(demand.source, parents, hosts), lower_bound=best.lower_bound)
 
 
 def saving(graph: WeightedGraph, old: Parents, new: Parents, terminals: list[int], by_paths: bool) -> float:
@@ -179,7 +190,7 @@ def tree_of(source: Port, parents: Parents, hosts: Mapping[int, Set[int]]) -> Tr
     for (dpid, number), head in parents.values():
         links[dpid] += (number,)
         ways_in.append(head)
-    ports = {dpid: frozenset(numbers) for dpid, numbers in hosts.items()}
+    ports = {dpid: frozenset(numbers - {AHEAD}) for dpid, numbers in hosts.items()}
     return Tree(
         source, {dpid: _hop(in_port, links[dpid], ports.get(dpid, _NONE)) for dpid, in_port in ways_in}
     )

@@ -1,7 +1,7 @@
 """The trees and costs, for reading only."""
 
 import math
-from collections.abc import Mapping, Set
+from collections.abc import Iterable, Mapping, Set
 
 import dsp
 from controller.config import Config
@@ -18,6 +18,7 @@ from controller.routing.relay import Relay
 from controller.routing.solving import solve
 from controller.routing.streams import StreamRouting
 from controller.routing.topology import Topology
+from controller.routing.trial import Trial
 
 _SHORTEST_PATHS = Routing(algorithm="spt", refine=False)
 
@@ -79,6 +80,19 @@ class RoutingView:
 
     def forecast(self, config: Config, topology: Topology) -> Forecast:
         return Forecast(config, topology, self._costs, self._streams)
+
+    def trial(self, config: Config, topology: Topology, ports: Iterable[Port] = ()) -> Trial:
+        return Trial(config, topology, self._costs, self._streams, ports)
+
+    def unplaced(self) -> set[Feed]:
+        """The feeds that may yet take room for receivers that they have been promised."""
+        return {*self._queue.waiting(), *self._admission.shortages}
+
+    def has_crowded_switches(self) -> bool:
+        return bool(self._admission.tables.levels)
+
+    def is_freeing_room(self) -> bool:
+        return bool(self._admission.lingering or self._queue)
 
     def saving(self, topology: Topology, feed: Feed) -> float | None:
         """The share of the shortest-path tree's cost that is saved. None while a link of the tree is down."""

@@ -7,7 +7,7 @@ import logging
 import os
 import re
 import time
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from functools import cache
 from pathlib import Path
 from typing import Any
@@ -39,13 +39,9 @@ class HistoryFile:
         fcntl.flock(
             os.open(self._path.with_suffix(".lock"), os.O_CREAT, 0o600), fcntl.LOCK_EX | fcntl.LOCK_NB
         )
-        lines, events, link = [*_lines(self._older), *_lines(self._path)], dict[int, Event](), cache(_link)
+        lines = [*_lines(self._older), *_lines(self._path)]
         old_warnings = [line for line in lines[:-MOST_EVENTS] if not _ROUTINE.search(line)]
-        for line in old_warnings + lines[-MOST_EVENTS:]:
-            # A crash or a full disk leaves part of a line.
-            with contextlib.suppress(ValueError, TypeError, KeyError, OverflowError, RecursionError):
-                event = _decode(json.loads(line), link)
-                events[event.id] = event
+        events = {event.id: event for event in decoded(old_warnings + lines[-MOST_EVENTS:])}
         self._written = max(events, default=0)
         return sorted(events.values(), key=lambda event: event.id)
 
@@ -72,7 +68,7 @@ class HistoryFile:
             with open(self._path, "a", opener=lambda name, flags: os.open(name, flags, 0o600)) as file:
                 # Each line starts with its break, so that one cut short spoils no other.
                 file.write(
-                    "".join(f"\n{json.dumps(_encode(event), separators=(',', ':'))}" for event in events)
+                    "".join(f"\n{json.dumps(encoded(event), separators=(',', ':'))}" for event in events)
                 )
         except OSError as error:
             return f"{self._path} cannot be written: {error.strerror}"
@@ -84,11 +80,19 @@ def _lines(path: Path) -> Iterator[bytes]:
         yield from file.read(2 * MAX_BYTES).splitlines()
 
 
-def _encode(event: Event) -> dict[str, Any]:
+def encoded(event: Event) -> dict[str, Any]:
     kind = "change" if isinstance(event.text, TreeChange) else "message"
     fields = {"version": _VERSION, "id": event.id, "time": event.time, "level": event.level}
     ports = {port for port in event.mentioned if isinstance(port, Port)}
     return fields | {kind: event.text, "switches": sorted(event.mentioned - ports), "ports": sorted(ports)}
+
+
+def decoded(lines: Iterable[bytes]) -> Iterator[Event]:
+    link = cache(_link)
+    for line in lines:
+        # A crash or a full disk leaves part of a line.
+        with contextlib.suppress(ValueError, TypeError, KeyError, OverflowError, RecursionError):
+            yield _decode(json.loads(line), link)
 
 
 def _decode(fields: dict[str, Any], link: Callable[..., Link]) -> Event:

@@ -1,6 +1,7 @@
 """Putting the controller's process together."""
 
 import contextlib
+import functools
 import gc
 import ipaddress
 import itertools
@@ -17,12 +18,13 @@ from typing import NoReturn
 
 import dsp
 from controller import config
-from controller.api.access import Gate
+from controller.api.access import Doorkeeper
 from controller.api.metrics import Metrics
 from controller.api.routes import create_app
 from controller.api.server import Server
 from controller.api.service import ClusterSource
-from controller.config.credentials import Credentials, read_credentials
+from controller.config.credentials import read_credentials, read_tokens
+from controller.config.listeners import Token
 from controller.config.running import Settings
 from controller.config.store import Store, default_directory, own_token
 from controller.config.values import Address
@@ -110,7 +112,9 @@ def _build(
     journal.naming = lambda: service.pipeline.network.naming
     _keep_history(journal, directory)
     if base.cluster:
-        settings, cluster = _join_cluster(path, base, directory, service, address and _api_url(base, address))
+        settings, cluster = _join_cluster(
+            path, base, directory, service, journal, address and _api_url(base, address)
+        )
     else:
         settings, cluster = (
             Settings(path, base, Store(directory), service.configure, framework.in_parallel),
@@ -120,7 +124,7 @@ def _build(
     threading.Thread(target=settings.watch_disk, args=[framework.in_parallel], daemon=True).start()
     page = "off"
     if api_listener and address:
-        gate, metrics = _gate(address, credentials, directory), Metrics(service, cluster, settings)
+        gate, metrics = _doorkeeper(address, settings, folder, directory), Metrics(service, cluster, settings)
         app = create_app(service, settings, journal.history, metrics, gate, cluster)
         threading.Thread(target=Server(api_listener, app, credentials.api_tls).serve, daemon=True).start()
         service.on_tick.append(metrics.collect_timings)
@@ -154,9 +158,15 @@ def _keep_history(journal: LogBuffer, directory: Path) -> None:
 
 
 def _join_cluster(
-    path: Path | None, base: config.Config, directory: Path, service: Service, api: str | None
+    path: Path | None,
+    base: config.Config,
+    directory: Path,
+    service: Service,
+    journal: LogBuffer,
+    api: str | None,
 ) -> tuple[Settings, ClusterSource]:
     from controller.runtime.cluster import ClusterMember, Etcd, SharedStore
+    from controller.runtime.cluster.shared_history import SharedHistory
 
     own, folder = base.cluster, path.parent if path else Path()
     assert own
@@ -165,6 +175,10 @@ def _join_cluster(
     # If one of etcd's members hangs, there must be time to renew the lease at another.
     member = ClusterMember(own, api, Etcd(own, folder, timeout=own.lease / 4), store, settings, service)
     service.on_tick += [member.tick, process.before_stopping(member.leave)]
+    history = SharedHistory(
+        Etcd(own, folder, timeout=3), journal.history, journal.take_in, member.id_while_leading
+    )
+    threading.Thread(target=history.run, daemon=True).start()
     log.info("joining the cluster %s as %s", own.prefix, own.name)
     return settings, member
 
@@ -186,14 +200,24 @@ def _reload_if_asked(settings: Settings) -> None:
         threading.Thread(target=reload, daemon=True).start()
 
 
-def _gate(address: Address, credentials: Credentials, directory: Path) -> Gate:
-    try:
-        return Gate(credentials.token or own_token(directory), address.is_loopback)
-    except InputError as error:
-        if not address.is_loopback:
-            raise
-        log.warning("the API has no token, and takes no changes: %s", error)
-        return Gate(None, True)
+def _doorkeeper(address: Address, settings: Settings, folder: Path, directory: Path) -> Doorkeeper:
+    def tokens(base: config.Config) -> dict[str, Token]:
+        try:
+            default = None if base.api.token_file else own_token(directory)
+        except InputError as error:
+            if not (address.is_loopback or base.api.tokens):
+                raise
+            log.warning(
+                "the API has no token%s: %s",
+                " of its own" if base.api.tokens else ", and takes no changes",
+                error,
+            )
+            default = None
+        return read_tokens(base.api, folder, default)
+
+    keeper = Doorkeeper(tokens(settings.base), address.is_loopback)
+    settings.before_reload = lambda base: functools.partial(setattr, keeper, "tokens", tokens(base))
+    return keeper
 
 
 def _bind_api(base: config.Config) -> socket.socket | None:

@@ -5,10 +5,13 @@ import copy
 import json
 import logging
 import sys
-from collections.abc import Callable
-from typing import Any
+from collections.abc import Callable, Iterable
+from typing import TYPE_CHECKING, Any
 
 from controller.model.changes import TreeChange
+
+if TYPE_CHECKING:
+    from controller.api.history import Event
 
 _REMEMBERED = 1000
 _ROUTINE_RATE, _ROUTINE_BURST = 100, 2000
@@ -47,7 +50,7 @@ class LogBuffer(logging.Handler):
         return [event.row(self.naming()) for event in self.history.after(self.history.last_id - _REMEMBERED)]
 
     def emit(self, record: logging.LogRecord) -> None:
-        if record.levelno < logging.WARNING:
+        if is_routine := record.levelno < logging.WARNING and not hasattr(record, "is_change"):
             earned = max(record.created - self._last, 0) * _ROUTINE_RATE
             self._allowance, self._last = min(self._allowance + earned, _ROUTINE_BURST), record.created
             if self._allowance < 1:
@@ -57,8 +60,17 @@ class LogBuffer(logging.Handler):
             self._allowance -= 1
         self._waiting.append((record, self._skipped))
         self._skipped = 0
-        if record.levelno >= logging.WARNING or not self._is_paced:
+        if not (is_routine and self._is_paced):
             self._write()
+
+    def take_in(self, events: "Iterable[Event]") -> None:
+        """Another controller's. They go only into the history."""
+        self.acquire()
+        try:
+            for event in events:
+                self.history.add(*event[1:])
+        finally:
+            self.release()
 
     def pace(self) -> None:
         """Write the waiting lines. From now on routine lines wait for this call, so they delay no join."""

@@ -123,6 +123,10 @@ class Service:
     def configure(self, config: Config) -> None:
         self.post(lambda: self.pipeline.configure(config, self.clock()))
 
+    def forget_switch(self, dpid: int) -> None:
+        if dpid in self.pipeline.install.switches() and not self.pipeline.install.is_connected(dpid):
+            self.pipeline.forget_switch(dpid, self.clock())
+
     def start_afresh(self, why: str) -> None:
         """Forget all but the settings, as a restart would. In the service's thread."""
         self.listener.close_all(why, self.clock())

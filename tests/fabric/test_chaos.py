@@ -12,6 +12,7 @@ from tests.fabric.chaos import CROWD, Chaos
 from tests.fabric.cluster import ClusterWorld
 from tests.fabric.cramped import Cramped
 from tests.fabric.paired import BridgedPairs, CrowdedPairs, Paired, ZonedPairs
+from tests.fabric.scheduled import Scheduled
 from tests.fabric.world import World
 
 EVENTS_A_NETWORK = 200
@@ -48,6 +49,11 @@ def test_small_tables_never_overflow(seed):
 def test_two_copies_part_wherever_they_can_and_never_move_together(seed):
     kind = (Paired, Paired, CrowdedPairs, ZonedPairs, BridgedPairs)[seed % 5]
     play(kind(seed, World if seed % 4 else ClusterWorld, seed % 3 == 1))
+
+
+@pytest.mark.parametrize("seed", range(EVENTS // EVENTS_A_NETWORK // 6))
+def test_takes_never_overfill_a_port_and_streams_come_to_rest_on_equal_paths(seed):
+    play(Scheduled(seed, World if seed % 3 else ClusterWorld, seed % 4 == 1))
 
 
 def test_the_events_reach_the_path_that_is_taken_under_overload(monkeypatch):

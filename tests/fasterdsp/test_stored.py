@@ -1,7 +1,7 @@
 """Files that a release has written still open, whole.
 
 Commit 48f3697 wrote stored/cluster-state.json, after taking in the state.json of e33b39b. Commit 9b34744
-wrote stored/events.jsonl.
+wrote stored/events.jsonl. stored/state-2.json is of version 2.
 """
 
 import json
@@ -59,3 +59,11 @@ def test_a_members_copy_from_a_release_refills_etcd(needs_etcd, tmp_path):
         assert store(tmp_path / "newcomer").load().model_dump(mode="json", by_alias=True) == ENTRIES
     # Had state.json been taken in for a second time, entries that were removed since would be back.
     assert json.loads(copy.read_text()) == json.loads((STORED / copy.name).read_text())
+
+
+def test_a_state_file_with_stream_sets_opens_whole(tmp_path):
+    (state := tmp_path / "state").mkdir()
+    stored = json.loads(Path(shutil.copy(STORED / "state-2.json", state / "state.json")).read_text())
+    with Controller(tmp_path, {"names": {"switches": {3: "monitors"}}}) as controller:
+        assert (stored["version"], controller.get("backup")) == (2, stored)
+        assert controller.get("stream-sets")[0].items() >= {"streams": 2, "receivers": 2}.items()

@@ -40,6 +40,7 @@ export function ofStream(tree, hosts, pair) {
   const late = tree.delays.filter((row) => row.late);
   return terms({
     Source: `${tree.source} at ${portName(tree, "root")}`,
+    Fault: tree.state !== "ok" && tree.explanation,
     Rate: tree.rate !== null && rate(tree.rate),
     Cost: number(tree.cost) + proof,
     Saving: tree.saving !== null && `${share(tree.saving)} on shortest paths`,

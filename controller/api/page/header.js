@@ -44,13 +44,14 @@ function alarms(status, switches, links, failed) {
   ].filter(Boolean);
 }
 
-function showUnserved(streams, { unprotected_receivers: unprotected }) {
+function showUnserved(streams, { unprotected_receivers: unprotected, faulty_streams: faulty }) {
   const parts = [["missed", "not served"], ["late", "late"]].flatMap(([field, words]) => {
     const some = streams.filter((stream) => stream[field]);
     const receivers = some.reduce((sum, stream) => sum + stream[field], 0);
     return receivers ? [`${counted(receivers, "receiver")} ${words}, in ${counted(some.length, "stream")}`] : [];
   });
   if (unprotected) parts.push(`${counted(unprotected, "receiver")} not protected`);
+  if (faulty) parts.push(`${counted(faulty, "stream")} not as declared`);
   $("unserved").textContent = parts.join(" · ");
   setHidden("unserved", !parts.length, "streams");
 }

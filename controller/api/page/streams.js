@@ -8,17 +8,18 @@ const LISTED = 200;
 let streams = [];
 let shown;
 
-const isTroubled = (stream) => Boolean(stream.missed || stream.late || stream.unprotected);
+const isTroubled = (stream) => Boolean(stream.missed || stream.late || stream.unprotected || stream.state !== "ok");
 const nameOf = (stream) => streamName(stream) + (stream.isTwin ? ` at ${portName(stream, "root")}` : "");
 
 function row(stream) {
   const also = (field) => (stream[field] ? `, ${stream[field]} ${field}` : "");
+  const state = stream.state === "ok" ? "" : `, ${stream.state.replace("_", " ")}`;
   const key = new URLSearchParams(choiceOf(stream));
   return element(
     "button",
     { value: key, "data-key": key, "aria-pressed": stream === shown, class: isTroubled(stream) ? "missed" : "" },
     element("span", {}, nameOf(stream)),
-    element("span", {}, `${stream.served} of ${stream.served + stream.missed}${["late", "unprotected"].map(also).join("")}`),
+    element("span", {}, `${stream.served} of ${stream.served + stream.missed}${["late", "unprotected"].map(also).join("")}${state}`),
   );
 }
 

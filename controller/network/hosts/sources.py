@@ -85,14 +85,14 @@ class Sources:
             self._limits, self._access = config.limits, Access(config)
         removed, added = ([(Stream(s.address, s.group, s.vlan), s.port) for s in c] for c in change.sources)
         feeds = [feed for stream, _ in removed + added for feed in self.feeds(stream)]
-        self._unconfigured |= dict.fromkeys(filter(self._is_static, feeds), now)
+        self._unconfigured |= dict.fromkeys(filter(self.is_static, feeds), now)
         for stream, _ in removed:
             self._entries[stream] -= 1
             if not self._entries[stream]:
                 del self._entries[stream], self._static[stream]
         self._entries.update(stream for stream, _ in added)
         self._static.update(added)
-        for feed in filter(self._is_static, feeds):
+        for feed in filter(self.is_static, feeds):
             self._unconfigured.pop(feed, None)
         self._affected.update(feeds)
         self._place(added, now)
@@ -103,7 +103,7 @@ class Sources:
         for feed in [feed for port in changed for feed in self.locations.at(port)]:
             self._affected.add(feed)
             # A port that has lost its segment may get it back unannounced. Its next frame is then checked.
-            if len(islands.place(feed.port)) == 1 and not self._is_static(feed):
+            if len(islands.place(feed.port)) == 1 and not self.is_static(feed):
                 self._forget(feed)
         if changed:
             self.place_static(now)
@@ -170,7 +170,7 @@ class Sources:
 
     def age(self, dpid: int, counters: Mapping[Feed, list[Counted]], now: float) -> None:
         for feed in self.locations.idle(dpid, counters, now):
-            if not self._is_static(feed):
+            if not self.is_static(feed):
                 self._forget(feed)
 
     def drop_unconfigured(self, rates: Mapping[Feed, Rate], period: float) -> None:
@@ -187,7 +187,7 @@ class Sources:
             latest = max((rate.active for feed, rate in read.items() if not self.denial(feed)), default=0.0)
             for feed, rate in read.items():
                 active = max(rate.active, self.locations.last_active(feed))
-                if min(rate.when, latest) >= active + _SUPERSEDED_AFTER and not self._is_static(feed):
+                if min(rate.when, latest) >= active + _SUPERSEDED_AFTER and not self.is_static(feed):
                     self._forget(feed)
                 elif rate.latest and (rival := self.rival(feed)) and rival in read:
                     self._settle_rivals(feed, rival, read[rival])
@@ -246,14 +246,14 @@ class Sources:
         if not feeds:
             del self._feeds[stream]
 
-    def _is_static(self, feed: Feed) -> bool:
+    def is_static(self, feed: Feed) -> bool:
         configured = self._static.get(feed.stream)
         return bool(configured and feed.port in self._islands.place(configured))
 
     def _own_denial(self, feed: Feed) -> Denial | None:
         if (configured := self._static.get(feed.stream)) is not None:
             why = Prose("the stream is configured at port %s", configured)
-            return None if self._is_static(feed) else (Reason.POLICY, why)
+            return None if self.is_static(feed) else (Reason.POLICY, why)
         rule = self._access.denies_sending(feed.port, feed)
         return (Reason.POLICY, Prose("%s denies %s", rule, HostAddress(feed.source))) if rule else None
 

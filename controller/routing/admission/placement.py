@@ -13,6 +13,7 @@ from controller.routing import Demand, Plan, Topology, WeightedGraph
 from controller.routing.admission.reservations import Lane, Reservations
 from controller.routing.admission.tables import TableRoom
 from controller.routing.costs import LinkCosts
+from controller.routing.trees import AHEAD
 from topologies.values import format_bandwidth
 
 _Item = TypeVar("_Item")
@@ -32,7 +33,7 @@ class Admission:
         self.declarations = declarations
         self.reservations = Reservations(costs)
         self.tables = TableRoom()
-        self._refusals = refusals
+        self._refusals: Refusals | None = refusals
         self._topology = Topology(set(), set(), {})
         self._tight: set[Link] = set()
         """The links that might lack room for some stream."""
@@ -53,6 +54,12 @@ class Admission:
         vars(other).update({name: copy.copy(value) for name, value in vars(self).items()})
         other.reservations.limit = lambda port: other._limits.get(Lane(port), sys.maxsize)
         other.tables.levels = dict(self.tables.levels)
+        return other
+
+    def for_trial(self, declarations: Declarations, limit: Callable[[Port], int]) -> "Admission":
+        """A copy with other declarations, which reports no refusal."""
+        other = copy.copy(self)
+        other.declarations, other.reservations.limit, other._refusals = declarations, limit, None
         return other
 
     def follow(self, topology: Topology) -> None:
@@ -79,19 +86,23 @@ class Admission:
         planner: Planner,
         now: float,
         explain: _Explainer = lambda plan: {},
+        ahead: Set[int] = frozenset(),
     ) -> Plan:
         """`explain` says which receivers a plan misses for lack of room in tables, and why."""
         need, wanted = self.declarations.need(feed), set(demand.receivers) - {demand.source}
+        stops = {Port(dpid, AHEAD) for dpid in ahead}
         self._waiting.pop(feed, None)
         if need is None:
             refused = wanted if self.declarations.settings.undeclared == "refuse" else set()
             self._claim(feed, None, set())
-            plan = planner(graph, demand._replace(receivers=wanted - refused))
+            plan = planner(graph, demand._replace(receivers=wanted - refused | stops))
             reasons = dict.fromkeys(refused, "no entry of admission.streams covers its group")
             self._report(feed, {**explain(plan), **reasons}, now)
             return plan
         lacking = self.barred(feed)
         fitted, full = self._within(feed, need, demand, wanted, self.reservations.has_room, lacking)
+        if stops and Lane(demand.source, inbound=True) not in full:
+            fitted = fitted._replace(receivers=[*fitted.receivers, *stops])
         plan, claimed = planner(graph, fitted), set()
         refused = wanted - plan.tree.receivers()
         if refused and self.reservations.outranks_any(need, full):
@@ -193,7 +204,8 @@ class Admission:
 
     def _report(self, feed: Feed, reasons: Mapping[Port, str], now: float) -> None:
         for port in sorted(reasons.keys() - self.shortages.pop(feed, {}).keys()):
-            self._refusals.note(port, feed.stream, Reason.CAPACITY, reasons[port], now)
+            if self._refusals is not None:
+                self._refusals.note(port, feed.stream, Reason.CAPACITY, reasons[port], now)
         if reasons:
             self.shortages[feed] = reasons
 

@@ -39,6 +39,8 @@ def _of_answer(status: str, body: str, has_tls: bool) -> str:
     with contextlib.suppress(ValueError, LookupError, TypeError, RecursionError):
         body = str(json.loads(body)["message"])
     text = " ".join(body.split()).lower()[:200] or status.lower()
+    if "user name is empty" in text:
+        return "it wants a user; set cluster.user and cluster.password_file"
     if has_tls and status in _FAILED and not text.startswith(_FROM_ETCD):
         return (
             f"{text}; etcd's JSON gateway logs in with etcd's own certificate, so that must allow clientAuth"

@@ -1,6 +1,7 @@
 """The little that we need of etcd, from whichever of its members answers."""
 
 import base64
+import re
 from collections.abc import Callable, Iterable
 from pathlib import Path
 from typing import Any, TypeVar
@@ -11,10 +12,12 @@ from etcd3gw.exceptions import Etcd3Exception
 from etcd3gw.lease import Lease
 
 from controller.config.cluster import Cluster, EtcdTls
+from controller.config.credentials import read_password
 from controller.runtime.cluster.causes import FULL, cause
 
 _Result = TypeVar("_Result")
 Operation = dict[str, Any]
+_STALE_TOKEN = re.compile("invalid auth token|auth store is old|revision in header is old")
 
 
 class EtcdError(Exception):
@@ -31,6 +34,8 @@ class Etcd:
     def __init__(self, settings: Cluster, folder: Path, timeout: float) -> None:
         self._prefix = f"{settings.prefix}/".encode()
         self._clients = [_client(url, settings.tls or EtcdTls(), folder, timeout) for url in settings.etcd]
+        password = settings.password_file and read_password(folder / settings.password_file)
+        self._login = {"name": settings.user, "password": password} if password else None
 
     def grant(self, seconds: int) -> int:
         return self._call(lambda client: client.lease(seconds).id)
@@ -44,7 +49,14 @@ class Etcd:
 
     def read(self, *starts: str) -> dict[str, bytes]:
         """The keys that start in any of these ways, as of one moment."""
-        ranges = [{"request_range": self._range(start, f"{start}\x7f")} for start in starts]
+        return self._read([(start, f"{start}\x7f") for start in starts])
+
+    def read_after(self, key: str, start: str) -> dict[str, bytes]:
+        """The later keys of those that start in one way."""
+        return self._read([(f"{key}\0", f"{start}\x7f")])
+
+    def _read(self, ends: list[tuple[str, str]]) -> dict[str, bytes]:
+        ranges = [{"request_range": self._range(*each)} for each in ends]
         responses = self._transact([], ranges).get("responses", [])
         pairs = (pair for response in responses for pair in response["response_range"].get("kvs", []))
         return {
@@ -94,13 +106,28 @@ class Etcd:
         for _ in range(len(self._clients)):
             client = self._clients[0]
             try:
-                return request(client)
+                return self._logged_in(client, request)
             except (Etcd3Exception, OSError, ValueError, LookupError, TypeError) as error:
                 causes.append(f"{client.base_url}: {cause(error, client.protocol == 'https')}")
                 if FULL in causes[-1]:
                     raise EtcdFullError(causes[-1]) from None
                 self._clients.append(self._clients.pop(0))
         raise EtcdError("; ".join(sorted(causes)))
+
+    def _logged_in(self, client: Etcd3Client, request: Callable[[Etcd3Client], _Result]) -> _Result:
+        """A token ends when it has been idle, when etcd restarts, and when its users change."""
+        headers = client.session.headers
+        if not self._login or "Authorization" in headers:
+            try:
+                return request(client)
+            except Etcd3Exception as error:
+                if not (self._login and _STALE_TOKEN.search(str(error.detail_text))):
+                    raise
+        headers.pop("Authorization", None)
+        headers["Authorization"] = client.post(client.get_url("/auth/authenticate"), json=self._login)[
+            "token"
+        ]
+        return request(client)
 
 
 def _client(url: str, tls: EtcdTls, folder: Path, timeout: float) -> Etcd3Client:

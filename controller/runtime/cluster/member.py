@@ -67,6 +67,9 @@ class ClusterMember:
     def answering(self) -> frozenset[int]:
         return self._standing.switches
 
+    def id_while_leading(self) -> str | None:
+        return self._election.id if self._election.term else None
+
     def tick(self) -> None:
         """In the service's thread."""
         service, is_first, self._ticked = self._service, self._ticked == -math.inf, time.monotonic()

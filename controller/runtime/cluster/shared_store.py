@@ -6,7 +6,6 @@ put back if etcd loses its own.
 """
 
 import hashlib
-import json
 import logging
 import os
 import secrets
@@ -40,7 +39,7 @@ _PART_BYTES = 2**19
 
 
 class _Document(Section):
-    version: Literal[1] = 1
+    version: Literal[1, 2] = 1
     prefix: str
     serial: int = 0
     """It grows with each change, and follows the clock so that the later of two histories wins."""
@@ -50,10 +49,16 @@ class _Document(Section):
 
     def next(self, entries: Overrides, taken_in: list[str]) -> "_Document":
         serial = max(self.serial + 1, time.time_ns() // 10**6)
-        return self.model_copy(update={"serial": serial, "entries": entries, "taken_in": taken_in})
+        fields = {
+            "version": entries.stored_version,
+            "serial": serial,
+            "entries": entries,
+            "taken_in": taken_in,
+        }
+        return self.model_copy(update=fields)
 
     def text(self) -> str:
-        return json.dumps(self.model_dump(mode="json", by_alias=True), separators=(",", ":"))
+        return self.model_dump_json(by_alias=True)
 
 
 class SharedStore:
@@ -97,6 +102,11 @@ class SharedStore:
                     "nothing was changed, as etcd holds other settings now; try again"
                 )
             self._loaded = document
+
+    def give_up(self) -> None:
+        if self._fault and "newer" in self._fault:
+            raise StoreError(self._fault)
+        self._fault, self._loaded = None, self._document
 
     def is_synced(self, head: bytes | None) -> bool:
         return self._is_synced and head == self._head
@@ -155,9 +165,9 @@ class SharedStore:
 
     def _write(self, document: _Document) -> bool:
         """Returns False if etcd's document is no longer the one that we know."""
-        if len(text := document.text()) > MAX_BYTES:
+        if len(text := document.text().encode()) > MAX_BYTES:
             raise StoreError(f"what is set through the API would pass its limit of {MAX_BYTES // 2**20} MiB")
-        etcd, name, data = self._etcd, secrets.token_hex(8), zlib.compress(text.encode())
+        etcd, name, data = self._etcd, secrets.token_hex(8), zlib.compress(text, 1)
         *first, last = (
             etcd.put(f"{_PARTS}{name}/{start // _PART_BYTES:03}", data[start : start + _PART_BYTES])
             for start in range(0, len(data), _PART_BYTES)

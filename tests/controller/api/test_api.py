@@ -53,6 +53,8 @@ def test_every_answer_is_as_the_openapi_document_says(running):
     controller, network = running({"redundancy": {"pairs": [{"main": GROUP, "backup": "239.2.1.1"}]}})
     for path, entry in ENTRIES.items():
         assert controller.request("POST", path, entry)[0] == 201
+    stream = {"group": "239.6.6.6", "source": {"port": "2:1", "address": "10.0.0.2"}, "receivers": ["3:1"]}
+    assert controller.request("PUT", "stream-sets/studio", {"streams": [stream]})[0] == 200
     network.set_carrier((1, 2), False)
     controller.settle(failed_links=2)
     network.add_bridge([2, 4])
@@ -72,7 +74,7 @@ def test_every_answer_is_as_the_openapi_document_says(running):
     document = controller.get("openapi.json")
     validate(document)
     for path, operations in document["paths"].items():
-        if "get" in operations:
+        if "get" in operations and "{name}" not in path:
             body = controller.get(f"{path}?{queries.get(path.removeprefix('/api/v1/'), '')}")
             assert body, path
             for content in operations["get"]["responses"]["200"].get("content", {}).values():
@@ -146,7 +148,7 @@ def test_writes_need_the_token_and_so_do_reads_by_another_name(tmp_path):
 
 
 @pytest.mark.parametrize(
-    "text", ['{"version": 1, "costs": [{"from": 1', "", '{"version": 1, "costs": 4}', '{"version": 2}']
+    "text", ['{"version": 1, "costs": [{"from": 1', "", '{"version": 1, "costs": 4}', '{"version": 3}']
 )
 def test_a_damaged_state_file_is_reported_and_never_overwritten(tmp_path, text):
     controller = Controller(tmp_path)

@@ -104,3 +104,20 @@ def test_other_ways_to_write_the_same(tmp_path, typed, plain):
     for name, text in {"typed": typed, "plain": plain}.items():
         (tmp_path / name).write_text(text)
     assert config.load(tmp_path / "typed") == config.load(tmp_path / "plain")
+
+
+def test_one_entry_sets_both_directions_unless_the_way_back_has_its_own():
+    links = [
+        {"from": 1, "to": 2, "from_port": 3, "to_port": 4, "cost": 5, "both": True},
+        {"from": 1, "to": 3, "cost": 6, "both": True},
+        {"from": 3, "to": 1, "cost": 7},
+    ]
+    found = config.Config.model_validate({"costs": {"links": links}}).costs.links
+    assert sorted((k.tail, k.head, k.from_port or 0, k.cost) for k in found) == [
+        (1, 2, 3, 5),
+        (1, 3, 0, 6),
+        (2, 1, 4, 5),
+        (3, 1, 0, 7),
+    ]
+    with pytest.raises(ValueError, match="ports are needed at each end"):
+        config.Config.model_validate({"costs": {"links": [links[1] | {"from_port": 3}]}})

@@ -250,3 +250,16 @@ def test_an_unprotected_receiver_gives_an_alert_until_it_has_both_copies(needs_p
     recording.hold(60, controller)
     alert = firing("MulticastReceiversUnprotected")
     recording.check(tmp_path, (0, 60, alert, 0), (60, 120, alert, 1), (155, 180, "count(ALERTS)", 0))
+
+
+def test_a_declared_stream_gives_an_alert_while_it_is_dead(needs_prometheus, running, tmp_path):
+    source = {"port": "2:9", "address": "10.0.0.2", "group": "239.2.1.1"}
+    (controller, _), recording = running(), Recording()
+    assert controller.request("POST", "static/sources", source)[0] == 201
+    controller.settle(faulty_streams=1)
+    recording.hold(60, controller)
+    assert controller.request("DELETE", "static/sources", source)[0] == 204
+    controller.settle(faulty_streams=0)
+    recording.hold(60, controller)
+    alert = 'count(ALERTS{alertname="MulticastStreamsFaulty",alertstate="firing",state="source_down"})'
+    recording.check(tmp_path, (10, 60, alert, 1), (95, 120, "count(ALERTS)", 0))

@@ -1,0 +1,157 @@
+"""A stream set: what a scheduler says should flow."""
+
+import re
+from collections.abc import Iterator, Sequence
+from typing import Annotated, Any, NamedTuple, Self
+
+from pydantic import AfterValidator, Field, PlainSerializer, model_validator
+
+from controller.config.hosts import check_family
+from controller.config.values import Group, PortName, Unicast, Vlan
+from controller.model import Port
+from topologies import InputError
+from topologies.document import Defaulted, MisplacedError, Section, quoted
+from topologies.values import Bandwidth, Delay
+
+MOST_STREAMS, MOST_RECEIVERS = 50_000, 250_000
+"""In all sets together."""
+
+
+def check_set_name(name: str) -> str:
+    if not re.fullmatch(r"\w[\w .-]{0,63}", name):
+        raise ValueError(
+            f"expected a name of up to 64 letters, digits, spaces, _, . or -, got {quoted(name)}"
+        )
+    return name
+
+
+SetName = Annotated[str, AfterValidator(check_set_name)]
+
+
+class Sender(Section):
+    """With no port, it is found when it sends. With no address either, any sender will do."""
+
+    address: Unicast | None = None
+    port: PortName | None = None
+
+    @model_validator(mode="after")
+    def _check(self) -> Self:
+        if self.port and not self.address:
+            raise MisplacedError("is missing; a source with a port needs its address too", "address")
+        return self
+
+
+class Backup(Section):
+    """What is left out is as for the main copy."""
+
+    group: Group
+    source: Sender | None = None
+    vlan: Vlan | None = None
+    max_skew: Delay | None = None
+
+
+class Receiver(Section):
+    port: PortName
+    backup_port: PortName | None = None
+
+    @model_validator(mode="before")
+    @classmethod
+    def _from_bare_port(cls, value: Any) -> Any:
+        return {"port": value} if isinstance(value, str) else value
+
+
+class Copy(NamedTuple):
+    group: str
+    vlan: int
+    source: Sender
+    ports: list[Port]
+    """One for each of the stream's receivers."""
+
+
+class SetStream(Defaulted):
+    group: Group
+    name: str | None = Field(default=None, max_length=200)
+    vlan: Vlan = 0
+    source: Sender = Sender()
+    bandwidth: Annotated[Bandwidth, Field(ge=1e3, le=4e12), PlainSerializer("{:.0f}bps".format)] | None = None
+    priority: int = Field(default=0, ge=-1_000_000, le=1_000_000)
+    max_delay: Delay | None = None
+    backup: Backup | None = None
+    receivers: list[Receiver] = Field(default=[])
+
+    def copies(self) -> list[Copy]:
+        found = [Copy(self.group, self.vlan, self.source, [each.port for each in self.receivers])]
+        if backup := self.backup:
+            ports = [each.backup_port or each.port for each in self.receivers]
+            vlan = self.vlan if backup.vlan is None else backup.vlan
+            found.append(Copy(backup.group, vlan, backup.source or self.source, ports))
+        return found
+
+    @model_validator(mode="after")
+    def _check(self) -> Self:
+        if self.priority and not self.bandwidth:
+            raise MisplacedError("needs a bandwidth, since it decides only who gets room", "priority")
+        if self.backup and (
+            self.backup.group == self.group or (":" in self.backup.group) != (":" in self.group)
+        ):
+            raise MisplacedError(
+                f"expected another group of the same kind as {self.group}", "backup", "group"
+            )
+        for copy, key in zip(self.copies(), ("source", "backup"), strict=False):
+            check_family(copy.group, filter(None, [copy.source.address]), key)
+            seen = {copy.source.port}
+            for at, port in enumerate(copy.ports):
+                if port in seen:
+                    why = "is the source's own" if port == copy.source.port else "is listed twice"
+                    raise MisplacedError(f"port {port} {why}", "receivers", at)
+                seen.add(port)
+        return self
+
+
+class Streams(Section):
+    streams: list[SetStream] = Field(max_length=MOST_STREAMS)
+
+
+class StreamSet(Streams):
+    revision: int = Field(ge=1)
+
+
+class Connection(Section):
+    group: Group
+    port: PortName
+    backup_port: PortName | None = None
+
+
+class Salvo(Defaulted):
+    disconnect: list[Connection] = Field(default=[], max_length=MOST_RECEIVERS)
+    connect: list[Connection] = Field(default=[], max_length=MOST_RECEIVERS)
+
+    def applied(self, streams: Sequence[SetStream]) -> list[SetStream]:
+        """Untouched streams stay the same objects. What is so already is no error. Raises InputError."""
+        places, edited = (
+            {stream.group: at for at, stream in enumerate(streams)},
+            dict[int, dict[Port, Receiver]](),
+        )
+        for place, (group, port, backup_port) in self._connections():
+            if (at := places.get(group)) is None:
+                raise InputError(f"{place}.group: the set has no stream whose main group is {group}")
+            if at not in edited:
+                edited[at] = {receiver.port: receiver for receiver in streams[at].receivers}
+            if place.startswith("connect"):
+                edited[at][port] = Receiver.model_construct(port=port, backup_port=backup_port)
+                for copy, given in zip(streams[at].copies(), (port, backup_port or port), strict=False):
+                    if given == copy.source.port:
+                        raise InputError(f"{place}: port {given} is the source's own")
+            else:
+                edited[at].pop(port, None)
+        result = list(streams)
+        for at, receivers in edited.items():
+            result[at] = streams[at].model_copy(update={"receivers": list(receivers.values())})
+            if len(set(result[at].copies()[-1].ports)) < len(receivers):
+                raise InputError(f"connect: two receivers of {streams[at].group} would have one backup port")
+        return result
+
+    def _connections(self) -> Iterator[tuple[str, tuple[str, Port, Port | None]]]:
+        for verb, listed in ("disconnect", self.disconnect), ("connect", self.connect):
+            for at, each in enumerate(listed):
+                yield f"{verb}[{at}]", (each.group, each.port, each.backup_port)

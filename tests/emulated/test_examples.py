@@ -120,3 +120,16 @@ def test_an_emulated_experiment_keeps_what_is_done_when_it_is_interrupted(checko
         assert values[algorithm, "delay"] >= 7
     assert values["fasterdsp max_stretch=1.25", "weighted_load"] > 5 * values["fasterdsp", "weighted_load"]
     assert (checkout / "experiment.png").stat().st_size > 10_000
+
+
+def test_the_plants_guide_goes_from_sdp_files_to_a_salvo(checkout):
+    guide = (ROOT / "docs/plant.md").read_text()
+    lines = "".join(re.findall(r"```text\n(.*?)```", guide, re.S)).splitlines()
+    typed = [line.removeprefix("mininet> ") for line in lines if line.startswith("mininet> ")]
+    command = re.search(r"^sudo \S*fasterdsp (.*)", guide, re.M)[1].split()
+    done = fasterdsp(*command, input="\n".join(typed) + "\n", cwd=checkout)
+    output = done.stdout + done.stderr
+    assert [line for line in lines if not line.startswith("mininet> ") and line not in output] == [], output
+    answer = json.loads(re.search(r'\{"\w+":.*"revision".*\}', output)[0])
+    found = [(s["name"], r["port"], r["status"]) for s in answer["streams"] for r in s["receivers"]]
+    assert found == [("News", "4:1", "served"), ("Music", "3:1", "served")]

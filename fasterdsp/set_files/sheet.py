@@ -3,6 +3,7 @@
 import csv
 import io
 import re
+import unicodedata
 from collections.abc import Iterator
 from typing import Any
 
@@ -42,7 +43,7 @@ def read(content: str, name: str) -> list[Entry]:
         if any(cells[max(columns) + 1 :]) and len(cells) > columns.width:
             raise InputError(f"{where}: has more cells than the header; put quotes round a cell with a comma")
         given = {
-            place: _value(cells[at], place[-1], unit, where)
+            place: _value(cells[at], place[-1], unit, columns.thousands, where)
             for at, (place, unit) in columns.items()
             if cells[at : at + 1] > [""]
         }
@@ -68,7 +69,9 @@ def read(content: str, name: str) -> list[Entry]:
 
 
 class _Columns(dict[int, _Column]):
-    def __init__(self, cells: list[str]) -> None:
+    def __init__(self, cells: list[str], delimiter: str) -> None:
+        self.thousands = ",." if delimiter == ";" else ","
+        """What might part them. Semicolons are written where the comma is the decimal mark."""
         self.headings, self.width = list(map(_column, cells)), len(cells)
         super().__init__({at: column for at, column in enumerate(self.headings) if column})
 
@@ -78,7 +81,7 @@ def _table(content: str, name: str) -> tuple[list[tuple[int, list[str]]], _Colum
     for delimiter in ",;\t|":
         rows = _rows(content, delimiter, name)
         for line, cells in (row for _, row in zip(range(_MOST_TITLES), rows, strict=False)):
-            columns = _Columns(cells)
+            columns = _Columns(cells, delimiter)
             if ("group",) not in (places := [place for place, _ in columns.values()]):
                 continue
             if repeated := [cells[at] for at, (place, _) in columns.items() if places.count(place) > 1]:
@@ -104,6 +107,7 @@ def _rows(content: str, delimiter: str, name: str) -> Iterator[tuple[int, list[s
 
 
 def _column(heading: str) -> _Column | None:
+    heading = unicodedata.normalize("NFKC", heading)
     words, unit = (
         found.groups() if (found := re.fullmatch(r"(.*?)\s*[(\[](.*)[)\]]", heading)) else (heading, "")
     )
@@ -111,13 +115,13 @@ def _column(heading: str) -> _Column | None:
     return (_PLACES[words], unit) if words in _PLACES else None
 
 
-def _value(cell: str, key: str, unit: str, where: str) -> str:
+def _value(cell: str, key: str, unit: str, thousands: str, where: str) -> str:
     """A spreadsheet may write 7 as 7.0, 1.5 as 1,5, and guard a cell with an apostrophe."""
     cell = cell.removeprefix("'")
     if key not in _QUANTITIES:
         return re.sub(r"^(-?\d+)[.,]0+$", r"\1", cell) if key in ("vlan", "priority") else cell
-    if re.match(r"[1-9]\d{0,2},\d{3}(?!\d)", cell):
-        raise InputError(f"{where}: {key} {quoted(cell)} could have a decimal comma or a thousands separator")
+    if re.match(rf"[1-9]\d{{0,2}}[{thousands}]\d{{3}}(?!\d)", cell):
+        raise InputError(f"{where}: {key} {quoted(cell)} could have a decimal mark or a thousands separator")
     cell = re.sub(r"^(\d+),(\d+)", r"\1.\2", cell)
     return f"{cell} {unit}" if unit and re.fullmatch(r"[\d.]+([eE][+-]?\d+)?", cell) else cell
 

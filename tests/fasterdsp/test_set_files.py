@@ -80,7 +80,8 @@ def test_every_form_gives_the_same_stream(read, text, encoding):
     [
         ("", "is empty"),
         ("group,bandwidth\n", "has a header and no streams"),
-        ("group;bandwidth (Mbps)\n239.1.1.1;1,500\n", ":2: bandwidth '1,500' could have a decimal comma"),
+        ("group;bandwidth (Mbps)\n239.1.1.1;1,500\n", ":2: bandwidth '1,500' could have a decimal mark"),
+        ("group;bandwidth (Mbps)\n239.1.1.1;2.590\n", ":2: bandwidth '2.590' could have a decimal mark"),
         ("group,vlan\n239.1.1.1,1\n239.1.1.1,2\n", ":3: vlan is '2', but '1'"),
         ("group,receivers\n239.1.1.1,2:1,3:1\n", ":2: has more cells than the header"),
         ("group,receiver\n239.1.1.1,2:1\n,3:1\n", ":3: has no group"),

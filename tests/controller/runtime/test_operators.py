@@ -168,3 +168,12 @@ def test_etcd_may_want_a_user_and_its_token_may_end(etcd, tmp_path):
     etcd.kill()
     etcd.start()
     assert own.read("state/") == stored
+
+
+def test_a_set_may_have_far_over_ten_thousand_streams_and_a_body_past_the_limit_is_refused(tmp_path):
+    streams = [stream(number, 1, 2, bandwidth="1.5Gbps") for number in range(12_000)]
+    with Controller(tmp_path) as controller:
+        status, answer = controller.request("PUT", "stream-sets/all?dry_run=true", {"streams": streams})
+        assert (status, len(answer["changes"]["added"])) == (200, 12_000)
+        headers = {"Authorization": f"Bearer {controller.token()}", "Content-Length": str(2**24 + 1)}
+        assert controller.request("PUT", "stream-sets/all", None, headers)[0] == 413

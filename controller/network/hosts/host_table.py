@@ -122,13 +122,16 @@ class HostTable:
     def follow(self, islands: Islands, changed: Iterable[Port]) -> None:
         """Behind a segment or a bond that has changed, only the hosts that are known to be on it stay known.
 
+        One that has moved there is not: its frame may have come round a loop before that was found.
         Where islands have become one, the later of a host's homes stays.
         """
         segments = {place: islands.place(port) for port in changed for place in self.locations.at(port)}
-        for place in [
-            p for p, ports in segments.items() if len(ports) < 2 or set(self.ports(p.host)) - ports
-        ]:
-            self.forget(place)
+        for place, ports in segments.items():
+            is_new_loop = place.host in self._moves and islands.segment(place.port) > self._islands.segment(
+                place.port
+            )
+            if len(ports) < 2 or set(self.ports(place.host)) - ports or is_new_loop:
+                self.forget(place)
         old, self._islands = self._islands, islands
         for host in self.names() if old.names != islands.names else ():
             for port in [port for port in self.ports(host) if not self._is_at_home(Place(host, port))]:

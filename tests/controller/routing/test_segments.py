@@ -6,6 +6,7 @@ import pytest
 
 from tests.fabric import frames
 from tests.fabric.network import Segment
+from tests.fabric.switch import packet_in
 from tests.fabric.world import GROUP, World
 
 
@@ -152,3 +153,26 @@ def test_a_cable_that_flaps_is_never_taken_for_a_segment(seed, caplog):
             world.run(0.3)
             assert world.view("status")["links"] == links
     assert "ordinary switch" not in caplog.text
+
+
+def test_a_frame_that_came_round_a_loop_before_its_probe_leaves_no_host_on_the_segment():
+    world = World(config={"discovery": {"interval": 60}}, start=False)
+    network = world.network
+    one, other = network.add_segment([1]), network.add_segment([2])
+    world.start()
+    world.settle(at_least=1)
+    world.announce(1)
+    world.settle()
+    looped = frames.ethernet(frames.BROADCAST, world.hosts[1].mac, 0x0806, bytes(46))
+    for port in (2, 4), (1, 4):
+        world.tell(port[0], packet_in(port[1], looped))
+        world.run(0.1)
+    network.attach(other.members.pop(), one)
+    world.emit(
+        2, frames.ethernet(frames.BROADCAST, bytes([2, 0, 0, 0, 0, 9]), 0x0806, bytes(46)), port=(2, 4)
+    )
+    world.run(0.1)
+    assert world.view("segments")
+    world.announce(1)
+    world.run(0.1)
+    assert world.delivers(3, 1)

@@ -28,8 +28,11 @@ def is_data(frame):
 
 
 def start_querier(lab, host, address):
-    """A Linux bridge inside a host, which queries from that address."""
-    timers = "mcast_query_interval 100 mcast_query_response_interval 30 mcast_querier_interval 300"
+    """A Linux bridge inside a host, which queries from that address.
+
+    It would not if it heard our query first. So it forgets other queriers at once, until it has been heard.
+    """
+    timers = "mcast_query_interval 100 mcast_query_response_interval 30 mcast_querier_interval 1"
     versions = "mcast_igmp_version 3 mcast_mld_version 2 mcast_query_use_ifaddr 1"
     shell(
         lab,
@@ -38,6 +41,9 @@ def start_querier(lab, host, address):
         ip link set br0 addrgenmode none up; ip address add {address} dev br0 {"nodad" * (":" in address)}
         ip link set {host}-eth0 master br0; ip link set br0 type bridge mcast_querier 1""",
     )
+    port = f"s{host[1:]}:eth1 (IPv{6 if ':' in address else 4})"
+    wait_for_log(lab, f"port {port} leads to a multicast router")
+    shell(lab, host, "ip link set br0 type bridge mcast_querier_interval 300")
 
 
 def test_a_report_carries_an_address_from_the_routers_subnet(multicast_lab):
@@ -66,7 +72,6 @@ def test_streams_and_reports_go_on_whoever_wins_the_election(multicast_lab, grou
     lab.send("h1", group, rate=50)
     lab.expect(group)
     start_querier(lab, "h4", theirs)
-    wait_for_log(lab, f"port s4:eth1 (IPv{6 if ':' in group else 4}) leads to a multicast router")
     lab.wait(PAST_A_ROUTERS_TIMEOUT)
     router = Wire(lab, "h4")
     wait_for(lambda: len(reports_of(router, group)) > 1 and router.heard(is_data), "reports and the stream")

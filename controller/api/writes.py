@@ -53,8 +53,7 @@ def writes(service: Service, settings: Settings) -> flask.Blueprint:
         seconds = check(_Wait, {"wait": given.pop("wait")}).wait if waits else 0
         entry = check(KINDS[kind].entry, given)
         subject = _subject(service, entry) if waits else None
-        for each in directions(entry):
-            settings.add(kind, each)
+        settings.add(kind, *directions(entry))
         answer = {"entry": _shown(entry), "warning": service.ask(lambda: _unknown(service.pipeline, entry))}
         return answer | ({"outcome": _await_drain(service, subject, seconds)} if subject else {}), 201
 
@@ -77,7 +76,7 @@ def writes(service: Service, settings: Settings) -> flask.Blueprint:
         named = {key: value for key, value in given.items() if key not in rest}
         wanted = check(name, named)
         ways = service.ask(lambda: _spellings(service.pipeline, kind, wanted))
-        if not sum(settings.remove(kind, each) for way in ways for each in directions(way)):
+        if not settings.remove(kind, *(each for way in ways for each in directions(way))):
             flask.abort(404, "no such entry was set through the API; the file's are changed in the file")
         return "", 204
 

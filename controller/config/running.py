@@ -97,25 +97,13 @@ class Settings:
             if self.config != old:
                 self._apply(self.config)
 
-    def add(self, kind: str, entry: Section) -> None:
-        """Raises InputError or StoreError."""
-        with self._lock:
-            new = (old := self._entries.about(kind, entry)).including(kind, entry)
-            now, before, after = (len(getattr(each, kind)) for each in (self.overrides, old, new))
-            if now - before + after > MAX_ENTRIES:
-                raise InputError(f"the API keeps at most {MAX_ENTRIES:,} {kind}; use the configuration file")
-            self._change(kind, entry, new)
-        record(log, "the API added to %s: %s", kind, _shown(entry))
+    def add(self, kind: str, entry: Section, *more: Section) -> None:
+        """All of them, or none. Raises InputError or StoreError."""
+        self._change(kind, [entry, *more], Overrides.including, "added to")
 
-    def remove(self, kind: str, name: Section) -> bool:
-        """Returns whether there was such an entry. Raises InputError or StoreError."""
-        with self._lock:
-            old = self._entries.about(kind, name)
-            if getattr(rest := old.without(kind, name), kind) == getattr(old, kind) and not self.fault:
-                return False
-            self._change(kind, name, rest)
-        record(log, "the API removed from %s: %s", kind, _shown(name))
-        return True
+    def remove(self, kind: str, name: Section, *more: Section) -> bool:
+        """Returns whether there was any such entry. Raises InputError or StoreError."""
+        return self._change(kind, [name, *more], Overrides.without, "removed from")
 
     def including(self, kind: str, entry: Section) -> Config:
         """What `add` would make of the configuration. Raises InputError."""
@@ -174,18 +162,35 @@ class Settings:
         self.config = sets.over(self._plain)
         self._entries = Entries(self.figures.under(self.base), self.overrides, self._plain)
 
-    def _change(self, kind: str, name: Section, few: Overrides) -> None:
-        if self.fault:
-            raise StoreError(self.fault)
-        with _as_conflict():
-            overrides, plain = self._entries.replace(kind, name, few)
-        try:
-            self._commit(
-                overrides.model_copy(update={"stream_sets": self.overrides.stream_sets}), plain, self._sets
-            )
-        except BaseException:
-            self._set(self._plain, self._sets)
-            raise
+    def _change(
+        self, kind: str, names: list[Section], edit: Callable[[Overrides, str, Section], Overrides], verb: str
+    ) -> bool:
+        """Returns whether there was anything to store."""
+        with self._lock:
+            if self.fault:
+                raise StoreError(self.fault)
+            overrides, plain, changed = self.overrides, self._plain, list[Section]()
+            try:
+                for name in names:
+                    new = edit(old := self._entries.about(kind, name), kind, name)
+                    if edit is Overrides.including or getattr(new, kind) != getattr(old, kind):
+                        with _as_conflict():
+                            overrides, plain = self._entries.replace(kind, name, new)
+                        changed.append(name)
+                if len(getattr(overrides, kind)) > MAX_ENTRIES:
+                    raise InputError(
+                        f"the API keeps at most {MAX_ENTRIES:,} {kind}; use the configuration file"
+                    )
+                if changed:
+                    sets = {"stream_sets": self.overrides.stream_sets}
+                    self._commit(overrides.model_copy(update=sets), plain, self._sets)
+            except BaseException:
+                if changed:
+                    self._set(self._plain, self._sets)
+                raise
+        for name in changed:
+            record(log, f"the API {verb} %s: %s", kind, _shown(name))
+        return bool(changed)
 
     def _commit(self, overrides: Overrides, plain: Config, sets: SetEntries) -> None:
         if self.fault:

@@ -5,6 +5,7 @@ from pathlib import Path
 import pytest
 
 from controller import config
+from controller.config.hosts import StaticReceiver
 from controller.config.running import Settings
 from controller.config.store import Store, StoreError
 from controller.config.tls import server_context
@@ -66,3 +67,15 @@ def test_a_safeguard_that_is_set_wrongly_is_refused(tmp_path, keys, text, fault)
     (path := tmp_path / "c.yaml").write_text(f"openflow:\n  {text}")
     with pytest.raises(InputError, match=fault):
         server_context(config.load(path).openflow.tls, keys, "openflow.tls")
+
+
+def test_entries_that_are_given_together_are_stored_together(tmp_path):
+    applied, store = [], Store(tmp_path)
+    base = config.Config.model_validate({"vlans": [{"id": 7, "ports": "1:1"}]})
+    settings = Settings(None, base, store, applied.append)
+    good, bad = (StaticReceiver(port=port, group="239.1.1.1", vlan=7) for port in ("1:1", "1:2"))
+    with pytest.raises(InputError, match="1:2 is not one of the ports of VLAN 7"):
+        settings.add("receivers", good, bad)
+    assert (applied, settings.remove("receivers", good)) == ([], False)
+    settings.add("receivers", good, good.model_copy(update={"vlan": 8}))
+    assert (len(applied), len(store.load().receivers)) == (1, 2)

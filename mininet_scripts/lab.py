@@ -29,7 +29,7 @@ from mininet_scripts.sandbox import Sandbox
 from mininet_scripts.settings import Settings
 from mininet_scripts.streams import Streams
 from mininet_scripts.topo import from_topo
-from mininet_scripts.waiting import Time, in_seconds, wait_for
+from mininet_scripts.waiting import Time, in_seconds, longer_pause, wait_for
 from topologies.values import MAX_COST
 
 __tracebackhide__ = is_ours
@@ -315,10 +315,10 @@ class Lab(ControllerVerbs):
         times = {"max_silence": max_silence, "max_delay": max_delay}
         limits = (None if value is None else in_seconds(value, name) for name, value in times.items())
         expected = Expectation(hosts, labels, max_loss, max_duplicates, *limits)
-        deadline = time.monotonic() + in_seconds(within, "within")
+        deadline = (start := time.monotonic()) + in_seconds(within, "within")
         while True:
             if (busy := self._unrest()) and time.monotonic() < deadline:
-                time.sleep(_PAUSE)
+                time.sleep(longer_pause(_PAUSE, time.monotonic() - start))
                 continue
             seen = self.measure(group, source, merged)
             # The change that was waited for may have begun only after the last look at the controller.

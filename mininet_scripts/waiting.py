@@ -22,13 +22,18 @@ def in_seconds(value: Time, name: str) -> float:
         raise LabError(f"{name}: {error}") from None
 
 
+def longer_pause(least: float, waited: float) -> float:
+    """Asking takes time from what is waited for, so a long wait asks less often."""
+    return max(least, min(waited / 8, 0.25))
+
+
 def wait_for(
     condition: Callable[[], _Result | None], what: str, timeout: float = 15, pause: float = 0.02
 ) -> _Result:
     """Return the first true result of `condition`. Raises LabError, naming `what`, if none comes in time."""
-    deadline = time.monotonic() + timeout
+    start = time.monotonic()
     while not (result := condition()):
-        if time.monotonic() > deadline:
+        if (waited := time.monotonic() - start) > timeout:
             raise LabError(f"gave up after {timeout:g} s of waiting for {what}")
-        time.sleep(pause)
+        time.sleep(longer_pause(pause, waited))
     return result

@@ -58,7 +58,7 @@ def apply(
         if not (isinstance(answer := error.answer, dict) and "refused" in answer):
             raise
     unserved = answer.get("refused") or [
-        stream | receiver
+        {"group": stream["group"]} | receiver
         for stream in answer["streams"]
         for receiver in stream["receivers"]
         if receiver["status"] != "served"
@@ -86,7 +86,10 @@ def _keep_receivers(client: Client, path: str, streams: list[Row]) -> int:
 def _lines(name: str, answer: Row, unserved: list[Row], dry_run: bool) -> Iterator[str]:
     yield from map(printable, _difference(answer["changes"]))
     if unserved:
-        rows = [[row["group"], row["port"], row.get("status", "refused"), row["reason"]] for row in unserved]
+        rows = [
+            [row["group"], row["port"] + _in(row), row.get("status", "refused"), row["reason"]]
+            for row in unserved
+        ]
         yield table(["group", "port", "status", "reason"], rows)
     if "refused" in answer:
         yield "Nothing was changed, since these receivers do not fit."
@@ -96,6 +99,10 @@ def _lines(name: str, answer: Row, unserved: list[Row], dry_run: bool) -> Iterat
         total = sum(len(stream["receivers"]) for stream in answer["streams"])
         served = f"{total - len(unserved):,} of {total:,} receivers are served"
         yield printable(f"{name} is at revision {answer['revision']}: {served}.")
+
+
+def _in(receiver: Row) -> str:
+    return "" if (vlan := receiver.get("vlan")) is None else f" in VLAN {vlan}"
 
 
 def _difference(changes: Row) -> Iterator[str]:
@@ -119,7 +126,7 @@ def _difference(changes: Row) -> Iterator[str]:
         )
     for sign, key in ("-", "disconnected"), ("+", "connected"):
         yield from (
-            f"{sign} {named(r)} to {' and '.join(filter(None, (r['port'], r['backup_port'])))}"
+            f"{sign} {named(r)} to {' and '.join(filter(None, (r['port'], r['backup_port'])))}{_in(r)}"
             for r in changes[key]
         )
     if not any(changes.values()):

@@ -7,7 +7,7 @@ import click
 from controller.runtime.logs import printable
 from fasterdsp.client import Client, client_options
 from fasterdsp.common import FAILED
-from fasterdsp.tables import Row, link, port, receiver, stream, table
+from fasterdsp.tables import Row, link, outlet, receiver, stream, table
 
 _WHAT = click.argument("words", nargs=-1, required=True, metavar="link A B | switch S")
 
@@ -90,7 +90,7 @@ def _lines(found: Row, subject: str, dry_run: bool) -> list[str]:
         lines.append(table(["stream", "receiver", "why"], exposed))
     if found["dependents"]:
         rows = [
-            [stream(row), " ".join(map(port, row["receivers"])) or "it is still moving"]
+            [stream(row), " ".join(map(outlet, row["receivers"])) or "it is still moving"]
             for row in found["dependents"]
         ]
         lines.append(f"Streams that {'would ' * dry_run}still depend on it: {found['dependent_streams']}")

@@ -25,6 +25,11 @@ def port(row: Row, switch: str = "switch", number: str = "port") -> str:
     return f"{switch_in(row, switch)}:{own}"
 
 
+def outlet(row: Row) -> str:
+    """A receiver's port, with its VLAN if the stream is relayed into that."""
+    return port(row) + ("" if (vlan := row.get("vlan")) is None else f"(vlan {vlan})")
+
+
 def link(row: Row) -> str:
     return f"{switch_in(row, 'from')}>{switch_in(row, 'to')}"
 
@@ -159,7 +164,7 @@ def _stream(row: Row) -> list[object]:
 
 def receiver(row: Row) -> str:
     """Of a pair. It has one port or two."""
-    return " and ".join(dict.fromkeys(port(row[key]) for key in ("main_port", "backup_port") if row[key]))
+    return " and ".join(dict.fromkeys(outlet(row[key]) for key in ("main_port", "backup_port") if row[key]))
 
 
 def protection(row: Row) -> str:

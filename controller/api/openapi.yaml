@@ -340,7 +340,7 @@ paths:
                   error: {type: string}
                   revision: {type: [integer, "null"]}
                   changes: {$ref: "#/components/schemas/SetChanges"}
-                  refused: {type: array, items: {type: object, properties: {group: {type: string}, port: {type: string}, reason: {type: string}}}}
+                  refused: {type: array, items: {type: object, properties: {group: {type: string}, port: {type: string}, vlan: {type: integer}, reason: {type: string}}}}
         "412": {description: The set is at another revision.}
         default: *error
     patch:
@@ -354,7 +354,7 @@ paths:
               properties:
                 disconnect: &connections
                   type: array
-                  items: {type: object, required: [group, port], properties: {group: {type: string}, port: {type: string}, backup_port: {type: string}}}
+                  items: {type: object, required: [group, port], properties: {group: {type: string}, port: {type: string}, backup_port: {type: string}, vlan: {type: integer}, backup_vlan: {type: integer}}}
                 connect: *connections
     delete: {security: [{token: []}], responses: *set_answers}
   /api/v1/whatif:
@@ -574,7 +574,13 @@ components:
         gap: {type: [number, "null"], description: "Cost over bound, less 1. Null until a bound is proved."}
         saving: {type: [number, "null"], description: The share of the shortest-path tree's cost that is saved.}
         arcs: {type: array, items: {type: object, properties: {<<: *ends, cost: *number}}}
-        receivers: &ports {type: array, items: {type: object, properties: *port}}
+        receivers: &ports
+          type: array
+          items:
+            type: object
+            properties: &receiver
+              <<: *port
+              vlan: {type: integer, description: Only if the stream is relayed into another VLAN for this receiver.}
         delays:
           type: array
           description: For each other switch with receivers, if the stream has a limit on delay.
@@ -583,7 +589,7 @@ components:
             properties: {switch: *whole, switch_name: *optional_text, delay: *number, limit: {type: [number, "null"]}, unit: {enum: [seconds, cost]}, late: *flag}
         installing: *ports
         unreachable: *ports
-        refused: {type: array, items: {type: object, properties: {<<: *port, reason: *text, explanation: *explanation}}}
+        refused: {type: array, items: {type: object, properties: {<<: *receiver, reason: *text, explanation: *explanation}}}
     Pair:
       type: object
       properties:
@@ -600,7 +606,7 @@ components:
           items:
             type: object
             properties: &protection
-              main_port: &joined {type: [object, "null"], description: Null if it has not joined this copy., properties: *port}
+              main_port: &joined {type: [object, "null"], description: Null if it has not joined this copy., properties: *receiver}
               backup_port: *joined
               protected: *flag
               weakness: {enum: [one_copy, shared, skew, null]}
@@ -735,7 +741,7 @@ components:
               receivers:
                 type: array
                 description: Up to 200 of those that are cut off or have no room. One that keeps a copy of a pair does not count.
-                items: {type: object, properties: {<<: [*feed, *port], reason: *text, explanation: *explanation}}
+                items: {type: object, properties: {<<: [*feed, *port], receiver_vlan: *whole, reason: *text, explanation: *explanation}}
     SetStream:
       type: object
       required: [group]
@@ -757,6 +763,8 @@ components:
             properties:
               port: *text
               backup_port: *text
+              vlan: *whole
+              backup_vlan: *whole
               status: {enum: [served, waiting, refused], readOnly: true}
               reason: {type: [string, "null"], readOnly: true}
     SetChanges:
@@ -765,7 +773,7 @@ components:
         added: &named_streams {type: array, items: {type: object, properties: &named_stream {group: *text, name: *optional_text}}}
         removed: *named_streams
         changed: {type: array, items: {type: object, properties: {<<: *named_stream, from: {type: object}, to: {type: object}}}}
-        connected: &connected {type: array, items: {type: object, properties: {<<: *named_stream, port: *text, backup_port: *optional_text}}}
+        connected: &connected {type: array, items: {type: object, properties: {<<: *named_stream, port: *text, backup_port: *optional_text, vlan: *whole, backup_vlan: *whole}}}
         disconnected: *connected
     StreamSet:
       type: object

@@ -6,7 +6,7 @@ from typing import NamedTuple
 from controller.api.service import Service
 from controller.api.set_status import feeds_of
 from controller.config import Config
-from controller.config.stream_sets import Copy, SetStream
+from controller.config.stream_sets import Copy, End, SetStream
 from controller.model import Feed, Port, Role
 from controller.network.view import Row
 from controller.pipeline import Pipeline
@@ -53,14 +53,12 @@ def difference(found: Sequence[Change]) -> Row:
             row["changed"].append(
                 named | {"from": {k: before[k] for k in keys}, "to": {k: after[k] for k in keys}}
             )
-        had, has = (
-            {(r.port, r.backup_port): None for r in each.receivers} if each else {} for each in (old, new)
-        )
+        had, has = (dict.fromkeys(each.receivers) if each else {} for each in (old, new))
         for key, own, others in ("connected", has, had), ("disconnected", had, has):
             row[key] += [
-                named | {"port": str(port), "backup_port": backup and str(backup)}
-                for port, backup in own
-                if (port, backup) not in others
+                named | {"backup_port": None} | receiver.model_dump(mode="json", exclude_none=True)
+                for receiver in own
+                if receiver not in others
             ]
     return dict(row)
 
@@ -78,6 +76,7 @@ def misfits(service: Service, config: Config, found: Sequence[Change]) -> list[R
     lacking, word = service.in_parallel(lambda: trial.run(wanted)), pipeline.network.naming.word
     return [
         {"group": group, "port": str(port), "reason": word(why)}
+        | ({"vlan": outlet.vlan} if outlet.is_subport else {})
         for (feed, outlet), (group, port) in asked.items()
         if (why := lacking.get(feed, {}).get(outlet))
     ]
@@ -97,9 +96,11 @@ def _pose(
         is_carried = feed in network.feeds(feed.stream) and not network.denial(feed)
         return set(network.receivers(feed)) - {feed.port} if is_carried else set()
 
-    def outlets(copy: Copy) -> Iterator[tuple[Port, Port]]:
-        ends = ((network.islands.outlet(port), port) for port in copy.ports)
-        return (end for end in ends if network.role(end[0]) is Role.EDGE)
+    def outlets(copy: Copy) -> Iterator[tuple[Port, End]]:
+        for end in copy.ends:
+            outlet = network.islands.outlet(end.port)
+            if network.role(outlet) is Role.EDGE:
+                yield network.relay.receiver(copy.sent, outlet, end.vlan) or outlet, end
 
     wanted = {
         feed: present(feed) for feed in sorted(pipeline.routing.unplaced() | pipeline.multicast.takes.feeds())
@@ -113,7 +114,7 @@ def _pose(
         for group, copy in new.items():
             address, entry = copy.source.address, copy.source.port
             is_placed = address and entry and network.role(entry) is Role.EDGE
-            had = set() if is_redefined or group not in old else set(old[group].ports)
+            had = set() if is_redefined or group not in old else set(old[group].ends)
             for feed in (
                 [Feed(address, group, copy.vlan, entry)]
                 if is_placed and address and entry
@@ -121,10 +122,10 @@ def _pose(
             ):
                 wanted.pop(feed, None)
                 ports = later[feed] if feed in later else later.setdefault(feed, present(feed))
-                for outlet, port in outlets(copy):
+                for outlet, end in outlets(copy):
                     ports.add(outlet)
-                    if port not in had:
-                        asked[feed, outlet] = group, port
+                    if end not in had:
+                        asked[feed, outlet] = group, end.port
     wanted |= sorted(later.items())
     return (
         pipeline.routing.trial(config, pipeline.topology, {f.port for f in wanted}.union(*wanted.values())),

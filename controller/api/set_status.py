@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 from controller.api.delivery import Delivery, Receivers
 from controller.config.stream_sets import Copy, SetStream
-from controller.model import Feed, Port, Prose, Role, Stream, VlanGroup
+from controller.model import Feed, Port, Prose, Role, Stream
 from controller.network.view import NetworkView, Row
 from controller.pipeline import Pipeline
 
@@ -20,7 +20,7 @@ class Outcome(NamedTuple):
 
 
 def feeds_of(network: NetworkView, copy: Copy) -> list[Feed]:
-    address, group = copy.source.address, VlanGroup(copy.group, copy.vlan)
+    address, group = copy.source.address, copy.sent
     streams = [Stream(address, *group)] if address else sorted(network.streams(group))
     return [feed for stream in streams for feed in network.feeds(stream)]
 
@@ -74,8 +74,10 @@ def _of_copy(pipeline: Pipeline, copy: Copy) -> Iterator[Outcome]:
     feeds = feeds_of(network, copy)
     found = [delivery.receivers(feed) for feed in feeds if feed in routing.routes]
     is_busy = any(routing.is_waiting(feed) or pipeline.multicast.takes.concerns(feed) for feed in feeds)
-    for port in copy.ports:
-        places = network.islands.place(port)
+    for port, vlan in copy.ends:
+        places = frozenset(
+            map((network.relay.receiver(copy.sent, port, vlan) or port).on, network.islands.place(port))
+        )
         if any(not places.isdisjoint(each.served) for each in found):
             yield Outcome("served")
         elif pipeline.install.is_taking_over():

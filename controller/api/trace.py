@@ -2,7 +2,7 @@
 
 import contextlib
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from enum import StrEnum, auto
 from functools import partial
 from typing import Annotated, Any, NamedTuple
@@ -13,6 +13,7 @@ from controller.api import rates, redundancy
 from controller.api.delivery import Delivery, Reach
 from controller.api.whereabouts import find_host
 from controller.config.directory import accepted
+from controller.config.relay import advice
 from controller.config.values import Group, Unicast, Vlan, named_addresses, parse_ip, parse_mac, parse_port
 from controller.install.channel import Answer
 from controller.model import (
@@ -158,6 +159,10 @@ class _Finding(NamedTuple):
         return self._replace(verdict=Verdict.LOSSY, why=why)
 
 
+def _in(vlan: int) -> str:
+    return f"in VLAN {vlan}" if vlan else "untagged"
+
+
 def _rank(finding: _Finding) -> int:
     return list(Verdict).index(finding.verdict)
 
@@ -239,7 +244,7 @@ class Trace:
             why = (Prose("port %s ", port) if host == port else heard) + trouble
             return [_Finding(Verdict.UNREACHABLE, why)]
         source = self._question.source
-        streams = [stream for stream in self._network.streams(self._group) if source in (None, stream.source)]
+        streams = [stream for stream in self._streams(port) if source in (None, stream.source)]
         filters = [wanted for at, wanted in self._network.filters(self._group) if at == port]
         if not (filters or self._network.is_router(port, self._group.vlan)):
             return [self._without_join(port)]
@@ -254,6 +259,23 @@ class Trace:
         }
         silent = sorted(named - {stream.source for stream in streams})[:_MOST_STREAMS]
         return [*findings, *map(self._without_source, silent)] or [self._without_source(source)]
+
+    def _streams(self, port: Port) -> Iterable[Stream]:
+        """For each source, the stream that is to serve the port: in the port's VLAN, or relayed into it."""
+        network, vlan = self._network, self._group.vlan
+
+        def rank(stream: Stream) -> tuple[bool, bool, bool]:
+            feeds = network.feeds(stream)
+            if stream.vlan != vlan:
+                relayed = [each for each in map(network.relayed, feeds) if vlan in each.vlans]
+                return any((port, vlan) not in each.spared for each in relayed), False, False
+            carried = [feed for feed in feeds if not network.denial(feed)]
+            return bool(carried), any(self._islands.together(f.port.dpid, port.dpid) for f in carried), True
+
+        streams = [
+            stream for group in network.relay.serving(self._group) for stream in network.streams(group)
+        ]
+        return {stream.source: stream for stream in sorted(streams, key=rank)}.values()
 
     def _without_join(self, port: Port) -> _Finding:
         (group, vlan), host = self._group, self._question.host
@@ -279,9 +301,16 @@ class Trace:
         for port, stream, refusal in self._network.refusals():
             if not isinstance(stream, Stream) or refusal.reason is Reason.CAPACITY:
                 continue
-            if stream[1:] == self._group and source in (None, stream.source):
+            if stream[1:] in self._network.relay.serving(self._group) and source in (None, stream.source):
                 why = Prose("the source at port %s was refused: %s", port, refusal.why)
                 return _Finding(Verdict.DENIED, why, stream.source)
+        group, own = self._group
+        for vlan in sorted(self._network.source_vlans()):
+            if any(
+                source in (None, stream.source) for stream in self._network.streams(VlanGroup(group, vlan))
+            ):
+                apart = f"the source is {_in(vlan)} and this host is {_in(own)}"
+                return _Finding(Verdict.NO_SOURCE, f"{apart}; {advice(group, vlan, own)}", source)
         who = Prose("%s is not", HostAddress(source)) if source else "nobody is"
         return _Finding(Verdict.NO_SOURCE, who + f" sending to {self._group}", source)
 
@@ -289,7 +318,16 @@ class Trace:
         """Of a stream that comes in at several ports, the feed that fares worst while it is sending."""
         if not (feeds := self._network.feeds(stream)):
             return self._without_source(stream.source)
-        if port not in self._network.wanting(feeds[0]):
+        network, sent = self._network, VlanGroup(stream.group, stream.vlan)
+        relayed = {feed: network.relayed(feed) for feed in feeds}
+        if any(each.origin and (port, self._group.vlan) in each.spared for each in relayed.values()):
+            why = "a router or a bridge behind the same port brings it into this VLAN"
+            return _Finding(Verdict.SERVED, why, stream.source)
+        feeds = [feed for feed in feeds if not relayed[feed].origin] or feeds
+        port = network.relay.receiver(sent, port, self._group.vlan) or port
+        if port.is_subport:
+            feeds = [feed for feed in feeds if port.vlan in relayed[feed].vlans] or feeds
+        if port not in network.wanting(feeds[0]) and not network.denial(feeds[0]):
             return _Finding(
                 Verdict.FILTERED, Prose("the filter of port %s leaves this source out", port), stream.source
             )
@@ -297,13 +335,18 @@ class Trace:
         sending = [feed for feed in near if self._network.idle_since(feed) is None] or near
         findings = ((self._follow_across(feed, port), feed) for feed in sending[:_MOST_STREAMS])
         finding, feed = max(findings, key=lambda each: _rank(each[0]))
+        if port.is_subport and finding.verdict in _ARRIVES:
+            how = "routed into this VLAN if its TTL is over 1" if port.is_routed else "relayed into this VLAN"
+            finding = finding._replace(
+                why=Prose("%s; it is sent %s, and %s", finding.why, _in(stream.vlan), how)
+            )
         return finding._replace(redundancy=redundancy.at_port(self._pipeline, feed, port))
 
     def _follow_across(self, feed: Feed, port: Port) -> _Finding:
         """From the source, over any segments, to a port."""
         way_out = self._islands.exit(feed.port.dpid, port)
         finding = self._follow_feed(feed, way_out)
-        if way_out != port and port not in self._islands.segment(way_out):
+        if way_out != port and port.plain not in self._islands.segment(way_out.plain):
             why = Prose(
                 "it leaves by port %s, but has not come out of the ordinary switches behind it", way_out
             )
@@ -311,7 +354,9 @@ class Trace:
             return finding._replace(verdict=Verdict.UNREACHABLE, why=why) if is_stuck else finding
         if not (origin := self._network.upstream(feed.stream, feed.port)):
             return finding
-        before = self._follow_feed(origin, self._islands.exit(origin.port.dpid, feed.port))
+        way_out = self._islands.exit(origin.port.dpid, feed.port)
+        sent = VlanGroup(origin.group, origin.vlan)
+        before = self._follow_feed(origin, self._network.relay.receiver(sent, way_out, feed.vlan) or way_out)
         if before.verdict is finding.verdict is Verdict.SERVED:
             finding = finding._replace(
                 why=Prose("%s, and crosses a segment to port %s", before.why, feed.port)
@@ -346,7 +391,8 @@ class Trace:
 
     def _obstacle(self, feed: Feed, port: Port, path: list[int]) -> tuple[Verdict, str]:
         if why := self._routing.shortages(feed).get(port):
-            return Verdict.NO_CAPACITY, why
+            is_unable = port.is_subport and port.dpid in self._pipeline.installer.unable_to_relay
+            return Verdict.RULE_REFUSED if is_unable else Verdict.NO_CAPACITY, why
         is_routed = (route := self._routing.routes.get(feed)) is not None and port not in route.missed
         if is_routed and not path and (why := self._delivery.refusals(feed, {port}).get(port)):
             return Verdict.RULE_REFUSED, why
@@ -370,7 +416,7 @@ class Trace:
         if label is None or port not in tree.receivers():
             return ()
         parents = {link.head.dpid: link.tail for link in links}
-        exits = [port]
+        exits = [port.plain]
         while exits[0].dpid in parents:
             exits.insert(0, parents[exits[0].dpid])
 

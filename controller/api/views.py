@@ -71,7 +71,8 @@ def _failed_link(pipeline: Pipeline, failure: tuple[Link, str]) -> Row:
 
 def _sourceless(pipeline: Pipeline) -> set[VlanGroup]:
     sent = {(feed.group, feed.vlan) for feed in pipeline.routing.routes}
-    return {group for group in pipeline.network.groups() if group not in sent}
+    network = pipeline.network
+    return {group for group in network.groups() if sent.isdisjoint(network.relay.serving(group))}
 
 
 def _link(pipeline: Pipeline, link: Link) -> Row | None:

@@ -34,9 +34,11 @@ class WhatIf:
                 users[min(link, link.reverse())].append(feed)
         cables = sorted({min(link, link.reverse()) for link in topology.prices})
         rows = [self._row(None, cable, {cable, cable.reverse()}, users[cable], served) for cable in cables]
-        for dpid in sorted(topology.switches):
-            links = {link for link in topology.prices if dpid in (link.tail.dpid, link.head.dpid)}
-            rows.append(self._row(dpid, None, links, users[dpid], served))
+        links: dict[int, set[Link]] = {dpid: set() for dpid in sorted(topology.switches)}
+        for link in topology.prices:
+            links[link.tail.dpid].add(link)
+            links[link.head.dpid].add(link)
+        rows += [self._row(dpid, None, own, users[dpid], served) for dpid, own in links.items()]
         harmful = [row for row in rows if row["cut_off"] or row["no_room"] or row["on_the_switch"]]
         is_safe = not any(row["cut_off"] or row["no_room"] for row in harmful)
         return {
@@ -71,7 +73,10 @@ class WhatIf:
             "no_room": sum(bool(why) for _, _, why in others),
             "on_the_switch": len(lost) - len(others),
             "receivers": [
-                stream_row(feed) | port_row(port) | {"reason": why or "no path is left"}
+                stream_row(feed)
+                | port_row(port.plain)
+                | {"receiver_vlan": feed.vlan if port.vlan is None else port.vlan}
+                | {"reason": why or "no path is left"}
                 for feed, port, why in others[:_MOST_LISTED]
             ],
         }

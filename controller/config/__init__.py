@@ -13,6 +13,7 @@ from controller.config.hosts import Igmp, Limits, Mld, Policy, Ssm, Static, Vlan
 from controller.config.listeners import Api, OpenFlow, State
 from controller.config.names import Names
 from controller.config.redundancy import Redundancy
+from controller.config.relay import MOST_CROSSINGS, RelayRule
 from controller.config.routing import Admission, Costs, Drain, Routing
 from controller.config.values import PortSet, includes
 from controller.model import Stream
@@ -78,6 +79,7 @@ class Config(Defaulted):
     ssm: Ssm = Ssm()
     static: Static = Static()
     vlans: list[VlanPorts] = Field(default_factory=list)
+    relay: list[RelayRule] = Field(default_factory=list, max_length=1024)
     policy: Policy = Policy()
     limits: Limits = Limits()
     sources: Sources = Sources()
@@ -121,6 +123,12 @@ class Config(Defaulted):
     def _check_profile(self) -> Self:
         if self.is_basic:
             _refuse_in_basic(self)
+        return self
+
+    @model_validator(mode="after")
+    def _check_relay(self) -> Self:
+        if sum(len(rule.from_vlans) * len(rule.to_vlans) for rule in self.relay) > MOST_CROSSINGS:
+            raise MisplacedError(f"joins more than {MOST_CROSSINGS:,} pairs of VLANs", "relay")
         return self
 
     @model_validator(mode="after")

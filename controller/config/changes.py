@@ -40,7 +40,7 @@ def compare(old: Config, new: Config) -> SettingsChange:
     for name, before in old:
         if before is (after := getattr(new, name)):
             continue
-        if name == "vlans" or before is None or after is None:
+        if isinstance(before, list) or before is None or after is None:
             keys |= {name} if before != after else set()
             continue
         for field, value in before:

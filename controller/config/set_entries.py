@@ -10,6 +10,7 @@ from controller.config import Config
 from controller.config.changes import listed, with_list
 from controller.config.hosts import PairedReceiver, StaticReceiver, StaticSource
 from controller.config.redundancy import GroupPair
+from controller.config.relay import RelayRules, advice
 from controller.config.routing import LenientDeclaration, RangeLimit
 from controller.config.stream_sets import MOST_RECEIVERS, MOST_STREAMS, SetStream, StreamSet
 from controller.config.values import includes
@@ -38,6 +39,7 @@ class SetEntries:
             earlier._made if earlier and earlier._base is base else {},
             dict[str, tuple[str, int]](),
         )
+        relay = RelayRules(base.relay)
         for name, each in sets.items():
             for at, stream in enumerate(each.streams):
                 for group in (stream.group, stream.backup.group) if stream.backup else (stream.group,):
@@ -47,7 +49,7 @@ class SetEntries:
                             f"streams[{at}]: {group} is also in {where}; a group can be in one stream"
                         )
                 if not (known := made.get(stream.group)) or known[0] is not stream:
-                    if fault := next(_conflicts(stream, base), None):
+                    if fault := next(_conflicts(stream, base, relay), None):
                         raise InputError(f"streams[{at}]: {fault} (in the set {name})")
                     known = stream, _entries(stream, base)
                 self._made[stream.group] = known
@@ -70,13 +72,14 @@ class SetEntries:
         return config.expecting(self._lists[_EXPECTED]) if self._lists[_EXPECTED] else config
 
 
-def _conflicts(stream: SetStream, base: Config) -> Iterator[str]:
+def _conflicts(stream: SetStream, base: Config, relay: RelayRules) -> Iterator[str]:
     for copy in stream.copies():
-        for vlan in (vlan for vlan in base.vlans if vlan.id == copy.vlan):
-            strays = (
-                port for port in (copy.source.port, *copy.ports) if port and not includes(vlan.ports, port)
-            )
-            yield from (f"{port} is not one of the ports of VLAN {vlan.id}" for port in strays)
+        for port, vlan in (copy.source.port, copy.vlan), *copy.ends:
+            if port and any(each.id == vlan and not includes(each.ports, port) for each in base.vlans):
+                yield f"{port} is not one of the ports of VLAN {vlan}"
+            if port and not relay.receiver(copy.sent, port, vlan):
+                why = f"{copy.group} is sent in VLAN {copy.vlan} and wanted at {port} in VLAN {vlan}"
+                yield f"{why}; {advice(copy.group, copy.vlan, vlan)}"
     for one, other in (
         ((stream.group, stream.backup.group), (stream.backup.group, stream.group)) if stream.backup else ()
     ):
@@ -96,7 +99,7 @@ def _partner(base: Config, group: str) -> str | None:
 def _entries(stream: SetStream, base: Config) -> _Entries:
     found: _Entries = {key: [] for key in (*_REPLACES, _EXPECTED)}
     copies = stream.copies()
-    for group, vlan, source, ports in copies:
+    for group, vlan, source, ends in copies:
         groups, fields = ip_network(group), {"group": group, "vlan": vlan}
         if source.port:
             found["static.sources"].append(
@@ -105,9 +108,10 @@ def _entries(stream: SetStream, base: Config) -> _Entries:
         else:
             found[_EXPECTED].append(Stream(source.address or "", group, vlan))
         fields["sources"] = (source.address,) if source.address else ()
-        for port, both in zip(ports, zip(copies[0].ports, copies[-1].ports, strict=True), strict=True):
+        for end, main, other in zip(ends, copies[0].ends, copies[-1].ends, strict=True):
+            both = main.port, other.port
             kind, more = (StaticReceiver, {}) if both[0] == both[1] else (PairedReceiver, {"both": both})
-            found["static.receivers"].append(kind.unchecked(port=port, **fields, **more))
+            found["static.receivers"].append(kind.unchecked(**fields | end._asdict() | more))
         if stream.bandwidth:
             needs = {"bandwidth": stream.bandwidth, "priority": stream.priority}
             found["admission.streams"].append(LenientDeclaration.unchecked(groups=groups, **needs))

@@ -8,7 +8,7 @@ from pydantic import AfterValidator, Field, PlainSerializer, model_validator
 
 from controller.config.hosts import check_family
 from controller.config.values import Group, PortName, Unicast, Vlan
-from controller.model import Port
+from controller.model import Port, VlanGroup
 from topologies import InputError
 from topologies.document import Defaulted, MisplacedError, Section, quoted
 from topologies.values import Bandwidth, Delay
@@ -53,6 +53,10 @@ class Backup(Section):
 class Receiver(Section):
     port: PortName
     backup_port: PortName | None = None
+    vlan: Vlan | None = None
+    """The stream's own, unless it is given."""
+    backup_vlan: Vlan | None = None
+    """The same as `vlan`, unless it is given."""
 
     @model_validator(mode="before")
     @classmethod
@@ -60,12 +64,23 @@ class Receiver(Section):
         return {"port": value} if isinstance(value, str) else value
 
 
+class End(NamedTuple):
+    """Where a receiver gets one copy."""
+
+    port: Port
+    vlan: int
+
+
 class Copy(NamedTuple):
     group: str
     vlan: int
     source: Sender
-    ports: list[Port]
+    ends: list[End]
     """One for each of the stream's receivers."""
+
+    @property
+    def sent(self) -> VlanGroup:
+        return VlanGroup(self.group, self.vlan)
 
 
 class SetStream(Defaulted):
@@ -80,12 +95,31 @@ class SetStream(Defaulted):
     receivers: list[Receiver] = Field(default=[])
 
     def copies(self) -> list[Copy]:
-        found = [Copy(self.group, self.vlan, self.source, [each.port for each in self.receivers])]
+        found = [Copy(self.group, self.vlan, self.source, list(map(self.end, self.receivers)))]
         if backup := self.backup:
-            ports = [each.backup_port or each.port for each in self.receivers]
-            vlan = self.vlan if backup.vlan is None else backup.vlan
-            found.append(Copy(backup.group, vlan, backup.source or self.source, ports))
+            vlan = _given(backup.vlan, self.vlan)
+            ends = [
+                End(each.backup_port or each.port, _given(each.backup_vlan, _given(each.vlan, vlan)))
+                for each in self.receivers
+            ]
+            found.append(Copy(backup.group, vlan, backup.source or self.source, ends))
         return found
+
+    def end(self, receiver: Receiver) -> End:
+        """Of the main copy. It tells the stream's receivers apart."""
+        return End(receiver.port, _given(receiver.vlan, self.vlan))
+
+    def clash(self) -> tuple[int, str] | None:
+        """The place of a receiver that cannot be one, and why."""
+        for copy in self.copies():
+            seen = {own := (copy.source.port, copy.vlan)}
+            for at, end in enumerate(copy.ends):
+                if end in seen:
+                    return at, f"port {end.port} " + (
+                        "is the source's own" if end == own else "is listed twice"
+                    )
+                seen.add(end)
+        return None
 
     @model_validator(mode="after")
     def _check(self) -> Self:
@@ -99,12 +133,8 @@ class SetStream(Defaulted):
             )
         for copy, key in zip(self.copies(), ("source", "backup"), strict=False):
             check_family(copy.group, filter(None, [copy.source.address]), key)
-            seen = {copy.source.port}
-            for at, port in enumerate(copy.ports):
-                if port in seen:
-                    why = "is the source's own" if port == copy.source.port else "is listed twice"
-                    raise MisplacedError(f"port {port} {why}", "receivers", at)
-                seen.add(port)
+        if clash := self.clash():
+            raise MisplacedError(clash[1], "receivers", clash[0])
         return self
 
 
@@ -116,10 +146,11 @@ class StreamSet(Streams):
     revision: int = Field(ge=1)
 
 
-class Connection(Section):
+class Connection(Receiver):
     group: Group
-    port: PortName
-    backup_port: PortName | None = None
+
+    def receiver(self) -> Receiver:
+        return Receiver.model_construct(**{key: getattr(self, key) for key in Receiver.model_fields})
 
 
 class Salvo(Defaulted):
@@ -130,28 +161,31 @@ class Salvo(Defaulted):
         """Untouched streams stay the same objects. What is so already is no error. Raises InputError."""
         places, edited = (
             {stream.group: at for at, stream in enumerate(streams)},
-            dict[int, dict[Port, Receiver]](),
+            dict[int, dict[End, Receiver]](),
         )
-        for place, (group, port, backup_port) in self._connections():
+        for place, group, receiver in self._connections():
             if (at := places.get(group)) is None:
                 raise InputError(f"{place}.group: the set has no stream whose main group is {group}")
             if at not in edited:
-                edited[at] = {receiver.port: receiver for receiver in streams[at].receivers}
+                edited[at] = {streams[at].end(each): each for each in streams[at].receivers}
             if place.startswith("connect"):
-                edited[at][port] = Receiver.model_construct(port=port, backup_port=backup_port)
-                for copy, given in zip(streams[at].copies(), (port, backup_port or port), strict=False):
-                    if given == copy.source.port:
-                        raise InputError(f"{place}: port {given} is the source's own")
+                edited[at][streams[at].end(receiver)] = receiver
+                if clash := streams[at].model_copy(update={"receivers": [receiver]}).clash():
+                    raise InputError(f"{place}: {clash[1]}")
             else:
-                edited[at].pop(port, None)
+                edited[at].pop(streams[at].end(receiver), None)
         result = list(streams)
         for at, receivers in edited.items():
             result[at] = streams[at].model_copy(update={"receivers": list(receivers.values())})
-            if len(set(result[at].copies()[-1].ports)) < len(receivers):
+            if result[at].clash():
                 raise InputError(f"connect: two receivers of {streams[at].group} would have one backup port")
         return result
 
-    def _connections(self) -> Iterator[tuple[str, tuple[str, Port, Port | None]]]:
+    def _connections(self) -> Iterator[tuple[str, str, Receiver]]:
         for verb, listed in ("disconnect", self.disconnect), ("connect", self.connect):
             for at, each in enumerate(listed):
-                yield f"{verb}[{at}]", (each.group, each.port, each.backup_port)
+                yield f"{verb}[{at}]", each.group, each.receiver()
+
+
+def _given(vlan: int | None, default: int) -> int:
+    return default if vlan is None else vlan

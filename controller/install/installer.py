@@ -14,7 +14,7 @@ from controller.install.mirror import Account, Haste, Mirror, Owner
 from controller.install.switch import Switch
 from controller.install.tables import Tables
 from controller.install.window import QUEUE_SECONDS, Window
-from controller.model import Prose, switch_name
+from controller.model import Feed, Prose, switch_name
 from controller.model.events import (
     BarrierReply,
     FlowRemoved,
@@ -29,7 +29,7 @@ from controller.model.events import (
 from controller.model.flows import Flow, Group, Key, Meter, Rule
 from controller.model.messages import Count, Delete, Message, PacketOut, Put, Request
 from controller.model.throttle import Throttle
-from controller.rules.profile import FULL, Profile
+from controller.rules.profile import FULL, Profile, cannot_relay
 
 log = logging.getLogger(__name__)
 
@@ -67,6 +67,8 @@ class Installer:
         self._throttle = Throttle(log)
         self.switches: dict[int, Switch] = {}
         self.refusals = 0
+        self.unable_to_relay: set[int] = set()
+        """The switches that have refused to put a copy into another VLAN, on their present connections."""
         self.is_leader = True
         self.auditor = Auditor(self.switches, audit_interval)
         self.tables = Tables(self.switches)
@@ -204,6 +206,7 @@ class Installer:
             switch.channel, switch.audited, switch.silent = None, False, False
             switch.groups_when_full = math.inf
             switch.refused_meters.clear()
+            self.unable_to_relay.discard(dpid)
             self.auditor.cancel(dpid)
 
     def forget(self, dpid: int) -> None:
@@ -357,7 +360,9 @@ class Installer:
             subject = f"to list its {what.value}" if what else "a message"
             self._throttle.warn((name, subject), now, "switch %s refused %s: %s", name, subject, reply.reason)
             return
-        if lacks := self.profile.switch.lacking(what.rule, reply.reason):
+        if isinstance(what, Put) and self._is_refused_for_relaying(switch, what.rule, reply.reason):
+            self.unable_to_relay.add(reply.dpid)
+        elif lacks := self.profile.switch.lacking(what.rule, reply.reason):
             self.auditor.leave_out(reply.dpid, lacks, self.profile.switch.ADVICE)
             self.disconnect(reply.dpid)
             return
@@ -381,6 +386,11 @@ class Installer:
         if "FULL" not in reply.reason and "OUT_OF" not in reply.reason:
             # The switch may not hold what we think it does.
             self.audit(reply.dpid, now)
+
+    def _is_refused_for_relaying(self, switch: Switch, rule: Rule, reason: str) -> bool:
+        accounts = map(switch.mirror.accounts.get, (rule.key, *self.profile.order.holders(rule)))
+        owners = (account.owner[1] for account in accounts if account)
+        return any(isinstance(feed, Feed) and cannot_relay(rule, feed, reason) for feed in owners)
 
 
 def is_full(reason: str) -> bool:

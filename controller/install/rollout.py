@@ -14,7 +14,7 @@ from controller.install.handover import Handover
 from controller.install.installer import Installer, is_full
 from controller.install.mirror import FIRST_RETRY, LAST_RETRY, Haste
 from controller.install.waitlist import Waitlist
-from controller.model import Feed, Port, Tree, shared_hop
+from controller.model import Feed, Port, Tree, hosts_off, shared_hop
 from controller.model.feedback import TreeUsage
 from controller.model.flows import Key
 from controller.model.stats import Stats
@@ -398,7 +398,8 @@ def with_hosts_of(target: Tree, live: Tree) -> Tree:
     for dpid, (in_port, links, old) in live.hops.items():
         hosts = target.hops[dpid].hosts if dpid in target.hops else frozenset()
         if hosts != old:
-            changed[dpid] = shared_hop(in_port, links, hosts - links - {in_port})
+            inward = set() if dpid == live.source.dpid else {in_port}
+            changed[dpid] = shared_hop(in_port, links, hosts_off(hosts, links | inward) - {in_port})
     return Tree(live.source, {**live.hops, **changed}) if changed else live
 
 

@@ -14,6 +14,7 @@ from controller.model.network import (
     SwitchName,
     Tree,
     VlanGroup,
+    hosts_off,
     shared_hop,
     switch_name,
 )
@@ -35,6 +36,7 @@ __all__ = [
     "SwitchName",
     "Tree",
     "VlanGroup",
+    "hosts_off",
     "listing",
     "shared_hop",
     "switch_name",

@@ -40,7 +40,8 @@ class TreeChange(NamedTuple):
 
     def ports(self) -> set[Port]:
         links = [*self.gained, *self.lost, *filter(None, [self.subject])]
-        return {self.feed.port, *self.joined, *self.left, *(end for link in links for end in link)}
+        receivers = (port.plain for port in (*self.joined, *self.left))
+        return {self.feed.port, *receivers, *(end for link in links for end in link)}
 
     def switches(self) -> set[int]:
         return {port.dpid for port in self.ports()}

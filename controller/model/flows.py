@@ -16,11 +16,12 @@ MeterKey = tuple[int]
 BundleKey = tuple[str, Hashable]
 Key = FlowKey | int | MeterKey | BundleKey
 """A group entry's key is its id."""
+SetField = Literal["eth_dst", "eth_src", "vlan_vid", "vlan_pcp"]
 
 
 class Action(NamedTuple):
-    kind: Literal["output", "group", "eth_dst", "vlan_vid", "vlan_pcp", "push_vlan", "pop_vlan", "other"]
-    """`eth_dst`, `vlan_vid` and `vlan_pcp` set those fields. `other` is something that we never write."""
+    kind: Literal["output", "group", "push_vlan", "pop_vlan", "dec_ttl", "other"] | SetField
+    """A field's name sets that field. `other` is something that we never write."""
     value: Any = None
 
 

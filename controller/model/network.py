@@ -1,6 +1,6 @@
 """The words that every stage shares. A switch is its datapath id."""
 
-from collections.abc import Mapping
+from collections.abc import Container, Mapping
 from enum import StrEnum
 from functools import lru_cache
 from typing import NamedTuple
@@ -11,11 +11,50 @@ LOCAL = 0xFFFFFFFE
 """The number of the port that leads to a switch's own network stack."""
 
 
+_PLAIN, _VLAN_SHIFT, _RELAYED, _ROUTED = 2**32 - 1, 32, 1 << 44, 1 << 45
+
+
 class Port(NamedTuple):
+    """A **subport** is a receiver that gets a stream in another VLAN than the one that it is sent in.
+
+    Its number has that VLAN above OpenFlow's 32 bits. So a tree serves it as it does any port.
+    """
+
     dpid: int
     number: int
 
+    @property
+    def is_subport(self) -> bool:
+        return self.number > _PLAIN
+
+    @property
+    def plain(self) -> "Port":
+        """The port that a subport is on, or the port itself."""
+        return Port(self.dpid, self.number & _PLAIN) if self.number > _PLAIN else self
+
+    @property
+    def vlan(self) -> int | None:
+        """None unless it is a subport."""
+        return self.number >> _VLAN_SHIFT & 0xFFF if self.number > _PLAIN else None
+
+    @property
+    def is_routed(self) -> bool:
+        return bool(self.number & _ROUTED)
+
+    def in_vlan(self, vlan: int, is_routed: bool = False) -> "Port":
+        """
+        >>> print(subport := Port(3, 1).in_vlan(200), "is on", subport.plain)
+        3:1 in VLAN 200 is on 3:1
+        """
+        return Port(self.dpid, self.number & _PLAIN | vlan << _VLAN_SHIFT | _RELAYED | _ROUTED * is_routed)
+
+    def on(self, port: "Port") -> "Port":
+        """The like of a subport on another port. For a port, that is the other itself."""
+        return Port(port.dpid, port.number | self.number & ~_PLAIN)
+
     def __str__(self) -> str:
+        if self.is_subport:
+            return f"{self.plain}{_in(self.vlan or 0) or ' untagged'}"
         return f"{_dpid_text(self.dpid)}:{'local' if self.number == LOCAL else self.number}"
 
 
@@ -123,6 +162,12 @@ class Hop(NamedTuple):
     in_port: int
     links: frozenset[int] = frozenset()
     hosts: frozenset[int] = frozenset()
+    """Ports and subports."""
+
+
+def hosts_off(hosts: frozenset[int], numbers: Container[int]) -> frozenset[int]:
+    """Less some ports and their subports."""
+    return frozenset([number for number in hosts if number & _PLAIN not in numbers])
 
 
 shared_hop = lru_cache(maxsize=2**16)(Hop)
@@ -142,7 +187,8 @@ class Tree(NamedTuple):
         dpid, number = port
         if not (hop := self.hops.get(dpid)) or port == self.source:
             return self
-        hops = {**self.hops, dpid: shared_hop(hop.in_port, hop.links - {number}, hop.hosts - {number})}
+        hosts = hosts_off(hop.hosts, [number])
+        hops = {**self.hops, dpid: shared_hop(hop.in_port, hop.links - {number}, hosts)}
         if hop.in_port == number:
             del hops[dpid]
         return self if hops == self.hops else Tree(self.source, hops)

@@ -44,6 +44,7 @@ class Network:
         self.ports = self.discovery.ports
         self.membership = Membership(config, self.ports, self.refusals)
         self.sources = Sources(config, self.refusals, self.ports)
+        self.membership.relayed = self.sources.relayed
         self.hosts = HostTable(config, self.refusals)
         self._bonds = self.discovery.bonds
         self._search = BondSearch(config, self.discovery, key, lambda *where: self.access.carries(*where))
@@ -191,7 +192,7 @@ class Network:
 
     def presume_receivers(self, feed: Feed, tree: Tree, now: float) -> None:
         """Take in those of a tree that was found in the switches."""
-        edges = [port for port in sorted(tree.receivers()) if self.ports.role(port) is Role.EDGE]
+        edges = [port for port in sorted(tree.receivers()) if self.ports.role(port.plain) is Role.EDGE]
         self.membership.presume(edges, feed, now)
 
     def pop_changed(self, now: float) -> tuple[list[Feed], set[VlanGroup], dict[Interface, str | None]]:

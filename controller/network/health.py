@@ -81,11 +81,10 @@ class Health:
         return not self._sources.feeds(feed.stream) and (feed == last or self._sources.is_static(feed))
 
     def static_receivers(self, stream: Stream) -> list[Port]:
-        filters = self._membership.static.get(VlanGroup(stream.group, stream.vlan), {})
-        return [port for port, wanted in filters.items() if not stream.source or wanted.wants(stream.source)]
+        return self._membership.static_receivers(stream)
 
     def is_down(self, port: Port) -> bool:
-        role = self._ports.role
+        role, port = self._ports.role, port.plain
         return role(port) is Role.DOWN and all(
             role(p) is Role.DOWN for p in self._membership.islands.place(port)
         )

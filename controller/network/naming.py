@@ -36,6 +36,8 @@ class Naming(Directory):
         The switches and ports that it is about are added to `subjects`.
         """
         subjects = set() if subjects is None else subjects
+        if isinstance(value, Port) and value.is_subport:
+            return f"{self.word(value.plain, subjects)}{str(value).removeprefix(str(value.plain))}"
         if isinstance(value, Port):
             subjects.update((value, value.dpid))
             switch, _, number = str(value).rpartition(":")

@@ -113,18 +113,23 @@ class Pairs:
     def receivers(self, mains: Collection[Port], backups: Collection[Port]) -> list[Receiver]:
         """Two ports are one receiver if they are listed together, or if hosts of one name are at both."""
         left, found = set(backups).difference(mains), list[Receiver]()
-        by_mark = {mark: port for port in sorted(left) for mark in self._marks(port)}
+        by_mark: dict[Hashable, list[Port]] = {}
+        for port in sorted(left, reverse=True):
+            for mark in self._marks(port):
+                by_mark.setdefault(mark, []).append(port)
         for port in sorted(mains):
             if port in backups:
                 found.append((port, port))
             else:
-                others = (by_mark.get(mark) for mark in self._marks(port)) if left else ()
-                found.append((port, other := next((each for each in others if each in left), None)))
+                marks = self._marks(port) if left else ()
+                others = [each for mark in marks for each in by_mark.get(mark, ()) if each in left]
+                found.append((port, other := min(others, key=lambda p: p.vlan != port.vlan, default=None)))
                 left -= {other}
         return [*found, *((None, port) for port in sorted(left))]
 
     def _marks(self, port: Port) -> Iterator[Hashable]:
-        for member in sorted(self._membership.islands.place(port)):
+        yield port.plain
+        for member in sorted(self._membership.islands.place(port.plain)):
             yield from sorted(+self._of_sets.get(member, Counter()))
             if member in self._listed:
                 yield self._listed[member]
@@ -134,7 +139,7 @@ class Pairs:
         members, static = self._membership.members, self._membership.static if ports else {}
         groups = {group for port in ports for group in members.at(port)}
         groups.update(group for group, wanting in static.items() if not wanting.keys().isdisjoint(ports))
-        return {group for group in groups if self.copy(group.group)}
+        return self._membership.serving(group for group in groups if self.copy(group.group))
 
     def _match(self, groups: tuple[str, str]) -> Iterator[tuple[Feed, Feed]]:
         """By the source's address, else by its name, else if each group has just one left.

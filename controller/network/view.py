@@ -3,11 +3,12 @@
 from collections.abc import Hashable, Iterable, Sequence
 from typing import Any
 
+from controller.config.relay import RelayRules
 from controller.model import LOCAL, Feed, Host, Link, Port, Role, Stream, VlanGroup
 from controller.network.discovery import Islands
 from controller.network.facts import Network
 from controller.network.hosts.addresses import Location
-from controller.network.hosts.sources import Denial, rivalry
+from controller.network.hosts.sources import Denial
 from controller.network.membership import Filter
 from controller.network.policy.refusals import Refusal
 from controller.network.telemetry.traffic import Rate
@@ -16,6 +17,9 @@ Row = dict[str, Any]
 
 
 def port_row(port: Port) -> Row:
+    """A subport's has its VLAN too."""
+    if port.is_subport:
+        return port_row(port.plain) | {"vlan": port.vlan}
     return {"switch": port.dpid, "port": port.number}
 
 
@@ -35,6 +39,11 @@ class NetworkView:
             self._membership.filters,
         )
         self.wanting, self.upstream = self._membership.wanting, self._sources.upstream
+        self.relayed, self.source_vlans = self._sources.relayed, self._sources.vlans
+
+    @property
+    def relay(self) -> RelayRules:
+        return self._network.access.relay
 
     @property
     def islands(self) -> Islands:
@@ -140,8 +149,9 @@ class NetworkView:
         return group._asdict() | {"members": members} if members else None
 
     def asked_for(self, port: Port) -> list[Hashable]:
-        """The groups that a port has joined, and whatever it was refused."""
-        return [*self._members.at(port), *self._refusals.at(port)]
+        """The groups that a port has joined or is given, and whatever it was refused."""
+        static = (group for group, ports in self._membership.static.items() if port in ports)
+        return [*self._members.at(port), *static, *self._refusals.at(port)]
 
     def is_router(self, port: Port, vlan: int) -> bool:
         routers = self._membership.routers
@@ -149,8 +159,7 @@ class NetworkView:
 
     def denial(self, feed: Feed) -> Denial | None:
         """Why a feed does not go past its first switch, if it does not."""
-        rival = self._sources.rival(feed)
-        return self._sources.denial(feed) or (rival and rivalry(rival))
+        return self._sources.denial(feed) or self._sources.rivalry(feed)
 
     def feeds(self, stream: Stream) -> Sequence[Feed]:
         return tuple(self._sources.feeds(stream))

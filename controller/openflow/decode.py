@@ -5,10 +5,10 @@ from collections.abc import Callable
 from functools import lru_cache
 from operator import itemgetter
 from struct import unpack_from
-from typing import Any
+from typing import Any, get_args
 
 from controller.model import LOCAL, events
-from controller.model.flows import Action, Bucket, Flow, Group, GroupType, Match, Meter
+from controller.model.flows import Action, Bucket, Flow, Group, GroupType, Match, Meter, SetField
 from controller.model.messages import ControllerRole
 from controller.openflow import errors, wire
 from controller.openflow.wire import FIELDS, Act, Instruction, Part, Type
@@ -24,6 +24,7 @@ _NAME = itemgetter(0)
 _FOREIGN = Action("other")
 _MORE = _PORT_DOWN = _LINK_DOWN = 1
 _LIVE = 4
+_TTL_RAN_OUT = 2
 _NO_ADDRESS = "00:00:00:00:00:00"
 _EXPERIMENTER = 0xFFFF
 
@@ -54,9 +55,9 @@ def port_info(number: int, name: bytes, mac: str, config: int, state: int, kilob
     return events.PortInfo(number, name.rstrip(b"\0").decode(errors="replace"), mac, up, kilobits * 1e3, live)
 
 
-def _packet_in(dpid: int, xid: int, body: bytes) -> events.Event:
+def _packet_in(dpid: int, xid: int, body: bytes) -> events.Event | None:
     match, end = _match(body, 16)
-    return events.PacketIn(dpid, dict(match)["in_port"], body[end + 2 :])
+    return None if body[6] == _TTL_RAN_OUT else events.PacketIn(dpid, dict(match)["in_port"], body[end + 2 :])
 
 
 def _port(fields: tuple[Any, ...]) -> events.PortInfo:
@@ -234,14 +235,10 @@ def _action(data: bytes) -> Action:
             return Action("push_vlan")
         case Act.POP_VLAN:
             return Action("pop_vlan")
-        case Act.SET_FIELD:
-            match _field(data[4:]):
-                case ("eth_dst", value):
-                    return Action("eth_dst", value)
-                case ("vlan_vid", value):
-                    return Action("vlan_vid", value)
-                case ("vlan_pcp", value):
-                    return Action("vlan_pcp", value)
+        case Act.DEC_TTL:
+            return Action("dec_ttl")
+        case Act.SET_FIELD if (field := _field(data[4:]))[0] in get_args(SetField):
+            return Action._make(field)
     return _FOREIGN
 
 

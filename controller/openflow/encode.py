@@ -132,8 +132,8 @@ def _action(action: Action) -> bytes:
         return pack("!HHI", Act.GROUP, 8, value)
     if kind == "push_vlan":
         return pack("!HHH2x", Act.PUSH_VLAN, 8, wire.DOT1Q)
-    if kind == "pop_vlan":
-        return pack("!HH4x", Act.POP_VLAN, 8)
+    if kind in ("pop_vlan", "dec_ttl"):
+        return pack("!HH4x", Act[kind.upper()], 8)
     return _padded(Act.SET_FIELD, _field(kind, value), counted=True)
 
 

@@ -66,6 +66,7 @@ class Act(IntEnum):
     PUSH_VLAN = 17
     POP_VLAN = 18
     GROUP = 22
+    DEC_TTL = 24
     SET_FIELD = 25
 
 

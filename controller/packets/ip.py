@@ -7,6 +7,15 @@ from functools import lru_cache
 from typing import NamedTuple
 
 parsed = lru_cache(maxsize=2**15)(ipaddress.ip_address)
+Network = ipaddress.IPv4Network | ipaddress.IPv6Network
+_ROUTED: list[Network] = [
+    *ipaddress.IPv4Network("224.0.0.0/4").address_exclude(ipaddress.IPv4Network("224.0.0.0/24")),
+    *(
+        ipaddress.IPv6Network(f"ff{flags:x}{scopes}")
+        for flags in range(16)
+        for scopes in ("3::/16", "4::/14", "8::/13")
+    ),
+]
 
 
 class Datagram(NamedTuple):
@@ -40,6 +49,12 @@ def is_routed_group(address: str) -> bool:
     if len(data) == 16:
         return data[0] == 0xFF and data[1] & 0xF > 2
     return data[0] >> 4 == 0xE and data[:3] != b"\xe0\0\0"
+
+
+def routed_parts(groups: Network) -> list[Network]:
+    """A range of groups, less those that are link-local."""
+    parts = (part for part in _ROUTED if part.version == groups.version and part.overlaps(groups))
+    return [part if part.prefixlen > groups.prefixlen else groups for part in parts]
 
 
 def is_link_scope(address: str) -> bool:

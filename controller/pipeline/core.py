@@ -132,7 +132,7 @@ class Pipeline:
         self.multicast.configure(config, self.topology, change, redeclared)
         self.multicast.takes.begin(change.receivers, redeclared, now)
         self._is_stale |= bool(change.keys or change.costs) or widest != network.declarations.widest
-        if change.touches("vlans", "limits", "policy") or checked_copies != network.checks_copies:
+        if change.touches("vlans", "relay", "limits", "policy") or checked_copies != network.checks_copies:
             self._switches.renew(self._ports.by_switch)
 
     def forget_switch(self, dpid: int, now: float) -> None:

@@ -40,6 +40,7 @@ class Multicast:
         self.notices: list[Notice] | None = None
         self.routing = StreamRouting(config, network, costs, self.stats)
         self.admission, self._queue = self.routing.admission, self.routing.queue
+        self.admission.tables.unable_to_relay = installer.unable_to_relay
         self.relay = Relay(self.routing.feeds)
         self.detours, self.protection = Detours(config.routing.protection == "link"), Protection(installer)
         bypasses, grace = self.protection.ready, config.grace
@@ -218,7 +219,8 @@ class Multicast:
         new = self.routing.routes.get(feed)
         before, after = (route and (route.links, frozenset(route.tree.receivers())) for route in (old, new))
         if before != after:
-            links, ports = after or ((), frozenset())
+            links, receivers = after or ((), frozenset())
+            ports = frozenset(port.plain for port in receivers)
             self.notices.append(TreeChanged(feed, links, ports, math.fsum(new.costs if new else ())))
 
     def _announce(
@@ -248,7 +250,7 @@ class Multicast:
 
     def _accept(self, feed: Feed, now: float) -> bool:
         if is_accepted := self._network.presume_feed(feed, now):
-            self._network.sources.prefer(feed)
+            self._network.sources.presume(feed, bool((tree := self.rollout.live(feed)) and tree.hops))
             self.routing.feeds[feed].has_entry = True
             self._reserve([feed])
             self._queue.put(feed, Urgency.FOUND)

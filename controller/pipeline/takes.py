@@ -4,7 +4,7 @@ The new streams are first brought as far as the port's switch. If the port has r
 and the old ones then stop. If not, the old ones stop first, and the new follow once that is confirmed.
 """
 
-from collections.abc import Callable, Collection, Iterable, Set
+from collections.abc import Callable, Collection, Iterable, Iterator, Set
 from dataclasses import dataclass, field
 from enum import Enum, auto
 
@@ -23,6 +23,10 @@ _MOST_DARK = 8
 """So many ports at a time are between their two changes, or each would wait for all the others' plans."""
 
 
+_Uses = dict[Feed, set[Port]]
+"""For each feed, the port itself or some of its subports."""
+
+
 class _Step(Enum):
     BRINGING = auto()
     OVERLAPPING = auto()
@@ -32,8 +36,8 @@ class _Step(Enum):
 
 @dataclass(slots=True)
 class _Take:
-    old: set[Feed] = field(default_factory=set)
-    new: set[Feed] = field(default_factory=set)
+    old: _Uses = field(default_factory=dict)
+    new: _Uses = field(default_factory=dict)
     step: _Step = _Step.BRINGING
     deadline: float = 0.0
     is_local: bool = False
@@ -64,21 +68,27 @@ class Takes:
         if not (edit.removed and edit.added):
             return
         found: dict[Port, _Take] = {}
-        for group in {VlanGroup(entry.group, entry.vlan) for entries in edit for entry in entries}:
+        for group in self._membership.serving(
+            VlanGroup(e.group, e.vlan) for entries in edit for e in entries
+        ):
             for feed in self._sources.of_group(group):
                 route, wanted = (
                     self._routing.routes.get(feed),
                     set(self._membership.receivers(feed)) - {feed.port},
                 )
                 for port in wanted ^ (route.tree.receivers() if route else set()):
-                    take = found.setdefault(port, _Take())
-                    (take.new if port in wanted else take.old).add(feed)
+                    take = found.setdefault(port.plain, _Take())
+                    (take.new if port in wanted else take.old).setdefault(feed, set()).add(port)
         unreserved = set(redeclared)
         for port, take in sorted(found.items()):
             if earlier := self.ports.get(port):
                 self._end(port)
-                take.old |= {feed for feed in earlier.old if self._is_planned(feed, port)}
-                take.new |= earlier.new - take.old
+                for feed, use in _each(earlier.old):
+                    if self._is_planned(feed, use):
+                        take.old.setdefault(feed, set()).add(use)
+                for feed, use in _each(earlier.new):
+                    if use not in take.old.get(feed, ()):
+                        take.new.setdefault(feed, set()).add(use)
             if take.old and take.new:
                 self.ports[port] = take
                 for feed in take.old | take.new:
@@ -111,14 +121,14 @@ class Takes:
         receivers, ahead = set(wanted), set()
         for port in ports:
             take = self.ports[port]
-            if feed in take.old and take.step in (_Step.BRINGING, _Step.OVERLAPPING):
-                receivers.add(port)
-            elif feed in take.old and take.is_local:
-                ahead.add(port.dpid)
-            elif feed in take.new and port in receivers:
+            if new := receivers.intersection(take.new.get(feed, ())):
                 ahead.add(port.dpid)
                 if take.step in (_Step.BRINGING, _Step.STOPPING):
-                    receivers.remove(port)
+                    receivers -= new
+            if feed in take.old and take.step in (_Step.BRINGING, _Step.OVERLAPPING):
+                receivers |= take.old[feed]
+            elif feed in take.old and take.is_local:
+                ahead.add(port.dpid)
         return sorted(receivers), ahead
 
     def _advance(self, port: Port, now: float) -> None:
@@ -141,21 +151,21 @@ class Takes:
             if any(feed in self._queue or port.dpid in self._changing(feed) for feed in take.old):
                 return False
             return self._admission.lingering.isdisjoint(take.old) or self._has_room(port, take)
-        for feed in take.new:
+        for feed, use in _each(take.new):
             route, hop = self._routing.routes.get(feed), self._confirmed(feed).hops.get(port.dpid)
             if feed in self._queue:
                 return False
             if take.step is _Step.BRINGING:
                 if route and port.dpid in route.tree.hops and not hop:
                     return False
-            elif self._is_planned(feed, port) and not (hop and port.number in hop.hosts):
+            elif self._is_planned(feed, use) and not (hop and use.number in hop.hosts):
                 return False
         return True
 
     def _has_room(self, port: Port, take: _Take) -> bool:
-        needs = {feed.stream: self._admission.declarations.need(feed) for feed in take.new}
-        holders = self._admission.reservations.holders.get(Lane(port), ())
-        more = sum(need.bandwidth for stream, need in needs.items() if need and stream not in holders)
+        needs = {(f.stream, Lane(use)): self._admission.declarations.need(f) for f, use in _each(take.new)}
+        holds = self._admission.reservations.holds
+        more = sum(need.bandwidth for booking, need in needs.items() if need and not holds(*booking))
         return not more or more <= self._admission.reservations.free(Lane(port))
 
     def _is_planned(self, feed: Feed, port: Port) -> bool:
@@ -179,4 +189,10 @@ class Takes:
             self._of_feed[feed].discard(port)
             if not self._of_feed[feed]:
                 del self._of_feed[feed]
-        self._queue.add(sorted(take.old) + sorted(f for f in take.new if not self._is_planned(f, port)))
+        self._queue.add(
+            sorted(take.old) + sorted(f for f, use in _each(take.new) if not self._is_planned(f, use))
+        )
+
+
+def _each(uses: _Uses) -> Iterator[tuple[Feed, Port]]:
+    return ((feed, use) for feed, ports in uses.items() for use in ports)

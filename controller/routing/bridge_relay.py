@@ -86,6 +86,7 @@ class BridgeRelay:
         """It goes only where the stream itself may."""
         network = self._network
         ports = set() if network.sources.denial(feed) else set(network.membership.receivers(feed))
+        ports = {port for port in ports if not port.is_subport}
         if heard := network.learning.addresses.entries.get(packet.frame.destination):
             islands = network.membership.islands
             ports &= islands.place(islands.exit(feed.port.dpid, heard.port))

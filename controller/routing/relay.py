@@ -1,10 +1,12 @@
 """The packets of streams that the controller carries itself, because no switch has a rule for them."""
 
 import logging
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping
+from itertools import groupby
 
-from controller.model import Feed
+from controller.model import Feed, Port
 from controller.model.messages import PacketOut
+from controller.packets.relayed import relayed
 from controller.routing.feeds import Feeds, Route, Tally
 
 log = logging.getLogger(__name__)
@@ -45,14 +47,18 @@ class Relay:
         self, routes: Mapping[Feed, Route], is_unwanted: Callable[[Feed], bool] = lambda _: False
     ) -> list[PacketOut]:
         """A packet that somebody wants waits for as long as its feed has no tree."""
-        waiting, self._waiting, packets = self._waiting, [], []
+        waiting, self._waiting, packets = self._waiting, [], list[PacketOut]()
         for feed, frame in waiting:
             if route := routes.get(feed):
-                packets += [
-                    PacketOut(dpid, tuple(sorted(hop.hosts)), frame)
-                    for dpid, hop in route.tree.hops.items()
-                    if hop.hosts
-                ]
+                for dpid, hop in route.tree.hops.items():
+                    packets += _copies(dpid, hop.hosts, frame) if hop.hosts else ()
             elif self.tally(feed).packets and not is_unwanted(feed):
                 self._waiting.append((feed, frame))
         return packets
+
+
+def _copies(dpid: int, numbers: Iterable[int], frame: bytes) -> Iterator[PacketOut]:
+    ports = (Port(dpid, number) for number in sorted(numbers))
+    for (vlan, is_routed), alike in groupby(ports, lambda port: (port.vlan, port.is_routed)):
+        if data := frame if vlan is None else relayed(frame, vlan, is_routed):
+            yield PacketOut(dpid, tuple([port.plain.number for port in alike]), data)

@@ -32,7 +32,7 @@ _JOBS_AT_ONCE = 64
 _HURRIED_ROUTES_A_JOB = 64
 _RETRY_AFTER = 1.0
 _NOWHERE: Set[int] = frozenset()
-_OF_ALL_FEEDS = "policy", "vlans", "admission", "redundancy", "routing.reserved", "routing.barred"
+_OF_ALL_FEEDS = "policy", "vlans", "relay", "admission", "redundancy", "routing.reserved", "routing.barred"
 
 _Wanted = tuple[list[Port], Set[int]]
 AnyJob = Job | PairJob | MetricJob

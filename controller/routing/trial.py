@@ -47,7 +47,8 @@ class Trial:
             quick(config.routing).model_copy(update={"level": 1}),
         )
         self._declared = streams.admission.declarations.settings
-        known = {*ports, *topology.leaving, *(lane.port for lane in streams.admission.reservations.holders)}
+        held = (lane.port for lane in streams.admission.reservations.holders)
+        known = {*(port.plain for port in ports), *topology.leaving, *held}
         self._limits = (
             {port: costs.multicast_limit(port) for port in known} if config.admission.streams else {}
         )

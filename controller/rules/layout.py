@@ -50,6 +50,7 @@ class Priority(IntEnum):
     HIGH = 300
     # In the shared table, above what other applications commonly use.
     MULTICAST = 64810
+    RELAYED = 64812
     LINK_LOCAL = 64820
     STACKED = 64825
     MEMBERSHIP = 64830

@@ -29,9 +29,11 @@ def step(old: Rule | None, goal: Rule | None, needs: list[Key], phases: Phases) 
     if goal is None:
         assert old
         phases[0].extend(map(Delete, inlets))
-        phases[bool(inlets)].append(Delete(old))
+        phases[bool(inlets) or _checks_tags(old)].append(Delete(old))
     elif type(goal) is not Group:
-        phases[3 if type(goal) is Flow else 0].append(Put(goal, old is not None))
+        phases[0 if type(goal) is not Flow else 2 if _checks_tags(goal) else 3].append(
+            Put(goal, old is not None)
+        )
     elif inlets and inlets != goal.inlets and (stale := _stale(inlets, goal)):
         # A switch must stop accepting a tree from one parent before it accepts it from another.
         assert isinstance(old, Group)
@@ -94,6 +96,11 @@ def holder_of(key: FlowKey, rules: Mapping[Key, Rule]) -> Key | None:
     if isinstance(entry, Group) and any(flow.key == key for flow in entry.inlets):
         return entry.id
     return key if key in rules else None
+
+
+def _checks_tags(rule: Rule) -> bool:
+    """Such flows come before those that lead to them, and go after."""
+    return type(rule) is Flow and rule.table in (Table.UNTAG, Table.RETAG)
 
 
 def _stale(inlets: tuple[Flow, ...], goal: Group) -> list[Flow]:

@@ -21,12 +21,13 @@ from controller.rules.basic.switch import OwnRules
 from controller.rules.basic.trees import TreeRules
 from controller.rules.basic.versions import Overlays
 from controller.rules.bridge import FoundBridge
+from controller.rules.copies import cannot_relay
 from controller.rules.meters import StreamMeters
 from controller.rules.switch import FoundSwitch
 from controller.rules.trees import Bypasses, Entry
 from controller.rules.versions import Changes, Retiring, Switches, Version, Versions
 
-__all__ = ["FULL", "Bypasses", "Entry", "Profile", "Retiring", "Version", "profile_for"]
+__all__ = ["FULL", "Bypasses", "Entry", "Profile", "Retiring", "Version", "cannot_relay", "profile_for"]
 
 Rules = Mapping[Key, Rule]
 """Those that one switch holds."""

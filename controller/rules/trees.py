@@ -25,6 +25,7 @@ from controller.model.flows import (
 from controller.model.messages import Count
 from controller.packets import ethernet, ip
 from controller.rules.bypasses import failover_id, protected_port
+from controller.rules.copies import delivered, relaying
 from controller.rules.layout import (
     CARRIER,
     FAILOVER_GROUPS,
@@ -54,7 +55,7 @@ class Entry(NamedTuple):
 _FAMILIES = {False: (ethernet.IPV4, "ipv4_src", "ipv4_dst"), True: (ethernet.IPV6, "ipv6_src", "ipv6_dst")}
 _ALL = GroupType.ALL
 _MOST_BUCKETS = 900
-"""A group entry must fit in one message of 64 KiB, and a host's bucket takes up to 64 bytes."""
+"""A group entry must fit in one message of 64 KiB. A host's bucket takes up to 64 bytes, a subport's 96."""
 _CHAINED_PORTS = 512
 """Past that, each range of so many port numbers gets an entry of its own. A port never changes entry."""
 TABLES: list[int] = [Table.SOURCES, Table.TREES]
@@ -119,12 +120,13 @@ def hop_rules(
         buckets = _to_links(links)
     chained: tuple[Group, ...] = ()
     if hosts:
-        deliveries = _to_hosts(hosts, feed.group, _vid(feed))
-        if len(buckets) + len(deliveries) <= _MOST_BUCKETS:
-            buckets += deliveries
+        has_subports = Port(dpid, max(hosts)).is_subport
+        form = feed.group, _vid(feed), in_port if has_subports and dpid == feed.port.dpid else 0
+        if len(buckets) + len(hosts) * (1.5 if has_subports else 1) <= _MOST_BUCKETS:
+            buckets += _to_hosts(hosts, *form)
         else:
-            for part, some in groupby(deliveries, _range_of):
-                chained += (Group(TREE_GROUPS[chain_label(part)], _ALL, tuple(some)),)
+            for part, some in groupby(sorted(hosts), lambda number: number // _CHAINED_PORTS):
+                chained += (Group(TREE_GROUPS[chain_label(part)], _ALL, _to_hosts(frozenset(some), *form)),)
                 buckets += (_bucket("group", chained[-1].id),)
     group_id, inlets = _accepting(label, in_port)
     bypass = by_head.get(Port(dpid, in_port)) if by_head else None
@@ -143,7 +145,7 @@ def leads_to_trees(key: Key, in_port: int | None) -> bool:
         return False
     if key[1] == Priority.LABEL:
         return in_port in (None, dict(key[2]).get("in_port"))
-    return key[1] in (Priority.MULTICAST, Priority.MULTICAST + 1)
+    return key[1] in (Priority.MULTICAST, Priority.MULTICAST + 1, Priority.RELAYED)
 
 
 def read_entry(dpid: int, flow: Flow) -> Entry | None:
@@ -175,9 +177,9 @@ def read_tree(held: Mapping[int, Mapping[Key, Rule]], entry: Entry) -> Tree:
     for dpid, rules in held.items():
         if key in rules and type(rule := rules[key]) is Group:
             if dpid == source.dpid:
-                hops[dpid] = _read_buckets(rules, rule, source.number)
+                hops[dpid] = _read_buckets(rules, rule, source.number, entry.feed.vlan)
             elif rule.inlets and (in_port := _parent_port(rule.inlets[0])) is not None:
-                hops[dpid] = _read_buckets(rules, rule, in_port)
+                hops[dpid] = _read_buckets(rules, rule, in_port, entry.feed.vlan)
     return Tree(source, hops)
 
 
@@ -188,7 +190,7 @@ def held_entry(rules: Mapping[Key, Rule], feed: Feed) -> Entry | None:
 
 
 def held_hop(rules: Mapping[Key, Rule], feed: Feed, label: int, way_in: Port) -> Hop | None:
-    return read_hop(rules, label, way_in.number, way_in.dpid == feed.port.dpid)
+    return read_hop(rules, label, way_in.number, way_in.dpid == feed.port.dpid, feed.vlan)
 
 
 def count_lacking(rules: Mapping[Key, Rule], feed: Feed, dpid: int) -> int:
@@ -201,22 +203,26 @@ def transit_match(label: int) -> Match:
     return match(eth_dst=label_mac(label))
 
 
-def read_hop(rules: Mapping[Key, Rule], label: int, in_port: int, is_root: bool) -> Hop | None:
-    """The inverse of `hop_rules`, or None if the switch lacks a part."""
+def read_hop(
+    rules: Mapping[Key, Rule], label: int, in_port: int, is_root: bool, vlan: int | None = None
+) -> Hop | None:
+    """The inverse of `hop_rules`, or None if the switch lacks a part. Subports need the feed's `vlan`."""
     entry = rules.get(TREE_GROUPS[label])
     if isinstance(entry, Group) and (is_root or in_port in map(_parent_port, entry.inlets)):
-        return _read_buckets(rules, entry, in_port)
+        return _read_buckets(rules, entry, in_port, vlan)
     return None
 
 
-def read_chain(rules: Mapping[Key, Rule], label: int) -> dict[int, int]:
+def read_chain(rules: Mapping[Key, Rule], label: int, feed: Feed | None = None) -> dict[int, int]:
     """The label of each range's chained entry."""
     entry = rules.get(TREE_GROUPS[label])
     parts = [rules.get(key) for key in entry.needs()] if entry else []
+    in_port, vlan = (feed.port.number, feed.vlan) if feed else (0, None)
     return {
-        _range_of(part.buckets[0]): part.id - TREE_GROUPS.start
+        number // _CHAINED_PORTS: part.id - TREE_GROUPS.start
         for part in parts
-        if isinstance(part, Group) and part.id in TREE_GROUPS and part.buckets and _delivers(part.buckets[0])
+        if isinstance(part, Group) and part.id in TREE_GROUPS
+        for number in _read_hop(part.buckets[:1], in_port, vlan)[0].hosts
     }
 
 
@@ -225,22 +231,22 @@ def _parent_port(inlet: Flow) -> int | None:
     return port if name == "metadata" and type(port) is int else None
 
 
-def _read_buckets(rules: Mapping[Key, Rule], entry: Group, in_port: int) -> Hop:
-    hop, chained = _read_hop(entry.buckets, in_port)
+def _read_buckets(rules: Mapping[Key, Rule], entry: Group, in_port: int, vlan: int | None) -> Hop:
+    hop, chained = _read_hop(entry.buckets, in_port, vlan)
     for group_id in chained:
         if isinstance(part := rules.get(group_id), Group):
-            hop = hop._replace(hosts=hop.hosts | _read_hop(part.buckets, in_port)[0].hosts)
+            hop = hop._replace(hosts=hop.hosts | _read_hop(part.buckets, in_port, vlan)[0].hosts)
     return hop
 
 
 @lru_cache(maxsize=4096)
-def _read_hop(buckets: tuple[Bucket, ...], in_port: int) -> tuple[Hop, list[int]]:
+def _read_hop(buckets: tuple[Bucket, ...], in_port: int, vlan: int | None) -> tuple[Hop, list[int]]:
     """Also returns the chained entries."""
-    links, hosts, chained = set(), set(), []
+    links, hosts, chained = set(), set[int](), []
     for actions, _ in buckets:
         kind, value = actions[-1] if actions else (None, 0)
         if kind == "output" and actions[0].kind == "eth_dst":
-            hosts.add(value)
+            hosts.update([value] if vlan is None else filter(None, delivered(actions, in_port, vlan)))
         elif kind == "output" and len(actions) == 1:
             links.add(value)
         elif kind == "group" and len(actions) == 1 and value in FAILOVER_GROUPS:
@@ -248,17 +254,6 @@ def _read_hop(buckets: tuple[Bucket, ...], in_port: int) -> tuple[Hop, list[int]
         elif kind == "group":
             chained.append(value)
     return shared_hop(in_port, frozenset(links), frozenset(hosts)), chained
-
-
-def _delivers(bucket: Bucket) -> bool:
-    return len(bucket.actions) > 1 and (bucket.actions[0].kind, bucket.actions[-1].kind) == (
-        "eth_dst",
-        "output",
-    )
-
-
-def _range_of(delivery: Bucket) -> int:
-    return int(delivery.actions[-1].value) // _CHAINED_PORTS
 
 
 def _vid(feed: Feed) -> int:
@@ -298,9 +293,14 @@ def _to_links(numbers: frozenset[int]) -> tuple[Bucket, ...]:
 
 
 @lru_cache(maxsize=256)
-def _to_hosts(numbers: frozenset[int], group: str, tag: int) -> tuple[Bucket, ...]:
-    restore = (Action("eth_dst", ip.group_mac(group)), Action("vlan_vid", tag))[: 2 if tag else 1]
-    return tuple(Bucket((*restore, output(number))) for number in sorted(numbers))
+def _to_hosts(numbers: frozenset[int], group: str, tag: int, in_port: int) -> tuple[Bucket, ...]:
+    restore, retag = Action("eth_dst", ip.group_mac(group)), [Action("vlan_vid", tag)] * bool(tag)
+    return tuple(
+        Bucket(
+            (restore, *(relaying([n], in_port, bool(tag)) if Port(0, n).is_subport else (*retag, output(n))))
+        )
+        for n in sorted(numbers)
+    )
 
 
 def _to_link(number: int, hop: Hop, bypass: Bypass | None, tagged: bool) -> Bucket:

@@ -146,7 +146,7 @@ class Versions:
         published.chains = {label: {}, **published.chains}
         chain = published.chains[label]
         if (dpid, part) not in chain:
-            found = read_chain(switches[dpid].held if dpid in switches else {}, label).get(part)
+            found = read_chain(switches[dpid].held if dpid in switches else {}, label, feed).get(part)
             chain[dpid, part] = self.new_label(feed, tree, switches) if found is None else found
             self._feeds[chain[dpid, part]] = feed
         return chain[dpid, part]

@@ -27,6 +27,8 @@ _COLUMNS = {
     ("backup", "max_skew"): "max skew",
     ("receivers",): "receivers, receiver, receiver port, receiver ports, destination, destinations",
     ("backup_ports",): "backup receivers, backup receiver, backup receiver port, backup port, backup ports",
+    ("receiver_vlan",): "receiver vlan, receivers vlan, destination vlan",
+    ("receiver_backup_vlan",): "backup receiver vlan",
 }
 _PLACES = {name: place for place, names in _COLUMNS.items() for name in names.split(", ")}
 _QUANTITIES = "bandwidth", "max_delay", "max_skew"
@@ -52,9 +54,11 @@ def read(content: str, name: str) -> list[Entry]:
         if ("group",) not in given:
             raise InputError(f"{where}: has no group; repeat it in each of a stream's rows")
         entry = streams.setdefault(given["group",].lower(), Entry({"receivers": []}, where))
-        entry.fields["receivers"] += _receivers(
-            given.pop(("receivers",), ""), given.pop(("backup_ports",), ""), where
-        )
+        receivers = _receivers(given.pop(("receivers",), ""), given.pop(("backup_ports",), ""), where)
+        vlans = {
+            key: cell for key in ("vlan", "backup_vlan") if (cell := given.pop((f"receiver_{key}",), ""))
+        }
+        entry.fields["receivers"] += [receiver | vlans for receiver in receivers]
         for (*parents, key), value in given.items():
             fields = entry.fields
             for parent in parents:
@@ -119,7 +123,7 @@ def _value(cell: str, key: str, unit: str, thousands: str, where: str) -> str:
     """A spreadsheet may write 7 as 7.0, 1.5 as 1,5, and guard a cell with an apostrophe."""
     cell = cell.removeprefix("'")
     if key not in _QUANTITIES:
-        return re.sub(r"^(-?\d+)[.,]0+$", r"\1", cell) if key in ("vlan", "priority") else cell
+        return re.sub(r"^(-?\d+)[.,]0+$", r"\1", cell) if key.endswith(("vlan", "priority")) else cell
     if re.match(rf"[1-9]\d{{0,2}}[{thousands}]\d{{3}}(?!\d)", cell):
         raise InputError(f"{where}: {key} {quoted(cell)} could have a decimal mark or a thousands separator")
     cell = re.sub(r"^(\d+),(\d+)", r"\1.\2", cell)

@@ -4,6 +4,7 @@ from collections import Counter
 
 import networkx as nx
 
+from tests.fabric import frames
 from tests.fabric.chaos import CROWD, Chaos
 
 NEEDS = {"239.1.1.1": (2, 0), "ff05::1": (3, 1)} | dict.fromkeys(CROWD, (0.125, 0))
@@ -31,11 +32,11 @@ class Crowded(Chaos):
         load = Counter()
         for stream in self.world.sending - {but}:
             (megabits, priority), trace = NEEDS[stream[1]], self.world.trace(*stream)
-            lanes = [tail for tail, _ in trace.links] + [host.port for host, _, _ in trace.deliveries]
+            copies = [(tail, None) for tail, _ in trace.links]
+            copies += [(host.port, frames.vlan_of(frame)) for host, frame, _ in trace.deliveries]
             # For the moment of a move without labels, a stream may cross a lane twice.
-            for lane in (list(set(lanes)) if self.is_basic else lanes) + [
-                (*self.world.hosts[stream[0]].port, "in")
-            ] * bool(lanes):
+            lanes = [lane for lane, _ in (set(copies) if self.is_basic else copies)]
+            for lane in lanes + [(*self.world.hosts[stream[0]].port, "in")] * bool(lanes):
                 load[lane] += megabits * (priority >= least_priority)
         return load
 

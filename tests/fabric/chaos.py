@@ -23,6 +23,8 @@ FOREIGN_COOKIE = 7
 
 
 class Chaos:
+    groups = GROUPS
+
     def __init__(self, seed, world_type=World, is_basic=False):
         self.random = rng = random.Random(seed)
         self.is_basic, self.was_drained = is_basic, False
@@ -87,6 +89,17 @@ class Chaos:
     def _due(self, stream, members):
         return members
 
+    def _by_vlan(self, stream, trace):
+        """Each VLAN in which a stream may arrive, with that part of its trace."""
+        number, group, vlan = stream
+        assert all(frame == self.world.hosts[number].packet(group, vlan) for _, frame, _ in trace.deliveries)
+        return [(vlan, trace)]
+
+    def _due_in(self, vlan, stream, trace, reachable):
+        number, group, _ = stream
+        address = self.world.hosts[number].address(group)
+        return self._due(stream, [n for n in reachable if self.world.hosts[n].wants(address, group, vlan)])
+
     def play(self, events):
         for event in self.random.choices(list(self.events), self.events.values(), k=events):
             self.history.append((event.__name__, event()))
@@ -109,14 +122,14 @@ class Chaos:
         return [(dpid, number) for number in self.world.switches[dpid].carrier]
 
     def join(self):
-        number, (group, vlan) = self._host(), self.random.choice(GROUPS)
+        number, (group, vlan) = self._host(), self.random.choice(self.groups)
         if (group, vlan) not in self.world.hosts[number].groups:
             self._forgive(number, group)
             self.world.join(number, group, vlan)
         return number, group
 
     def leave(self):
-        number, (group, vlan) = self._host(), self.random.choice(GROUPS)
+        number, (group, vlan) = self._host(), self.random.choice(self.groups)
         self._forgive(number, group)
         self.world.leave(number, group, vlan)
         return number, group
@@ -127,7 +140,7 @@ class Chaos:
 
     def send(self):
         if len(self._watched()) < 4:
-            self.world.send(self._host(), *self.random.choice(GROUPS))
+            self.world.send(self._host(), *self.random.choice(self.groups))
 
     def rush(self):
         """A host joins or leaves the whole crowd in one report. The events that follow are met in a hurry."""
@@ -260,28 +273,8 @@ class Chaos:
         self.checks += 1
         self._check_crowd()
         for stream in self._watched():
-            number, group, vlan = stream
-            source, trace = self.world.hosts[number], self.world.trace(*stream)
-            assert max(trace.copies().values(), default=0) <= self._most_copies(), f"{stream} comes twice"
-            assert all(frame == source.packet(group, vlan) for _, frame, _ in trace.deliveries)
-            if max(trace.copies().values(), default=0) > 1:
-                self.doubled[stream] = {port for link in trace.links for port in link}
-            served = {
-                host.number: {source.port, host.port, (host.number, group), *path}
-                for host, _, path in trace.deliveries
-                if host.wants(source.address(group), group, vlan)
-            }
-            if (
-                self.world.settings["routing"]["protection"] == "link"
-                and self.shaken & self.network.peer.keys()
-            ):
-                # A member behind a bypass is not on working links.
-                for host, _, path in self.world.trace(*stream, ignore_faults=True).deliveries:
-                    served.get(host.number, set()).update(path)
-            for member, path in self.owed.get(stream, {}).items():
-                if member not in served and not path & self.shaken:
-                    assert self._lost_to_a_fault(stream, member, path), f"host {member} misses {stream}"
-            self.owed[stream] = served
+            for vlan, trace in self._by_vlan(stream, self.world.trace(*stream)):
+                self._check_stream(stream, vlan, trace)
         host = self.world.hosts[self.checks % len(self.world.hosts) + 1]
         for destination in (
             frames.BROADCAST,
@@ -289,6 +282,34 @@ class Chaos:
             self.world.hosts[self.checks // 8 % len(self.world.hosts) + 1].mac,
         ):
             self.network.trace(host, frames.ethernet(destination, host.mac, 0x0806, bytes(46)))
+
+    def _check_stream(self, stream, vlan, trace):
+        source, group, key = (
+            self.world.hosts[stream[0]],
+            stream[1],
+            stream if vlan == stream[2] else (*stream, vlan),
+        )
+        if (most := max(trace.copies().values(), default=0)) > 1:
+            assert most <= self._most_copies(), f"{stream} comes twice"
+            self.doubled[stream] = {port for link in trace.links for port in link}
+        address = source.address(group)
+        served = {
+            host.number: {source.port, host.port, (host.number, group), *path}
+            for host, _, path in trace.deliveries
+            if host.wants(address, group, vlan)
+        }
+        if (
+            served
+            and self.world.settings["routing"]["protection"] == "link"
+            and self.shaken & self.network.peer.keys()
+        ):
+            # A member behind a bypass is not on working links.
+            for host, _, path in self.world.trace(*stream, ignore_faults=True).deliveries:
+                served.get(host.number, set()).update(path)
+        for member, path in self.owed.get(key, {}).items():
+            if member not in served and not path & self.shaken:
+                assert self._lost_to_a_fault(stream, member, path), f"host {member} misses {key}"
+        self.owed[key] = served
 
     def _lost_to_a_fault(self, stream, member, path):
         """The tree has moved onto a link or a switch whose failure the controller had yet to hear of."""
@@ -329,18 +350,17 @@ class Chaos:
         graph.add_edges_from((a[0], b[0]) for a, b in self.network.peer.items() if self.network.works(a))
         entries = 0
         for stream in world.sending:
-            number, group, vlan = stream
-            address, trace = world.hosts[number].address(group), world.trace(*stream)
-            members = [
-                n for n in sorted(nx.descendants(graph, number)) if world.hosts[n].wants(address, group, vlan)
-            ]
-            members = self._due(stream, members)
-            if sorted(trace.copies()) != members or trace.punts:
-                yield f"{stream} reaches {sorted(trace.copies())}, not {members}"
-            if {head for _, head in trace.arcs()} - {tail for tail, _ in trace.arcs()} - set(members):
+            trace, reachable = world.trace(*stream), sorted(nx.descendants(graph, stream[0]))
+            for vlan, part in self._by_vlan(stream, trace):
+                if (
+                    sorted(part.copies()) != (members := self._due_in(vlan, stream, part, reachable))
+                    or trace.punts
+                ):
+                    yield f"{stream} reaches {sorted(part.copies())} in VLAN {vlan}, not {members}"
+                if max(part.copies().values(), default=0) > 1:
+                    yield f"{stream} comes twice"
+            if {head for _, head in trace.arcs()} - {tail for tail, _ in trace.arcs()} - set(trace.copies()):
                 yield f"{stream} has a branch to nobody"
-            if max(trace.copies().values(), default=0) > 1:
-                yield f"{stream} comes twice"
             entries += len(trace.links) + bool(trace.deliveries or self.is_basic)
         if entries != sum(map(self._count_hops, world.switches.values())):
             yield "hops are left over"

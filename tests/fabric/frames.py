@@ -5,7 +5,7 @@ import struct
 from functools import lru_cache
 from ipaddress import ip_address
 
-IN_PORT, METADATA, ETH_DST, ETH_SRC, ETH_TYPE, VLAN_VID, IP_PROTO = 0, 2, 3, 4, 5, 6, 10
+IN_PORT, METADATA, ETH_DST, ETH_SRC, ETH_TYPE, VLAN_VID, VLAN_PCP, IP_PROTO = 0, 2, 3, 4, 5, 6, 7, 10
 IPV4_SRC, IPV4_DST, IPV6_SRC, IPV6_DST, ICMPV6_TYPE = 11, 12, 26, 27, 29
 IS_IN, IS_EX, TO_IN, TO_EX, ALLOW, BLOCK = range(1, 7)
 BROADCAST = b"\xff" * 6
@@ -16,6 +16,7 @@ def fields(frame):
     found = {ETH_DST: int.from_bytes(frame[:6]), ETH_SRC: int.from_bytes(frame[6:12]), VLAN_VID: 0}
     rest = frame[12:]
     if rest[:2] == b"\x81\x00":
+        found[VLAN_PCP] = rest[2] >> 5
         found[VLAN_VID], rest = 0x1000 | int.from_bytes(rest[2:4]) & 0xFFF, rest[4:]
     found[ETH_TYPE], ip = int.from_bytes(rest[:2]), rest[2:]
     if found[ETH_TYPE] == 0x0800 and len(ip) >= 20:
@@ -54,22 +55,44 @@ def lacp(system, key, port):
     return ethernet(bytes.fromhex("0180c2000002"), system, 0x8809, (b"\1\1" + actor).ljust(110, b"\0"))
 
 
-def ip_frame(mac, source, group, protocol, payload, vlan=0, fragment=0):
+def ip_frame(mac, source, group, protocol, payload, vlan=0, fragment=0, ttl=1):
     source, group = ip_address(source).packed, ip_address(group).packed
     if len(group) == 4:
-        header = struct.pack("!BxH2xHBB2x", 0x45, 20 + len(payload), fragment, 1, protocol) + source + group
+        header = struct.pack("!BxH2xHBB2x", 0x45, 20 + len(payload), fragment, ttl, protocol) + source + group
         packet = header[:10] + checksum(header) + header[12:] + payload
         return ethernet(bytes([1, 0, 0x5E, group[1] & 0x7F, *group[2:]]), mac, 0x0800, packet, vlan)
     if protocol == 58:
         pseudo = source + group + struct.pack("!II", len(payload), 58)
         payload = bytes([58, 0, 5, 2, 0, 0, 1, 0]) + payload[:2] + checksum(pseudo + payload) + payload[4:]
-    header = struct.pack("!IHBB", 6 << 28, len(payload), 0 if protocol == 58 else protocol, 1)
+    header = struct.pack("!IHBB", 6 << 28, len(payload), 0 if protocol == 58 else protocol, ttl)
     return ethernet(b"\x33\x33" + group[-4:], mac, 0x86DD, header + source + group + payload, vlan)
 
 
 @lru_cache(4096)
-def udp(mac, source, group, vlan=0):
-    return ip_frame(mac, source, group, 17, struct.pack("!HHHH", 5001, 5001, 26, 0) + bytes(18), vlan)
+def udp(mac, source, group, vlan=0, ttl=8):
+    return ip_frame(
+        mac, source, group, 17, struct.pack("!HHHH", 5001, 5001, 26, 0) + bytes(18), vlan, ttl=ttl
+    )
+
+
+def vlan_of(frame):
+    return fields(frame)[VLAN_VID] & 0xFFF
+
+
+def retagged(frame, vlan):
+    """With the same priority, if it has a tag before and after."""
+    priority, rest = (frame[14] >> 5, frame[16:]) if fields(frame)[VLAN_VID] else (0, frame[12:])
+    return frame[:12] + struct.pack("!HH", 0x8100, priority << 13 | vlan) * bool(vlan) + rest
+
+
+def aged(frame):
+    """With a TTL that is one lower, or None if it has run out."""
+    start, is_ipv4 = 18 if fields(frame)[VLAN_VID] else 14, IPV4_SRC in fields(frame)
+    ip = bytearray(frame[start:])
+    ip[at := 8 if is_ipv4 else 7] -= 1
+    if is_ipv4:
+        ip[10:12] = checksum(bytes(ip[:10] + ip[12:20]))
+    return frame[:start] + ip if ip[at] else None
 
 
 def igmp(mac, source, destination, body, **options):

@@ -8,7 +8,7 @@ from dataclasses import dataclass
 from tests.fabric import frames
 
 IN_PORT, NORMAL, CONTROLLER, ANY = 0xFFFFFFF8, 0xFFFFFFFA, 0xFFFFFFFD, 0xFFFFFFFF
-OUTPUT, PUSH_VLAN, POP_VLAN, GROUP, SET_FIELD = 0, 17, 18, 22, 25
+OUTPUT, PUSH_VLAN, POP_VLAN, GROUP, DEC_TTL, SET_FIELD = 0, 17, 18, 22, 24, 25
 GOTO, WRITE_METADATA, APPLY, METER = 1, 2, 4, 6
 PACKET_OUT, FLOW_MOD, GROUP_MOD, MULTIPART, BARRIER, METER_MOD = 13, 14, 15, 18, 20, 29
 FAST_FAILOVER = 3
@@ -122,6 +122,8 @@ class Switch:
         """Limits that it tells of."""
         self.only_table = None
         """With one, it also takes nothing but flows and buckets that output."""
+        self.sets_tags = False
+        """Its only table's flows may change a frame all the same."""
         self.group_types, self.has_meters = 0b1111, True
         self.meter_room = math.inf
         self.counts, self.speed, self.names = True, 10**7, {}
@@ -132,6 +134,8 @@ class Switch:
     def erase(self):
         self.tables = defaultdict(dict)
         self.groups, self.meters, self._ordered = {}, {}, {}
+        self._outcomes = {}
+        """Where frames have gone since the last change. The checks send the same ones again and again."""
 
     def size(self):
         return sum(map(len, self.tables.values())) + len(self.groups)
@@ -164,6 +168,7 @@ class Switch:
             changes = {FLOW_MOD: self._flow_mod, GROUP_MOD: self._group_mod, METER_MOD: self._meter_mod}
             if kind not in changes:
                 raise RefusedError(BAD_TYPE)
+            self._outcomes.clear()
             changes[kind](body)
             return [], []
         except RefusedError as error:
@@ -172,6 +177,19 @@ class Switch:
 
     def forward(self, in_port, frame, live=None, count=False):
         """The (port, frame) pairs that a frame leaves as. `live` overrides which ports have carrier."""
+        if count or (outcome := self._outcomes.get((in_port, frame))) is None:
+            watched = []
+
+            def is_live(port):
+                watched.append(port)
+                return (live or self.is_live)(port)
+
+            outcome = list(self._run(in_port, frame, is_live, count))
+            if not watched:
+                self._outcomes[in_port, frame] = outcome
+        return outcome
+
+    def _run(self, in_port, frame, live, count):
         table, metadata, current = self.only_table or 0, 0, [frame]
         while flow := self._lookup(table, current[0], in_port, metadata):
             flow.packets += count
@@ -188,13 +206,14 @@ class Switch:
             for key in [key for key, flow in table.items() if doomed(flow)]:
                 del table[key]
         self._ordered.clear()
+        self._outcomes.clear()
 
     def remove_group(self, group_id):
         self.groups.pop(group_id, None)
         self.remove_flows(lambda flow: (GROUP, group_id) in flow.actions)
 
     def _lookup(self, table, frame, in_port, metadata):
-        """The checks send the same frames again and again, so answers are kept until the table changes."""
+        """Answers are kept until the table changes."""
         if table not in self._ordered:
             self._ordered[table] = sorted(self.tables[table].values(), key=lambda flow: -flow.priority), {}
         flows, answers = self._ordered[table]
@@ -219,6 +238,13 @@ class Switch:
                 frame = frame[:12] + frame[16:]
             elif kind == SET_FIELD and value[0] == frames.ETH_DST:
                 frame = value[1] + frame[6:]
+            elif kind == SET_FIELD and value[0] == frames.ETH_SRC:
+                frame = frame[:6] + value[1] + frame[12:]
+            elif kind == SET_FIELD and value[0] == frames.VLAN_PCP:
+                frame = frame[:14] + bytes([value[1][0] << 5 | frame[14] & 0x1F]) + frame[15:]
+            elif kind == DEC_TTL:
+                if not (frame := frames.aged(frame)):
+                    return
             elif kind == SET_FIELD:
                 assert frame[12:14] == b"\x81\0"
                 frame = frame[:14] + bytes([frame[14] & 0xF0 | value[1][0] & 0x0F, value[1][1]]) + frame[16:]
@@ -233,7 +259,7 @@ class Switch:
             NO_SUCH_TABLE: table != self.only_table,
             UNSUP_INST: flow.instructions.keys() - {APPLY},
             BAD_FIELD: any(code == 2 for code, _, _ in flow.match),
-            BAD_ACTION: any(kind not in (OUTPUT, GROUP) for kind, _ in flow.actions),
+            BAD_ACTION: any(kind not in (OUTPUT, GROUP) for kind, _ in flow.actions) and not self.sets_tags,
         }
         if error := next((error for error, is_found in faults.items() if is_found), None):
             raise RefusedError(error)

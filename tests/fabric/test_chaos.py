@@ -12,6 +12,7 @@ from tests.fabric.chaos import CROWD, Chaos
 from tests.fabric.cluster import ClusterWorld
 from tests.fabric.cramped import Cramped
 from tests.fabric.paired import BridgedPairs, CrowdedPairs, Paired, ZonedPairs
+from tests.fabric.relayed import CrowdedRelay, Relayed
 from tests.fabric.scheduled import Scheduled
 from tests.fabric.world import World
 
@@ -54,6 +55,11 @@ def test_two_copies_part_wherever_they_can_and_never_move_together(seed):
 @pytest.mark.parametrize("seed", range(EVENTS // EVENTS_A_NETWORK // 6))
 def test_takes_never_overfill_a_port_and_streams_come_to_rest_on_equal_paths(seed):
     play(Scheduled(seed, World if seed % 3 else ClusterWorld, seed % 4 == 1))
+
+
+@pytest.mark.parametrize("seed", range(EVENTS // EVENTS_A_NETWORK // 6))
+def test_a_relayed_stream_reaches_each_vlan_once_and_no_other(seed):
+    play((Relayed, CrowdedRelay)[seed % 2](seed, World if seed % 3 else ClusterWorld, seed % 5 in (1, 4)))
 
 
 def test_the_events_reach_the_path_that_is_taken_under_overload(monkeypatch):

@@ -13,7 +13,8 @@ export const hostName = (host) => host.name ?? host.addresses[0] ?? host.mac;
 // The hosts at a port, or else the port.
 export function receiverName(port, hosts) {
   const there = (hosts.get(port.switch) ?? []).filter((host) => host.port === port.port);
-  return there.length === 1 ? hostName(there[0]) : portName(port);
+  const vlan = port.vlan === undefined ? "" : port.vlan ? ` in VLAN ${port.vlan}` : " untagged";
+  return (there.length === 1 ? hostName(there[0]) : portName(port)) + vlan;
 }
 
 export function protection({ protected: isProtected, weakness, explanation, skew }) {

@@ -1,6 +1,7 @@
 """Islands: sets of our switches that cables join. Only segments lead from one island to another."""
 
 from collections.abc import Container, Iterable, Mapping, Set
+from functools import cached_property
 
 import networkx as nx
 from networkx.utils import UnionFind
@@ -22,7 +23,7 @@ class Islands:
         bonds: Iterable[frozenset[Port]] = (),
         outlets: Mapping[Port, Port] | None = None,
     ) -> None:
-        self.bonds = list(bonds)
+        self._links, self.bonds = links, list(bonds)
         self._bond_of = {port: bond for bond in self.bonds for port in bond}
         self.outlets = outlets or {}
         """For each member of a bond, the member by which we send."""
@@ -65,6 +66,17 @@ class Islands:
         """Whether traffic between two switches needs no segment."""
         return self.names.get(one) == self.names.get(other)
 
+    def are_joined(self, one: int, other: int) -> bool:
+        """By cables or segments."""
+        return bool(self._parts[one] == self._parts[other])
+
+    @cached_property
+    def _parts(self) -> UnionFind:
+        sets = joined_by(self._links)
+        for port in self.crossings:
+            sets.union(*(each.dpid for each in self.segment(port) & self.forwarders))
+        return sets
+
     def exit(self, dpid: int, goal: Port) -> Port:
         """The port by which traffic for `goal` leaves a switch's island. Within it, that is `goal` itself."""
         start, end = self.names.get(dpid), self.names.get(goal.dpid)
@@ -77,7 +89,7 @@ class Islands:
                 for node, path in paths.items()
                 if node != start and isinstance(node, int)
             }
-        return self._exits[start].get(end, goal)
+        return goal.on(way_out) if (way_out := self._exits[start].get(end)) else goal
 
 
 def cables(links: Set[Link]) -> set[Link]:

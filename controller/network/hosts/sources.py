@@ -1,5 +1,6 @@
 """Where each stream comes in: learnt from its packets, within policy and limits, or configured."""
 
+import itertools
 from collections import Counter
 from collections.abc import Collection, Iterable, Mapping, Sequence, Set
 
@@ -9,6 +10,7 @@ from controller.config.values import Network
 from controller.model import Feed, HostAddress, Port, Prose, Role, Stream, VlanGroup
 from controller.model.events import Counted
 from controller.network.discovery import Islands, Ports
+from controller.network.hosts.echoes import Echoes
 from controller.network.hosts.locations import LocationTable
 from controller.network.policy import Access, Reason, Refusals
 from controller.network.policy.ranges import Ranges
@@ -20,15 +22,11 @@ _SUPERSEDED_AFTER = 2.0
 """A feed that is idle for this long, while its stream comes in elsewhere, has been left behind by a move."""
 
 
-def rivalry(rival: Feed) -> Denial:
-    why = "the stream also comes in at port %s, and the basic profile carries it from one port at a time"
-    return Reason.LIMIT, Prose(why, rival.port)
-
-
 class Sources:
     """A stream has a feed for each port at which it comes in, and no feed ever displaces another.
 
     Only the basic profile cannot tell their packets apart. There the one that last began to send is carried.
+    And a stream that is relayed between VLANs is carried from one place, since the others may be its echoes.
     """
 
     def __init__(self, config: Config, refusals: Refusals, ports: Ports) -> None:
@@ -45,6 +43,8 @@ class Sources:
         """By VLAN and group."""
         self._with_several: set[Stream] = set()
         self._affected: set[Feed] = set()
+        self._echoes = Echoes(self.feeds, lambda f: not (self.denial(f) or self.upstream(f.stream, f.port)))
+        self.relayed = self._echoes.relayed
         self.locations: LocationTable[Feed] = LocationTable(config.sources.idle_timeout)
         self._config, self._limits, self._access = Config(), config.limits, Access(config)
         self.configure(config, 0.0)
@@ -83,6 +83,8 @@ class Sources:
         change, self._config = change or compare(self._config, config), config
         if change.keys:
             self._limits, self._access = config.limits, Access(config)
+        if change.touches("relay"):
+            self._echoes.configure(self._access.relay)
         removed, added = ([(Stream(s.address, s.group, s.vlan), s.port) for s in c] for c in change.sources)
         feeds = [feed for stream, _ in removed + added for feed in self.feeds(stream)]
         self._unconfigured |= dict.fromkeys(filter(self.is_static, feeds), now)
@@ -94,12 +96,13 @@ class Sources:
         self._static.update(added)
         for feed in filter(self.is_static, feeds):
             self._unconfigured.pop(feed, None)
-        self._affected.update(feeds)
+        self._affected.update(feeds, *self._echoes.contested() if feeds else ())
         self._place(added, now)
 
     def follow(self, islands: Islands, changed: Collection[Port], now: float) -> None:
         """`changed` holds the ports of the segments that have changed."""
-        self._islands = islands
+        self._islands = self._echoes.islands = islands
+        self._affected.update(*self._echoes.contested())
         for feed in [feed for port in changed for feed in self.locations.at(port)]:
             self._affected.add(feed)
             # A port that has lost its segment may get it back unannounced. Its next frame is then checked.
@@ -120,17 +123,32 @@ class Sources:
 
     def rival(self, feed: Feed) -> Feed | None:
         """The feed that is carried in this one's place."""
-        if not (self._with_several and self._config.is_basic):
-            return None
+        if (origin := self.relayed(feed).origin) or not (self._with_several and self._config.is_basic):
+            return origin
         for other in reversed(self.feeds(feed.stream)):
             is_alike = other.priority_tagged == feed.priority_tagged
             if (
                 is_alike
                 and self._islands.together(other.port.dpid, feed.port.dpid)
-                and not self.denial(other)
+                and not (self.denial(other) or self.relayed(other).origin)
             ):
                 return None if other == feed else other
         return None
+
+    def rivalry(self, feed: Feed) -> Denial | None:
+        """Why its rival is carried in its place, if it has one."""
+        if origin := self.relayed(feed).origin:
+            why = (
+                "`relay` covers the stream, which came in at port %s first; a router or a bridge may echo it"
+            )
+            return Reason.POLICY, Prose(why, origin.port)
+        why = "the stream also comes in at port %s, and the basic profile carries it from one port at a time"
+        return (Reason.LIMIT, Prose(why, rival.port)) if (rival := self.rival(feed)) else None
+
+    def presume(self, feed: Feed, is_carried: bool) -> None:
+        """It was found in the switches. Those that are dropped there come first."""
+        self.prefer(feed)
+        self._affected.update(self._echoes.presume(feed) if is_carried else ())
 
     def prefer(self, feed: Feed) -> None:
         """To its rivals."""
@@ -140,7 +158,8 @@ class Sources:
 
     def upstream(self, stream: Stream, port: Port) -> Feed | None:
         """An allowed feed in another island whose packets come to this one through a port."""
-        for feed in self.feeds(stream) if port in self._islands.crossings else ():
+        groups = self._access.relay.serving(VlanGroup(*stream[1:])) if port in self._islands.crossings else ()
+        for feed in (feed for group in groups for feed in self.feeds(Stream(stream.source, *group))):
             is_beyond = feed.port not in self._islands.segment(port)
             if is_beyond and self._islands.exit(port.dpid, feed.port) == port and not self._own_denial(feed):
                 return feed
@@ -190,15 +209,23 @@ class Sources:
                 if min(rate.when, latest) >= active + _SUPERSEDED_AFTER and not self.is_static(feed):
                     self._forget(feed)
                 elif rate.latest and (rival := self.rival(feed)) and rival in read:
-                    self._settle_rivals(feed, rival, read[rival])
-
-    def _settle_rivals(self, feed: Feed, rival: Feed, rate: Rate) -> None:
-        """A feed that is not carried is sending. `rate` is its rival's."""
-        if not rate.latest:
+                    if not read[rival].latest:
+                        self.prefer(feed)
+                    self._tell_rivalry(feed, rate.when)
+        affected, ended = self._echoes.settle(rates)
+        self._affected.update(affected)
+        for feed in itertools.filterfalse(self.is_static, ended):
             self._refusals.lift(feed.port, feed.stream)
-            self.prefer(feed)
+            self._forget(feed)
+        for feed in (feed for kin in self._echoes.contested() for feed in kin if not self.denial(feed)):
+            if (reading := rates.get(feed)) and reading.latest:
+                self._tell_rivalry(feed, reading.when)
+
+    def _tell_rivalry(self, feed: Feed, now: float) -> None:
+        if not (denial := self.rivalry(feed)):
+            self._refusals.lift(feed.port, feed.stream)
         elif feed.stream not in self._refusals.at(feed.port):
-            self._refusals.note(feed.port, feed.stream, *rivalry(rival), rate.when)
+            self._refusals.note(feed.port, feed.stream, *denial, now)
 
     def pop_changed(self) -> list[Feed]:
         """The feeds that appeared or vanished since the last call, and those that may depend on them."""
@@ -220,6 +247,7 @@ class Sources:
         self.locations.see(feed, now)
         self._feeds.setdefault(feed.stream, []).append(feed)
         self._by_group.setdefault(feed.vlan, {}).setdefault(feed.group, set()).add(feed)
+        self._affected.update(self._echoes.add(feed))
         self._count_feeds(feed.stream)
         if not self.denial(feed):
             for other in [other for other in self.feeds(feed.stream) if self.denial(other)]:
@@ -235,6 +263,7 @@ class Sources:
             del groups[feed.group]
         if not groups:
             del self._by_group[feed.vlan]
+        self._affected.update(self._echoes.remove(feed))
         self._count_feeds(feed.stream)
 
     def _count_feeds(self, stream: Stream) -> None:

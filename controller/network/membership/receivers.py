@@ -1,14 +1,16 @@
 """Who gets a stream: members, static receivers and routers."""
 
 import functools
-from collections.abc import Collection, Iterable, Iterator, Mapping
+import itertools
+from collections.abc import Callable, Collection, Iterable, Iterator, Mapping
 from typing import Any
 
 from controller.config import Config
 from controller.config.changes import SettingsChange, compare
-from controller.model import Feed, Host, Interface, Port, Role, VlanGroup
+from controller.model import Feed, Host, Interface, Port, Role, Stream, VlanGroup
 from controller.model.messages import PacketOut
 from controller.network.discovery import Islands, Ports
+from controller.network.hosts.echoes import Relayed
 from controller.network.membership.answers import Answers, Report
 from controller.network.membership.framing import Framer
 from controller.network.membership.link_scope import LinkScope
@@ -63,15 +65,18 @@ class Membership:
         self._outbox: list[PacketOut] = []
         self._static = StaticReceivers()
         self.static = self._static.filters
+        self.relayed: Callable[[Feed], Relayed] = lambda feed: Relayed()
         self._config, self._access = Config(), Access(config)
         self.configure(config, 0.0)
 
     def receivers(self, feed: Feed) -> list[Port]:
-        """The ports by which a feed is to leave its island."""
+        """The ports and subports by which a feed is to leave its island."""
         ports, islands = self.wanting(feed), self.islands
         if islands.crossings:
-            exits = {islands.exit(feed.port.dpid, port) for port in ports}
-            ports = sorted(port for port in exits if self._access.carries(port, feed.vlan))
+            exits = {islands.exit(feed.port.dpid, p) for p in ports if not self._is_left_to_others(feed, p)}
+            ports = sorted(p for p in exits if self._access.carries(p.plain, _vlan_at(p, feed)))
+        if self._access.relay and (spared := self.relayed(feed).spared):
+            ports = [port for port in ports if (port.plain, port.vlan) not in spared]
         if feed.port in islands.outlets:
             ports = [port for port in ports if port not in islands.bond(feed.port)]
         return ports
@@ -83,7 +88,26 @@ class Membership:
             is_allowed = router.configured or self._allows(interface.port, group, router.address)
             if interface.ipv6 == ipv6 and router.is_router and is_allowed and self._counts(interface.port):
                 ports.append(interface.port)
+        for vlan, is_routed in self.relayed(feed).vlans.items() if self._access.relay else ():
+            filters = self.filters(VlanGroup(feed.group, vlan))
+            ports += [port.in_vlan(vlan, is_routed) for port, wanted in filters if wanted.wants(feed.source)]
         return ports
+
+    def serving(self, groups: Iterable[VlanGroup]) -> set[VlanGroup]:
+        """With the same groups in the VLANs from which they are relayed."""
+        relay = self._access.relay
+        return {each for group in groups for each in relay.serving(group)} if relay else set(groups)
+
+    def static_receivers(self, stream: Stream) -> list[Port]:
+        """A stream with an empty source stands for any."""
+        relay, sent = self._access.relay, VlanGroup(stream.group, stream.vlan)
+        return [
+            receiver
+            for vlan in (stream.vlan, *relay.targets(*sent))
+            for port, wanted in self.static.get(VlanGroup(stream.group, vlan), {}).items()
+            if (not stream.source or wanted.wants(stream.source))
+            and (receiver := relay.receiver(sent, port, vlan))
+        ]
 
     def filters(self, group: VlanGroup) -> Iterator[tuple[Port, Filter]]:
         for member in self.members.filters.get(group, {}).items():
@@ -122,7 +146,9 @@ class Membership:
         self.querier.config, self.routers.robustness = config, config.igmp.robustness
         self._changed |= self._static.amend(change.receivers)
         if change.keys:
+            before = self._groups() if change.touches("relay") else None
             self._access = Access(config)
+            self._changed |= set() if before is None else before | self._groups()
             self._place_routers(now)
         if not change.touches("igmp", "mld", "ssm", "policy", "vlans", "limits"):
             return
@@ -221,18 +247,19 @@ class Membership:
 
     def presume(self, ports: Iterable[Port], feed: Feed, now: float) -> None:
         """Ports are found receiving a feed. Keep that up until their hosts can have answered a query."""
-        group, wanting = _vlan_group(feed.group, feed.vlan), set(self.wanting(feed))
+        wanting, relayed = set(self.wanting(feed)), self._access.relay.targets(feed.group, feed.vlan)
         record = Record(Kind.ALLOW, feed.group, frozenset([feed.source]))
-        for port in ports:
-            if port not in wanting and self._allows(port, group, None):
+        for receiver in itertools.filterfalse(wanting.__contains__, ports):
+            port, group = receiver.plain, _vlan_group(feed.group, _vlan_at(receiver, feed))
+            if (group.vlan == feed.vlan or group.vlan in relayed) and self._allows(port, group, None):
                 with self.members.editing(port, group) as state:
                     if state.group_timer is None:
                         state.apply(record, now, now + self.querier.own_timing().relearnt_after)
-                self.querier.attend(Interface(port, feed.vlan, ip.is_ipv6(feed.group)), now)
+                self.querier.attend(Interface(port, group.vlan, ip.is_ipv6(feed.group)), now)
 
     def search(self, vlans: set[int]) -> None:
         """Name the VLANs that have streams. Hosts in them may have joined before we could hear it."""
-        busy = (vlans | self.routers.by_vlan.keys()) - {0}
+        busy = (vlans | self.routers.by_vlan.keys() | self._access.relay.vlans) - {0}
         self._unsearched |= dict.fromkeys(sorted(busy - self._busy_vlans))
         self._busy_vlans = busy
 
@@ -252,10 +279,11 @@ class Membership:
                 self._solicit(port, vlan, now)
 
     def pop_changed(self, now: float) -> set[VlanGroup]:
-        """The groups whose filters changed since the last call."""
+        """The groups whose filters changed since the last call, and those that are `serving` them."""
         changed, self._changed = self._changed | self.members.pop_changed(), set()
         if not self.answers or now > self._answered_by:
             changed, self._answered, self._answered_by = changed | self._answered, set(), now + _LONGEST_BURST
+        changed = self.serving(changed)
         self.routers.follow(sorted(changed | self._link_scope.pop_changed()), now)
         return changed
 
@@ -321,6 +349,15 @@ class Membership:
             self.islands.segment(port) & self.islands.forwarders
         ) - self.islands.bond(port)
 
+    def _is_left_to_others(self, feed: Feed, port: Port) -> bool:
+        """Each island relays a stream from a crossed segment for itself. The first serves the segment."""
+        islands = self.islands
+        if not (port.is_subport and feed.port in islands.crossings):
+            return False
+        segment = islands.segment(feed.port)
+        is_back = islands.exit(feed.port.dpid, port.plain) in segment
+        return is_back and not port.plain == feed.port == min(segment & islands.forwarders)
+
     def _copy_from_mates(self, port: Port, now: float) -> None:
         """What the other members of its bond know holds for a port until its hosts can have answered."""
         until = now + self.querier.own_timing().relearnt_after
@@ -339,13 +376,15 @@ class Membership:
         return sorted(port for port in ports if self._access.carries(port, vlan))
 
     def _groups(self) -> set[VlanGroup]:
-        return {*self.members.filters, *self.static, *self._link_scope.listeners}
+        return self.serving([*self.members.filters, *self.static, *self._link_scope.listeners])
 
     def _merged(self, group: VlanGroup, router: Port) -> Filter:
         """What is wanted on our side of a port."""
         listeners = ((port, EVERYTHING) for port in self._link_scope.listeners.get(group, ()))
         beside, exit_for = self.islands.place(router), functools.partial(self.islands.exit, router.dpid)
-        filters = (f for port, f in (*self.filters(group), *listeners) if exit_for(port) not in beside)
+        vlans = group.vlan, *self._access.relay.targets(*group)
+        members = (member for vlan in vlans for member in self.filters(VlanGroup(group.group, vlan)))
+        filters = (f for port, f in (*members, *listeners) if exit_for(port) not in beside)
         return functools.reduce(Filter.merged, filters, NOTHING)
 
     def _solicit(self, port: Port, vlan: int, now: float) -> None:
@@ -362,3 +401,7 @@ class Membership:
     def _place_routers(self, now: float) -> None:
         places = [(p, r.vlan) for r in self._config.static.routers for p in self._stand_ins(r.port, r.vlan)]
         self.routers.configure({Interface(*place, ipv6) for place in places for ipv6 in (False, True)}, now)
+
+
+def _vlan_at(receiver: Port, feed: Feed) -> int:
+    return feed.vlan if (vlan := receiver.vlan) is None else vlan

@@ -4,6 +4,7 @@ from collections.abc import Iterable
 
 from controller.config import Config
 from controller.config.hosts import Ssm
+from controller.config.relay import RelayRules
 from controller.config.values import includes
 from controller.model import Feed, Port, Stream
 from controller.network.policy.ranges import Ranges
@@ -17,6 +18,7 @@ class Access:
         self._mappings = Ranges((mapping.groups, mapping.sources) for mapping in config.ssm.mappings)
         self.vlans = {vlan.id: vlan.ports for vlan in config.vlans}
         """The VLANs that are confined to some ports. Every port carries the others."""
+        self.relay = RelayRules(config.relay)
         rules = [*config.policy.send, *config.policy.receive]
         self.has_policy = bool(rules)
         self.separates_vlans = bool(self.vlans) or any(rule.vlans for rule in rules)

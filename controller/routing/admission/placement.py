@@ -2,15 +2,16 @@
 
 import copy
 import sys
+from collections import Counter
 from collections.abc import Callable, Iterator, Mapping, Set
 from typing import TypeVar
 
-from controller.model import Feed, Link, Port, Prose, Stream, Tree, listing
+from controller.model import Feed, Link, Port, Prose, Stream, Tree, listing, switch_name
 from controller.model.feedback import TreeUsage
 from controller.network.policy import Reason, Refusals
 from controller.network.policy.declarations import Declarations, Requirement
 from controller.routing import Demand, Plan, Topology, WeightedGraph
-from controller.routing.admission.reservations import Lane, Reservations
+from controller.routing.admission.reservations import Lane, Reservations, stream_of
 from controller.routing.admission.tables import TableRoom
 from controller.routing.costs import LinkCosts
 from controller.routing.trees import AHEAD
@@ -92,12 +93,14 @@ class Admission:
         need, wanted = self.declarations.need(feed), set(demand.receivers) - {demand.source}
         stops = {Port(dpid, AHEAD) for dpid in ahead}
         self._waiting.pop(feed, None)
+        unfit = self._beyond_switches(wanted) if self.tables.unable_to_relay else {}
+        wanted -= unfit.keys()
         if need is None:
             refused = wanted if self.declarations.settings.undeclared == "refuse" else set()
             self._claim(feed, None, set())
             plan = planner(graph, demand._replace(receivers=wanted - refused | stops))
             reasons = dict.fromkeys(refused, "no entry of admission.streams covers its group")
-            self._report(feed, {**explain(plan), **reasons}, now)
+            self._report(feed, {**explain(plan), **reasons, **unfit}, now)
             return plan
         lacking = self.barred(feed)
         fitted, full = self._within(feed, need, demand, wanted, self.reservations.has_room, lacking)
@@ -105,7 +108,8 @@ class Admission:
             fitted = fitted._replace(receivers=[*fitted.receivers, *stops])
         plan, claimed = planner(graph, fitted), set()
         refused = wanted - plan.tree.receivers()
-        if refused and self.reservations.outranks_any(need, full):
+        crowded = {lane.plain for lane in full}
+        if refused and self.reservations.outranks_any(need, crowded):
             contested = lacking - self._lacking(feed, need, self.reservations.could_take)
             wish, _ = self._within(feed, need, demand, wanted, self.reservations.could_take, set())
             # Any detour is better than a link on which another stream must give way.
@@ -114,9 +118,9 @@ class Admission:
                 claimed = set(_lanes(tree))
         self._claim(feed, need, claimed)
         if full and wanted:
-            self._waiting[feed] = full
+            self._waiting[feed] = crowded
         reasons = {port: why for port in refused if (why := self._why(need, graph, fitted, full, port))}
-        self._report(feed, {**reasons, **explain(plan)}, now)
+        self._report(feed, {**reasons, **explain(plan), **unfit}, now)
         return plan
 
     def concerns(self, feed: Feed) -> bool:
@@ -146,13 +150,17 @@ class Admission:
         """The streams that must give way, and those for which there may be room now."""
         self._review_touched()
         overfull, self._overfull, freed = self._overfull, set(), self.reservations.freed
-        affected = {
-            feed for lane in overfull for s in self.reservations.evicted(lane) for feed in self._uses[s]
-        }
+        evicted = (stream_of(holder) for lane in overfull for holder in self.reservations.evicted(lane))
+        affected = {feed for stream in evicted for feed in self._uses[stream]}
         if freed:
             affected |= {feed for feed, full in self._waiting.items() if not freed.isdisjoint(full)}
             freed.clear()
         return affected
+
+    def _beyond_switches(self, wanted: Set[Port]) -> dict[Port, str]:
+        unfit = (port for port in wanted if port.is_subport and port.dpid in self.tables.unable_to_relay)
+        why = "switch %s refuses the actions that put a copy into another VLAN"
+        return {port: Prose(why, switch_name(port.dpid)) for port in unfit}
 
     def _claim(self, feed: Feed, need: Requirement | None, lanes: set[Lane]) -> None:
         self.reservations.claim(feed.stream, need, _merged(self._claims, feed, lanes))
@@ -181,7 +189,14 @@ class Admission:
     ) -> tuple[Demand, set[Lane]]:
         """The demand as far as it fits, and the lanes where it does not."""
         way_in = Lane(demand.source, inbound=True)
-        full = {lane for lane in (way_in, *map(Lane, wanted)) if not fits(feed.stream, need, lane)}
+        full, copies = set[Lane](), Counter[Lane]()
+        for lane in (way_in, *map(Lane, sorted(wanted))):
+            # The new copies at one port must fit together.
+            asked = need._replace(bandwidth=need.bandwidth * (n + 1)) if (n := copies[lane.plain]) else need
+            if not fits(feed.stream, asked, lane):
+                full.add(lane)
+            elif not self.reservations.holds(feed.stream, lane):
+                copies[lane.plain] += 1
         receivers = [] if way_in in full else [port for port in wanted if Lane(port) not in full]
         full.update(Lane(link.tail) for link in lacking)
         return demand._replace(receivers=receivers, barred=demand.barred | lacking), full
@@ -205,7 +220,7 @@ class Admission:
     def _report(self, feed: Feed, reasons: Mapping[Port, str], now: float) -> None:
         for port in sorted(reasons.keys() - self.shortages.pop(feed, {}).keys()):
             if self._refusals is not None:
-                self._refusals.note(port, feed.stream, Reason.CAPACITY, reasons[port], now)
+                self._refusals.note(port.plain, feed.stream, Reason.CAPACITY, reasons[port], now)
         if reasons:
             self.shortages[feed] = reasons
 

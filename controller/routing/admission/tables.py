@@ -44,6 +44,8 @@ class TableRoom:
     def __init__(self) -> None:
         self.levels: dict[int, Fullness] = {}
         """Of the switches that are not roomy."""
+        self.unable_to_relay: Container[int] = ()
+        """The switches that have refused to put a copy into another VLAN."""
         self._waiting: dict[Feed, Set[int]] = {}
 
     def follow(self, dpid: int, level: Fullness) -> list[Feed]:

@@ -26,6 +26,7 @@ from controller.model.messages import Count
 from controller.packets import ethernet, ip
 from controller.rules.basic.layout import Priority
 from controller.rules.basic.notes import cable_key, read_cable
+from controller.rules.copies import delivered
 from controller.rules.layout import ANY_MULTICAST, TAGGED, vid
 from controller.rules.trees import Entry
 
@@ -94,7 +95,7 @@ class TreeRules:
     def held_hop(self, rules: _Rules, feed: Feed, label: int, way_in: Port) -> Hop | None:
         if not (flow := self.held_flow(rules, feed, way_in)):
             return None
-        ports = outputs(rules, flow)
+        ports = outputs(rules, flow, way_in.number, feed.vlan)
         links = frozenset([number for number in ports if cable_key(number) in rules])
         return shared_hop(way_in.number, links, frozenset(ports) - links)
 
@@ -158,12 +159,12 @@ def read_feed(dpid: int, fields: Match) -> Feed | None:
     return None
 
 
-def outputs(rules: _Rules, flow: Flow) -> list[int]:
-    """The ports that a flow sends to, by itself or through a group entry."""
+def outputs(rules: _Rules, flow: Flow, in_port: int, vlan: int) -> list[int]:
+    """The ports and subports that a flow sends to, by itself or through a group entry."""
     actions = flow.actions
     if actions and actions[0].kind == "group" and isinstance(entry := rules.get(actions[0].value), Group):
         actions = tuple(action for bucket in entry.buckets for action in bucket.actions) + actions[1:]
-    return [value if kind == "output" else 0 for kind, value in actions]
+    return sorted(delivered(actions, in_port, vlan))
 
 
 def _ways_in(held: Mapping[int, _Rules], feed: Feed) -> Iterator[Port]:

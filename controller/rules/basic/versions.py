@@ -8,6 +8,7 @@ from controller.model.flows import Action, Bundle, Flow, Key
 from controller.rules.basic.groups import SharedGroups, listed
 from controller.rules.basic.layout import Priority
 from controller.rules.basic.trees import LABEL, TreeRules, outputs, stream_match, transit_key
+from controller.rules.copies import relaying
 from controller.rules.versions import Changes, Retiring, Switches, Version
 
 _Hops = dict[int, tuple[Hop, ...]]
@@ -75,12 +76,17 @@ class Overlays:
 
     def _flow(self, feed: Feed, dpid: int, hop: Hop, switches: Switches) -> Flow:
         """A flow that lists the right ports stays as it is, even if there is room for an entry by now."""
-        ports, switch = tuple(sorted(hop.links | hop.hosts)), switches.get(dpid)
+        every, switch = sorted(hop.links | hop.hosts), switches.get(dpid)
+        subports = [number for number in hop.hosts if Port(dpid, number).is_subport]
+        ports = tuple(every[: len(every) - len(subports)])
         actions: tuple[Action, ...] = listed(ports)
         if len(ports) > 1 and switch:
             held = self._layout.held_flow(switch.held, feed, Port(dpid, hop.in_port))
-            if not held or held.groups() or outputs(switch.held, held) != list(ports):
+            if not held or held.groups() or outputs(switch.held, held, hop.in_port, feed.vlan) != every:
                 actions = self._groups.use(dpid, switch, ports)
+        if subports:
+            own = feed.port.number if dpid == feed.port.dpid else 0
+            actions += tuple(relaying(subports, own, feed.is_tagged))
         priority = Priority.ENTRY if dpid == feed.port.dpid else Priority.TRANSIT
         return Flow(self._layout.table, priority, stream_match(feed, hop.in_port), actions)
 

@@ -38,13 +38,11 @@ def arcs(controller, group=GROUP):
 
 
 def strict(schema):
-    """No field may be missing from the document, or from the answer."""
+    """No field may be missing from the document, or from the answer unless it is described as "Only if"."""
     if isinstance(schema, dict):
-        closed = (
-            {"additionalProperties": False, "required": list(schema["properties"])}
-            if "properties" in schema
-            else {}
-        )
+        fields = schema.get("properties", {}).items()
+        required = [name for name, each in fields if not each.get("description", "").startswith("Only if")]
+        closed = {"additionalProperties": False, "required": required} if "properties" in schema else {}
         return {key: strict(value) for key, value in schema.items()} | closed
     return schema
 

@@ -28,7 +28,11 @@ def _build(datapath, body):
             return _flow_mod(datapath, flow, ofp.OFPFC_DELETE_STRICT, **filters)
         case Put(Group() as group, replaces):
             buckets = [
-                parser.OFPBucket(watch_port=bucket.watch_port, actions=_actions(datapath, bucket.actions))
+                parser.OFPBucket(
+                    int(group.type.name == "SELECT"),
+                    bucket.watch_port,
+                    actions=_actions(datapath, bucket.actions),
+                )
                 for bucket in group.buckets
             ]
             command = ofp.OFPGC_MODIFY if replaces else ofp.OFPGC_ADD
@@ -100,6 +104,8 @@ def _actions(datapath, actions):
             built.append(parser.OFPActionPushVlan(DOT1Q))
         elif kind == "pop_vlan":
             built.append(parser.OFPActionPopVlan())
+        elif kind == "dec_ttl":
+            built.append(parser.OFPActionDecNwTtl())
         else:
             built.append(parser.OFPActionSetField(**{kind: value}))
     return built

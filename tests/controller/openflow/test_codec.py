@@ -16,7 +16,9 @@ from tests.fabric.world import World
 
 
 def test_our_bytes_equal_the_frameworks():
-    world = World(config={"routing": {"protection": "link"}})
+    relay = [{"groups": "239.1.0.0/16", "from_vlans": [0, 7], "to_vlans": [0, 7], "route": True}]
+    world = World(config={"routing": {"protection": "link"}, "relay": relay})
+    world.join(4, vlan=7)
     world.stream([2, 3])
     rules = [
         rule

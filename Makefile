@@ -23,7 +23,7 @@ test: system-dev $(VENV)/installed-dev compiled
 	@if $(AS_ROOT) true; then $(PYTHON_AS_ROOT) $(PYTEST) -n 5 $(ARGS); else $(VENV)/bin/python $(PYTEST) -n 5 $(ARGS); fi
 
 test-quick: $(VENV)/installed-dev compiled
-	FASTERDSP_EVENTS=600 $(VENV)/bin/python $(PYTEST) -n 3 -m "not slow" $(ARGS)
+	$(VENV)/bin/python $(PYTEST) -n 3 -m "not slow" $(ARGS)
 
 test-routers: system-dev $(VENV)/installed-dev
 	@scripts/install-packages frr igmpproxy

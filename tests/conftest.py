@@ -5,6 +5,7 @@ import os
 import shutil
 import signal
 import subprocess
+from collections import Counter
 from pathlib import Path
 
 import pytest
@@ -20,16 +21,30 @@ settings.load_profile("seeded")
 signal.signal(signal.SIGINT, signal.default_int_handler)
 _ONLY_COMPUTE = "tests/dsp/", "tests/fabric/", "tests/topologies/"
 _NICENESS = 5
+_SLOW_FIXTURES = "chromium", "keys", "data", "running"
+_COSTLY = (
+    "tests/dsp/",
+    "tests/fabric/",
+    *(f"tests/controller/{name}/" for name in ("api", "install", "routing")),
+)
 
 
 @pytest.hookimpl(tryfirst=True)
 def pytest_collection_modifyitems(items):
-    """A test is also `slow` if it needs the lab, a system package or the public instances, or starts Ryu."""
+    """A test is also `slow` if it needs the lab, a package or the public instances, or starts a controller.
+
+    So is each seed but the first, and in the costlier folders each case but the first.
+    """
+    cases = Counter()
     for item in items:
         fixtures = getattr(item, "fixturenames", ())
-        parameters = item.callspec.params.values() if hasattr(item, "callspec") else ()
-        if any(name.startswith("needs_") or name in ("chromium", "keys", "data") for name in fixtures) or any(
-            isinstance(value, str) and value == "ryu" for value in parameters
+        cases[test := item.nodeid.partition("[")[0]] += 1
+        parameters = item.callspec.params if hasattr(item, "callspec") else {}
+        if (
+            any(name.startswith("needs_") or name in _SLOW_FIXTURES for name in fixtures)
+            or any(isinstance(value, str) and value == "ryu" for value in parameters.values())
+            or parameters.get("seed")
+            or (cases[test] > 1 and test.startswith(_COSTLY))
         ):
             item.add_marker("slow")
 

@@ -137,6 +137,7 @@ def test_each_terminal_shares_only_what_no_two_paths_can_avoid(case):
 
 @given(cases())
 @settings(max_examples=120)
+@pytest.mark.slow
 def test_exact_finds_the_best_pair_and_the_search_a_valid_one(case):
     if not (scores := case.scores()):
         with pytest.raises(dsp.DelayError):

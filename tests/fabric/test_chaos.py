@@ -41,27 +41,32 @@ def test_the_basic_profile_never_loops_or_loses_and_duplicates_only_in_a_move(se
     play(kind(seed, World if seed % 4 else ClusterWorld, True))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("seed", range(EVENTS // EVENTS_A_NETWORK // 6))
 def test_small_tables_never_overflow(seed):
     play(Cramped(seed, World if seed % 3 else ClusterWorld, bool(seed % 2)))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("seed", range(EVENTS // EVENTS_A_NETWORK // 4))
 def test_two_copies_part_wherever_they_can_and_never_move_together(seed):
     kind = (Paired, Paired, CrowdedPairs, ZonedPairs, BridgedPairs)[seed % 5]
     play(kind(seed, World if seed % 4 else ClusterWorld, seed % 3 == 1))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("seed", range(EVENTS // EVENTS_A_NETWORK // 6))
 def test_takes_never_overfill_a_port_and_streams_come_to_rest_on_equal_paths(seed):
     play(Scheduled(seed, World if seed % 3 else ClusterWorld, seed % 4 == 1))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("seed", range(EVENTS // EVENTS_A_NETWORK // 6))
 def test_a_relayed_stream_reaches_each_vlan_once_and_no_other(seed):
     play((Relayed, CrowdedRelay)[seed % 2](seed, World if seed % 3 else ClusterWorld, seed % 5 in (1, 4)))
 
 
+@pytest.mark.slow
 def test_the_events_reach_the_path_that_is_taken_under_overload(monkeypatch):
     """Both new and running streams that are watched, and not only the crowd that causes it."""
     chaos, route, hurried = Chaos(5), Planning.route, set()

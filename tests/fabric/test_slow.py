@@ -34,6 +34,7 @@ def seconds_until(world, condition):
     raise AssertionError("it never happens")
 
 
+@pytest.mark.slow
 def test_a_repair_of_300_streams_takes_what_its_changes_need_and_the_switch_stays_in_touch(profile, caplog):
     world, groups = loaded(profile, 300)
     world.speeds[4], queued = SPEED, []
@@ -62,6 +63,7 @@ def test_a_join_and_a_repair_overtake_a_backlog_of_moves(profile):
     assert world.pipeline.install.switch(4)["waiting_rules"] > 100
 
 
+@pytest.mark.slow
 def test_rules_that_are_out_of_date_before_their_turn_are_never_sent(profile):
     world, groups = loaded(profile, 200)
     world.speeds[4] = SPEED

@@ -2,6 +2,8 @@
 
 import ipaddress
 
+import pytest
+
 from controller.api.trace import Question, Trace
 from controller.model.flows import Flow
 from mininet_scripts.waiting import wait_for
@@ -17,6 +19,7 @@ class Faulty(Controller):
     program = (faulty.__file__,)
 
 
+@pytest.mark.slow
 def test_an_error_costs_only_its_own_message_frame_route_or_review(tmp_path):
     network, groups = Simulator(range(1, 5), RING), [*faulty.FAULTY.values(), GROUP]
     # With this algorithm, each tree is reviewed in the solver's thread.

@@ -300,6 +300,7 @@ def test_a_switch_that_cannot_set_a_tag_serves_the_streams_own_vlan_and_says_so(
     assert len(world.switches[3].refusals) < 8
 
 
+@pytest.mark.slow
 def test_more_copies_than_one_group_entry_holds():
     vlans = list(range(200, 900))
     receivers = [{"port": "3:1", "group": GROUP, "vlan": vlan} for vlan in vlans[:620]]

@@ -40,6 +40,7 @@ def test_undeclared_streams_go_by_number_and_a_restart_moves_nothing(tmp_path, p
 
 
 @pytest.mark.parametrize("seed", range(3))
+@pytest.mark.slow
 def test_the_fullest_link_is_within_one_stream_of_the_best_possible(tmp_path, seed):
     world, rng = Plant(tmp_path, leaf_spine(6, 4, "400Gbps"), WIDE), random.Random(seed)
     sizes = {group(n): rng.choice([0.01, 1.5, 3, 12]) for n in range(80)}

@@ -8,7 +8,7 @@ from mininet_scripts import why_unavailable
 
 SOLVER = "quality", "paper", "speed", "delays"
 EMULATED = "joins", "failover", "handover", "takeover", "fidelity"
-SIMULATED = "churn", "settings", "scale", "profiles", "plant", "endurance"
+SIMULATED = "churn", "moves", "settings", "scale", "variety", "profiles", "plant", "endurance"
 ALL = *SOLVER, "pairs", *EMULATED, *SIMULATED
 
 

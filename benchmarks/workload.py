@@ -12,7 +12,7 @@ import subprocess
 import sys
 import tempfile
 import time
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import ThreadPoolExecutor
 from ipaddress import ip_address
 from pathlib import Path
@@ -56,7 +56,10 @@ def controller_kind(released: bool) -> Callable[..., Controller]:
 
 
 class Workload:
-    def __init__(self, graph: nx.DiGraph, settings: dict[str, Any] | None = None) -> None:
+    def __init__(
+        self, graph: nx.DiGraph, settings: dict[str, Any] | None = None, hosts: Iterable[int] = ()
+    ) -> None:
+        """Streams begin and end on the switches in `hosts`, or else on any."""
         self.settings = SETTINGS | (settings or {})
         self.graph, self.random = graph, random.Random(1)
         self.network = Simulator(graph, [(tail, head) for tail, head in graph.edges if tail < head])
@@ -66,13 +69,14 @@ class Workload:
         self.has_failed_switch = False
         self.longest_wait = 0.0
         """For an answer from the API."""
-        self._dpids, self._groups = list(graph), []
+        self._dpids, self._groups = list(hosts or graph), []
         # A full collection here would look to the controller like 500 switches falling silent.
         gc.disable()
 
     def config(self, algorithm: str) -> dict[str, Any]:
         links = [{"from": a, "to": b, "cost": cost} for a, b, cost in self.graph.edges(data="weight")]
-        return self.settings | {"routing": {"algorithm": algorithm}, "costs": {"links": links}}
+        routing = self.settings.get("routing", {}) | {"algorithm": algorithm}
+        return self.settings | {"routing": routing, "costs": {"links": links}}
 
     @contextlib.contextmanager
     def running(
@@ -109,17 +113,18 @@ class Workload:
         self.settle()
 
     def add_streams(self, count: int) -> None:
-        """They are all announced at once. Returns when all are served."""
+        """They are all announced at once, with any backup copies. Returns when all are served."""
         joins: dict[int, list[str]] = {}
+        firsts = ["239.0.0.1", "239.1.0.1"][: 1 + ("redundancy" in self.settings)]
         for _ in range(count):
-            group = str(ip_address("239.0.0.1") + len(self._groups))
             source, *receivers = self.random.sample(self._dpids, RECEIVERS + 1)
-            self.members[group] = set(receivers)
-            self._groups.append(group)
-            self.awaited.add(group)
-            self.network.send(source, group)
-            for dpid in receivers:
-                joins.setdefault(dpid, []).append(group)
+            for group in [str(ip_address(first) + len(self._groups) // len(firsts)) for first in firsts]:
+                self.members[group] = set(receivers)
+                self._groups.append(group)
+                self.awaited.add(group)
+                self.network.send(source, group)
+                for dpid in receivers:
+                    joins.setdefault(dpid, []).append(group)
         for dpid, groups in joins.items():
             self.network.join(dpid, *groups)
             self.network.pump(0)
@@ -134,10 +139,10 @@ class Workload:
             self.settle()
         assert self.rules() > rules + len(hosts), "the hosts got no rules"
 
-    def change(self, join: bool | None = None) -> None:
-        """One join or leave, in a group that has no other under way. By default, it keeps sizes near ten."""
-        while (group := self.random.choice(self._groups)) in self.awaited:
-            pass
+    def change(self, join: bool | None = None, group: str | None = None) -> None:
+        """One join or leave. By default it keeps sizes near ten, in a group that has no other under way."""
+        while not group:
+            group = None if (drawn := self.random.choice(self._groups)) in self.awaited else drawn
         members = self.members[group]
         if len(members) <= RECEIVERS if join is None else join:
             while (dpid := self.random.choice(self._dpids)) in members or dpid == self.network.sources[group]:

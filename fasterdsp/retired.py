@@ -5,11 +5,13 @@ import re
 from collections.abc import Iterator, Mapping
 from typing import Any
 
-from controller.model import Feed, Link, SwitchName, Tree
+from controller.model import Feed, Hop, Link, SwitchName, Tree
 from controller.model.feedback import SwitchRules
 from controller.model.flows import Key, Meter, Rule
 from controller.routing.admission import Lane
 from controller.routing.feeds import Phase, Tally
+from controller.rules.hops import inlets_of, parent_port, read_actions, to_group
+from controller.rules.layout import TREE_GROUPS
 from controller.rules.trees import Entry, read_entries, read_tree
 from controller.rules.versions import Version
 
@@ -25,6 +27,13 @@ _MENTION = re.compile(
 
 def read_trees(held: Mapping[int, Mapping[Key, Rule]]) -> Iterator[tuple[Entry, Tree]]:
     return ((entry, read_tree(held, entry)) for entry in read_entries(held))
+
+
+def read_hop(rules: Mapping[Key, Rule], label: int, in_port: int, is_root: bool) -> Hop | None:
+    rule = rules.get(TREE_GROUPS[label])
+    ways = [flow.actions for flow in inlets_of(rule) if parent_port(flow) == in_port]
+    ways = [to_group(label)] if is_root and rule else ways
+    return read_actions(rules, ways[0], in_port, None)[0] if ways else None
 
 
 def has_shaken_hands(datapath: Any) -> bool:

@@ -24,7 +24,6 @@ from controller.model import (
     Prose,
     Role,
     Stream,
-    Tree,
     VlanGroup,
     listing,
     switch_name,
@@ -416,14 +415,16 @@ class Trace:
         if label is None or port not in tree.receivers():
             return ()
         parents = {link.head.dpid: link.tail for link in links}
-        exits = [port.plain]
+        exits, found = [port.plain], self._install.confirmed(feed)
         while exits[0].dpid in parents:
             exits.insert(0, parents[exits[0].dpid])
 
         def ask(dpid: int) -> Answer | None:
-            now, (_, hops) = self._install.live(feed) or (None, Tree(feed.port, {}))
-            is_current = now == label and dpid in hops and hops[dpid].in_port == tree.hops[dpid].in_port
-            return self._install.ask_counters(feed, label, dpid) if is_current else None
+            now = self._install.live(feed)
+            if not (now and now.label == label and (hop := now.tree.hops.get(dpid))):
+                return None
+            is_current = hop.in_port == tree.hops[dpid].in_port and now.label_at(dpid) == found.label_at(dpid)
+            return self._install.ask_counters(feed, now.label_at(dpid), dpid) if is_current else None
 
         return tuple(
             _Step(dpid, tree.hops[dpid].in_port, number, partial(ask, dpid), []) for dpid, number in exits

@@ -97,6 +97,7 @@ class Routing(DelayLimit):
     algorithm: Annotated[str, _own_or(lambda: list(_solver().ALGORITHMS))] = "fasterdsp"
     level: int = Field(default=2, ge=1, le=3)
     refine: bool = True
+    min_saving: Share = Field(default=0.09, lt=1)
     protection: Annotated[Literal["none", "link"], AnyCase] = "none"
     limits: list[RangeLimit] = Field(default_factory=list)
     reserved: list[Zone] = Field(default_factory=list)

@@ -52,6 +52,7 @@ class _Session:
     """What is known of one connection."""
 
     channel: Channel
+    listen_xid: int | None = None
     role_xid: int | None = None
     requested: ControllerRole = ControllerRole.UNCHANGED
     retry_at: float | None = None
@@ -108,6 +109,10 @@ class FencedInstaller(Installer):
             if self.switches[dpid].in_touch or now < session.heard + _TIMEOUT
         )
 
+    def is_listening(self, dpid: int) -> bool:
+        """Whether a switch sends a standby the packets that it sends the leader."""
+        return dpid in self._sessions and self._sessions[dpid].listen_xid is not None
+
     def has_read_all(self) -> bool:
         return all(session.is_read or self.switches[dpid].lacks for dpid, session in self._sessions.items())
 
@@ -121,6 +126,7 @@ class FencedInstaller(Installer):
         assert channel
         # A new connection has the role EQUAL, which the switch does not fence.
         channel.is_read_only, self._sessions[dpid] = True, _Session(channel)
+        self._sessions[dpid].listen_xid = None if self.is_leader else channel.send(Request.LISTEN)
         self._request(self._sessions[dpid], ControllerRole.UNCHANGED, now)
 
     def disconnect(self, dpid: int) -> None:
@@ -165,6 +171,9 @@ class FencedInstaller(Installer):
         if isinstance(reply, RoleReply | Refused) and reply.xid == session.role_xid:
             session.role_xid = None
             self._on_role(session, reply, now)
+            return None
+        if isinstance(reply, Refused) and reply.xid == session.listen_xid:
+            session.listen_xid = None
             return None
         if isinstance(reply, Refused) and "ROLE_REQUEST" in reply.reason:
             return None  # A later request has replaced it.

@@ -107,7 +107,8 @@ class Mirror:
 
     def lacks_needs(self, rule: Rule) -> bool:
         """Whether a rule points at a group entry that the switch has just refused to add."""
-        return any(self._in_flight.get(key, rule) is None for key in rule.needs() if type(key) is int)
+        keys = (key for key in rule.needs() if type(key) is int and key in self._in_flight)
+        return any(type(self._in_flight[key]) is not Group for key in keys)
 
     def possible(self, key: Key) -> list[Rule]:
         """What the switch may hold under a key, now or soon."""

@@ -44,6 +44,19 @@ class Protection:
                 self._set(port, bypass, is_orphan=port not in working)
                 self._offer(port, bypass)
                 self._returning.add(bypass.link)
+        for port in self._by_tail.keys() - self.wanted.keys():
+            self._offer(port, None)
+
+    def presume(self, bypasses: Iterable[Bypass]) -> None:
+        """A standby reads the trees with these, until it adopts them or finds others."""
+        found = {bypass.link.tail: bypass for bypass in bypasses}
+        for port in found.keys() | self._by_tail.keys():
+            self._offer(port, found.get(port))
+        self.forget_changes()
+
+    def forget_changes(self) -> None:
+        """No tree has been drawn with the earlier bypasses."""
+        self._changed.clear()
 
     def follow(self, topology: Topology) -> None:
         """A failed link's streams are all turned onto its bypass at once, by the entries that they share."""

@@ -1,8 +1,9 @@
 """Changing a feed's tree without losing or repeating a packet.
 
 A graft, a prune or a repair edits the live version, because no path that carries packets to a remaining
-receiver is touched. Any other change is a move: a new version is staged under a new label, the source's
-switch is repointed once every switch has confirmed it, and the old version is removed once it has drained.
+receiver is touched. Any other change is a move: new hops are staged under another label, one switch is
+repointed once all have confirmed them, and the old hops are removed once they have drained. A splice replaces
+only the hops below a fork. Where that cannot be done, the whole tree is replaced.
 """
 
 import math
@@ -13,6 +14,7 @@ from itertools import chain, count
 from controller.install.handover import Handover
 from controller.install.installer import Installer, is_full
 from controller.install.mirror import FIRST_RETRY, LAST_RETRY, Haste
+from controller.install.splicing import committed, edited, staged_splice
 from controller.install.waitlist import Waitlist
 from controller.model import Feed, Port, Tree, hosts_off, shared_hop
 from controller.model.feedback import TreeUsage
@@ -22,7 +24,7 @@ from controller.model.timers import Timers
 from controller.network.pairs import LOOK_AGAIN
 from controller.network.policy import Declarations
 from controller.routing import Plan, Topology
-from controller.rules.profile import Bypasses, Retiring, Version
+from controller.rules.profile import Bypasses, Version
 
 KIND = "stream"
 
@@ -32,8 +34,14 @@ class Deployment:
     live: Version | None = None
     staged: Version | None = None
     retiring: list[tuple[Version, float]] = field(default_factory=list)
-    """Each with its time of removal: infinity until the source's switch confirms that it has moved on."""
+    """Each with its time of removal: infinity until the stream is known to have left it."""
+    fork: int | None = None
+    """Where the staged splice branches off, or the last one until that switch has confirmed it."""
+    is_put_off: bool = False
+    """Its latest plan waits for the fork."""
     excluded: frozenset[int] = frozenset()
+    branching: frozenset[int] = frozenset()
+    """Those of the excluded switches that were to copy its packets."""
     backoff: float = FIRST_RETRY
     changing_since: float | None = None
     is_seamless: bool = False
@@ -47,6 +55,10 @@ class Deployment:
 
     def versions(self) -> list[Version]:
         return [*filter(None, (self.live, self.staged)), *[version for version, _ in self.retiring]]
+
+    def is_forking(self) -> bool:
+        """Whether a splice has been made live, and its packets may still take the old hops."""
+        return self.fork is not None and not (self.staged and self.staged.own is not None)
 
 
 class Rollout:
@@ -86,11 +98,17 @@ class Rollout:
 
     def through(self, port: Port) -> Iterator[Feed]:
         """The streams with a version that leaves a switch by a link's port."""
-        return self._versions.through(port, self._installer.owned_keys(port.dpid))
+        yield from self._versions.through(port, self._installer.owned_keys(port.dpid))
+        # The fork of a splice has no rule left for the old way, but packets may still be on it.
+        for feed in self.moving:
+            for old, _ in self.deployments[feed].retiring:
+                if old.own is not None and (hop := old.tree.hops.get(port.dpid)) and port.number in hop.links:
+                    yield feed
 
     def is_idle(self, frozen: Set[int]) -> bool:
-        """A move cannot end while its source's switch is out of touch, and is not waited for."""
-        return all(feed.port.dpid in frozen for feed in self.moving) and self.waitlist.is_idle()
+        """A move cannot end while the switch that makes it is out of touch, and is not waited for."""
+        makers = ((feed.port.dpid, self.deployments[feed].fork) for feed in self.moving)
+        return not any(map(frozen.isdisjoint, makers)) and self.waitlist.is_idle()
 
     def excluded(self, feed: Feed) -> Set[int]:
         return self.deployments[feed].excluded if feed in self.deployments else frozenset()
@@ -102,7 +120,7 @@ class Rollout:
             return None
         if not (doubtful := live.tree.hops.keys() & (frozen | deployment.excluded)):
             return live.tree
-        hops, held = live.tree.hops, self._as_held(feed, live.label, live.tree, doubtful).hops
+        hops, held = live.tree.hops, self._as_held(feed, live, doubtful).hops
         return Tree(feed.port, {d: hops[d]._replace(links=hops[d].links & held[d].links) for d in held})
 
     def confirmed(self, feed: Feed) -> Version:
@@ -114,13 +132,16 @@ class Rollout:
         version = next((v for v in deployment.versions() if entry and v.label == entry.label), nothing)
         if version.label is None:
             return nothing
+        if deployment.is_forking() and version is deployment.live:
+            version = deployment.retiring[-1][0]
         others = {other.label for other in deployment.versions()} - {version.label, None}
         changing = {dpid for dpid, key in pending if self._layout.label_under(key) not in others}
-        return Version(version.label, self._as_held(feed, version.label, version.tree, changing))
+        return version.with_tree(self._as_held(feed, version, changing))
 
     def unconfirmed(self) -> set[Feed]:
         """The feeds for which `confirmed` may serve other receivers than `aimed`."""
-        feeds = self._installer.unconfirmed(KIND) | {f for f in self.moving if self.deployments[f].staged}
+        moving = ((feed, self.deployments[feed]) for feed in self.moving)
+        feeds = self._installer.unconfirmed(KIND) | {feed for feed, d in moving if d.staged or d.is_put_off}
         return {
             feed for feed in feeds if not (feed in self.deployments and self.deployments[feed].is_seamless)
         }
@@ -133,32 +154,52 @@ class Rollout:
 
     def usage(self, feed: Feed) -> TreeUsage:
         deployment, switches = self.deployments.get(feed, Deployment()), self._installer.switches
+        live = deployment.live.label if deployment.live else None
         return TreeUsage(
             [(v.label, v.tree) for v in (deployment.live, deployment.staged) if v and v.label is not None],
             {old.label for old, end in deployment.retiring if old.label is not None and end == math.inf},
             {
                 (label, dpid)
                 for dpid, key in self._installer.pending((KIND, feed))
-                if (label := self._layout.label_under(key)) is not None and switches[dpid].in_touch
+                if (own := live if key == self._layout.entry_key(feed) else self._layout.label_under(key))
+                is not None
+                and switches[dpid].in_touch
+                for label in self._layout.both_labels(own)
             },
         )
 
     def aim(self, feed: Feed, plan: Plan, now: float, serves_the_same: bool = False) -> None:
         """Start towards a tree, from wherever earlier changes have got to."""
         deployment = self._prepare(feed, plan, serves_the_same)
-        live, staged, tree = deployment.live, deployment.staged, plan.tree
-        deployment.staged, new_label, switches = None, self._versions.new_label, self._installer.switches
-        if live and live.label is not None and tree.hops and can_edit(live.tree, plan):
-            deployment.live = Version(live.label, tree)
+        before = live = deployment.live
+        staged, tree = deployment.staged, plan.tree
+        _unstage(deployment)
+        new_label, switches, is_forking = (
+            self._versions.new_label,
+            self._installer.switches,
+            deployment.is_forking(),
+        )
+        # Until a fork has answered, an edit could give a receiver both its old way and a new one.
+        is_stuck = is_forking and (
+            deployment.fork in self._topology.frozen or deployment.fork in deployment.excluded
+        )
+        deployment.is_put_off = is_forking and bool(tree.hops) and (plan.pinned or not is_stuck)
+        if live and deployment.is_put_off:
+            deployment.live = live.with_tree(with_hosts_of(tree, live.tree))
+        elif live and live.label is not None and tree.hops and not is_forking and can_edit(live.tree, plan):
+            self._edit(feed, live, tree)
             self._stats.changes["edit"] += tree != live.tree
         elif not tree.hops or plan.pinned or (live and live.label is None):
             # A stream that is being dropped has nothing to lose, so its first receiver waits for no barrier.
             _repoint(deployment, Version(new_label(feed, tree, switches) if tree.hops else None, tree))
         else:
-            deployment.staged = Version(staged.label if staged else new_label(feed, tree, switches), tree)
-            if live:
-                deployment.live = Version(live.label, with_hosts_of(tree, live.tree))
-        if deployment.changing_since is None and (deployment.staged or deployment.live != live):
+            deployment.live = live = live and live.with_tree(with_hosts_of(tree, live.tree))
+            if live and self._may_splice(feed, live) and (found := staged_splice(live, tree, self._topology)):
+                deployment.fork, deployment.staged = found
+            else:
+                label = staged.label if staged and staged.own is None else new_label(feed, tree, switches)
+                deployment.staged = Version(label, tree)
+        if deployment.changing_since is None and (deployment.staged or deployment.live != before):
             deployment.changing_since = now
         self._publish(feed, haste=deployment.haste)
         self._advance(feed, now)
@@ -191,14 +232,20 @@ class Rollout:
         return all(dpid in switches and switches[dpid].in_touch for dpid in needed | {feed.port.dpid})
 
     def repairable(self, feed: Feed) -> Tree | None:
-        """The live tree, unless a switch is refusing the feed's rules."""
-        return None if self.excluded(feed) else self.live(feed)
+        """The live tree, unless a switch is refusing the feed's rules or has yet to confirm a splice."""
+        deployment = self.deployments.get(feed)
+        return None if not deployment or deployment.excluded or deployment.is_forking() else self.live(feed)
+
+    def is_draining(self, feed: Feed) -> bool:
+        """Whether the old hops of a move are still there, so that no splice can begin."""
+        return feed in self.moving and bool(self.deployments[feed].retiring)
 
     def mend(self, feed: Feed, tree: Tree, now: float) -> None:
         """Edit the live version into a repaired tree. A move that has not gone live is given up."""
         deployment = self.deployments[feed]
         assert deployment.live
-        deployment.live, deployment.staged = Version(deployment.live.label, tree), None
+        _unstage(deployment)
+        self._edit(feed, deployment.live, tree)
         deployment.changing_since = now if deployment.changing_since is None else deployment.changing_since
         self._stats.changes["edit"] += 1
         self.mending.add(feed)
@@ -220,7 +267,7 @@ class Rollout:
     def remove(self, feed: Feed, now: float) -> None:
         """The tree outlasts its entry flow, so a packet that comes after all is carried or sent to us."""
         if deployment := self.deployments.get(feed):
-            deployment.staged = None
+            _unstage(deployment)
             _repoint(deployment, None)
             self._publish(feed)
             self._advance(feed, now)
@@ -229,7 +276,7 @@ class Rollout:
         """Old versions stop using a port at once, even if their source's switch has yet to leave them."""
         for feed in sorted(self.moving):
             old = (deployment := self.deployments[feed]).retiring
-            deployment.retiring = [(Retiring(label, tree.without(port)), end) for (label, tree), end in old]
+            deployment.retiring = [(each.with_tree(each.tree.without(port)), end) for each, end in old]
             if deployment.retiring != old:
                 deployment.is_seamless = False
                 self._publish(feed)
@@ -249,11 +296,13 @@ class Rollout:
                 replan.add(feed)
             elif deployment:
                 self._advance(feed, now)
+                if deployment.is_put_off and not deployment.is_forking():
+                    replan.add(feed)
         handed_over = self._handover.update(now) if self._handover else []
         for feed in chain(handed_over, self._removals.due(now)):
             self._advance(feed, now)
         for feed in self._retry_timers.due(now):
-            self.deployments[feed].excluded = frozenset()
+            self.deployments[feed].excluded = self.deployments[feed].branching = frozenset()
             self.waitlist.forget(feed)
             replan.add(feed)
         for feed, dpid in self.waitlist.pop_admitted(now):
@@ -280,7 +329,28 @@ class Rollout:
 
     def _has_moved(self, feed: Feed) -> bool:
         """Whether every new packet is known to take the live version."""
-        return self._installer.in_sync(feed.port.dpid, self._layout.entry_key(feed))
+        deployment, in_sync = self.deployments[feed], self._installer.in_sync
+        live, fork = deployment.live, deployment.fork
+        if live and fork is not None and deployment.is_forking():
+            if not in_sync(fork, self._layout.hop_key(feed, live.label_at(fork))):
+                return False
+            if fork != feed.port.dpid:
+                return True
+        return in_sync(feed.port.dpid, self._layout.entry_key(feed))
+
+    def _may_splice(self, feed: Feed, live: Version) -> bool:
+        """No hop may have the twin of its label yet."""
+        return not self.deployments[feed].retiring and self._versions.has_twin(
+            feed, live.label_at(feed.port.dpid)
+        )
+
+    def _edit(self, feed: Feed, live: Version, tree: Tree) -> None:
+        def is_stale(dpid: int) -> bool:
+            """An earlier controller may have left a hop of a splice that it never ended."""
+            key = self._layout.hop_key(feed, live.label_at(dpid))
+            return key in self._installer.held(dpid) and not self._installer.owner(dpid, key)
+
+        self.deployments[feed].live = edited(live, tree, self._topology, is_stale)
 
     def _is_switching(self, feed: Feed) -> bool:
         """Whether a feed's packets may be on two ways."""
@@ -315,6 +385,8 @@ class Rollout:
         full = {dpid for dpid in refusers if dpid in switches and is_full(switches[dpid].last_refusal)}
         aimed, confirmed = self.aimed(feed), self.confirmed(feed).tree
         for dpid in sorted(full):
+            if aimed and (hop := aimed.hops.get(dpid)) and len(hop.links) + len(hop.hosts) > 1:
+                deployment.branching |= {dpid}
             is_dark = bool(aimed and aimed.receivers() - confirmed.receivers())
             self.waitlist.on_refusal(feed, dpid, is_dark, now)
         if refusers - full:
@@ -322,15 +394,19 @@ class Rollout:
             deployment.backoff = min(2 * deployment.backoff, LAST_RETRY)
 
     def _need(self, feed: Feed, dpid: int) -> int:
-        return self._layout.count_lacking(self._installer.held(dpid), feed, dpid)
+        branches = feed in self.deployments and dpid in self.deployments[feed].branching
+        return self._layout.count_lacking(self._installer.held(dpid), feed, dpid, branches)
 
-    def _as_held(self, feed: Feed, label: int, tree: Tree, switches: Set[int]) -> Tree:
+    def _as_held(self, feed: Feed, version: Version, switches: Set[int]) -> Tree:
         """With what some switches are known to hold of it in the place of their hops."""
-        hops, held = dict(tree.hops), self._installer.held
+        hops, held = dict(version.tree.hops), self._installer.held
         for dpid in hops.keys() & switches:
-            if hop := self._layout.held_hop(held(dpid), feed, label, Port(dpid, hops.pop(dpid).in_port)):
+            label, planned = version.label_at(dpid), hops.pop(dpid)
+            if hop := self._layout.held_hop(held(dpid), feed, label, Port(dpid, planned.in_port)):
                 hops[dpid] = hop
-        return Tree(tree.source, hops)
+            elif dpid == feed.port.dpid and self._versions.is_in_entry(feed, label):
+                hops[dpid] = planned
+        return Tree(feed.port, hops)
 
     def _is_trying(self, feed: Feed, dpid: int) -> bool:
         switches, pending = self._installer.switches, self._installer.pending((KIND, feed))
@@ -349,12 +425,17 @@ class Rollout:
             and not self._must_yield(feed)
         ):
             self._stats.changes["move"] += bool(deployment.live and deployment.live.tree.hops)
-            _repoint(deployment, staged)
+            if deployment.live and staged.own is not None:
+                deployment.live, old = committed(deployment.live, staged)
+                deployment.retiring.append((old, math.inf))
+            else:
+                _repoint(deployment, staged)
             deployment.staged, deployment.backoff = None, FIRST_RETRY
             self._publish(feed, haste=deployment.haste)
         if deployment.retiring:
             before = len(deployment.retiring)
             latest = now + self._grace if self._has_moved(feed) else math.inf
+            deployment.fork = deployment.fork if latest == math.inf else None
             deployment.retiring = [(old, min(end, latest)) for old, end in deployment.retiring if end > now]
             if len(deployment.retiring) != before:
                 self._publish(feed, haste=Haste.TIDYING)
@@ -403,7 +484,12 @@ def with_hosts_of(target: Tree, live: Tree) -> Tree:
     return Tree(live.source, {**live.hops, **changed}) if changed else live
 
 
+def _unstage(deployment: Deployment) -> None:
+    deployment.fork = deployment.fork if deployment.is_forking() else None
+    deployment.staged = None
+
+
 def _repoint(deployment: Deployment, version: Version | None) -> None:
     if deployment.live and deployment.live.label is not None:
-        deployment.retiring.append((Retiring(*deployment.live), math.inf))
-    deployment.live = version
+        deployment.retiring.append((deployment.live.retired(), math.inf))
+    deployment.live, deployment.fork, deployment.is_put_off = version, None, False

@@ -9,6 +9,7 @@ from controller.config.listeners import SwitchLimits
 from controller.install.channel import Answer, Channel
 from controller.install.mirror import Mirror
 from controller.model.events import MeterFeaturesRead
+from controller.model.feedback import Fullness
 from controller.model.flows import Key, Rule
 
 TOTAL, GROUPS = -1, -2
@@ -42,6 +43,7 @@ class Switch:
     smallest_size: float = math.inf
     groups_when_full: float = math.inf
     """How many it held when it refused a shared one, on this connection."""
+    fullness: Fullness = Fullness.ROOMY
     sizes_asked: Answer | None = None
 
     @property

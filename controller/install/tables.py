@@ -112,7 +112,9 @@ class Tables:
         while keys:
             tally.recount(self._switches[dpid].mirror, keys.pop())
         next_use = self._share(dpid, tally.used, more=1)
-        return next((level for level, share in _SHARES.items() if next_use > share), Fullness.ROOMY)
+        reached = (level for level, share in _SHARES.items() if next_use > share)
+        self._switches[dpid].fullness = level = next(reached, Fullness.ROOMY)
+        return level
 
     def pop_changed(self) -> list[tuple[int, Fullness]]:
         levels = [(dpid, self.level(dpid)) for dpid in self._journal]

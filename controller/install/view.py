@@ -85,11 +85,13 @@ class InstallView:
 
     def confirmed(self, feed: Feed) -> Version:
         """The version that a feed is known to be on, less what its switches are not known to hold."""
-        label, (source, hops) = version = self._rollout.confirmed(feed)
+        _, (source, hops) = version = self._rollout.confirmed(feed)
         behind = hops.keys() & set().union(*map(self._installer.unconfirmed, self._shared))
         if not (closed := {dpid for dpid in behind if self._lacks_way_in(dpid, hops[dpid].in_port)}):
             return version
-        return Version(label, Tree(source, {dpid: hop for dpid, hop in hops.items() if dpid not in closed}))
+        return version.with_tree(
+            Tree(source, {dpid: hop for dpid, hop in hops.items() if dpid not in closed})
+        )
 
     def doubtful(self) -> set[Feed]:
         """The feeds whose confirmed trees may differ from their planned ones."""

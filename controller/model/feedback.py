@@ -61,6 +61,7 @@ class PortUsage(Protocol):
 
 class SwitchRules(Protocol):
     refused_meters: set[int]
+    fullness: Fullness
 
     @property
     def group_room(self) -> float:

@@ -68,7 +68,7 @@ class Group(NamedTuple):
     type: GroupType
     buckets: tuple[Bucket, ...]
     inlets: tuple[Flow, ...] = ()
-    """Flows that point at it, and come and go with it. Kept as one rule, a hop is half the work."""
+    """Its hop's flows, which come and go with it. Kept as one rule, a hop is half the work."""
 
     @property
     def key(self) -> int:
@@ -80,6 +80,9 @@ class Group(NamedTuple):
             for action in bucket.actions:
                 if action.kind == "group":
                     needed.append(action.value)
+        for flow in self.inlets:
+            if flow.actions[-1:] != (("group", self.id),):
+                needed += flow.needs()
         return needed
 
 
@@ -102,11 +105,12 @@ class Meter(NamedTuple):
 class Bundle(NamedTuple):
     """Flows that replace one another. Kept as one rule, the old ones are gone before the new ones come."""
 
-    key: BundleKey
+    key: BundleKey | int
     flows: tuple[Flow, ...]
 
     def needs(self) -> list[Key]:
-        return [needed for flow in self.flows for needed in flow.needs()]
+        flows = self.flows
+        return flows[0].needs() if len(flows) == 1 else [needed for flow in flows for needed in flow.needs()]
 
 
 Rule = Flow | Group | Meter | Bundle

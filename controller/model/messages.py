@@ -62,6 +62,7 @@ class Request(Enum):
     PORT_COUNTERS = "port counters"
     PORTS = "ports"
     TABLES = "tables"
+    LISTEN = "packets for a standby"
 
 
 Body = Put | Delete | PacketOut | Count | RoleRequest | Request

@@ -21,6 +21,7 @@ from controller.network.health import Health
 from controller.network.hosts import HostTable, Sources
 from controller.network.learning import Learning
 from controller.network.membership import Membership
+from controller.network.membership.overhearing import Overhearing
 from controller.network.naming import Naming
 from controller.network.pairs import Pairs
 from controller.network.policy import Access, Declarations, Punts, Refusals
@@ -45,6 +46,7 @@ class Network:
         self.membership = Membership(config, self.ports, self.refusals)
         self.sources = Sources(config, self.refusals, self.ports)
         self.membership.relayed = self.sources.relayed
+        self.overhearing = Overhearing(self.membership, self.punts)
         self.hosts = HostTable(config, self.refusals)
         self._bonds = self.discovery.bonds
         self._search = BondSearch(config, self.discovery, key, lambda *where: self.access.carries(*where))

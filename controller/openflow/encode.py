@@ -147,6 +147,8 @@ def _flows(table: int, match: Match) -> tuple[Type, bytes]:
 
 _REQUESTS: dict[Body, tuple[Type, bytes]] = {
     Request.BARRIER: (Type.BARRIER_REQUEST, b""),
+    # For a master and then a slave: the reasons for packets, for news of ports, and for news of flows.
+    Request.LISTEN: (Type.SET_ASYNC, pack("!6I", 0b11, 0b11, 0b111, 0b111, 0b1111, 0)),
     Request.FLOWS: _flows(0xFF, ()),
     Request.GROUPS: _listing(Part.GROUPS),
     Request.FEATURES: _listing(Part.GROUP_FEATURES),

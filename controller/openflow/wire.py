@@ -40,6 +40,7 @@ class Type(IntEnum):
     BARRIER_REPLY = 21
     ROLE_REQUEST = 24
     ROLE_REPLY = 25
+    SET_ASYNC = 28
     METER_MOD = 29
 
 

@@ -80,6 +80,8 @@ class Pipeline:
         """The topology is to be worked out again."""
 
     def handle(self, event: Event, now: float) -> None:
+        if not self.installer.is_leader and self._overhear(event, now):
+            return
         if isinstance(event, PacketIn):
             self._carry(self._network.on_frame(Port(event.dpid, event.in_port), event.frame, now), now)
         elif isinstance(event, Connected):
@@ -143,6 +145,7 @@ class Pipeline:
 
     def lead(self, generation: int, now: float) -> None:
         """Take over, in a later generation than any leader before. A pipeline leads only once."""
+        self._network.overhearing.end(self._fence().is_listening, now)
         self._fence().lead(generation, now)
 
     def expect_switches(self, switches: Set[int], now: float) -> None:
@@ -186,13 +189,14 @@ class Pipeline:
     def has_backlog(self) -> bool:
         """Whether `flush` has left work for its next call."""
         if not self.installer.is_leader:
-            return bool(self.multicast.found.waiting) and self._fence().has_read_all()
+            return self._can_prepare() or bool(self._network.membership.answers)
         return bool(self._takeover) or self.multicast.has_backlog() or self._bridging.has_backlog()
 
     def flush(self, now: float) -> list[Message]:
         if not self.installer.is_leader:
-            if self.has_backlog():
-                self.multicast.found.prepare_turn()
+            self._network.overhearing.keep_up(now)
+            if self._can_prepare():
+                self.multicast.prepare_turn()
             return self.installer.flush((), now)
         released: list[int] = []
         if self._recovery.on_hold or self._takeover:
@@ -223,6 +227,19 @@ class Pipeline:
     def _fence(self) -> FencedInstaller:
         assert isinstance(self.installer, FencedInstaller), "the configuration has no cluster"
         return self.installer
+
+    def _can_prepare(self) -> bool:
+        return bool(self.multicast.found.waiting) and self._fence().has_read_all()
+
+    def _overhear(self, event: Event, now: float) -> bool:
+        """On a standby. Returns whether that is all that the event needs."""
+        if isinstance(event, PacketIn):
+            self._network.overhearing.on_frame(Port(event.dpid, event.in_port), event.frame, now)
+        elif isinstance(event, Connected):
+            self._network.overhearing.begin(event.dpid, now)
+        elif isinstance(event, PortChanged) and (event.removed or not event.port.up):
+            self._network.membership.close(Port(event.dpid, event.port.number), now)
+        return isinstance(event, PacketIn)
 
     def _on_audit(self, audit: Audit, now: float) -> None:
         self.multicast.found.follow(audit.dpid, audit.changed)

@@ -52,6 +52,7 @@ class Multicast:
             network.pairs.partners,
             self.rollout.is_disturbed,
         )
+        self.routing.planning.is_draining = self.rollout.is_draining
         self.found = FoundFeeds(installer, self.rollout)
         self._costs = costs
         self._causes = Causes(lambda link: costs.table.is_drained(link), self.routing.feeds)
@@ -80,11 +81,28 @@ class Multicast:
         self._queue.add(redeclared)
         self._reserve({*redeclared, *self.routing.configure(config, change)})
 
+    def prepare_turn(self) -> None:
+        """On a standby. A tree's rules depend on the bypasses, which it knows from the rules alone."""
+        if self.found.pop_other_changes() and self.detours.enabled:
+            held = {dpid: switch.held for dpid, switch in self._installer.switches.items()}
+            profile = self._installer.profile
+            cables = (
+                link
+                for dpid, rules in held.items()
+                for link in profile.switch.read_switch(dpid, rules).cables
+            )
+            self.protection.presume(
+                profile.bypasses.read_bypasses(held, {link.tail: link for link in cables})
+            )
+        self.found.prepare_turn()
+
     def adopt(self, switches: list[int], now: float) -> Iterator[None]:
         """Take over the streams that switches already carry. Each step is one switch or one stream."""
         held, profile = {dpid: self._installer.held(dpid) for dpid in switches}, self._installer.profile
         leaving = self._network.discovery.leaving
         self.protection.adopt(profile.bypasses.read_bypasses(held, leaving), leaving)
+        if not self.rollout.deployments:
+            self.protection.forget_changes()
         for dpid, rules in held.items():
             notes = profile.switch.read_switch(dpid, rules)
             self._network.presume_notes(notes.routers, notes.tags, now)

@@ -17,15 +17,15 @@ _REPORT_AFTER = 10.0
 
 class Detours:
     def __init__(self, enabled: bool) -> None:
-        self._enabled, self._is_growing = enabled, False
+        self.enabled, self._is_growing = enabled, False
         self._queue: dict[Link, None] = {}
         self._unreported: dict[Link, float] = {}
         self.unprotected: dict[Link, str] = {}
         """Why each link that should have a bypass has none."""
 
     def enable(self, enabled: bool, topology: Topology) -> None:
-        if enabled != self._enabled:
-            self._enabled = enabled
+        if enabled != self.enabled:
+            self.enabled = enabled
             self._queue |= dict.fromkeys(topology.prices)
             self.unprotected.clear()
 
@@ -39,9 +39,7 @@ class Detours:
         self.unprotected = {link: why for link, why in self.unprotected.items() if link in topology.prices}
         for link in topology.prices:
             bypass = bypasses.get(link.tail)
-            if (bypass or self._enabled) and (
-                change.improved or (bypass and worse.intersection(bypass.path))
-            ):
+            if (bypass or self.enabled) and (change.improved or (bypass and worse.intersection(bypass.path))):
                 self._queue[link] = None
 
     def reconsider(self, links: Iterable[Link]) -> None:
@@ -64,7 +62,7 @@ class Detours:
         self, topology: Topology, link: Link, old: Bypass | None, obstacle: str | None, now: float
     ) -> tuple[Link, ...] | None:
         """The old path stays unless another is cheaper. `obstacle` is why the switch can take no new one."""
-        if not self._enabled:
+        if not self.enabled:
             return None
         is_whole = old and old.link == link and all(step in topology.prices for step in old.path)
         obstacle = obstacle if topology.is_open(link) else "one of its switches is out of touch"

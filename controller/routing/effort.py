@@ -1,7 +1,7 @@
 """How much work a stream's tree gets now.
 
-When there is time and the network is small, the first tree is the final one. Otherwise a stream gets an
-unrefined tree, or only a graft if that is nearly as cheap, and is reviewed later.
+A stream's first tree is its final one, since solving takes less time than moving. While a group's members
+change, its tree is only grafted and pruned, and a review says whether it is to move.
 """
 
 import math
@@ -13,6 +13,8 @@ from controller.routing.trees import ONLY_IF_FORCED
 
 SMALL_NETWORK = 256
 """Links."""
+LARGE_NETWORK = 8192
+"""With more links than this, a refined tree would hold the other streams up."""
 _PROVISIONAL_MARGIN = 0.1
 
 
@@ -22,6 +24,10 @@ class Moment(NamedTuple):
     is_hurried: bool
     is_reviewed: bool
     """A review has found a better tree, which the stream is now routed onto."""
+    is_new: bool = False
+    """It has no links yet, and the network is not large."""
+    is_restless: bool = False
+    """Its members have changed lately."""
 
 
 class Effort(NamedTuple):
@@ -42,9 +48,12 @@ def effort(settings: Routing, moment: Moment, moves_for_cost: bool = True) -> Ef
     1
     """
     provisional = quick(settings)
-    is_easy = moment.is_small and settings.level <= 2 and settings.algorithm == provisional.algorithm
-    is_final = not moment.is_hurried and (is_easy or settings == provisional)
+    is_easy = settings.level <= 2 and settings.algorithm == provisional.algorithm
+    is_final = not moment.is_hurried and ((is_easy and moment.is_small) or settings == provisional)
+    is_final = is_final or (is_easy and moment.is_new)
     margin = 0.0 if is_final or moment.is_reviewed else _PROVISIONAL_MARGIN
+    if moment.is_restless and moves_for_cost and not (moment.is_new or moment.is_reviewed):
+        is_final, margin = False, ONLY_IF_FORCED
     if settings.is_users_own:
         # Its tree is taken whatever it costs, and until it has one the tree is only grafted or pruned.
         margin = -math.inf if moment.is_reviewed else math.inf

@@ -25,6 +25,8 @@ class Phase(IntEnum):
     IN_REVIEW = auto()
     IMPROVED = auto()
     """A review has found a better tree, onto which it has yet to be routed."""
+    DEFERRED = auto()
+    """A review has found a gain that is too small while its members change. It is reviewed again later."""
 
 
 class Route(NamedTuple):
@@ -76,10 +78,14 @@ class Record:
     job: Job | PairJob | None = None
     """The review whose result still counts."""
     better: Solved | None = None
+    is_part: bool = False
+    """The better tree is only a step towards the best."""
     goal: Parents | None = None
     """A tree to move to, which parts it from its other copy or evens the load out."""
     ahead: Set[int] = frozenset()
     """The switches that it is to reach before it may go out to their ports."""
+    calm_at: float = -math.inf
+    """From then on it moves for any gain, unless its members change again."""
     worked_on: int = -1
     changed: int | None = None
     """After how many changes of the network its tree was last worked on, and last changed."""

@@ -2,7 +2,7 @@
 
 import logging
 import math
-from collections.abc import Container, Iterable, Iterator, Mapping, Set
+from collections.abc import Callable, Container, Iterable, Iterator, Mapping, Set
 from functools import cache, partial
 
 from controller.config import Config
@@ -14,7 +14,7 @@ from controller.routing.admission import Admission
 from controller.routing.balance import Balance
 from controller.routing.constraints import Constraints, constraints
 from controller.routing.costs import LinkCosts
-from controller.routing.effort import SMALL_NETWORK, Moment, effort
+from controller.routing.effort import LARGE_NETWORK, SMALL_NETWORK, Moment, effort
 from controller.routing.feeds import Feeds, Phase, Route
 from controller.routing.graph import WeightedGraph
 from controller.routing.hysteresis import Hysteresis
@@ -25,6 +25,7 @@ from controller.routing.repair import Repair
 from controller.routing.reviews import Occasion, Reviews
 from controller.routing.separation import PairJob, PairSolved
 from controller.routing.solving import Job, Parents, Solution, Solved, quick, solve, trimmed
+from controller.routing.splices import worth_moving
 from controller.routing.spreading import Leeway
 from controller.routing.topology import Change, Topology
 from controller.routing.trees import ONLY_IF_FORCED, Demand, Method, Plan, plan_tree, saving
@@ -32,6 +33,9 @@ from controller.routing.trees import ONLY_IF_FORCED, Demand, Method, Plan, plan_
 log = logging.getLogger(__name__)
 
 _LOOKS_A_TURN = 16
+CALM_AFTER = 5.0
+"""The seconds without a change of members after which a stream moves for any gain."""
+_DRAINED_SOON = 0.2
 _FOUND_MARGIN = 0.05
 """A tree that was found in the switches stays unless this much is to be gained.
 
@@ -56,6 +60,8 @@ class Planning:
         self.pairing = Pairing((network or Network(config, b"")).pairs, costs, admission, feeds, self.reviews)
         self.balance = Balance(admission.declarations, self.routes)
         self._throttle = Throttle(log)
+        self.is_draining: Callable[[Feed], bool] = lambda feed: False
+        """Whether a feed's last move has yet to end, so that the next would replace its whole tree."""
         self.epoch = 0
         self.configure(config)
 
@@ -72,13 +78,22 @@ class Planning:
     def route(self, topology: Topology, feed: Feed, demand: Demand, hurried: bool, now: float) -> Plan:
         record = self.feeds[feed]
         better, record.better, record.excluded = record.better, None, demand.excluded
+        root, wanted = feed.port.dpid, frozenset(demand.receivers).difference([demand.source])
+        if self._is_patient and (old := record.route) and wanted != old.missed.union(old.tree.receivers()):
+            better, record.calm_at = None, now + CALM_AFTER
+        links, is_new = len(topology.prices), not demand.installed or len(demand.installed.hops) < 2
         settings, is_final, margin = self._effort(
-            Moment(len(topology.prices) <= SMALL_NETWORK, hurried, bool(better))
+            Moment(
+                links <= SMALL_NETWORK,
+                hurried,
+                bool(better),
+                is_new and links <= LARGE_NETWORK,
+                now < record.calm_at,
+            )
         )
         if copy := self.pairing.copy(feed):
             settings, margin = quick(settings), ONLY_IF_FORCED
         needs_review = record.phase is Phase.TO_REVIEW if better else not is_final
-        root, wanted = feed.port.dpid, frozenset(demand.receivers).difference([demand.source])
         situation = self._situation(topology, feed, demand)
         graph, barred, excluded, limit, crowding = self.constraints(topology, feed, *situation)
 
@@ -132,6 +147,8 @@ class Planning:
         self._note(feed, route, graph, limit, plan.lower_bound)
         self._improvements.note(feed)
         self.feeds.enter(feed, Phase.TO_REVIEW if needs_review and not copy else Phase.PLANNED)
+        if better and record.is_part and not needs_review:
+            self.reviews.defer(feed, record.calm_at)
         self.pairing.note(topology, feed)
         return plan
 
@@ -246,8 +263,11 @@ class Planning:
         moves = (
             occasion is Occasion.EVENT and is_gain and (not is_live or saving(topology.graph, *change) > 0)
         )
+        record.is_part = False
         if limit and not limit.is_kept(graph, root, terminals, route.links):
             moves = True
+        elif moves and gain < 1 and now < record.calm_at:
+            solved, moves = self._part_of(solved, parents, now)
         elif settings.is_users_own and occasion is Occasion.EVENT:
             moves = parents != solution.parents
         elif is_live and self._has_labels and not moves:
@@ -259,6 +279,19 @@ class Planning:
             self._note(feed, route, graph, limit, solution.lower_bound)
         return moves
 
+    def _part_of(self, solved: Solved, parents: Parents, now: float) -> tuple[Solved, bool]:
+        """As much of a gain as is worth a move while the members change, and whether any is."""
+        (feed, graph, settings, root, terminals, limit), solution = solved
+        record, trees = self.feeds[feed], (parents, solution.parents)
+        part = worth_moving(root, terminals, trees, graph, settings.min_saving)
+        if part and limit and not limit.is_kept(graph, root, terminals, part.values()):
+            part = None
+        if not part or self.is_draining(feed):
+            self.reviews.defer(feed, min(record.calm_at, now + _DRAINED_SOON) if part else record.calm_at)
+            return solved, False
+        record.is_part = part != solution.parents
+        return solved._replace(solution=solution._replace(parents=part)), True
+
     def on_pair_solved(self, solved: PairSolved) -> Feed | None:
         """Returns the copy that is to be routed again, onto a better tree."""
         self._stats.timings.append(("review", solved.seconds))
@@ -267,6 +300,12 @@ class Planning:
     def on_failed(self, job: Job | PairJob) -> None:
         """The tree stays as it is until something else calls for a review."""
         self.reviews.finish(job)
+
+    @property
+    def _is_patient(self) -> bool:
+        """Shortest paths and a user's trees are not chosen by their sum, so no gain can be put off."""
+        settings = self._settings
+        return bool(settings.min_saving) and not (settings.is_users_own or settings.algorithm == "spt")
 
     @property
     def _spreads(self) -> bool:

@@ -4,6 +4,7 @@ from collections.abc import Callable, Iterable
 from enum import Enum, auto
 
 from controller.model import Feed
+from controller.model.timers import Timers
 from controller.routing.feeds import Feeds, Phase
 from controller.routing.separation import PairJob
 from controller.routing.solving import Job
@@ -20,6 +21,18 @@ class Reviews:
     def __init__(self, feeds: Feeds | None = None) -> None:
         self._feeds = Feeds() if feeds is None else feeds
         self._out = 0
+        self._later: Timers[Feed] = Timers()
+
+    def defer(self, feed: Feed, until: float) -> None:
+        self._feeds.enter(feed, Phase.DEFERRED)
+        self._later.set(feed, until)
+
+    def resume(self, now: float) -> None:
+        deferred = self._feeds.in_phase[Phase.DEFERRED]
+        self.add([feed for feed in self._later.due(now) if feed in deferred], Occasion.EVENT)
+
+    def has_deferred(self) -> bool:
+        return bool(self._feeds.in_phase[Phase.DEFERRED])
 
     def backlog(self) -> int:
         return len(self._feeds.in_phase[Phase.TO_REVIEW]) + len(self._feeds.in_phase[Phase.IN_REVIEW])

@@ -70,6 +70,7 @@ class StreamRouting:
             or self._repaired
             or self.pairing.paused
             or self.planning.reviews.backlog()
+            or self.planning.reviews.has_deferred()
         )
 
     def configure(self, config: Config, change: SettingsChange | None = None) -> list[Feed]:
@@ -109,6 +110,7 @@ class StreamRouting:
         """Some of the feeds that wait. What is reserved for one may bring others into the queue."""
         queue = self.queue
         self.pairing.resume(now)
+        self.planning.reviews.resume(now)
         queue.add([*self._retries.due(now), *self.admission.pop_affected()])
         if self._repaired and not (self.is_repairing or queue.has_repairs()):
             queue.add(repaired := list(self._repaired))

@@ -1,6 +1,7 @@
 """The tables, priorities, cookies, group and meter ids and addresses that the controller owns."""
 
 from enum import IntEnum
+from functools import lru_cache
 
 COOKIE = 0xFD5D << 48
 COOKIE_MASK = 0xFFFF << 48
@@ -8,6 +9,8 @@ COOKIE_MASK = 0xFFFF << 48
 LABELS = 1 << 24
 TAGGED_LABELS = LABELS // 2
 """A tagged stream's label has this bit set."""
+TWIN = TAGGED_LABELS // 2
+"""A label and its twin differ in this bit."""
 TREE_GROUPS = range(0xFD000000, 0xFD000000 + LABELS)
 FAILOVER_GROUPS = range(0xFE000000, 0xFF000000)
 REPARSE_GROUP = FAILOVER_GROUPS.start
@@ -86,3 +89,9 @@ def owns_group(group_id: int) -> bool:
 
 def label_mac(label: int) -> str:
     return f"{ANY_LABEL[0][:8]}:{label.to_bytes(3).hex(':')}"
+
+
+@lru_cache(maxsize=2**14)
+def label_in(mac: str) -> int | None:
+    """The inverse of `label_mac`. None for any other address."""
+    return int(mac[9:].replace(":", ""), 16) if mac.startswith(ANY_LABEL[0][:8]) else None

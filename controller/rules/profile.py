@@ -22,12 +22,27 @@ from controller.rules.basic.trees import TreeRules
 from controller.rules.basic.versions import Overlays
 from controller.rules.bridge import FoundBridge
 from controller.rules.copies import cannot_relay
+from controller.rules.hops import Bypasses
+from controller.rules.labels import NO_TWINS, Retiring, Spliced, Twins, Version, labelled
 from controller.rules.meters import StreamMeters
 from controller.rules.switch import FoundSwitch
-from controller.rules.trees import Bypasses, Entry
-from controller.rules.versions import Changes, Retiring, Switches, Version, Versions
+from controller.rules.trees import Entry
+from controller.rules.versions import Changes, Switches, Versions
 
-__all__ = ["FULL", "Bypasses", "Entry", "Profile", "Retiring", "Version", "cannot_relay", "profile_for"]
+__all__ = [
+    "FULL",
+    "NO_TWINS",
+    "Bypasses",
+    "Entry",
+    "Profile",
+    "Retiring",
+    "Spliced",
+    "Twins",
+    "Version",
+    "cannot_relay",
+    "labelled",
+    "profile_for",
+]
 
 Rules = Mapping[Key, Rule]
 """Those that one switch holds."""
@@ -79,14 +94,15 @@ class TreeLayout(Protocol):
     def random_label(self, entropy: Random) -> int: ...
     def entry_key(self, feed: Feed) -> FlowKey: ...
     def hop_key(self, feed: Feed, label: int) -> Key: ...
+    def both_labels(self, label: int) -> tuple[int, ...]: ...
     def feed_under(self, dpid: int, key: Key) -> Feed | None: ...
     def label_under(self, key: Key) -> int | None: ...
     def read_entry(self, dpid: int, flow: Flow) -> Entry | None: ...
     def read_entries(self, held: Mapping[int, Rules]) -> list[Entry]: ...
-    def read_tree(self, held: Mapping[int, Rules], entry: Entry) -> Tree: ...
+    def version_reader(self, held: Mapping[int, Rules]) -> Callable[[Entry], Version]: ...
     def held_entry(self, rules: Rules, feed: Feed) -> Entry | None: ...
     def held_hop(self, rules: Rules, feed: Feed, label: int, way_in: Port) -> Hop | None: ...
-    def count_lacking(self, rules: Rules, feed: Feed, dpid: int) -> int: ...
+    def count_lacking(self, rules: Rules, feed: Feed, dpid: int, branches: bool) -> int: ...
     def count_hop(self, feed: Feed, label: int, way_in: Port) -> Count: ...
     def leads_to_trees(self, key: Key, in_port: int | None) -> bool: ...
 
@@ -95,6 +111,8 @@ class TreeWriter(Protocol):
     """From the versions of each feed's tree to wanted rules."""
 
     def new_label(self, feed: Feed, tree: Tree, switches: Switches) -> int: ...
+    def has_twin(self, feed: Feed, label: int) -> bool: ...
+    def is_in_entry(self, feed: Feed, label: int) -> bool: ...
     def adopt_meter(self, feed: Feed, meter_id: int | None) -> None: ...
     def publish(
         self, feed: Feed, versions: Iterable[Version], live: Version | None, switches: Switches, afresh: bool
@@ -137,7 +155,7 @@ class Profile(NamedTuple):
     bypasses: BypassLayout
     order: Order
     has_labels: bool = True
-    """Each version of a tree has rules of its own, in group entries."""
+    """Each version of a tree has rules of its own."""
 
 
 def _labelled_versions(ready: Bypasses, declarations: Declarations, first_label: int) -> Versions:

@@ -228,7 +228,8 @@ def lets_in(rule: Rule, number: int) -> bool:
     fields = dict(rule.match)
     if rule.table == Table.TREES:
         return fields.get("metadata") == number
-    forwards = bool(rule.groups()) or (rule.goto == Table.FORWARD and "eth_dst" not in fields)
+    is_entry = rule.table == Table.SOURCES and bool(rule.actions)
+    forwards = is_entry or bool(rule.groups()) or (rule.goto == Table.FORWARD and "eth_dst" not in fields)
     return forwards and fields.get("in_port") == number
 
 

@@ -1,49 +1,29 @@
-"""The rules of a stream: one flow that labels it, then a flow and a group entry on each switch."""
+"""The rules of a stream: the flow that labels it, and reading its tree back from the switches."""
 
-from collections.abc import Callable, Mapping
-from functools import lru_cache
-from itertools import groupby
+from collections.abc import Callable, Iterator, Mapping
+from functools import cache, lru_cache, partial
 from random import Random
-from typing import Literal, NamedTuple
+from typing import NamedTuple
 
-from controller.model import Bypass, Feed, Hop, Port, Tree, shared_hop
-from controller.model.flows import (
-    IN_PORT,
-    Action,
-    Bucket,
-    Flow,
-    FlowKey,
-    Group,
-    GroupType,
-    Key,
-    Match,
-    Rule,
-    flows_among,
-    match,
-    output,
-)
+from controller.model import Feed, Hop, Port, Tree
+from controller.model.flows import Action, Flow, FlowKey, Key, Match, Rule, flows_among, match
 from controller.model.messages import Count
 from controller.packets import ethernet, ip
-from controller.rules.bypasses import failover_id, protected_port
-from controller.rules.copies import delivered, relaying
+from controller.rules.hops import Actions, Turns, inlets_of, parent_port, read_actions, to_group
+from controller.rules.labels import Twins, Version, labelled
 from controller.rules.layout import (
     CARRIER,
-    FAILOVER_GROUPS,
     LABELS,
     TAGGED,
     TREE_GROUPS,
+    TWIN,
     Priority,
     Table,
+    label_in,
     label_mac,
     vid,
 )
-
-
-class Bypasses(NamedTuple):
-    """The bypasses that streams may use, by each end of the link that they protect."""
-
-    by_tail: Mapping[Port, Bypass]
-    by_head: Mapping[Port, Bypass]
+from controller.rules.notes import read_cables
 
 
 class Entry(NamedTuple):
@@ -52,12 +32,9 @@ class Entry(NamedTuple):
     meter: int | None
 
 
+_Held = Mapping[int, Mapping[Key, Rule]]
 _FAMILIES = {False: (ethernet.IPV4, "ipv4_src", "ipv4_dst"), True: (ethernet.IPV6, "ipv6_src", "ipv6_dst")}
-_ALL = GroupType.ALL
-_MOST_BUCKETS = 900
-"""A group entry must fit in one message of 64 KiB. A host's bucket takes up to 64 bytes, a subport's 96."""
-_CHAINED_PORTS = 512
-"""Past that, each range of so many port numbers gets an entry of its own. A port never changes entry."""
+_CARRY = Action("vlan_vid", CARRIER)
 TABLES: list[int] = [Table.SOURCES, Table.TREES]
 """The flow tables in which a stream takes room."""
 COUNT_ENTRIES = Count(Table.SOURCES)
@@ -71,6 +48,11 @@ def random_label(entropy: Random) -> int:
 def hop_key(feed: Feed, label: int) -> Key:
     """The key of a version's hop, on any switch."""
     return TREE_GROUPS[label]
+
+
+def both_labels(label: int) -> tuple[int, ...]:
+    """Those that the hops of one version may have."""
+    return label, label ^ TWIN
 
 
 def label_under(key: Key) -> int | None:
@@ -91,52 +73,28 @@ def count_hop(feed: Feed, label: int, way_in: Port) -> Count:
     return Count(Table.TREES, transit_match(label))
 
 
+@lru_cache(maxsize=1024)
 def entry_key(feed: Feed) -> FlowKey:
     ethertype, sender, group = _FAMILIES[ip.is_ipv6(feed.group)]
-    addresses = {sender: feed.source, group: feed.group}
-    fields = match(in_port=feed.port.number, vlan_vid=_vid(feed), eth_type=ethertype, **addresses)
-    return Table.SOURCES, Priority.NORMAL, fields
-
-
-def entry_flow(feed: Feed, label: int | None, meter: int | None = None) -> Flow:
-    """Puts a feed on one version of its tree. With no label, it drops the feed."""
-    if label is None:
-        return Flow(*entry_key(feed))
-    retag = [Action("vlan_vid", CARRIER)] if feed.is_tagged else []
-    return Flow(
-        *entry_key(feed), (Action("eth_dst", label_mac(label)), *retag, _to_group(label)), meter=meter
+    addresses, tag = {sender: feed.source, group: feed.group}, vid(feed.vlan, feed.priority_tagged)
+    return (
+        Table.SOURCES,
+        Priority.NORMAL,
+        match(in_port=feed.port.number, vlan_vid=tag, eth_type=ethertype, **addresses),
     )
 
 
-def hop_rules(
-    feed: Feed, label: int, dpid: int, hop: Hop, bypasses: Bypasses, chain_label: Callable[[int], int]
-) -> tuple[Group, ...]:
-    """The hop's own entry comes last. `chain_label` gives an unused label for a range of ports' entry."""
-    (by_tail, by_head), (in_port, links, hosts) = bypasses, hop
-    if by_tail:
-        tagged = feed.is_tagged
-        buckets = tuple([_to_link(n, hop, by_tail.get(Port(dpid, n)), tagged) for n in sorted(links)])
-    else:
-        buckets = _to_links(links)
-    chained: tuple[Group, ...] = ()
-    if hosts:
-        has_subports = Port(dpid, max(hosts)).is_subport
-        form = feed.group, _vid(feed), in_port if has_subports and dpid == feed.port.dpid else 0
-        if len(buckets) + len(hosts) * (1.5 if has_subports else 1) <= _MOST_BUCKETS:
-            buckets += _to_hosts(hosts, *form)
-        else:
-            for part, some in groupby(sorted(hosts), lambda number: number // _CHAINED_PORTS):
-                chained += (Group(TREE_GROUPS[chain_label(part)], _ALL, _to_hosts(frozenset(some), *form)),)
-                buckets += (_bucket("group", chained[-1].id),)
-    group_id, inlets = _accepting(label, in_port)
-    bypass = by_head.get(Port(dpid, in_port)) if by_head else None
-    if dpid == feed.port.dpid:
-        inlets = ()
-    elif bypass and (arrival := bypass.path[-1].head.number) in links:
-        # The bypass arrives through a child, and OpenFlow sends a packet back only when told so by name.
-        fields, actions = match(in_port=arrival, **dict(inlets[0].match)), inlets[0].actions
-        inlets += (Flow(Table.TREES, Priority.HIGH, fields, (output(IN_PORT), *actions)),)
-    return (*chained, Group(group_id, _ALL, buckets, inlets))
+def entry_flow(
+    feed: Feed, label: int | None, meter: int | None = None, onward: Actions | None = None
+) -> Flow:
+    """Puts a feed on one version of its tree: by the actions `onward`, or else by its group entry.
+
+    With no label, it drops the feed.
+    """
+    if label is None:
+        return Flow(*entry_key(feed))
+    marking = (Action("eth_dst", label_mac(label)), _CARRY)[: 1 + feed.is_tagged]
+    return Flow(*entry_key(feed), marking + (to_group(label) if onward is None else onward), meter=meter)
 
 
 def leads_to_trees(key: Key, in_port: int | None) -> bool:
@@ -152,35 +110,38 @@ def read_entry(dpid: int, flow: Flow) -> Entry | None:
     """The inverse of `entry_flow`."""
     if flow.table != Table.SOURCES or flow.priority != Priority.NORMAL:
         return None
-    fields = dict(flow.match)
-    for _, sender, group in _FAMILIES.values():
-        is_exact = tuple not in map(type, fields.values())
-        if is_exact and fields.keys() == {"in_port", "vlan_vid", "eth_type", sender, group}:
-            tag, port = fields["vlan_vid"], Port(dpid, fields["in_port"])
-            feed = Feed(fields[sender], fields[group], tag & ~TAGGED, port, tag == TAGGED)
+    match flow.match:
+        case (
+            ("eth_type", _),
+            ("in_port", int(number)),
+            ("ipv4_dst" | "ipv6_dst", str(group)),
+            ("ipv4_src" | "ipv6_src", str(source)),
+            ("vlan_vid", int(tag)),
+        ):
+            feed = Feed(source, group, tag & ~TAGGED, Port(dpid, number), tag == TAGGED)
             return Entry(feed, _label_of(flow), flow.meter)
     return None
 
 
-def read_entries(held: Mapping[int, Mapping[Key, Rule]]) -> list[Entry]:
+def read_entries(held: _Held) -> list[Entry]:
     """Each feed that switches hold."""
     flows = ((dpid, flow) for dpid, rules in held.items() for flow in flows_among(rules))
     return [entry for dpid, flow in flows if (entry := read_entry(dpid, flow))]
 
 
-def read_tree(held: Mapping[int, Mapping[Key, Rule]], entry: Entry) -> Tree:
-    """As much of a feed's live tree as is whole."""
-    source, hops = entry.feed.port, dict[int, Hop]()
-    if entry.label is None:
-        return Tree(source, hops)
-    key = TREE_GROUPS[entry.label]
-    for dpid, rules in held.items():
-        if key in rules and type(rule := rules[key]) is Group:
-            if dpid == source.dpid:
-                hops[dpid] = _read_buckets(rules, rule, source.number, entry.feed.vlan)
-            elif rule.inlets and (in_port := _parent_port(rule.inlets[0])) is not None:
-                hops[dpid] = _read_buckets(rules, rule, in_port, entry.feed.vlan)
-    return Tree(source, hops)
+def version_reader(held: _Held) -> Callable[[Entry], Version]:
+    """It gives as much of a feed's live version as is whole, for as long as the rules stay as they are."""
+
+    @cache
+    def far_ends(dpid: int) -> dict[int, Port]:
+        flows = (flow for flow in flows_among(held[dpid]) if flow.table == Table.PUNT)
+        return {link.tail.number: link.head for link in read_cables(dpid, flows)}
+
+    return partial(_read_version, held, far_ends)
+
+
+def read_tree(held: _Held, entry: Entry) -> Tree:
+    return version_reader(held)(entry).tree
 
 
 def held_entry(rules: Mapping[Key, Rule], feed: Feed) -> Entry | None:
@@ -190,12 +151,14 @@ def held_entry(rules: Mapping[Key, Rule], feed: Feed) -> Entry | None:
 
 
 def held_hop(rules: Mapping[Key, Rule], feed: Feed, label: int, way_in: Port) -> Hop | None:
-    return read_hop(rules, label, way_in.number, way_in.dpid == feed.port.dpid, feed.vlan)
+    """None if the switch lacks a part."""
+    found = _held_hop(rules, feed, label, way_in)
+    return found[0] if found else None
 
 
-def count_lacking(rules: Mapping[Key, Rule], feed: Feed, dpid: int) -> int:
-    """The rules that a new hop adds: a group entry and a flow, which the source's switch may have already."""
-    return 1 if dpid == feed.port.dpid and entry_key(feed) in rules else 2
+def count_lacking(rules: Mapping[Key, Rule], feed: Feed, dpid: int, branches: bool = True) -> int:
+    """The most rules that a hop adds: a flow, which the switch may have already, and a group entry."""
+    return 1 if dpid == feed.port.dpid and entry_key(feed) in rules else 1 + branches
 
 
 def transit_match(label: int) -> Match:
@@ -203,112 +166,63 @@ def transit_match(label: int) -> Match:
     return match(eth_dst=label_mac(label))
 
 
-def read_hop(
-    rules: Mapping[Key, Rule], label: int, in_port: int, is_root: bool, vlan: int | None = None
-) -> Hop | None:
-    """The inverse of `hop_rules`, or None if the switch lacks a part. Subports need the feed's `vlan`."""
-    entry = rules.get(TREE_GROUPS[label])
-    if isinstance(entry, Group) and (is_root or in_port in map(_parent_port, entry.inlets)):
-        return _read_buckets(rules, entry, in_port, vlan)
+def _held_hop(rules: Mapping[Key, Rule], feed: Feed, label: int, way_in: Port) -> tuple[Hop, Turns] | None:
+    """While a hop changes its form, the flow says whether the group entry counts."""
+    rule, (dpid, number) = rules.get(TREE_GROUPS[label]), way_in
+    if dpid != feed.port.dpid:
+        for inlet in inlets_of(rule):
+            if parent_port(inlet) == number:
+                return read_actions(rules, inlet.actions, number, feed.vlan)
+    elif type(entry := rules.get(entry_key(feed))) is Flow and _label_of(entry) == label:
+        return read_actions(rules, entry.actions[1:], number, feed.vlan)
+    elif rule:
+        return read_actions(rules, to_group(label), number, feed.vlan)
     return None
 
 
-def read_chain(rules: Mapping[Key, Rule], label: int, feed: Feed | None = None) -> dict[int, int]:
-    """The label of each range's chained entry."""
-    entry = rules.get(TREE_GROUPS[label])
-    parts = [rules.get(key) for key in entry.needs()] if entry else []
-    in_port, vlan = (feed.port.number, feed.vlan) if feed else (0, None)
-    return {
-        number // _CHAINED_PORTS: part.id - TREE_GROUPS.start
-        for part in parts
-        if isinstance(part, Group) and part.id in TREE_GROUPS
-        for number in _read_hop(part.buckets[:1], in_port, vlan)[0].hosts
-    }
+def _read_version(held: _Held, far_ends: Callable[[int], Mapping[int, Port]], entry: Entry) -> Version:
+    """It follows the cables' notes, since a splice that was under way has left hops that are not in use."""
+    feed, label, _ = entry
+    hops, twins, turns = dict[int, Hop](), set[int](), set[Port]()
+
+    def walk(start: Port, own: int) -> bool:
+        """Returns whether each link led to a hop."""
+        is_whole, ways_in = True, [(start, own)]
+        for way_in, own in ways_in:
+            dpid = way_in.dpid
+            if dpid in hops or not (found := _held_hop(held.get(dpid, {}), feed, own, way_in)):
+                is_whole &= dpid in hops
+                continue
+            hop, turning = hops[dpid], _ = found
+            if own != label:
+                twins.add(dpid)
+            for number in hop.links:
+                if number in turning:
+                    turns.add(Port(dpid, number))
+                if end := far_ends(dpid).get(number):
+                    ways_in.append((end, own ^ TWIN if number in turning else own))
+                else:
+                    is_whole = False
+        return is_whole
+
+    if label is not None and not walk(feed.port, label):
+        # Those that hang on a switch which is missing come first. Without notes there has been no splice.
+        loose = list(_ways_in(held, both_labels(label)[: 2 if far_ends(feed.port.dpid) else 1]))
+        parents = {way_in: far_ends(way_in.dpid).get(way_in.number) for way_in, _ in loose}
+        for way_in, own in sorted(
+            loose, key=lambda each: bool((end := parents[each[0]]) and end.dpid in held)
+        ):
+            walk(way_in, own)
+    return labelled(label, Tree(feed.port, hops), Twins(frozenset(twins), frozenset(turns)))
 
 
-def _parent_port(inlet: Flow) -> int | None:
-    name, port = inlet.match[-1] if len(inlet.match) == 2 else (None, None)
-    return port if name == "metadata" and type(port) is int else None
-
-
-def _read_buckets(rules: Mapping[Key, Rule], entry: Group, in_port: int, vlan: int | None) -> Hop:
-    hop, chained = _read_hop(entry.buckets, in_port, vlan)
-    for group_id in chained:
-        if isinstance(part := rules.get(group_id), Group):
-            hop = hop._replace(hosts=hop.hosts | _read_hop(part.buckets, in_port, vlan)[0].hosts)
-    return hop
-
-
-@lru_cache(maxsize=4096)
-def _read_hop(buckets: tuple[Bucket, ...], in_port: int, vlan: int | None) -> tuple[Hop, list[int]]:
-    """Also returns the chained entries."""
-    links, hosts, chained = set(), set[int](), []
-    for actions, _ in buckets:
-        kind, value = actions[-1] if actions else (None, 0)
-        if kind == "output" and actions[0].kind == "eth_dst":
-            hosts.update([value] if vlan is None else filter(None, delivered(actions, in_port, vlan)))
-        elif kind == "output" and len(actions) == 1:
-            links.add(value)
-        elif kind == "group" and len(actions) == 1 and value in FAILOVER_GROUPS:
-            links.add(protected_port(value))
-        elif kind == "group":
-            chained.append(value)
-    return shared_hop(in_port, frozenset(links), frozenset(hosts)), chained
-
-
-def _vid(feed: Feed) -> int:
-    return vid(feed.vlan, feed.priority_tagged)
-
-
-def _to_group(label: int) -> Action:
-    return Action("group", TREE_GROUPS[label])
+def _ways_in(held: _Held, labels: tuple[int, ...]) -> Iterator[tuple[Port, int]]:
+    for label in labels:
+        key = TREE_GROUPS[label]
+        for dpid, rules in held.items():
+            if key in rules and (inlets := inlets_of(rules[key])) and (number := parent_port(inlets[0])):
+                yield Port(dpid, number), label
 
 
 def _label_of(flow: Flow) -> int | None:
-    for group_id in flow.groups():
-        if group_id in TREE_GROUPS:
-            return group_id - TREE_GROUPS.start
-    return None
-
-
-@lru_cache(maxsize=1024)
-def _accepting(label: int, in_port: int) -> tuple[int, tuple[Flow, ...]]:
-    """A tree's group id, and its inlet on a switch.
-
-    Only the parent's port is accepted, so no mix of old and new rules can loop or deliver twice.
-    """
-    field, actions = _labelled(label)
-    return actions[0].value, (Flow(Table.TREES, Priority.NORMAL, (field, ("metadata", in_port)), actions),)
-
-
-@lru_cache(maxsize=1024)
-def _labelled(label: int) -> tuple[tuple[str, str], tuple[Action]]:
-    """The parts that all of a tree's accepting flows share."""
-    return ("eth_dst", label_mac(label)), (_to_group(label),)
-
-
-@lru_cache(maxsize=4096)
-def _to_links(numbers: frozenset[int]) -> tuple[Bucket, ...]:
-    return tuple(_bucket("output", number) for number in sorted(numbers))
-
-
-@lru_cache(maxsize=256)
-def _to_hosts(numbers: frozenset[int], group: str, tag: int, in_port: int) -> tuple[Bucket, ...]:
-    restore, retag = Action("eth_dst", ip.group_mac(group)), [Action("vlan_vid", tag)] * bool(tag)
-    return tuple(
-        Bucket(
-            (restore, *(relaying([n], in_port, bool(tag)) if Port(0, n).is_subport else (*retag, output(n))))
-        )
-        for n in sorted(numbers)
-    )
-
-
-def _to_link(number: int, hop: Hop, bypass: Bypass | None, tagged: bool) -> Bucket:
-    if bypass is None:
-        return _bucket("output", number)
-    return _bucket("group", failover_id(number, bypass.path[0].tail.number == hop.in_port, tagged))
-
-
-@lru_cache(maxsize=4096)
-def _bucket(kind: Literal["output", "group"], value: int) -> Bucket:
-    return Bucket((Action(kind, value),))
+    return label_in(flow.actions[0].value) if flow.actions and flow.actions[0].kind == "eth_dst" else None

@@ -98,6 +98,11 @@ def group_entries(lab):
     return [rule for rule in rules(lab) if "type=all" in rule]
 
 
+def hops(lab):
+    """The full profile's flows that take a stream on from a switch."""
+    return [rule for rule in rules(lab) if re.search(r"priority=200,.*(dl_dst=|set_field:)0f:fd:5d", rule)]
+
+
 def bytes_sent(lab):
     """By (switch, port), from the switches' own counters."""
     return {

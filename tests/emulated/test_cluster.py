@@ -6,7 +6,7 @@ import random
 import pytest
 
 from mininet_scripts.waiting import wait_for
-from tests.emulated.probing import GROUP, HITLESS, QUICK, group_entries, rules, shell
+from tests.emulated.probing import GROUP, HITLESS, QUICK, group_entries, hops, rules, shell
 
 KILLS = int(os.environ.get("FASTERDSP_KILLS", 4))
 UPPER, LOWER = ["s1>s2", "s2>s3"], ["s1>s4", "s4>s3"]
@@ -31,11 +31,7 @@ def test_a_leader_that_is_killed_at_random_moments_of_moves_loses_and_leaks_noth
         lab.stop_controller(leader, cleanly=kill % 4 == 1)
         lab.start_controller(leader)
         lab.expect(GROUP, links=LOWER if is_lower else UPPER, **HITLESS)
-        assert (
-            len(group_entries(lab))
-            == sum("table=11" in rule and "group:" in rule for rule in rules(lab)) + 1
-            == 3
-        )
+        assert (len(hops(lab)), group_entries(lab)) == (3, [])
 
 
 def test_open_vswitch_forwards_with_only_a_standby_and_refuses_a_leader_that_is_deposed(multicast_lab):

@@ -12,6 +12,7 @@ from tests.emulated.probing import (
     QUICK,
     Wire,
     group_entries,
+    hops,
     network,
     ofctl,
     relay_control,
@@ -48,7 +49,7 @@ def test_1400_ports_of_one_switch_are_served_by_chained_group_entries(multicast_
     lab.expect(GROUP, within=120, **HITLESS)
     assert trace(lab, "2:1499")["verdict"] == "served"
     before = sorted(group_entries(lab))
-    assert len(before) == 5
+    assert len(before) == 4
     lab.restart_controller()
     lab.expect(GROUP, within=120, **HITLESS)
     assert sorted(group_entries(lab)) == before
@@ -178,8 +179,8 @@ def test_the_rules_of_a_release_are_taken_over_without_loss(multicast_lab, tmp_p
     member.send(frames.report(member.mac, "10.0.0.3", [(frames.TO_EX, GROUP, ())], vlan=7))
     tagged = frames.udp(sender.mac, "10.0.0.1", GROUP, vlan=7)
     wait_for(lambda: sender.send(tagged) or member.heard(tagged.__eq__), "the tagged stream")
-    wait_for(lambda: sum("type=all" in rule for rule in rules(lab)) == 9, "the trees")
-    trees = sorted(group_entries(lab))
+    wait_for(lambda: len(group_entries(lab)) == 9, "the trees")
+    branching = sorted(entry for entry in group_entries(lab) if entry.count("bucket=") > 1)
     old.finish(terminate=True)
 
     lab.start_controller()
@@ -190,6 +191,6 @@ def test_the_rules_of_a_release_are_taken_over_without_loss(multicast_lab, tmp_p
     member.wait((tagged + b"after").__eq__)
     for group in GROUP, "ff05::1":
         lab.expect(group, **HITLESS)
-    assert sorted(group_entries(lab)) == trees
+    assert (sorted(group_entries(lab)), len(branching), len(hops(lab))) == (branching, 2, 9)
     assert "segment" not in lab.controller_log()
     assert lab.ping_all() == 0

@@ -7,7 +7,7 @@ import pytest
 
 from mininet_scripts.waiting import wait_for
 from tests.emulated import many
-from tests.emulated.probing import GROUP, QUICK, network
+from tests.emulated.probing import GROUP, QUICK, hops, network
 
 STREAMS = 200
 
@@ -72,4 +72,4 @@ def test_a_silent_failure_is_carried_by_the_bypass_while_no_tree_can_move(multic
     lab.disconnect_switch("s1")
     lab.cut("s3", "s4", one_way=True)
     lab.expect(GROUP, links=["s1>s2", "s2>s3", "s3>s5", "s5>s4"], max_duplicates=0)
-    assert "type=all" not in lab.run(None, "ovs-ofctl", "-O", "OpenFlow13", "dump-groups", "s5")
+    assert not any(rule.startswith("s5") for rule in hops(lab))

@@ -1,5 +1,14 @@
 from mininet_scripts.waiting import wait_for
-from tests.emulated.probing import GROUP, HITLESS, QUICK, group_entries, ofctl, relay_control, wait_for_log
+from tests.emulated.probing import (
+    GROUP,
+    HITLESS,
+    QUICK,
+    group_entries,
+    hops,
+    ofctl,
+    relay_control,
+    wait_for_log,
+)
 
 UPPER, LOWER = ["s1>s2", "s2>s3"], ["s1>s4", "s4>s3"]
 
@@ -57,16 +66,19 @@ def test_a_full_table_leaves_the_old_tree_working_until_there_is_room(multicast_
 
 def test_rules_changed_by_hand_are_repaired_and_logged(multicast_lab):
     lab = streaming(multicast_lab, {"rules": {"audit_interval": 1}})
+    lab.join("h2", GROUP)
+    lab.expect(GROUP, ["h2", "h3"], UPPER)
     entry = next(rule for rule in group_entries(lab) if rule.startswith("s2")).split()[1].split(",")[0]
     damage = [
         ("del-flows", "s2", "dl_type=0x88cc"),
         ("del-groups", "s2", entry),
+        ("del-flows", "s3", "table=11,dl_dst=0f:fd:5d:00:00:00/ff:ff:ff:00:00:00"),
         ("mod-group", "s2", f"{entry},type=all,bucket=output:1"),
     ]
     for count, command in enumerate(damage, 1):
         ofctl(lab, *command)
         wait_for(lambda count=count: lab.controller_log().count("repairing") >= count, "the repair")
-        lab.expect(GROUP, ["h3"], UPPER)
+        lab.expect(GROUP, ["h2", "h3"], UPPER)
     assert "0x88cc" in ofctl(lab, "dump-flows", "s2")
     assert "is down" not in lab.controller_log()
 
@@ -98,7 +110,7 @@ def test_a_link_that_flaps_50_times_is_damped_and_leaves_no_rule_over(multicast_
     for group in groups:
         lab.expect(group, links=LOWER, max_duplicates=0)
     assert "keeps flapping" in lab.controller_log()
-    assert len(group_entries(lab)) == 3 * len(groups)
+    assert len(hops(lab)) == 3 * len(groups)
     assert lab.api("status")["refused_rules"] == 0
 
 

@@ -6,7 +6,7 @@ import pytest
 from controller.rules.layout import Table
 from mininet_scripts.waiting import wait_for
 from tests.dsp.reference import optimum
-from tests.emulated.probing import GROUP, HITLESS, QUICK, Wire, bytes_sent, group_entries, ofctl, rules, shell
+from tests.emulated.probing import GROUP, HITLESS, QUICK, Wire, bytes_sent, hops, ofctl, rules, shell
 from tests.fabric import frames
 
 
@@ -54,7 +54,7 @@ def test_an_unwanted_stream_stops_at_its_first_switch_and_ages_out(multicast_lab
     lab.join("h3", GROUP)
     lab.expect(GROUP)
     lab.stop_sending("h1", GROUP)
-    wait_for(lambda: not group_entries(lab) and GROUP not in "".join(rules(lab)), "the rules to go")
+    wait_for(lambda: not hops(lab) and GROUP not in "".join(rules(lab)), "the rules to go")
 
 
 def test_groups_that_share_a_mac_address_are_kept_apart_on_one_switch_too(multicast_lab):
@@ -99,7 +99,7 @@ def test_a_receiver_gets_the_frame_exactly_as_it_was_sent(multicast_lab):
     lab.join("h3", GROUP)
     sender, receiver = Wire(lab, "h1"), Wire(lab, "h3")
     frame = frames.udp(sender.mac, "10.0.0.1", GROUP)
-    wait_for(lambda: sender.send(frame) or group_entries(lab), "the tree")
+    wait_for(lambda: sender.send(frame) or hops(lab), "the tree")
     lab.settle()
     sender.send(frame + b"on the tree")
     assert receiver.wait(lambda heard: heard.endswith(b"on the tree")) == frame + b"on the tree"

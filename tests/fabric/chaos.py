@@ -10,10 +10,10 @@ from controller.model.messages import Message, Put, Request
 from controller.openflow.decode import decode
 from controller.openflow.encode import encode
 from controller.rules.basic import notes
-from controller.rules.layout import TREE_GROUPS
+from controller.rules.layout import TREE_GROUPS, Priority, Table
 from controller.rules.notes import SEAL
 from tests.fabric import frames
-from tests.fabric.switch import BAD_MULTIPART, BAD_OUT_GROUP, OUT_OF_GROUPS, TABLE_FULL
+from tests.fabric.switch import BAD_MULTIPART, BAD_OUT_GROUP, DEC_TTL, OUT_OF_GROUPS, TABLE_FULL
 from tests.fabric.world import World
 
 GROUPS = [("239.1.1.1", 0), ("239.1.1.1", 7), ("ff05::1", 0)]
@@ -368,7 +368,7 @@ class Chaos:
 
     def _count_hops(self, switch):
         if not self.is_basic:
-            return sum(n in TREE_GROUPS for n in switch.groups)
+            return count_hops(switch)
         flows = stream_flows(switch)
         return len(flows) + len(switch.groups.keys() - {value for flow in flows for _, value in flow.actions})
 
@@ -392,6 +392,20 @@ class Chaos:
 def add_foreign_flow(switch):
     data = encode(Message(0, 0, Put(Flow(0, 1, (("eth_type", 0x1234),)), False)))
     switch.apply(data[:8] + FOREIGN_COOKIE.to_bytes(8) + data[16:])
+
+
+def count_hops(switch):
+    """In the full profile. A group entry counts as one more if it is unused, or does not branch."""
+    flows = [flow for table in (Table.SOURCES, Table.TREES) for flow in switch.tables[table].values()]
+    hops = [
+        f for f in flows if f.priority == Priority.NORMAL and (f.actions or f.match[0][0] == frames.METADATA)
+    ]
+    used = {value for flow in hops for _, value in flow.actions}
+    entries = {n: group.buckets for n, group in switch.groups.items() if n in TREE_GROUPS}
+    is_routed = {
+        n for n, buckets in entries.items() if any((DEC_TTL, 0) in actions for _, actions in buckets)
+    }
+    return len(hops) + sum(n not in used or (len(b) < 2 and n not in is_routed) for n, b in entries.items())
 
 
 def stream_flows(switch):

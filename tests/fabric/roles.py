@@ -2,7 +2,7 @@
 
 import struct
 
-from tests.fabric.switch import FLOW_MOD, GROUP_MOD, METER_MOD, PACKET_OUT, message
+from tests.fabric.switch import FLOW_MOD, GROUP_MOD, METER_MOD, PACKET_OUT, SET_ASYNC, message
 
 PACKET_IN, ROLE_REQUEST = 10, 24
 UNCHANGED, EQUAL, MASTER, SLAVE = range(4)
@@ -14,18 +14,22 @@ class Roles:
     def __init__(self):
         self.generation = None
         self.slaves, self.master = set(), None
+        self.listeners = set()
+        """Those that get packets even as slaves."""
 
     def forget(self, controller):
         self.slaves.discard(controller)
         self.master = None if self.master == controller else self.master
 
     def hides(self, controller, data):
-        return data[1] == PACKET_IN and controller in self.slaves
+        return data[1] == PACKET_IN and controller in self.slaves and controller not in self.listeners
 
     def answer(self, controller, data):
         """None if the message is for the rest of the switch."""
         if data[1] in _WRITES and controller in self.slaves:
             return _error(data, IS_SLAVE)
+        if data[1] == SET_ASYNC and data[15]:
+            self.listeners.add(controller)
         if data[1] != ROLE_REQUEST:
             return None
         role, generation = struct.unpack("!I4xQ", data[8:])

@@ -17,11 +17,23 @@ from controller.packets.segment_probes import FLOODED
 from tests.fabric import frames
 from tests.fabric.quick_switch import SOURCES, TREES, QuickSwitch
 from tests.fabric.roles import ROLE_REQUEST, Roles
-from tests.fabric.switch import FLOW_MOD, GROUP, PACKET_OUT, actions_of, message, packet_in
+from tests.fabric.switch import (
+    FLOW_MOD,
+    GROUP,
+    PACKET_OUT,
+    SET_ASYNC,
+    SET_FIELD,
+    actions_of,
+    message,
+    packet_in,
+    split,
+)
 
 HOST_PORT = 1
 _RECORDS_A_REPORT = 150
 _SOURCE_ADDRESS = b"\x80\0\x16\x04"
+_SET_LABEL = bytes.fromhex("00190010800006060ffd5d")
+_FROM_PARENT, _TWIN = (200).to_bytes(2), 1 << 22
 _FLOODED_PROBE = bytes.fromhex(FLOODED.replace(":", ""))
 
 
@@ -49,6 +61,9 @@ class Simulator:
         """The groups whose live trees, or whose rules of the bare app, have changed."""
         self.changed_labels = set()
         self._entries, self._live = {}, {}
+        """By group, its label and its first actions; and each group by its `label`."""
+        self._trees = defaultdict(dict)
+        """By label, the actions of its flows by their ways in."""
         self._hops = defaultdict(dict)
         """In the basic profile: for each group, the instructions of its flows by their ways in."""
         self.roles = defaultdict(Roles)
@@ -159,26 +174,27 @@ class Simulator:
         self._report(dpid, frames.TO_IN, [group])
 
     def label(self, group):
-        """The id of the group entries of a stream's live tree."""
-        return self._entries.get(group)
+        """Of a stream's live tree."""
+        return self._entries[group][0] & ~_TWIN if group in self._entries else None
 
     def follow(self, group):
         """The switches whose hosts get a stream, and the ports by which it crosses links."""
         if group in self._hops:
             return self._follow_hops(self._hops[group], (self.sources[group], HOST_PORT))
-        reached, tails, label = set(), [], self._entries.get(group)
-        queue = [self.sources[group]] if label else []
-        accepted = label and b"\x80\0\x06\x06\x0f\xfd\x5d" + label[1:] + bytes(6)
-        for dpid in queue:
-            switch = self.switches[dpid]
-            for number in switch.outputs(label):
+        reached, tails = set(), []
+        queue = [(self.sources[group], *self._entries[group])] if group in self._entries else []
+        for dpid, label, actions in queue:
+            switch, ways = self.switches[dpid], _ways(actions)
+            if ways and ways[0][0] >> 24 == 0xFD:
+                ways = _bucket_ways(switch.groups.get(ways[0][0].to_bytes(4), b"")[6:])
+            for number, relabelled in ways:
                 if number == HOST_PORT:
                     reached.add(dpid)
                 elif switch.carrier[number]:
-                    head, in_port = self.peer[dpid, number]
-                    if _from_parent(in_port) + accepted in self.switches[head].flows.get(TREES, ()):
+                    own = label if relabelled is None else relabelled
+                    if (onward := self._trees[own].get(head := self.peer[dpid, number])) is not None:
                         tails.append((dpid, number))
-                        queue.append(head)
+                        queue.append((head[0], own, onward))
         return reached, tails
 
     def _follow_hops(self, hops, source):
@@ -240,7 +256,9 @@ class Simulator:
             data
         ):
             kind, whole, start = data[start + 1], data[start:end], end
-            if (kind == ROLE_REQUEST or roles.slaves) and (answer := roles.answer(connection, whole)):
+            if (kind in (ROLE_REQUEST, SET_ASYNC) or roles.slaves) and (
+                answer := roles.answer(connection, whole)
+            ):
                 self._out[connection] += answer
                 continue
             self.received[kind] += 1
@@ -264,9 +282,15 @@ class Simulator:
 
     def _note_change(self, kind, key):
         if kind != FLOW_MOD:
-            self._note_label(key)
+            self._note_label(int.from_bytes(key[1:]))
         elif key[0] == TREES:
-            self._note_label(b"\xfd" + key[1][25:28])
+            if key[1][:2] == _FROM_PARENT:
+                label, way_in = int.from_bytes(key[1][25:28]), (self._current.dpid, key[1][17])
+                if flow := self._current.flows[TREES].get(key[1]):
+                    self._trees[label][way_in] = flow[14 + len(key[1]) :]
+                elif self._trees[label].pop(way_in, None) is not None and not self._trees[label]:
+                    del self._trees[label]
+                self._note_label(label)
         elif (at := key[1].find(b"\x80\0\x18\x04")) > 0:
             group = socket.inet_ntoa(key[1][at + 4 : at + 8])
             self.touched.add(group)
@@ -277,21 +301,35 @@ class Simulator:
                 else:
                     self._hops[group].pop(way_in, None)
             elif key[0] == SOURCES:
-                label = self._current.flows[SOURCES].get(key[1], b"")[-4:]
-                self._live.pop(self._entries.pop(group, None), None)
-                if label.startswith(b"\xfd"):
-                    self._entries[group], self._live[label] = label, group
+                flow = self._current.flows[SOURCES].get(key[1], b"")
+                self._live.pop(self.label(group), None)
+                self._entries.pop(group, None)
+                if (at := flow.find(_SET_LABEL)) > 0:
+                    self._entries[group] = int.from_bytes(flow[at + 11 : at + 14]), flow[at + 16 :]
+                    self._live[self.label(group)] = group
+                    self.changed_labels.add(self.label(group))
 
     def _note_label(self, label):
-        self.changed_labels.add(label)
+        self.changed_labels.add(label := label & ~_TWIN)
         if label in self._live:
             self.touched.add(self._live[label])
 
 
-@functools.cache
-def _from_parent(in_port):
-    """How the key of a flow that accepts a tree begins."""
-    return struct.pack("!3HIQ", 200, 1, 26, 0x80000408, in_port)
+@functools.lru_cache(maxsize=2**14)
+def _ways(actions):
+    """Each port or tree's group entry, with any label that has been set. A bypass counts as its link."""
+    ways, label = [], None
+    for kind, value in actions_of(actions):
+        if kind == SET_FIELD:
+            label = int.from_bytes(value[1][3:]) if value[1][:3] == _SET_LABEL[-3:] else label
+        else:
+            ways.append((value % 2**24 // 4 if kind == GROUP and value >> 24 == 0xFE else value, label))
+    return ways
+
+
+@functools.lru_cache(maxsize=2**14)
+def _bucket_ways(buckets):
+    return [way for bucket in split(buckets, 0) for way in _ways(bucket[16:])]
 
 
 def _mac(dpid):

@@ -11,7 +11,7 @@ IN_PORT, NORMAL, CONTROLLER, ANY = 0xFFFFFFF8, 0xFFFFFFFA, 0xFFFFFFFD, 0xFFFFFFF
 OUTPUT, PUSH_VLAN, POP_VLAN, GROUP, DEC_TTL, SET_FIELD = 0, 17, 18, 22, 24, 25
 GOTO, WRITE_METADATA, APPLY, METER = 1, 2, 4, 6
 PACKET_OUT, FLOW_MOD, GROUP_MOD, MULTIPART, BARRIER, METER_MOD = 13, 14, 15, 18, 20, 29
-FAST_FAILOVER = 3
+SET_ASYNC, FAST_FAILOVER = 28, 3
 
 BAD_TYPE, BAD_MULTIPART = (1, 1), (1, 2)
 BAD_OUT_GROUP, MATCH_INCONSISTENT, BAD_TABLE_ID, BAD_PREREQ = (2, 9), (2, 10), (3, 2), (4, 9)
@@ -161,6 +161,8 @@ class Switch:
             if kind == PACKET_OUT:
                 end = 16 + int.from_bytes(body[8:10])
                 return [], list(self._act(actions_of(body[16:end]), CONTROLLER, body[end:], [], None))
+            if kind == SET_ASYNC:
+                return [], []
             if kind == BARRIER:
                 return [message(21, xid)], []
             if kind == MULTIPART:

@@ -6,8 +6,8 @@ from collections import Counter
 import pytest
 
 from controller.model.flows import Flow
-from controller.rules.layout import FAILOVER_GROUPS, TREE_GROUPS, Priority, Table
-from tests.fabric.chaos import Chaos, held_by
+from controller.rules.layout import FAILOVER_GROUPS, Priority, Table
+from tests.fabric.chaos import Chaos, count_hops, held_by
 
 EVENTS_A_NETWORK = 100
 NETWORKS = int(os.environ.get("FASTERDSP_EVENTS", 6000)) // 500
@@ -20,10 +20,10 @@ def outcome(world):
     world.settle(at_least=1)
     exact, counts = {}, Counter()
     for dpid, switch in world.switches.items():
+        counts["tree"] += count_hops(switch)
         for key, rule in held_by(switch).items():
             if not isinstance(rule, Flow):
                 counts["failover"] += rule.id in FAILOVER_GROUPS
-                counts["tree"] += rule.id in TREE_GROUPS
             elif rule.table == Table.SOURCES and rule.priority == Priority.NORMAL:
                 exact[dpid, key] = bool(rule.actions)
             elif rule.table == Table.ADMIT and rule.priority == Priority.LOW:

@@ -2,12 +2,13 @@
 
 import pytest
 
-from controller.rules.layout import TREE_GROUPS
 from controller.rules.notes import SEAL
+from tests.fabric import frames
+from tests.fabric.chaos import count_hops
 from tests.fabric.cluster import ClusterWorld
 from tests.fabric.roles import ROLE_REQUEST, UNCHANGED
 from tests.fabric.switch import MULTIPART
-from tests.fabric.world import World
+from tests.fabric.world import GROUP, World
 
 UPPER, LOWER = [(1, 2), (2, 3)], [(1, 4), (4, 3)]
 
@@ -31,7 +32,7 @@ def listings(world):
 
 
 def tree_entries(world):
-    return sum(key in TREE_GROUPS for switch in world.switches.values() for key in switch.groups)
+    return sum(map(count_hops, world.switches.values()))
 
 
 @pytest.mark.parametrize("protection", ["none", "link"])
@@ -197,7 +198,7 @@ def test_an_old_tree_is_left_to_drain_after_a_takeover():
     world.drain()
     world.start(survives=False)
     world.run(0.8)
-    assert (world.trace().arcs(), tree_entries(world)) == (LOWER, 6)
+    assert (world.trace().arcs(), tree_entries(world)) == (LOWER, 5)
     world.run(0.4)
     assert tree_entries(world) == 3
 
@@ -249,3 +250,40 @@ def test_after_a_takeover_a_repair_and_a_join_go_before_the_streams_that_need_no
     world.stalled.clear()
     world.settle()
     assert routed[:3] == [groups[4], groups[3], groups[0]]
+
+
+@pytest.mark.parametrize("protection", ["none", "link"])
+def test_a_standby_that_has_heard_a_round_of_reports_asks_nobody_and_serves_a_join_that_no_leader_heard(
+    protection,
+):
+    igmp = {"query_interval": 4, "query_response": 1}
+    world = streaming({"routing": {"protection": protection}, "igmp": igmp, "rules": {"audit_interval": 60}})
+    world.run(6)
+    assert not world.standby.pipeline.multicast.found.waiting
+    assert len(world.standby.pipeline.multicast.rollout.deployments) == 1
+    world.stalled |= {2}
+    world.join(2)
+    world.up[2].clear()
+    world.stalled.clear()
+    world.drain()
+    assert world.reached() == [3]
+    for host in world.hosts.values():
+        host.heard.clear()
+    world.start(survives=False)
+    asked, world.standby = listings(world), None
+    world.run(0.5)
+    assert (world.reached(), asked) == ([2, 3], [])
+    assert not any(frames.query_family(frame) for host in world.hosts.values() for frame in host.heard)
+    world.leave(2)
+    world.settle(at_least=12)
+    assert world.reached() == [3]
+
+
+def test_a_standby_that_has_only_just_begun_to_listen_asks_the_hosts():
+    world = streaming()
+    world.start(survives=False)
+    world.start(survives=False)
+    world.hosts[3].heard.clear()
+    world.settle(at_least=1)
+    assert any(map(frames.query_family, world.hosts[3].heard))
+    assert [row["group"] for row in world.view("groups")] == [GROUP]

@@ -11,11 +11,9 @@ KINDS = [(profile, how) for profile in ("full", "basic") for how in ("told", "co
 
 
 def small(profile, how, dpid, cables=RING, **sections):
-    """The full profile's own flows are many, so there the group entries are what is short."""
-    key, size = ("max_groups", SIZE // 5) if (profile, how) == ("full", "told") else ("max_flows", SIZE)
-    switches = [{"switch": dpid, key: size}] * (how == "configured")
+    switches = [{"switch": dpid, "max_flows": SIZE}] * (how == "configured")
     world = World(cables, {"openflow": {"profile": profile, "switches": switches}} | sections, start=False)
-    setattr(world.switches[dpid], *((key, size) if how == "told" else ("room", 10 * SIZE)))
+    setattr(world.switches[dpid], *(("max_flows", SIZE) if how == "told" else ("room", 10 * SIZE)))
     world.start()
     world.settle()
     return world
@@ -95,7 +93,11 @@ def test_a_drain_waits_for_room_and_then_goes_on(profile, how):
 
 
 def test_bypasses_count_towards_a_switchs_size():
-    world = small("full", "told", 3, routing={"protection": "link"})
-    groups = add(world, SIZE)
-    assert sum(bool(world.reached(group=group)) for group in groups) == 0.9 * SIZE / 5 - 2 * 4
-    assert (use(world, 3), len(world.pipeline.multicast.protection.ready.by_tail)) == (0.9, 8)
+    limits = {"switches": [{"switch": 2, "max_groups": 40}]}
+    world = World([*RING, (2, 5, 1)], {"routing": {"protection": "link"}, "openflow": limits})
+    failovers = len(world.switches[2].groups)
+    for number in range(60):
+        world.join(2, f"239.2.5.{number}")
+    groups = add(world, 60, receiver=5)
+    assert sum(world.reached(group=group) == [2, 5] for group in groups) >= 0.9 * 40 - failovers
+    assert (failovers >= 8, use(world, 2), len(world.switches[2].groups)) == (True, 0.9, 36)

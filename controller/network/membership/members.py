@@ -40,6 +40,8 @@ class Members:
         """A group's mapping is replaced, never changed, so a shallow copy of this is a snapshot."""
         self.named_sources: Counter[Port] = Counter()
         self.groups_on: Counter[Interface] = Counter()
+        self.is_quiet = False
+        """Joins and leaves are not logged."""
         self.paused: set[Port] = set()
         """Queries cannot reach these ports, so their members must not age."""
 
@@ -75,17 +77,21 @@ class Members:
         if (deadline := state.deadline()) < math.inf:
             self._expiries.set((port, group), deadline)
             if is_new:
-                log.info("port %s joined %s", port, group)
+                self._log("port %s joined %s", port, group)
                 self._states.setdefault(port, {})[group] = state
                 self.groups_on[Interface(port, group.vlan, ip.is_ipv6(group.group))] += 1
         elif not is_new:
-            log.info("port %s left %s", port, group)
+            self._log("port %s left %s", port, group)
             self._expiries.cancel((port, group))
             del self._states[port][group]
             self.groups_on[interface := Interface(port, group.vlan, ip.is_ipv6(group.group))] -= 1
             if not self.groups_on[interface]:
                 del self.groups_on[interface]
         self._publish(port, group, state.filter())
+
+    def _log(self, message: str, port: Port, group: VlanGroup) -> None:
+        if not self.is_quiet:
+            log.info(message, port, group)
 
     def _publish(self, port: Port, group: VlanGroup, wanted: Filter) -> None:
         if self.filters.get(group, {}).get(port, NOTHING) == wanted:

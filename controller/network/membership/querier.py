@@ -1,5 +1,6 @@
 """The querier of RFC 3376, section 6.6. Each port is a network of its own, with its own election."""
 
+from collections.abc import Container
 from dataclasses import dataclass, field
 from functools import lru_cache
 from typing import NamedTuple
@@ -64,6 +65,7 @@ class Querier:
         self._retransmissions: dict[tuple[Interface, VlanGroup], _Retransmissions] = {}
         self._specific: Timers[tuple[Interface, VlanGroup]] = Timers()
         self.outbox: list[tuple[Interface, Query]] = []
+        self._spared: tuple[Container[int], float] = (), 0.0
 
     def address(self, interface: Interface) -> str:
         return (self.config.mld if interface.ipv6 else self.config.igmp).querier_address
@@ -88,8 +90,27 @@ class Querier:
         states = self._interfaces.setdefault(port, {})
         for interface in [Interface(port, vlan, ipv6) for vlan in sorted(vlans) for ipv6 in (False, True)]:
             states.setdefault(interface, _InterfaceState(True))
+        is_known = self.is_spared(port, now)
         for interface, state in states.items():
-            state.permanent, state.startup_left = interface.vlan in vlans, self.config.igmp.robustness
+            state.permanent = interface.vlan in vlans
+            state.startup_left = 0 if is_known else self.config.igmp.robustness
+            self._general.set(interface, now + self.first_wait(port, now))
+
+    def spare(self, switches: Container[int], now: float) -> None:
+        """Their members are known, so their ports need no first queries if they are opened soon."""
+        self._spared = switches, now + self.own_timing().response
+
+    def is_spared(self, port: Port, now: float) -> bool:
+        return now < self._spared[1] and port.dpid in self._spared[0]
+
+    def first_wait(self, port: Port, now: float) -> float:
+        """From opening a port until its first general query."""
+        return self.own_timing().interval / 2 if self.is_spared(port, now) else 0.0
+
+    def hasten(self, interface: Interface, now: float) -> None:
+        """Somebody seems to be a member there, and is not known as one."""
+        if not (state := self.attend(interface, now)).startup_left:
+            state.startup_left = self.config.igmp.robustness
             self._general.set(interface, now)
 
     def attend(self, interface: Interface, now: float) -> _InterfaceState:

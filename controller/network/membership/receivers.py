@@ -167,7 +167,8 @@ class Membership:
     def open(self, port: Port, now: float) -> None:
         """Start querying a port, or resume. What is known of it holds until its hosts can have answered."""
         self.members.paused.discard(port)
-        self.members.prolong(port, now + self.querier.own_timing().relearnt_after)
+        asked = now + self.querier.first_wait(port, now)
+        self.members.prolong(port, asked + self.querier.own_timing().relearnt_after)
         for interface, router in self.routers:
             if interface.port == port and router.address:
                 self.routers.prolong(interface, now + self.querier.own_timing().other_querier_present)
@@ -255,7 +256,7 @@ class Membership:
                 with self.members.editing(port, group) as state:
                     if state.group_timer is None:
                         state.apply(record, now, now + self.querier.own_timing().relearnt_after)
-                self.querier.attend(Interface(port, group.vlan, ip.is_ipv6(feed.group)), now)
+                self.querier.hasten(Interface(port, group.vlan, ip.is_ipv6(feed.group)), now)
 
     def search(self, vlans: set[int]) -> None:
         """Name the VLANs that have streams. Hosts in them may have joined before we could hear it."""

@@ -82,5 +82,5 @@ class Order:
         return cable_key(number) if number else None
 
 
-def _bundle(key: BundleKey, flows: list[Flow]) -> Bundle:
+def _bundle(key: BundleKey | int, flows: list[Flow]) -> Bundle:
     return Bundle(key, tuple(sorted(flows, key=_BY_MATCH)))

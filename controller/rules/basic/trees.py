@@ -4,7 +4,7 @@ A tree has no label, so `LABEL` stands for every tree. A switch's flows for a st
 it stops accepting the stream from one parent before it accepts it from another.
 """
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from functools import lru_cache
 from random import Random
 from typing import Any
@@ -27,6 +27,7 @@ from controller.packets import ethernet, ip
 from controller.rules.basic.layout import Priority
 from controller.rules.basic.notes import cable_key, read_cable
 from controller.rules.copies import delivered
+from controller.rules.labels import Version
 from controller.rules.layout import ANY_MULTICAST, TAGGED, vid
 from controller.rules.trees import Entry
 
@@ -49,6 +50,9 @@ class TreeRules:
     def hop_key(self, feed: Feed, label: int) -> Key:
         return transit_key(feed)
 
+    def both_labels(self, label: int) -> tuple[int, ...]:
+        return (label,)
+
     def feed_under(self, dpid: int, key: Key) -> Feed | None:
         entry = self.read_entry(dpid, Flow(*key)) if isinstance(key, tuple) and len(key) == 3 else None
         return entry.feed if entry else None
@@ -66,6 +70,9 @@ class TreeRules:
     def read_entries(self, held: Mapping[int, _Rules]) -> list[Entry]:
         flows = ((dpid, flow) for dpid, rules in held.items() for flow in flows_among(rules))
         return [entry for dpid, flow in flows if (entry := self.read_entry(dpid, flow))]
+
+    def version_reader(self, held: Mapping[int, _Rules]) -> Callable[[Entry], Version]:
+        return lambda entry: Version(entry.label, self.read_tree(held, entry))
 
     def read_tree(self, held: Mapping[int, _Rules], entry: Entry) -> Tree:
         """What the source reaches, and what hangs on missing switches. Of two ways in, one is kept."""
@@ -105,7 +112,7 @@ class TreeRules:
             return next((flow for flow in rule.flows if ("in_port", way_in.number) in flow.match), None)
         return rule if isinstance(rule, Flow) else None
 
-    def count_lacking(self, rules: _Rules, feed: Feed, dpid: int) -> int:
+    def count_lacking(self, rules: _Rules, feed: Feed, dpid: int, branches: bool = True) -> int:
         return 1
 
     def count_hop(self, feed: Feed, label: int, way_in: Port) -> Count:

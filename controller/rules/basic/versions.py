@@ -40,6 +40,12 @@ class Overlays:
     def new_label(self, feed: Feed, tree: Tree, switches: Switches) -> int:
         return LABEL
 
+    def has_twin(self, feed: Feed, label: int) -> bool:
+        return False
+
+    def is_in_entry(self, feed: Feed, label: int) -> bool:
+        return False
+
     def adopt_meter(self, feed: Feed, meter_id: int | None) -> None:
         """There are no meters."""
 

@@ -114,7 +114,8 @@ def test_a_move_while_the_counters_are_read_is_not_taken_for_loss():
             world.drain()
         report = trace.report()
         assert report["verdict"] == "served"
-        assert [hop["packet_rate"] is None for hop in report["streams"][0]["hops"]] == [moves] * 3
+        unknown = [hop["packet_rate"] is None for hop in report["streams"][0]["hops"]]
+        assert unknown == [False, moves, moves], "the source's flow, and so its counter, outlasts a move"
 
 
 @pytest.mark.parametrize("host", ["10.0.0.3", "00:00:00:00:00:03"])

@@ -12,24 +12,27 @@ from controller.api.metrics import Metrics
 from controller.api.trace import Question, Trace
 from controller.model import Link, Port
 from controller.model.changes import TreeChange
-from controller.rules.layout import Priority
-from tests.fabric.switch import OUT_OF_GROUPS, RefusedError
+from controller.rules.layout import Priority, Table
+from tests.fabric.switch import TABLE_FULL, RefusedError
 from tests.fabric.world import GROUP, World
 
 GROUPS = [f"239.0.0.{number}" for number in range(1, 31)]
 LINE = [(1, 2, 1), (2, 3, 1)]
 
 
-def limit_groups(switch, spare):
-    """Give a switch a group table of its own, with room for so many more entries."""
-    most, change = len(switch.groups) + spare, type(switch)._group_mod
+def limit_streams(switch, spare):
+    """Leave a switch room for so many more flows of streams, and any number of other rules."""
+    table = Table.SOURCES if switch.dpid == 1 else Table.TREES
+    most, change = len(switch.tables[table]) + spare, type(switch)._flow_mod
 
-    def group_mod(body):
-        if body[:2] == bytes(2) and len(switch.groups) >= most:
-            raise RefusedError(OUT_OF_GROUPS)
+    def flow_mod(body):
+        before = dict(switch.tables[table])
         change(switch, body)
+        if len(switch.tables[table]) > max(most, len(before)):
+            switch.tables[table] = before
+            raise RefusedError(TABLE_FULL)
 
-    switch._group_mod = group_mod
+    switch._flow_mod = flow_mod
 
 
 def start(world, groups, receiver=3):
@@ -65,7 +68,7 @@ def announced(caplog):
 def test_only_what_a_full_switch_has_confirmed_is_called_served(full, caplog):
     caplog.set_level(logging.INFO, "controller")
     world = World(LINE)
-    limit_groups(world.switches[full], 15)
+    limit_streams(world.switches[full], 15)
     start(world, GROUPS)
     world.run(11)
     served, status, trees = arriving(world), world.view("status"), world.view("trees")
@@ -74,7 +77,7 @@ def test_only_what_a_full_switch_has_confirmed_is_called_served(full, caplog):
         metric(world, n) for n in ("missed_receivers", "stream_missed_receivers", "stream_receivers")
     ] == [15] * 3
     assert announced(caplog) == sorted(served)
-    why = f"switch {full} refused a rule: OFPET_GROUP_MOD_FAILED(6), OFPGMFC_OUT_OF_GROUPS(3)"
+    why = f"switch {full} refused a rule: OFPET_FLOW_MOD_FAILED(5), OFPFMFC_TABLE_FULL(1)"
     for tree in trees:
         shown = tree["served"], tree["missed"], len(tree["receivers"]), [r["reason"] for r in tree["refused"]]
         if tree["group"] in served:
@@ -82,7 +85,7 @@ def test_only_what_a_full_switch_has_confirmed_is_called_served(full, caplog):
         else:
             assert (shown, verdict(world, tree["group"])) == ((0, 1, 0, [why]), f"rule_refused: {why}")
 
-    limit_groups(world.switches[full], 15)
+    limit_streams(world.switches[full], 15)
     world.settle(at_least=6)
     status = world.view("status")
     assert (arriving(world), status["missed_receivers"], status["settled"]) == (set(GROUPS), 0, True)
@@ -143,8 +146,8 @@ def moved(world):
 
 @pytest.mark.parametrize(
     ("full", "is_shared", "batch"),
-    [([1], False, 5), ([3], False, 5), ([1, 3], False, 5), ([1], True, 5), ([3], True, 2)],
-    ids=["at the source", "at the receiver", "at both", "with the flows, source", "with the flows, receiver"],
+    [([3], False, 5), ([1], False, 30), ([1, 3], False, 5), ([1], True, 30), ([3], True, 5)],
+    ids=["at the receiver", "at the source", "at both", "in all tables, source", "in all tables, receiver"],
 )
 def test_a_drain_moves_as_many_streams_at_a_time_as_there_is_room_for(full, is_shared, batch, caplog):
     world = World(config=QUICK)
@@ -153,7 +156,7 @@ def test_a_drain_moves_as_many_streams_at_a_time_as_there_is_room_for(full, is_s
         if is_shared:
             switch.room = switch.size() + 5
         else:
-            limit_groups(switch, 5)
+            limit_streams(switch, 5)
     world.changes.clear()
     world.configure(drain=DRAIN)
     began, sample = world.now, itertools.cycle(GROUPS)
@@ -161,16 +164,17 @@ def test_a_drain_moves_as_many_streams_at_a_time_as_there_is_room_for(full, is_s
     while not (answer := outcome(world.pipeline, CABLE))[1]:
         world.run(0.1)
     assert answer[0]["safe"]
-    assert (moved(world), world.view("status")["settled"]) == (len(GROUPS), True)
     assert world.now - began < 2 + 0.4 * len(GROUPS) / batch, "each batch waits for the last one's grace"
-    assert len(world.changes) < 25 * len(GROUPS) * len(full), "a move takes 11 changes, a refused try fewer"
+    world.run(0.3)
+    assert (moved(world), world.view("status")["settled"]) == (len(GROUPS), True)
+    assert len(world.changes) < 12 * len(GROUPS) * len(full), "a move takes 5 changes, a refused try fewer"
     assert "no other way" not in caplog.text
 
 
 def test_a_switch_without_any_room_is_named_and_rarely_asked_again():
     world = World(config=QUICK)
     start(world, GROUPS)
-    limit_groups(world.switches[4], 0)
+    limit_streams(world.switches[4], 0)
     world.configure(drain=DRAIN)
     world.settle()
     world.changes.clear()
@@ -188,7 +192,7 @@ def test_a_switch_without_any_room_is_named_and_rarely_asked_again():
         True,
         "switch 4 has refused ",
     )
-    limit_groups(world.switches[4], 100)
+    limit_streams(world.switches[4], 100)
     world.settle(at_least=4.5)
     assert (moved(world), world.view("status")["warnings"]) == (len(GROUPS), [])
 
@@ -196,7 +200,7 @@ def test_a_switch_without_any_room_is_named_and_rarely_asked_again():
 def test_room_that_a_stream_leaves_goes_at_once_to_the_highest_priority():
     admission = {"streams": [{"groups": GROUPS[3], "bandwidth": "1Mbps", "priority": 1}]}
     world = World(LINE, QUICK | {"admission": admission, "igmp": {"last_member_interval": 0.1}})
-    limit_groups(world.switches[2], 1)
+    limit_streams(world.switches[2], 1)
     for group in GROUPS[:5]:
         start(world, [group])
     world.run(16)

@@ -48,7 +48,7 @@ def test_a_silent_direction_alone_is_withdrawn_after_three_misses():
 def test_a_switch_that_is_slow_but_answers_keeps_its_links(caplog):
     world = streaming()
     world.stalled.add(2)
-    for number in range(50):
+    for number in range(100):
         world.join(3, f"239.0.0.{number + 1}")
         world.send(1, f"239.0.0.{number + 1}")
         world.drain()

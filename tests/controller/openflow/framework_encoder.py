@@ -61,6 +61,8 @@ def _build(datapath, body):
         case Count(table, fields):
             ours = {"cookie": COOKIE, "cookie_mask": COOKIE_MASK, "match": parser.OFPMatch(**dict(fields))}
             return parser.OFPFlowStatsRequest(datapath, table_id=table, **ours)
+        case Request.LISTEN:
+            return parser.OFPSetAsync(datapath, [3, 3], [7, 7], [15, 0])
         case Request.PORTS:
             return parser.OFPPortDescStatsRequest(datapath)
         case Request.TABLES:

@@ -42,6 +42,7 @@ def test_nothing_is_left_of_feeds_that_have_ended(seed):
 
 def test_a_feed_goes_through_its_phases(monkeypatch):
     monkeypatch.setattr("controller.routing.planning.SMALL_NETWORK", 0)
+    monkeypatch.setattr("controller.routing.planning.LARGE_NETWORK", 0)
     world, phases = World(), []
     feeds = world.pipeline.multicast.routing.feeds
     enter = feeds.enter

@@ -81,7 +81,7 @@ def test_a_join_waits_behind_few_of_the_streams_that_nobody_wants(group):
 
 
 def test_they_do_not_make_other_streams_settle_for_a_quick_tree():
-    world = World([(1, 2, 10), (2, 3, 4), (1, 3, 11), (1, 4, 1)])
+    world = World([(1, 2, 10), (2, 3, 4), (1, 3, 11), (1, 4, 1)], {"routing": {"min_saving": 0}})
     world.stream([3])
     flood(world)
     world.join(2)

@@ -1,0 +1,125 @@
+"""Few rules and few changes: group entries only at branches, and moves only as far as is worth it."""
+
+import pytest
+
+from controller.routing.planning import CALM_AFTER
+from tests.fabric.chaos import count_hops
+from tests.fabric.world import GROUP, World
+
+QUICK = {"rules": {"grace": 0.2}, "igmp": {"immediate_leave": True}}
+LINE = [(1, 2, 1), (2, 3, 1), (3, 4, 1)]
+TAIL = [(1, 2, 1), (2, 3, 1), (3, 4, 1), (4, 6, 1), (3, 5, 2), (5, 6, 2), (6, 7, 1), (7, 8, 1), (2, 9, 1)]
+"""There are two ways from switch 3 to switch 6, and one for the rest."""
+ABOVE, BELOW = [(1, 2), (2, 3), (2, 9)], [(6, 7), (7, 8)]
+
+
+def entries(world):
+    return {dpid for dpid, switch in world.switches.items() if any(n >> 24 == 0xFD for n in switch.groups)}
+
+
+def hops(world):
+    return sum(map(count_hops, world.switches.values()))
+
+
+def watch(world, receivers, vlan=0):
+    def check():
+        reached = world.reached(vlan=vlan)
+        assert len(reached) == len(set(reached)), "a packet came twice"
+        assert set(receivers) <= set(reached), "a packet was lost"
+
+    world.changes.clear()
+    world.after_change = check
+
+
+@pytest.mark.parametrize("vlan", [0, 7])
+def test_a_switch_has_a_group_entry_only_while_the_tree_branches_there(vlan):
+    world = World(LINE, QUICK)
+    world.stream([4], vlan=vlan)
+    assert (entries(world), hops(world)) == (set(), 4)
+    watch(world, [4], vlan)
+    world.join(2, vlan=vlan)
+    world.settle()
+    assert (entries(world), world.reached(vlan=vlan), world.changes) == ({2}, [2, 4], [2, 2])
+    world.leave(2, vlan=vlan)
+    world.settle()
+    assert (entries(world), world.reached(vlan=vlan), hops(world)) == (set(), [4], 4)
+
+
+@pytest.mark.parametrize("vlan", [0, 7])
+def test_a_move_leaves_alone_the_switches_above_and_below_it(vlan):
+    world = World(TAIL, QUICK)
+    world.stream([8, 9], vlan=vlan)
+    for cost, way in (9, [(3, 5), (5, 6)]), (1, [(3, 4), (4, 6)]), (9, [(3, 5), (5, 6)]):
+        watch(world, [8, 9], vlan)
+        world.set_cost(world.network.port(3, 4), cost)
+        world.settle()
+        assert (world.trace(vlan=vlan).arcs(), hops(world)) == (sorted(ABOVE + way + BELOW), 8)
+        assert (set(world.changes), len(world.changes)) == ({3, 4, 5, 6}, 5)
+
+
+@pytest.mark.parametrize("seed", range(12))
+def test_a_restart_at_any_point_of_a_splice_loses_nothing_and_leaves_nothing(seed):
+    world = World(TAIL, QUICK, seed)
+    world.stream([8, 9])
+    watch(world, [8, 9])
+    world.set_cost(world.network.port(3, 4), 9)
+    for _ in range(2 * seed):
+        world.step()
+    world.start()
+    world.settle(at_least=1)
+    assert (world.trace().arcs(), hops(world)) == (sorted([*ABOVE, (3, 5), (5, 6), *BELOW]), 8)
+
+
+def cost(world):
+    (tree,) = world.view("trees")
+    return tree["cost"]
+
+
+def test_a_small_gain_waits_until_the_members_have_stopped_changing():
+    world = World([(1, 2, 100), (2, 3, 98, 999), (1, 3, 100), (1, 4, 1)], QUICK)
+    world.stream([3])
+    watch(world, [3])
+    world.join(2)
+    for turn in range(12):
+        (world.leave if turn % 2 else world.join)(4)
+        world.run(1)
+        assert (1, 3) in world.trace().arcs()
+    assert (cost(world), world.view("status")["settled"]) == (200, False)
+    world.run(CALM_AFTER)
+    assert (cost(world), world.view("status")["settled"], world.reached()) == (198, True, [2, 3])
+
+
+@pytest.mark.parametrize(("onward", "routing"), [(98, {"min_saving": 0}), (50, {})], ids=["any", "large"])
+def test_a_gain_that_is_worth_its_rules_is_taken_at_once(onward, routing):
+    world = World([(1, 2, 100), (2, 3, onward, 999), (1, 3, 100)], QUICK | {"routing": routing})
+    world.stream([3])
+    watch(world, [3])
+    world.join(2)
+    world.run(0.1)
+    assert (cost(world), world.trace().arcs()) == (100 + onward, [(1, 2), (2, 3)])
+
+
+def test_a_cost_that_is_changed_moves_a_calm_tree_for_any_gain():
+    world = World([(1, 2, 50), (2, 3, 51), (1, 3, 100)], QUICK)
+    world.stream([3])
+    world.run(CALM_AFTER)
+    world.set_cost(world.network.port(2, 3), 49)
+    world.run(0.1)
+    assert world.trace(group=GROUP).arcs() == [(1, 2), (2, 3)]
+
+
+def test_a_new_stream_on_a_large_network_is_installed_once(monkeypatch):
+    monkeypatch.setattr("controller.routing.planning.SMALL_NETWORK", 0)
+    world = World(TAIL, QUICK)
+    groups = [f"239.3.0.{number}" for number in range(1, 101)]
+    for group in groups:
+        for number in 4, 5, 8:
+            world.join(number, group)
+    world.settle()
+    world.changes.clear()
+    rules = sum(switch.size() for switch in world.switches.values())
+    for group in groups:
+        world.send(1, group)
+    world.settle()
+    assert all(world.reached(group=group) == [4, 5, 8] for group in groups)
+    assert len(world.changes) == sum(switch.size() for switch in world.switches.values()) - rules

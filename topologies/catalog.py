@@ -8,7 +8,7 @@ import networkx as nx
 
 from topologies import hub
 from topologies.document import quoted
-from topologies.generators import fat_tree, grid, leaf_spine
+from topologies.generators import barabasi_albert, fat_tree, grid, leaf_spine, waxman
 from topologies.readers import check_own_weight, read, read_own
 from topologies.text import InputError
 
@@ -18,6 +18,8 @@ _GENERATORS: dict[str, tuple[Callable[..., nx.DiGraph], str, tuple[int, ...]]] =
     "fat-tree": (fat_tree, "fat-tree:K", (1,)),
     "leaf-spine": (leaf_spine, "leaf-spine:LEAVES,SPINES[,HOSTS]", (2, 3)),
     "grid": (grid, "grid:ROWS,COLUMNS", (2,)),
+    "waxman": (waxman, "waxman:SWITCHES[,SEED]", (1, 2)),
+    "barabasi-albert": (barabasi_albert, "barabasi-albert:SWITCHES[,CABLES[,SEED]]", (1, 2, 3)),
 }
 
 
@@ -40,7 +42,7 @@ def load(topology: str | Path, folder: Path = Path(), weight: str | None = None)
     if name in bundled():
         return read_own(_MAPS / f"{name}.yaml", weight)
     kind, *sizes = re.split(r"\s*[:,]\s*|(?<=\d)x", name)
-    kind = kind.replace("_", "-")
+    kind = kind.replace("_", "-").replace("á", "a")
     if kind in _GENERATORS:
         generate, usage, counts = _GENERATORS[kind]
         if len(sizes) not in counts or not all(re.fullmatch("[0-9]{1,9}", size) for size in sizes):

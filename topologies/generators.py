@@ -1,5 +1,10 @@
-"""Regular networks of any size. Every link costs 1; hosts are h1, h2, ... in the order of their switches."""
+"""Networks of any size. Hosts are h1, h2, ... in the order of their switches.
 
+A link costs 1, except in a Waxman map.
+"""
+
+import math
+import random
 from collections.abc import Iterable
 from itertools import count, product
 
@@ -9,6 +14,7 @@ from topologies.text import InputError
 
 MAX_SWITCHES = 5_000
 MAX_CABLES = 200_000
+_SIDE = 1000
 
 
 def fat_tree(k: int) -> nx.DiGraph:
@@ -47,6 +53,39 @@ def grid(rows: int, columns: int) -> nx.DiGraph:
     across = [(f"s{n}", f"s{n + 1}") for n in range(1, size) if n % columns]
     down = [(f"s{n}", f"s{n + columns}") for n in range(1, size - columns + 1)]
     return _build(_tier("s", size, 1), across + down)
+
+
+def waxman(switches: int, seed: int = 1, beta: float = 0.2) -> nx.DiGraph:
+    """Switches s1.. at random places on a square of 1,000 km, each with one host. A link costs its length.
+
+    As in BRITE, each switch is cabled to two earlier ones, so the map is connected. One at distance d is
+    chosen in proportion to exp(-d / (beta * L)), where L is the square's diagonal (Waxman, 1988).
+    """
+    if switches < 2:
+        raise InputError("a Waxman map needs at least two switches")
+    _check_size(switches, 2 * switches)
+    rng, graph = random.Random(seed), _build(_tier("s", switches, 1), ())
+    places = {name: (rng.uniform(0, _SIDE), rng.uniform(0, _SIDE)) for name in graph}
+    nx.set_node_attributes(graph, places, "pos")
+    for at, name in enumerate(names := list(places)):
+        lengths = {other: math.dist(places[name], places[other]) for other in names[:at]}
+        for _ in range(min(2, at)):
+            chances = [math.exp(-d / (beta * _SIDE * math.sqrt(2))) for d in lengths.values()]
+            (other,) = rng.choices(list(lengths), chances)
+            length = max(round(lengths.pop(other)), 1)
+            graph.add_edges_from([(name, other), (other, name)], weight=float(length), length=float(length))
+    return graph
+
+
+def barabasi_albert(switches: int, cables: int = 2, seed: int = 1) -> nx.DiGraph:
+    """Switches s1.., each with one host. Each brings so many cables, to others in proportion to theirs."""
+    if not 1 <= cables < switches:
+        raise InputError(
+            "a Barabási-Albert map needs at least one cable a switch, and more switches than that"
+        )
+    _check_size(switches, switches * cables)
+    edges = nx.barabasi_albert_graph(switches, cables, seed).edges
+    return _build(_tier("s", switches, 1), ((f"s{one + 1}", f"s{other + 1}") for one, other in edges))
 
 
 def _check_size(switches: int, cables: int) -> None:

@@ -164,6 +164,8 @@ class Map(Defaulted):
             graph.add_edges_from([(cable.tail, cable.head, forth), (cable.head, cable.tail, back)])
         if any(data.keys() & {"delay", "jitter", "loss"} for *_, data in graph.edges(data=True)):
             graph.graph["delays_in_seconds"] = True
+        if any("bandwidth" in data for *_, data in graph.edges(data=True)):
+            graph.graph["bandwidths_in_bits"] = True
         if any(switch.latitude is not None for switch in self.switches):
             graph.graph["geographic"] = True
         return graph

@@ -157,7 +157,7 @@ def test_a_choice_that_a_file_leaves_open_is_said(read, content, expected, messa
         ("x.adjlist", "1 2 3\n2 3 4\n", "is a .adjlist file"),
         ("x.py", "from mininet.topo import Topo\n", "is a Python program"),
         ("x", b"PK\3\4\0\0", "is not text"),
-        ("x.txt", "The links are elsewhere\nSorry\n", "convert it to one of: CSV"),
+        ("x.txt", "The links are elsewhere\nSorry\n", "convert it to one of: BRITE, CSV"),
     ],
 )
 def test_what_cannot_be_told_is_refused(read, name, content, message):

@@ -10,7 +10,18 @@ import networkx as nx
 
 from topologies.document import quoted
 from topologies.mapfile import read_map
-from topologies.readers import dot, edgelist, gml, graphml, networkx_files, orlib, repetita, sndlib, stp
+from topologies.readers import (
+    brite,
+    dot,
+    edgelist,
+    gml,
+    graphml,
+    networkx_files,
+    orlib,
+    repetita,
+    sndlib,
+    stp,
+)
 from topologies.readers.draft import Draft
 from topologies.readers.names import COST_NAMES
 from topologies.text import WINDOWS, InputError, read_text
@@ -18,11 +29,12 @@ from topologies.text import WINDOWS, InputError, read_text
 Parser = Callable[[str, Draft], None]
 
 FORMATS = (
-    "CSV, DOT, GML, GraphML, networkx's edge lists and node-link JSON, OR-Library, REPETITA, Rocketfuel, "
-    "SNDlib's native format, STP, and our own maps in YAML or JSON"
+    "BRITE, CSV, DOT, GML, GraphML, networkx's edge lists and node-link JSON, OR-Library, REPETITA, "
+    "Rocketfuel, SNDlib's native format, STP, and our own maps in YAML or JSON"
 )
 _SIGNS: dict[Parser, str] = {
     graphml.parse: r"<(\w+:)?graphml[\s>]",
+    brite.parse: brite.START,
     gml.parse: gml.START,
     stp.parse: r"^[ \t]*section[ \t;]+graph\b",
     repetita.parse: r"^[ \t]*nodes[ \t;]+[0-9]+[ \t;]*$",
@@ -31,6 +43,7 @@ _SIGNS: dict[Parser, str] = {
     networkx_files.parse_edge_list: networkx_files.EDGE_LIST,
 }
 _SUFFIXES: dict[str, Parser] = {
+    ".brite": brite.parse,
     ".graphml": graphml.parse,
     ".gml": gml.parse,
     ".stp": stp.parse,

@@ -13,6 +13,12 @@ from topologies.readers.numbers import is_number
 _DELIMITERS = {";": "semicolons", "\t": "tabs", "|": "bars", ",": "commas", " ": "spaces"}
 _SKIPPED = re.compile(r'\s*(#|"?sep=."?\s*$)')
 _MOST_TITLES = 3
+_UNIT = re.compile(
+    r"[(\[]?\s*(in )?([kmgt]?(bps|b/s|bits?(/s)?)|[muµμn]?s(ec)?|k?m|mi(les)?|hops?|%|[$€£]|eur|usd|units?|"
+    r"names?|ids?|nodes?|ports?|text|number|-+|n/a)\s*[)\]]?",
+    re.IGNORECASE,
+)
+_TOTAL = re.compile(r"(grand |sub-?)?(totals?|sum|average|mean)\b.{0,20}|Σ", re.IGNORECASE)
 
 
 class Row(NamedTuple):
@@ -58,6 +64,15 @@ def is_header(cells: list[str]) -> bool:
     """Nodes may be called u and v, or source and target. A header has no number beside them."""
     ends = {names.end_of(names.plain(cell)) for cell in cells}
     return {"tail", "head"} <= ends and not any(map(is_number, cells))
+
+
+def are_units(cells: list[str]) -> bool:
+    """Whether a row could give the units of the columns above it."""
+    return all(not cell or _UNIT.fullmatch(cell) for cell in cells)
+
+
+def is_total(cell: str) -> bool:
+    return bool(_TOTAL.fullmatch(cell))
 
 
 def usual_width(listed: Iterable[list[str]]) -> int:

@@ -136,6 +136,8 @@ class Draft:
                 arcs.append((tail, head, data))
         graph = nx.DiGraph() if len({arc[:2] for arc in arcs}) == len(arcs) else nx.MultiDiGraph()
         graph.graph.update(self.facts)
+        if any("bandwidth" in data for *_, data in arcs):
+            graph.graph["bandwidths_in_bits"] = True
         graph.add_nodes_from(self.nodes.items())
         graph.add_edges_from(arcs)
         return graph

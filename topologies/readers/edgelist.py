@@ -38,14 +38,42 @@ def parse(text: str, draft: Draft) -> None:
     rest = delimited.rows(lines, delimiter, draft)
     if not (rows := list(islice(rest, _SAMPLE))):
         raise draft.error("the file is empty; expected a graph")
+    units = _pop_units(rows, draft)
     start, columns = _by_header(rows, draft) or _by_position(rows, draft)
+    for draft.line, cells in units:
+        draft.warn(f"{quoted(', '.join(filter(None, cells)))} is taken for a row of units, and is skipped")
     if start == len(rows):
         raise draft.error("there are no links after the header")
     for draft.line, cells in chain(rows[start:], rest):
-        if cells != rows[start - 1].cells or not start:
+        if _is_total(cells, columns, draft):
+            draft.warn(
+                f"{quoted(', '.join(filter(None, cells)))} is taken for a row of totals, and is skipped"
+            )
+        elif cells != rows[start - 1].cells or not start:
             _add(draft, columns, cells)
     draft.check_spelling()
     draft.rename({node: str(node) for node in draft.nodes})
+
+
+def _pop_units(rows: list[Row], draft: Draft) -> list[Row]:
+    """Takes out the row under the header, if it has no number and a unit or a blank in each cell."""
+    at = next((at + 1 for at, row in enumerate(rows[:10]) if delimited.is_header(row.cells)), len(rows))
+    if at + 1 >= len(rows) or not delimited.are_units(cells := rows[at].cells):
+        return []
+    ends = [place for place, title in enumerate(rows[at - 1].cells) if names.end_of(names.plain(title))]
+    nodes = {row.cells[place] for row in rows[at + 1 :] for place in ends if place < len(row.cells)}
+    is_link = all(place < len(cells) and cells[place] in nodes for place in ends)
+    return [] if is_link else [rows.pop(at)]
+
+
+def _is_total(cells: list[str], columns: _Columns, draft: Draft) -> bool:
+    """It names no two nodes, and has a word such as "total", or only figures."""
+    ends = [cells[at] if at < len(cells) else "" for at in (columns.tail, columns.head)]
+    if all(ends) and not all(delimited.is_total(end) or is_number(end) or end == "-" for end in ends):
+        return False
+    words = [cell for cell in cells if cell and cell != "-" and not is_number(cell)]
+    is_labelled = any(delimited.is_total(word) and word not in draft.nodes for word in words)
+    return bool(draft.nodes) and (is_labelled or not (any(ends) or words))
 
 
 def _by_header(rows: list[Row], draft: Draft) -> tuple[int, _Columns] | None:

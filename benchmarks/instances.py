@@ -1,4 +1,4 @@
-"""The public instances. FASTERDSP_DATA names their folder, which docs/solver.md describes."""
+"""The public instances. FASTERDSP_DATA names their folder, which docs/reference/solver.md describes."""
 
 import csv
 import os
@@ -36,7 +36,7 @@ class Instance(NamedTuple):
 
 
 def data_folder() -> Path:
-    return Path(os.environ.get("FASTERDSP_DATA") or sys.exit("Set FASTERDSP_DATA; see docs/solver.md."))
+    return Path(os.environ.get("FASTERDSP_DATA") or sys.exit("Set FASTERDSP_DATA."))
 
 
 def read_set(folder: Path) -> Iterator[Instance]:

@@ -1,12 +1,14 @@
 """Directed Steiner trees: graphs in, trees out."""
 
 from dsp.algorithms.exact import require_highs
+from dsp.context import Context, takes_context
 from dsp.custom import Algorithm
 from dsp.errors import (
     AlgorithmError,
     DelayError,
     InvalidCostError,
     LimitError,
+    RefusedError,
     SteinerError,
     UnknownNodeError,
     UnreachableError,
@@ -23,12 +25,14 @@ __all__ = [
     "Algorithm",
     "AlgorithmError",
     "Cabling",
+    "Context",
     "DelayError",
     "Exposure",
     "InvalidCostError",
     "LimitError",
     "Network",
     "Pair",
+    "RefusedError",
     "SteinerError",
     "Tree",
     "UnknownNodeError",
@@ -40,6 +44,7 @@ __all__ = [
     "require_highs",
     "steiner_pair",
     "steiner_tree",
+    "takes_context",
     "warm_up",
 ]
 

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from dsp.compiled import Costs, Flags, Indices, kernel, step
+from dsp.compiled import Costs, Flags, Indices, brief, kernel, step
 from dsp.heap import Heap, pop, push
 
 
@@ -92,7 +92,7 @@ def distances_to(arcs: Arcs, heads: Indices) -> Costs:
     return distance
 
 
-@kernel
+@brief
 def prune_parents(arcs: Arcs, root: int, terminals: Indices, parent: Indices) -> tuple[float, Indices]:
     kept, chosen = np.zeros(len(parent), np.bool_), np.empty(len(parent), np.int32)
     kept[root], cost, size = True, 0.0, 0

@@ -4,7 +4,8 @@ import contextlib
 import hashlib
 import logging
 import os
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextvars import ContextVar
 from pathlib import Path
 from typing import Any, ClassVar, TypeVar, cast
 
@@ -35,6 +36,17 @@ def _digest_of_sources() -> str:
 
 
 _SOURCES = _digest_of_sources()
+_NOTICE = ContextVar("notice", default=logging.WARNING)
+"""The level at which compiling is logged. Python shows a warning even where logging is not set up."""
+
+
+@contextlib.contextmanager
+def expecting_a_pause() -> Iterator[None]:
+    token = _NOTICE.set(logging.INFO)
+    try:
+        yield
+    finally:
+        _NOTICE.reset(token)
 
 
 class _Cache(FunctionCache):
@@ -82,9 +94,10 @@ class _Cache(FunctionCache):
                     path.unlink()
 
     def _announce(self) -> None:
-        if "compiling" not in self._reported:
-            self._reported.add("compiling")
-            log.info("compiling the solver, which takes up to a minute; later runs load it from disk")
+        if (pause := f"compiling {_NOTICE.get()}") not in self._reported:
+            self._reported.add(pause)
+            message = "compiling the solver, which takes up to a minute; later runs load it from disk"
+            log.log(_NOTICE.get(), message)
 
     def _report(self, trouble: str, error: Exception) -> None:
         if trouble not in self._reported:
@@ -92,13 +105,18 @@ class _Cache(FunctionCache):
             log.warning("the solver's cache in %s %s: %s", self.cache_path, trouble, error)
 
 
-def kernel(function: _Function) -> _Function:
+def kernel(function: _Function, nogil: bool = True) -> _Function:
     """Compile on first use, and keep the machine code on disk where a folder is writable."""
-    options: dict[str, Any] = {"nogil": True, "error_model": "numpy", "no_cfunc_wrapper": True}
+    options: dict[str, Any] = {"nogil": nogil, "error_model": "numpy", "no_cfunc_wrapper": True}
     dispatcher: Any = numba.njit(**options)(function)
     with contextlib.suppress(RuntimeError, OSError):
         dispatcher._cache = _Cache(function)
     return cast(_Function, dispatcher)
+
+
+def brief(function: _Function) -> _Function:
+    """A kernel that keeps the GIL. Beside a busy thread, getting that back takes longer than its work."""
+    return kernel(function, nogil=False)
 
 
 def step(function: _Function) -> _Function:

@@ -9,29 +9,34 @@ import numpy as np
 
 from dsp.algorithms.state import Problem
 from dsp.compiled import NONE
-from dsp.errors import AlgorithmError
+from dsp.context import Context
+from dsp.errors import AlgorithmError, RefusedError
 from dsp.loading import describe
 from dsp.network import Network
 from dsp.tree import Pruned, Tree, pruned
 
-Algorithm = Callable[[nx.DiGraph, Any, list[Any]], Iterable[tuple[Any, Any]] | nx.Graph | Tree]
-"""function(graph, root, terminals), which returns the arcs of a tree."""
+Algorithm = Callable[..., Iterable[tuple[Any, Any]] | nx.Graph | Tree]
+"""function(graph, root, terminals), which returns the arcs of a tree. It may also take a `context`."""
 
 
 class _InvalidTreeError(Exception):
     """Says what is wrong with the arcs."""
 
 
-def run(function: Algorithm, network: Network, problem: Problem) -> Pruned:
+def run(function: Algorithm, network: Network, problem: Problem, context: Context | None = None) -> Pruned:
     """The function's whole tree, with any branches that lead to no terminal."""
     name = getattr(function, "__name__", None) or type(function).__name__
     root, terminals = network.nodes[problem.root], [network.nodes[index] for index in problem.terminals]
     graph = network.to_networkx()
+    if context:
+        context.annotate(graph)
     try:
-        result: Any = function(graph, root, list(terminals))
+        result: Any = function(graph, root, list(terminals), **({"context": context} if context else {}))
         if isinstance(result, Iterable) and not isinstance(result, nx.Graph | str):
             result = list(result)  # A generator runs only now.
     except (Exception, SystemExit) as error:
+        if context and isinstance(error, RefusedError):
+            raise
         raise AlgorithmError(f"algorithm {name} raised {describe(error)}") from error
     try:
         parents = _parents(network, root, _arcs(result, root))

@@ -1,5 +1,8 @@
 """What can be wrong with a request for a tree."""
 
+from collections.abc import Iterable
+from typing import Any
+
 
 class SteinerError(ValueError):
     """The graph or the arguments admit no tree. The message names the cause."""
@@ -14,7 +17,11 @@ class InvalidCostError(SteinerError):
 
 
 class UnreachableError(SteinerError):
-    """No path leads from the root to a terminal."""
+    """No path leads from the root to some `terminals`."""
+
+    def __init__(self, *message: object, terminals: Iterable[Any] = ()) -> None:
+        super().__init__(*message)
+        self.terminals = list(terminals)
 
 
 class LimitError(SteinerError):
@@ -23,6 +30,10 @@ class LimitError(SteinerError):
 
 class AlgorithmError(SteinerError):
     """A user's own algorithm raised an error, or returned no valid tree."""
+
+
+class RefusedError(SteinerError):
+    """An algorithm that takes a context raises this, with its reason, to refuse a stream or a join."""
 
 
 class DelayError(SteinerError):

@@ -11,8 +11,9 @@ import numpy as np
 from dsp.arcs import Arcs, distances_to, subgraph
 from dsp.compiled import Costs, Indices
 from dsp.errors import InvalidCostError, LimitError, UnknownNodeError, UnreachableError
+from dsp.matrices import as_graph
 from dsp.paths import Paths, all_pairs, amended, from_vertex
-from dsp.weights import Weight, cheapest_arcs, timed_arcs
+from dsp.weights import Weight, cheapest_arcs, parallel_edges, timed_arcs
 
 MAX_NODES = 10_000
 """For the table of all shortest paths, which takes 12 bytes a pair: 1.2 GB at this size."""
@@ -24,13 +25,13 @@ class Network:
     def __init__(
         self, graph: nx.Graph, weight: Weight, earlier: "Network | None" = None, delay: Weight = None
     ) -> None:
-        if not isinstance(graph, nx.Graph):
-            raise TypeError(f"expected a networkx graph, got {type(graph).__name__}")
+        graph = as_graph(graph)
         self.weight, self.delay = weight, delay
         self.nodes: tuple[Any, ...] = tuple(graph)
         self._indices = {node: index for index, node in enumerate(self.nodes)}
         self.arcs = cheapest_arcs(graph, weight, self._indices)
         self._timed = None if delay is None else timed_arcs(graph, weight, delay, self._indices)
+        self._parallel = parallel_edges(graph, weight, delay) if graph.is_multigraph() else None
         self.integral = is_integral(self.arcs.cost)
         """Whether every sum of costs is a whole number that a float holds exactly."""
         self._paths: Paths | None = None
@@ -93,6 +94,15 @@ class Network:
         nodes, tail, head = self.nodes, arcs.tail.data, arcs.head.data
         return [(nodes[tail[arc]], nodes[head[arc]]) for arc in chosen.data]
 
+    def keys(self, arcs: Iterable[tuple[Any, Any]], costs: Iterable[float]) -> list[Any]:
+        """In a multigraph, of the quickest edge that has each arc's cost. In any other graph, none."""
+        if (parallel := self._parallel) is None:
+            return []
+        return [
+            min(parallel[arc], key=lambda edge: (edge.cost != cost, edge.cost, edge.delay)).key
+            for arc, cost in zip(arcs, costs, strict=True)
+        ]
+
     def has_arc(self, tail: Hashable, head: Hashable) -> bool:
         if tail not in self or head not in self:
             return False
@@ -115,7 +125,7 @@ class Network:
         """The nodes of a shortest path, both ends included."""
         distance, previous = self._row(tail)
         if math.isinf(distance[self.index(head)]):
-            raise UnreachableError(f"node {head!r} cannot be reached from {tail!r}")
+            raise UnreachableError(f"node {head!r} cannot be reached from {tail!r}", terminals=[head])
         origin, backwards = self.index(tail), [self.index(head)]
         while backwards[-1] != origin:
             backwards.append(int(previous[backwards[-1]]))
@@ -183,6 +193,7 @@ def prepare(
     graph
         Any networkx graph. An undirected edge is an arc each way, and of parallel arcs the cheapest
         counts. Later changes to the graph do not reach the result.
+        Or a square matrix of costs, from SciPy or NumPy, as scipy.sparse.csgraph reads one.
     weight
         The edge attribute that holds the cost. An edge without it costs 1, as all do with None.
         Or a `function(tail, head, attributes)`, which returns the cost, or None to hide the edge.

@@ -11,7 +11,8 @@ from dsp import custom, delays, options, pairs, refinement
 from dsp.algorithms import exact
 from dsp.algorithms.state import Problem
 from dsp.algorithms.table import CONTENDERS
-from dsp.compiled import Costs, Flags, Indices, kernel
+from dsp.compiled import Costs, Flags, Indices, brief, expecting_a_pause
+from dsp.context import Context, takes_context
 from dsp.errors import SteinerError, UnreachableError
 from dsp.network import Network, prepare
 from dsp.tree import Tree, gap, named, pruned
@@ -36,6 +37,7 @@ def steiner_tree(
     effort: float = 1,
     time_limit: float = 60,
     progress: Callable[[float], None] = lambda done: None,
+    context: Context | None = None,
 ) -> Tree:
     """Find a cheap tree with a directed path from `root` to every terminal.
 
@@ -44,7 +46,7 @@ def steiner_tree(
     Parameters
     ----------
     graph
-        A networkx graph, or the result of `prepare`.
+        Whatever `prepare` takes, or its result.
     root, terminals
         Nodes of the graph. The terminals may repeat, include the root, or be none at all.
     weight
@@ -54,7 +56,7 @@ def steiner_tree(
         or "exact", a MIP that needs the highspy package.
         Or your own `function(graph, root, terminals)`. It gets its own DiGraph, with costs under "weight",
         and a list of the distinct terminals other than the root. It returns (tail, head) pairs or a graph.
-        Its tree is checked, and like a baseline's is left as it is.
+        Its tree is checked, and like a baseline's is left as it is. It may also take a `context`.
     level
         For k terminals, FasterDSP's level 1 costs at most k times the optimum, and its level 2
         at most sqrt(8k) - 0.4494 ln k times. Each further level takes about nk times as long.
@@ -74,10 +76,12 @@ def steiner_tree(
         The seconds for "exact", after which it returns the best tree that it has, with its bound.
     progress
         Is called now and then, during a long run, with the share of the work that is done.
+    context
+        For your own function, if it takes one. By default it holds only the delays and limits given here.
 
     Raises
     ------
-    UnknownNodeError, InvalidCostError, UnreachableError, DelayError, LimitError, AlgorithmError
+    UnknownNodeError, InvalidCostError, UnreachableError, DelayError, LimitError, AlgorithmError, RefusedError
         Each names what is at fault. All are a SteinerError, which is a ValueError.
 
     References
@@ -105,7 +109,8 @@ def steiner_tree(
     if is_limited or network.delay is not None:
         timed = delays.pose(network, problem.root, problem.is_terminal, max_stretch, max_delay)
     if callable(algorithm):
-        best = custom.run(algorithm, network, problem)
+        told = (context or _context(network, timed, max_stretch)) if takes_context(algorithm) else None
+        best = custom.run(algorithm, network, problem, told)
     else:
         contenders = CONTENDERS[algorithm](problem, int(level), progress)
         best = min([pruned(network, problem, parent) for parent in contenders], key=lambda tree: tree.cost)
@@ -135,8 +140,9 @@ def steiner_tree(
     )
 
 
+@expecting_a_pause()
 def warm_up() -> None:
-    """Compile the default algorithm's kernels, or load them from disk, so that no solve waits for them."""
+    """Compile every kernel, or load it from disk, so that no solve waits for one."""
     graph = nx.grid_2d_graph(5, 5)
     network = prepare(graph)
     network.nearest([(0, 0)], (0, 1))
@@ -145,11 +151,26 @@ def warm_up() -> None:
     network = prepare(graph, earlier=network).repriced({})
     problem, _ = _pose(network, (0, 0), [(1, 4), (4, 1), (3, 3)])
     steiner_tree(network, (0, 0), [(1, 4), (4, 1), (3, 3)], refine=False)
-    CONTENDERS["fasterdsp"](problem, 1, lambda done: None)
+    for contenders in CONTENDERS.values():
+        for level in 1, 2, 3:
+            contenders(problem, level, lambda done: None)
     refinement.warm_up(network.arcs, problem.root, problem.is_terminal)
     network.least_delays((0, 0))
     delays.warm_up(delays.pose(network, problem.root, problem.is_terminal, 1.5, None))
     pairs.warm_up()
+
+
+def _context(network: Network, timed: delays.Timed | None, max_stretch: float | None) -> Context:
+    if not timed:
+        return Context()
+    ends = network.named_arcs(np.arange(len(timed.delay), dtype=np.int32), timed.arcs)
+    # Of parallel arcs, the cheapest comes first, and is the one that the function sees.
+    arcs = {
+        arc: {"delay": delay} for arc, delay in reversed(list(zip(ends, timed.delay.tolist(), strict=True)))
+    }
+    limits = zip(network.nodes, timed.limit.tolist(), timed.is_terminal.tolist(), strict=True)
+    most = {node: limit for node, limit, is_terminal in limits if is_terminal and limit < math.inf}
+    return Context(max_stretch=max_stretch, max_delay=most, arcs=arcs)
 
 
 def _check_options(algorithm: str | custom.Algorithm, level: int, effort: float, time_limit: float) -> None:
@@ -170,11 +191,14 @@ def _pose(network: Network, root: Hashable, terminals: Iterable[Hashable]) -> tu
         names = ", ".join(repr(network.nodes[index]) for index in cut_off[:10])
         more = f" and {len(cut_off) - 10} more" if len(cut_off) > 10 else ""
         noun = "terminals" if len(cut_off) > 1 else "terminal"
-        raise UnreachableError(f"{noun} {names}{more} cannot be reached from root {root!r}")
+        raise UnreachableError(
+            f"{noun} {names}{more} cannot be reached from root {root!r}",
+            terminals=[network.nodes[index] for index in cut_off],
+        )
     return Problem(network.arcs, *paths, origin, ordered, is_terminal), farthest
 
 
-@kernel
+@brief
 def _sort(distance: Costs, root: int, listed: Indices) -> tuple[Indices, Flags, float]:
     is_terminal, count, farthest = np.zeros(len(distance), np.bool_), 0, 0.0
     for vertex in listed:

@@ -29,6 +29,8 @@ class Tree:
     _weight: str = field(repr=False)
     delays: dict[Any, float] = field(default_factory=dict, repr=False)
     """Each terminal's delay from the root, if a delay or a limit on it was given."""
+    keys: list[Any] = field(default_factory=list, repr=False)
+    """In a multigraph, the key of each arc's edge. Otherwise it is empty."""
 
     @property
     def gap(self) -> float:
@@ -70,4 +72,6 @@ def named(
     costs, arcs = (among or network.arcs).cost.take(chosen).tolist(), network.named_arcs(chosen, among)
     cost = math.fsum(costs)
     weight = "weight" if callable(network.weight) else network.weight or "weight"
-    return Tree(network.nodes[root], arcs, cost, min(lower_bound, cost), costs, weight)
+    return Tree(
+        network.nodes[root], arcs, cost, min(lower_bound, cost), costs, weight, keys=network.keys(arcs, costs)
+    )

@@ -4,7 +4,7 @@ import math
 from collections.abc import Callable, Sequence
 from decimal import Decimal
 from numbers import Real
-from typing import Any
+from typing import Any, NamedTuple
 
 import networkx as nx
 import numpy as np
@@ -108,6 +108,31 @@ def timed_arcs(graph: nx.Graph, weight: Weight, delay: Weight, indices: dict[Any
             rows.append((indices[tail], indices[head], float(cost), float(value)))
     table = np.array(sorted(rows), np.float64).reshape(-1, 4).T.copy() + 0.0
     return index_arcs(len(indices), table[0].astype(np.int32), table[1].astype(np.int32), table[2]), table[3]
+
+
+class Parallel(NamedTuple):
+    key: Any
+    cost: float
+    delay: float
+
+
+def parallel_edges(graph: nx.Graph, weight: Weight, delay: Weight) -> dict[tuple[Any, Any], list[Parallel]]:
+    """A multigraph's edges, by their ends."""
+
+    def value(name: Weight, ends: tuple[Any, Any], key: Any, data: Any) -> float:
+        found = name(*ends, {key: data}) if callable(name) else data.get(name, 1)
+        return math.inf if found is None else _number(found)
+
+    def described(ends: tuple[Any, Any], edges: Any) -> list[Parallel]:
+        if len(edges) == 1:
+            return [Parallel(key, 0.0, 0.0) for key in edges]
+        return [
+            Parallel(key, *(value(w, ends, key, data) for w in (weight, delay)))
+            for key, data in edges.items()
+        ]
+
+    rows = graph.adjacency()
+    return {(tail, head): described((tail, head), edges) for tail, row in rows for head, edges in row.items()}
 
 
 def edge_values(

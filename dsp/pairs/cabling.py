@@ -11,6 +11,7 @@ import numpy as np
 from dsp.arcs import index_arcs
 from dsp.compiled import Costs
 from dsp.errors import InvalidCostError, UnknownNodeError
+from dsp.matrices import as_graph
 from dsp.weights import Weight, edge_values
 
 Edge = tuple[Any, ...]
@@ -27,8 +28,7 @@ class Cabling:
     def __init__(
         self, graph: nx.Graph, weight: Weight, backup_weight: Weight, delay: Weight, risks: Risks
     ) -> None:
-        if not isinstance(graph, nx.Graph):
-            raise TypeError(f"expected a networkx graph, got {type(graph).__name__}")
+        graph = as_graph(graph)
         self.weight, self.nodes = weight, tuple(graph)
         self._indices = indices = {node: index for index, node in enumerate(self.nodes)}
         rows = [row for node in self.nodes for row in _leaving(graph, node)]

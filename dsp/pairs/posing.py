@@ -42,8 +42,9 @@ def pose(
         wanted: Indices = ends[ends[:, copy] != NONE, copy]
         farthest.append(float(distance[wanted].max(initial=0)))
         if farthest[-1] == math.inf:
-            node = cabling.nodes[wanted[distance[wanted].argmax()]]
-            raise UnreachableError(f"terminal {node!r} cannot be reached from root {cabling.nodes[origin]!r}")
+            nodes = [cabling.nodes[vertex] for vertex in wanted[np.isinf(distance[wanted])].tolist()]
+            message = f"terminal {nodes[0]!r} cannot be reached from root {cabling.nodes[origin]!r}"
+            raise UnreachableError(message, terminals=dict.fromkeys(nodes))
         if is_timed:
             least[copy] = from_vertex(cabling.arcs._replace(cost=delay[copy]), origin).distance
             given = limits.max_stretch, limits.max_delay[copy]

@@ -69,7 +69,8 @@ def named_pair(
         delays = {cabling.nodes[both[copy]]: time for both, time in timed if both[copy] != NONE}
         edges.append([cabling.edges[arc] for arc in chosen])
         arcs, cost = [(edge[0], edge[1]) for edge in edges[-1]], math.fsum(costs)
-        trees.append(Tree(root, arcs, cost, min(bounds[copy], cost), costs, weight, delays))
+        keys = [key for edge in edges[-1] for key in edge[2:]]
+        trees.append(Tree(root, arcs, cost, min(bounds[copy], cost), costs, weight, delays, keys))
     unprotected, skews = {}, {}
     for receiver, terminal in enumerate(terminals):
         if NONE in ends[receiver]:

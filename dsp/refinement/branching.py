@@ -9,7 +9,7 @@ import math
 import numpy as np
 
 from dsp.arcs import Arcs, subgraph
-from dsp.compiled import NONE, Costs, Flags, Indices, kernel
+from dsp.compiled import NONE, Costs, Flags, Indices, brief, kernel
 from dsp.refinement.ascent import ascend, promising
 from dsp.refinement.exchange import ANYWHERE, improve
 from dsp.refinement.growth import by_paths, by_turns, parents
@@ -76,7 +76,7 @@ def branch(
     return parent, cost, bound if bound < target(cost, integral) else cost, useful, reduced, work
 
 
-@kernel
+@brief
 def target(cost: float, integral: bool) -> float:
     """Only a tree that costs less than this is worth finding."""
     return cost - 0.5 if integral else cost * (1 - _TOLERANCE)

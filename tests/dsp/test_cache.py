@@ -55,7 +55,8 @@ def test_a_full_disk_is_reported_and_leaves_nothing_broken(run, room):
     output, errors = run(room)
     assert output == ["42", "0"]
     assert "cannot be written" in errors
-    assert run() == (["42", "0"], "")
+    output, errors = run()
+    assert (output, [line[:20] for line in errors.splitlines()]) == (["42", "0"], ["compiling the solver"])
 
 
 def test_an_edit_to_a_step_in_another_file_is_compiled_afresh(tmp_path):

@@ -117,7 +117,12 @@ def test_warming_up_leaves_nothing_to_compile(data):
         "import dsp, sys, topologies, numba.core.dispatcher as d; dsp.warm_up(); d.Dispatcher.compile = None;"
         "g = topologies.read(sys.argv[1]); dsp.steiner_tree(g, g.graph['root'], g.graph['terminals']);"
         "dsp.steiner_tree(g, g.graph['root'], g.graph['terminals'], max_stretch=1.5);"
-        "dsp.steiner_pair(g, g.graph['root'], g.graph['terminals'], max_stretch=1.5, effort=0.01)"
+        "dsp.steiner_pair(g, g.graph['root'], g.graph['terminals'], max_stretch=1.5, effort=0.01);"
+        "import networkx as nx; g = nx.hypercube_graph(4); r, *t = [n for n in g if sum(n) % 2];"
+        "[dsp.steiner_tree(g, r, t[:k], None, a, level, max_stretch=s, time_limit=0.1)"
+        " for a in dsp.ALGORITHMS for level, k in ((1, 7), (2, 7), (3, 3)) for s in (None, 1.5)];"
+        "[dsp.steiner_pair(g, r, t[:2], d, algorithm=a, max_skew=0, time_limit=0.1, effort=0.01)"
+        " for a in ('search', 'exact') for d in ('links', 'nodes')]"
     )
     done = subprocess.run([sys.executable, "-c", program, data / "steinlib-C/c18.stp"], capture_output=True)
     assert (done.returncode, done.stderr) == (0, b"")

@@ -1,4 +1,4 @@
-# An example that works as it stands. Every key is optional; docs/configuration.md lists them all.
+# An example that works as it stands. Every key is optional; docs/reference/configuration.md lists them all.
 # SIGHUP rereads the file.
 
 openflow:

@@ -90,6 +90,7 @@ class Metrics(Collector):
         yield _gauges("faulty_streams", text, "state", {state: states[state] for state in State})
         yield _counter("refused_rules", "Rules that switches refused.", status["refused_rules"])
         yield _counter("repaired_rules", "Rules found changed, and put right.", status["repairs"])
+        yield _counter("fallbacks", "Times that routing.algorithm gave no tree.", status["fallbacks"])
         yield _counter("refused_connections", "On the OpenFlow port.", self._service.refused_connections)
         yield _by("reroutes", "Edits and moves of working trees.", "kind", changes, ["edit", "move"])
         yield _by("refusals", "What hosts were refused.", "reason", status["refusals"], map(str, Reason))

@@ -418,6 +418,8 @@ components:
         missed_receivers: {type: integer, description: The sum of the streams' missed ports.}
         faulty_streams: {type: integer, description: Declared streams whose state is not ok.}
         unprotected_receivers: {type: integer, description: Those of paired groups that the planned trees do not protect.}
+        fallbacks: {type: integer, description: "How often routing.algorithm has failed, or has been past its limits."}
+        algorithm_failure: {type: string, description: "Only if that has happened under routing.exclusive: the first, with its traceback."}
         rules: *whole
         refused_rules: *whole
         repairs: *whole
@@ -570,6 +572,10 @@ components:
       properties:
         <<: *stream
         cost: *number
+        made_by:
+          type: [string, "null"]
+          description: >-
+            The name of the algorithm whose tree it is; or graft, repair, pair or takeover. Null while it has no link.
         lower_bound: {type: number, description: No tree on the links open to this stream costs less.}
         gap: {type: [number, "null"], description: "Cost over bound, less 1. Null until a bound is proved."}
         saving: {type: [number, "null"], description: The share of the shortest-path tree's cost that is saved.}
@@ -689,6 +695,7 @@ components:
         at: {type: [object, "null"], properties: *port}
         verdict: &verdict
           enum: [served, late, lossy, installing, rule_refused, no_capacity, unreachable, denied, filtered, no_source, no_join]
+        hint: {type: [string, "null"], description: A fault on a host that would explain why nothing arrives.}
         reason: *text
         explanation: *explanation
         streams:

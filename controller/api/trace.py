@@ -34,6 +34,14 @@ from controller.packets import ip
 from controller.pipeline import Pipeline
 from topologies.document import Section, quoted
 
+_NO_ROUTE = (
+    "a host with no route for multicast can neither join nor send; "
+    "on Linux, give it one with `ip route add 224.0.0.0/4 dev INTERFACE`"
+)
+_OFFLOAD = (
+    "the stream's first packet had an unfinished UDP checksum, and receivers drop such packets; "
+    "turn checksum offload off on its sender, with `ethtool -K INTERFACE tx off`"
+)
 _MOST_STREAMS, _MOST_SAMPLED = 32, 4
 
 
@@ -138,6 +146,7 @@ class _Finding(NamedTuple):
     steps: tuple[_Step, ...] = ()
     is_policed: bool = False
     redundancy: Row | None = None
+    hint: str | None = None
 
     def checked(self) -> "_Finding":
         """What the switches have just answered outweighs what they once confirmed."""
@@ -181,7 +190,7 @@ class Trace:
         else:
             why = Prose("nothing has been heard from %s", HostAddress(question.host))
             why += "; try its MAC address, or its port, as in 3:1"
-            self._findings = [_Finding(Verdict.NO_JOIN, why)]
+            self._findings = [_Finding(Verdict.NO_JOIN, why, hint=_NO_ROUTE)]
         for finding in self._findings:
             for step in finding.steps:
                 step.sample()
@@ -206,6 +215,7 @@ class Trace:
             "at": self._port and port_row(self._port),
             "verdict": findings[0].verdict.value,
             "reason": findings[0].why,
+            "hint": next((finding.hint for finding in findings if finding.hint), None),
             "streams": [
                 {
                     "source": source,
@@ -214,7 +224,7 @@ class Trace:
                     "hops": [step.row() for step in steps],
                     "redundancy": pair,
                 }
-                for verdict, why, source, steps, _, pair in findings
+                for verdict, why, source, steps, _, pair, _ in findings
                 if source
             ],
         }
@@ -294,7 +304,7 @@ class Trace:
         why = Prose("no join for %s has been seen at port %s", self._group, port)
         if any(refusal.reason is Reason.RATE for refusal in refusals.values()):
             why += ", which has at some time gone past limits.packets_per_port"
-        return _Finding(Verdict.NO_JOIN, why)
+        return _Finding(Verdict.NO_JOIN, why, hint=_NO_ROUTE)
 
     def _without_source(self, source: str | None) -> _Finding:
         for port, stream, refusal in self._network.refusals():
@@ -311,7 +321,7 @@ class Trace:
                 apart = f"the source is {_in(vlan)} and this host is {_in(own)}"
                 return _Finding(Verdict.NO_SOURCE, f"{apart}; {advice(group, vlan, own)}", source)
         who = Prose("%s is not", HostAddress(source)) if source else "nobody is"
-        return _Finding(Verdict.NO_SOURCE, who + f" sending to {self._group}", source)
+        return _Finding(Verdict.NO_SOURCE, who + f" sending to {self._group}", source, hint=_NO_ROUTE)
 
     def _follow(self, stream: Stream, port: Port) -> _Finding:
         """Of a stream that comes in at several ports, the feed that fares worst while it is sending."""
@@ -384,9 +394,11 @@ class Trace:
             why += f"{scale * arrival.delay:.4g}{unit}, and its limit is {scale * arrival.limit:.4g}{unit}"
             return _Finding(Verdict.LATE, why, feed.source, steps)
         is_policed = self._network.ceiling(feed) < math.inf
-        return _Finding(
-            Verdict.SERVED, Prose("it comes from port %s", source), feed.source, steps, is_policed
+        why, hint = (
+            Prose("it comes from port %s", source),
+            _OFFLOAD if self._routing.is_offloaded(feed) else None,
         )
+        return _Finding(Verdict.SERVED, why, feed.source, steps, is_policed, hint=hint)
 
     def _obstacle(self, feed: Feed, port: Port, path: list[int]) -> tuple[Verdict, str]:
         if why := self._routing.shortages(feed).get(port):

@@ -53,6 +53,8 @@ def status(pipeline: Pipeline) -> Row:
         | {"waiting_streams": pipeline.routing.waiting()}
         | {"missed_receivers": delivery.count_missed() + pipeline.network.health.missed}
         | {"unprotected_receivers": sum(pipeline.routing.unprotected.values())}
+        | {"fallbacks": pipeline.stats.fallbacks}
+        | ({"algorithm_failure": pipeline.stats.failure} if pipeline.stats.failure else {})
         | pipeline.network.totals()
         | {"warnings": list(map(pipeline.network.naming.word, pipeline.warnings.current))}
     )
@@ -142,6 +144,7 @@ def _tree(pipeline: Pipeline, feed: Feed) -> Row | None:
     route = _route(pipeline, feed)
     receivers = Delivery(pipeline).receivers(feed)
     return _brief(pipeline, feed, receivers) | {
+        "made_by": routing.made_by(feed),
         "cost": math.fsum(route.costs),
         "lower_bound": route.lower_bound if route.epoch == routing.epoch else 0.0,
         "gap": proved_gap(route, routing.epoch),

@@ -126,6 +126,13 @@ class Config(Defaulted):
         return self
 
     @model_validator(mode="after")
+    def _check_exclusive(self) -> Self:
+        if self.routing.exclusive and self.redundancy.pairs:
+            why = "the two trees of a pair come from a solver of their own"
+            raise MisplacedError(f"cannot work with redundancy.pairs, since {why}", "routing", "exclusive")
+        return self
+
+    @model_validator(mode="after")
     def _check_relay(self) -> Self:
         if sum(len(rule.from_vlans) * len(rule.to_vlans) for rule in self.relay) > MOST_CROSSINGS:
             raise MisplacedError(f"joins more than {MOST_CROSSINGS:,} pairs of VLANs", "relay")
@@ -152,6 +159,8 @@ def _refuse_in_basic(config: Config) -> None:
     if routing.protection != "none":
         why = "a bypass needs a tag and fast-failover group entries"
         raise MisplacedError(f"{start}, since {why}", "routing", "protection")
+    if routing.exclusive:
+        raise MisplacedError(f"{start}, since a live stream is not moved for cost", "routing", "exclusive")
     if admission.police and "police" in admission.model_fields_set:
         raise MisplacedError(f"{start}, which uses no meters", "admission", "police")
     if routing.is_users_own or routing.algorithm == "exact" or routing.level > 2:

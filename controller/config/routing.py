@@ -98,6 +98,7 @@ class Routing(DelayLimit):
     level: int = Field(default=2, ge=1, le=3)
     refine: bool = True
     min_saving: Share = Field(default=0.09, lt=1)
+    exclusive: bool = False
     protection: Annotated[Literal["none", "link"], AnyCase] = "none"
     limits: list[RangeLimit] = Field(default_factory=list)
     reserved: list[Zone] = Field(default_factory=list)
@@ -114,6 +115,16 @@ class Routing(DelayLimit):
     @property
     def is_users_own(self) -> bool:
         return ":" in self.algorithm
+
+    @property
+    def is_taken_whole(self) -> bool:
+        """Whether the algorithm's trees are installed whatever they cost."""
+        return self.is_users_own or self.exclusive
+
+    @property
+    def is_dynamic(self) -> bool:
+        """Whether the algorithm takes a context."""
+        return self.is_users_own and bool(_solver().takes_context(_solver().load_function(self.algorithm)))
 
 
 class BothWays(Section):

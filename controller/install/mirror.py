@@ -199,7 +199,10 @@ class Mirror:
             self._crowded_out.add(key)
             self.size_when_full = None
         old, expected = self.held.get(key), self._in_flight[key]
-        if key not in self._resting and (isinstance(change, Delete) or expected == self._goals[key]):
+        goal = self._goals[key]
+        # A hop that changes its form gets there in steps, so what was sent may be only a part of the goal.
+        is_wanted = expected == goal or (goal is not None and set(parts(change.rule)) <= set(parts(goal)))
+        if key not in self._resting and (isinstance(change, Delete) or is_wanted):
             wait = min(2 * self.refused[key][1], LAST_RETRY) if key in self.refused else FIRST_RETRY
             self.refused[key] = now + wait, wait
             self._resting.add(key)

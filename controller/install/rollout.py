@@ -8,15 +8,15 @@ only the hops below a fork. Where that cannot be done, the whole tree is replace
 
 import math
 from collections.abc import Container, Iterable, Iterator, Mapping, Set
-from dataclasses import dataclass, field
 from itertools import chain, count
 
+from controller.install.deployment import Deployment, can_edit, with_hosts_of
 from controller.install.handover import Handover
 from controller.install.installer import Installer, is_full
 from controller.install.mirror import FIRST_RETRY, LAST_RETRY, Haste
 from controller.install.splicing import committed, edited, staged_splice
 from controller.install.waitlist import Waitlist
-from controller.model import Feed, Port, Tree, hosts_off, shared_hop
+from controller.model import Feed, Port, Tree
 from controller.model.feedback import TreeUsage
 from controller.model.flows import Key
 from controller.model.stats import Stats
@@ -27,38 +27,6 @@ from controller.routing import Plan, Topology
 from controller.rules.profile import Bypasses, Version
 
 KIND = "stream"
-
-
-@dataclass(slots=True)
-class Deployment:
-    live: Version | None = None
-    staged: Version | None = None
-    retiring: list[tuple[Version, float]] = field(default_factory=list)
-    """Each with its time of removal: infinity until the stream is known to have left it."""
-    fork: int | None = None
-    """Where the staged splice branches off, or the last one until that switch has confirmed it."""
-    is_put_off: bool = False
-    """Its latest plan waits for the fork."""
-    excluded: frozenset[int] = frozenset()
-    branching: frozenset[int] = frozenset()
-    """Those of the excluded switches that were to copy its packets."""
-    backoff: float = FIRST_RETRY
-    changing_since: float | None = None
-    is_seamless: bool = False
-    """All that the switches have yet to confirm leaves the same receivers served."""
-    is_found: bool = False
-    """It has been read from the switches, and has yet to be accepted."""
-    haste: Haste = Haste.CHANGE
-    """Of the change that is under way."""
-    turn: int = 0
-    """Of two copies that are to move, the one with the lower number goes first."""
-
-    def versions(self) -> list[Version]:
-        return [*filter(None, (self.live, self.staged)), *[version for version, _ in self.retiring]]
-
-    def is_forking(self) -> bool:
-        """Whether a splice has been made live, and its packets may still take the old hops."""
-        return self.fork is not None and not (self.staged and self.staged.own is not None)
 
 
 class Rollout:
@@ -132,8 +100,9 @@ class Rollout:
         version = next((v for v in deployment.versions() if entry and v.label == entry.label), nothing)
         if version.label is None:
             return nothing
-        if deployment.is_forking() and version is deployment.live:
-            version = deployment.retiring[-1][0]
+        if (fork := deployment.fork) is not None and deployment.is_forking() and version is deployment.live:
+            old, held = deployment.retiring[-1][0], self._as_held(feed, version, {fork}).hops.get(fork)
+            version = old if not held or held.links == old.tree.hops[fork].links else version
         others = {other.label for other in deployment.versions()} - {version.label, None}
         changing = {dpid for dpid, key in pending if self._layout.label_under(key) not in others}
         return version.with_tree(self._as_held(feed, version, changing))
@@ -173,7 +142,7 @@ class Rollout:
         deployment = self._prepare(feed, plan, serves_the_same)
         before = live = deployment.live
         staged, tree = deployment.staged, plan.tree
-        _unstage(deployment)
+        deployment.unstage()
         new_label, switches, is_forking = (
             self._versions.new_label,
             self._installer.switches,
@@ -191,7 +160,7 @@ class Rollout:
             self._stats.changes["edit"] += tree != live.tree
         elif not tree.hops or plan.pinned or (live and live.label is None):
             # A stream that is being dropped has nothing to lose, so its first receiver waits for no barrier.
-            _repoint(deployment, Version(new_label(feed, tree, switches) if tree.hops else None, tree))
+            deployment.repoint(Version(new_label(feed, tree, switches) if tree.hops else None, tree))
         else:
             deployment.live = live = live and live.with_tree(with_hosts_of(tree, live.tree))
             if live and self._may_splice(feed, live) and (found := staged_splice(live, tree, self._topology)):
@@ -244,7 +213,7 @@ class Rollout:
         """Edit the live version into a repaired tree. A move that has not gone live is given up."""
         deployment = self.deployments[feed]
         assert deployment.live
-        _unstage(deployment)
+        deployment.unstage()
         self._edit(feed, deployment.live, tree)
         deployment.changing_since = now if deployment.changing_since is None else deployment.changing_since
         self._stats.changes["edit"] += 1
@@ -267,8 +236,8 @@ class Rollout:
     def remove(self, feed: Feed, now: float) -> None:
         """The tree outlasts its entry flow, so a packet that comes after all is carried or sent to us."""
         if deployment := self.deployments.get(feed):
-            _unstage(deployment)
-            _repoint(deployment, None)
+            deployment.unstage()
+            deployment.repoint(None)
             self._publish(feed)
             self._advance(feed, now)
 
@@ -429,7 +398,7 @@ class Rollout:
                 deployment.live, old = committed(deployment.live, staged)
                 deployment.retiring.append((old, math.inf))
             else:
-                _repoint(deployment, staged)
+                deployment.repoint(staged)
             deployment.staged, deployment.backoff = None, FIRST_RETRY
             self._publish(feed, haste=deployment.haste)
         if deployment.retiring:
@@ -463,33 +432,3 @@ class Rollout:
             tables.promise(feed, self._keys_to_come(feed))
         if changes := self._versions.publish(feed, deployment.versions(), deployment.live, switches, afresh):
             self._installer.change((KIND, feed), changes, haste)
-
-
-def can_edit(live: Tree, plan: Plan) -> bool:
-    """Whether every switch keeps its parent."""
-    for dpid, hop in plan.tree.hops.items():
-        if live.hops.get(dpid, hop).in_port != hop.in_port:
-            return plan.pinned
-    return True
-
-
-def with_hosts_of(target: Tree, live: Tree) -> Tree:
-    """Joins and leaves on the live tree's own switches need not wait for a move."""
-    changed = {}
-    for dpid, (in_port, links, old) in live.hops.items():
-        hosts = target.hops[dpid].hosts if dpid in target.hops else frozenset()
-        if hosts != old:
-            inward = set() if dpid == live.source.dpid else {in_port}
-            changed[dpid] = shared_hop(in_port, links, hosts_off(hosts, links | inward) - {in_port})
-    return Tree(live.source, {**live.hops, **changed}) if changed else live
-
-
-def _unstage(deployment: Deployment) -> None:
-    deployment.fork = deployment.fork if deployment.is_forking() else None
-    deployment.staged = None
-
-
-def _repoint(deployment: Deployment, version: Version | None) -> None:
-    if deployment.live and deployment.live.label is not None:
-        deployment.retiring.append((deployment.live.retired(), math.inf))
-    deployment.live, deployment.fork, deployment.is_put_off = version, None, False

@@ -11,8 +11,9 @@ from collections.abc import Iterator, Mapping, Set
 from dataclasses import dataclass
 from typing import Any
 
+from controller.install.deployment import can_edit, with_hosts_of
 from controller.install.mirror import Haste
-from controller.install.rollout import KIND, Rollout, can_edit, with_hosts_of
+from controller.install.rollout import KIND, Rollout
 from controller.model import Feed, Hop, Port, Stream, Tree
 from controller.model.feedback import Fullness, TreeUsage
 from controller.model.flows import Key

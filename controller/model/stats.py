@@ -10,3 +10,7 @@ class Stats:
     """Seconds that a "solve", a "review" or an "install" took. Whoever exports them takes them."""
     changes: Counter[str] = field(default_factory=Counter)
     """Changes to working trees: each is an "edit" in place or a "move" to a new version."""
+    fallbacks: int = 0
+    """How often `routing.algorithm` has failed, or has been past its limits."""
+    failure: str | None = None
+    """The first of those under `routing.exclusive`, with its traceback."""

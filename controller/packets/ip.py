@@ -75,6 +75,15 @@ def group_mac(group: str) -> str:
     ).hex(":")
 
 
+def has_unfinished_checksum(datagram: Datagram) -> bool:
+    """Whether a UDP checksum is only the pseudo-header's sum, which a sender leaves to its card."""
+    udp = datagram.payload
+    if datagram.protocol != socket.IPPROTO_UDP or datagram.is_fragment or len(udp) < 8:
+        return False
+    pseudo = pack(datagram.source) + pack(datagram.destination) + bytes([0, datagram.protocol]) + udp[4:6]
+    return int.from_bytes(udp[6:8]) == checksum(pseudo) ^ 0xFFFF and bool(checksum(pseudo + udp))
+
+
 def checksum(data: bytes) -> int:
     """RFC 1071. Zero over data that holds its own right checksum."""
     padded = data + b"\0" * (len(data) % 2)

@@ -285,7 +285,8 @@ class Pipeline:
 
     def _carry(self, packets: list[Packet], now: float) -> None:
         for packet in packets:
-            if packet.kind is Kind.STREAM and (feed := packet.feed):
+            if packet.kind is Kind.STREAM and (feed := packet.feed) and packet.datagram:
+                self.multicast.relay.inspect(feed, packet.datagram)
                 self.multicast.relay.offer(feed, packet.data, now, is_stacked=len(packet.frame.tags) > 1)
             else:
                 self._carried.append(packet)

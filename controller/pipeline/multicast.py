@@ -128,7 +128,7 @@ class Multicast:
 
     def update(self, topology: Topology, to_vacate: Iterable[Port], now: float) -> list[PacketOut]:
         """Route some of the feeds that have been touched, each once however often it was."""
-        self._queue_changes(topology, now)
+        news = self._queue_changes(topology, now)
         replan, answered = self.rollout.update(now)
         self._announcements.check(answered, now)
         self._announcements.expire(now)
@@ -139,7 +139,7 @@ class Multicast:
         bypassed, routed = self.bypassed(topology), []
         self._follow_tables()
         unwanted = self.routing.pop_unwanted(self._installer.has_caught_up)
-        for feed in chain(self.routing.pop_turn(now), unwanted):
+        for feed in chain(self.routing.pop_turn(now, news), unwanted):
             with self._faults.guard(now, "routing stream %s; it will be tried again", feed) as guard:
                 self._route(topology, feed, bypassed, now)
             if guard.failed:
@@ -169,7 +169,8 @@ class Multicast:
         tree, topology = self.rollout.confirmed(feed).tree, self._topology
         return topology.reached(tree, self.bypassed(topology))[0]
 
-    def _queue_changes(self, topology: Topology, now: float) -> None:
+    def _queue_changes(self, topology: Topology, now: float) -> int:
+        """Returns how many groups' members have changed."""
         feeds, groups, routers = self._network.pop_changed(now)
         self._queue.add(feeds)
         for feed in filter(self._queue.is_found, dict.fromkeys(feeds)):
@@ -185,6 +186,7 @@ class Multicast:
         for (dpid, number), stacks in self._membership.pop_unusual_tags().items():
             notes = [(dpid, note) for note in layout.tags_notes(number, stacks)]
             self._installer.want(("the tags at", Port(dpid, number)), notes)
+        return len(groups)
 
     def _urgency_of_found(self, topology: Topology, feed: Feed) -> Urgency:
         """After a takeover, the few streams that need a change must not wait behind all the others."""

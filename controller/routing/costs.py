@@ -15,7 +15,7 @@ from controller.network.telemetry.load import congestion
 from controller.routing import Price, Topology, WeightedGraph
 from controller.routing.cost_table import UNKNOWN_SPEED, CostTable
 from controller.routing.delays import Delays
-from controller.routing.own_metric import LinkState, MetricJob, MetricResult
+from controller.routing.own_metric import ConfiguredState, LinkState, MetricJob, MetricResult
 from controller.routing.zones import Zones
 from topologies.values import format_bandwidth
 
@@ -33,6 +33,7 @@ class LinkCosts:
 
     def __init__(self, config: Config, network: Network) -> None:
         self._discovery, self._ports, self._latency = network.discovery, network.ports, network.latency
+        self._traffic = network.traffic
         self._load = Load(network.traffic, network.declarations)
         self._own_costs: dict[Link, float] = {}
         """What the user's own metric gives each link when it is idle."""
@@ -92,6 +93,11 @@ class LinkCosts:
     def rate(self, feed: Feed) -> float:
         return self._load.of_feed(feed)
 
+    def load(self, link: Link) -> float:
+        """As its port's counter has it."""
+        rate = self._traffic.ports.get(link.tail)
+        return rate.smoothed if rate else 0.0
+
     def update(self, topology: Topology, trees: Mapping[Feed, Tree]) -> bool:
         """Take in a round of measurements. Returns whether any cost changed."""
         loads = {} if self._metric == "latency" else self._load.update(topology.leaving, trees)
@@ -109,11 +115,13 @@ class LinkCosts:
         """None unless the metric is the user's own."""
         if ":" not in self._metric:
             return None
-        loads, delay = self._loads, self._latency.delay
-        states = [
-            LinkState(*k, self.capacity(k.tail), loads.get(k, 0.0), delay(k) or 0.0) for k in topology.prices
-        ]
-        return MetricJob(self._metric, states)
+        return MetricJob(self._metric, list(map(self._state, topology.prices)))
+
+    def _state(self, link: Link) -> LinkState:
+        known = *link, self.capacity(link.tail), self._loads.get(link, 0.0)
+        if (given := self.table.delay(link)) is not None:
+            return ConfiguredState(*known, given)
+        return LinkState(*known, self._latency.delay(link) or 0.0)
 
     def on_metric(self, result: MetricResult, now: float) -> tuple[bool, bool]:
         """Returns whether any idle cost changed, and whether any live one did."""

@@ -69,6 +69,8 @@ class Tally(NamedTuple):
 class Record:
     phase: Phase = Phase.WAITING
     route: Route | None = None
+    made_by: str | None = None
+    """An algorithm's name, or else "graft", "repair", "pair" or "takeover". None while it has no link."""
     excluded: Set[int] = frozenset()
     """The switches that were refusing its rules when it was last planned."""
     has_entry: bool = False
@@ -78,6 +80,8 @@ class Record:
     job: Job | PairJob | None = None
     """The review whose result still counts."""
     better: Solved | None = None
+    first: Job | Solved | None = None
+    """Its first tree, or the job for that, if the solver's thread has been asked ahead of its turn."""
     is_part: bool = False
     """The better tree is only a step towards the best."""
     goal: Parents | None = None
@@ -93,6 +97,8 @@ class Record:
     moved: tuple[float, int] | None = None
     """When it last moved for measured costs, and by what that multiplies its next hold time."""
     relayed: Tally = Tally()  # noqa: RUF009
+    is_offloaded: bool = False
+    """The first packet that it sent up had an unfinished checksum."""
 
 
 class Feeds(dict[Feed, Record]):

@@ -20,6 +20,16 @@ class LinkState(NamedTuple):
     delay: float = 0.0
     """In seconds."""
 
+    def idle(self) -> "LinkState":
+        return LinkState(*self[:3])
+
+
+class ConfiguredState(LinkState):
+    """Its delay is from the configuration, and so holds for the idle link too."""
+
+    def idle(self) -> LinkState:
+        return self._replace(load=0.0)
+
 
 class MetricResult(NamedTuple):
     metric: str
@@ -43,7 +53,7 @@ class MetricJob(NamedTuple):
             link = Link(state.tail, state.head)
             try:
                 function = dsp.load_function(self.metric)
-                idle[link], live[link] = (_checked(function(s)) for s in (LinkState(*state[:3]), state))
+                idle[link], live[link] = (_checked(function(s)) for s in (state.idle(), state))
             except Exception as error:
                 fault = Prose("for link %s, %s", link, describe(error))
         return MetricResult(self.metric, idle, live, fault)

@@ -1,6 +1,5 @@
 """Each stream's tree: planning it, repairing it, and moving it when a review finds a better one."""
 
-import logging
 import math
 from collections.abc import Callable, Container, Iterable, Iterator, Mapping, Set
 from functools import cache, partial
@@ -8,14 +7,14 @@ from functools import cache, partial
 from controller.config import Config
 from controller.model import Feed, Link, Port, Tree
 from controller.model.stats import Stats
-from controller.model.throttle import Throttle
 from controller.network import Network
 from controller.routing.admission import Admission
 from controller.routing.balance import Balance
 from controller.routing.constraints import Constraints, constraints
+from controller.routing.consulting import Consultant, Consultation
 from controller.routing.costs import LinkCosts
 from controller.routing.effort import LARGE_NETWORK, SMALL_NETWORK, Moment, effort
-from controller.routing.feeds import Feeds, Phase, Route
+from controller.routing.feeds import Feeds, Phase, Record, Route
 from controller.routing.graph import WeightedGraph
 from controller.routing.hysteresis import Hysteresis
 from controller.routing.improvements import Improvements
@@ -24,13 +23,11 @@ from controller.routing.pairing import Pairing
 from controller.routing.repair import Repair
 from controller.routing.reviews import Occasion, Reviews
 from controller.routing.separation import PairJob, PairSolved
-from controller.routing.solving import Job, Parents, Solution, Solved, quick, solve, trimmed
+from controller.routing.solving import FirstJob, Job, Parents, Solution, Solved, maker, quick, solve, trimmed
 from controller.routing.splices import worth_moving
 from controller.routing.spreading import Leeway
 from controller.routing.topology import Change, Topology
 from controller.routing.trees import ONLY_IF_FORCED, Demand, Method, Plan, plan_tree, saving
-
-log = logging.getLogger(__name__)
 
 _LOOKS_A_TURN = 16
 CALM_AFTER = 5.0
@@ -59,7 +56,7 @@ class Planning:
         self._hysteresis, self._improvements = Hysteresis(config.costs, feeds), Improvements(feeds)
         self.pairing = Pairing((network or Network(config, b"")).pairs, costs, admission, feeds, self.reviews)
         self.balance = Balance(admission.declarations, self.routes)
-        self._throttle = Throttle(log)
+        self._consultant = Consultant(costs, admission, stats)
         self.is_draining: Callable[[Feed], bool] = lambda feed: False
         """Whether a feed's last move has yet to end, so that the next would replace its whole tree."""
         self.epoch = 0
@@ -68,6 +65,7 @@ class Planning:
     def configure(self, config: Config) -> None:
         self._settings, self._hysteresis.settings = config.routing, config.costs
         self._has_labels = not config.is_basic
+        self._consultant.configure(config.routing)
         self._effort = cache(partial(effort, config.routing, moves_for_cost=self._has_labels))
 
     def constraints(
@@ -78,6 +76,7 @@ class Planning:
     def route(self, topology: Topology, feed: Feed, demand: Demand, hurried: bool, now: float) -> Plan:
         record = self.feeds[feed]
         better, record.better, record.excluded = record.better, None, demand.excluded
+        first, record.first = record.first, None
         root, wanted = feed.port.dpid, frozenset(demand.receivers).difference([demand.source])
         if self._is_patient and (old := record.route) and wanted != old.missed.union(old.tree.receivers()):
             better, record.calm_at = None, now + CALM_AFTER
@@ -97,6 +96,12 @@ class Planning:
         situation = self._situation(topology, feed, demand)
         graph, barred, excluded, limit, crowding = self.constraints(topology, feed, *situation)
 
+        answers, consultation = list[tuple[str, Parents]](), None
+        if self._consultant.is_in_charge and not copy:
+            working = topology.working_links(demand.installed, None, barred) if demand.installed else []
+            consultation = Consultation(self._consultant, feed, limit, {k.head.dpid: k for k in working}, now)
+            settings, better, is_final, needs_review = self._settings, None, True, False
+
         def solved(graph: WeightedGraph, root: int, terminals: list[int]) -> Solution:
             nonlocal needs_review
             if (
@@ -105,10 +110,19 @@ class Planning:
                 and graph.weigh(better.solution.parents.values()) < math.inf
                 and (not limit or limit.is_kept(graph, root, terminals, better.solution.parents.values()))
             ):
+                name = "graft" if record.is_part else maker(better.job.settings, better.solution)
+                answers.append((name, better.solution.parents))
                 return better.solution
             needs_review = needs_review or not is_final
-            solution = solve(graph, settings, root, terminals, limit)
+            if consultation:
+                solution = consultation.solve(graph, root, terminals)
+            elif isinstance(first, Solved) and first.job[1:] == (graph, settings, root, terminals, limit):
+                solution = first.solution
+            else:
+                solution = solve(graph, settings, root, terminals, limit)
             self._stats.timings.append(("solve", solution.seconds))
+            self._consultant.note(feed, solution, now)
+            answers.append((maker(settings, solution), solution.parents))
             return solution
 
         is_drifting = self._costs.is_live and not better
@@ -119,12 +133,16 @@ class Planning:
         )
 
         def explain(plan: Plan) -> Mapping[Port, str]:
+            if consultation and consultation.refusal:
+                return dict.fromkeys(wanted - plan.tree.receivers(), consultation.refusal)
             missed = wanted - plan.tree.receivers() if crowding.closed else ()
             return crowding.refusals(topology, graph, root, missed) if missed else {}
 
         spread = None if record.goal or not self._spreads else partial(self._spread, topology, feed, limit)
         choose = copy and self.pairing.chooser(topology, feed, copy, wanted, limit, hurried)
-        if record.goal:
+        if consultation:
+            choose, record.goal = lambda on, terminals, _: solved(on, root, terminals).parents, None
+        elif record.goal:
             choose, record.goal, needs_review = partial(_if_it_serves, record.goal), None, True
         plan = self._admission.place(
             feed,
@@ -144,6 +162,7 @@ class Planning:
         )
         self._admission.tables.wait(feed, in_the_way if is_hindered else set())
         record.is_found = (record.is_found or not record.route) and plan.tree == demand.installed
+        record.made_by = "pair" if copy else _made_by(record, route, graph, answers)
         self._note(feed, route, graph, limit, plan.lower_bound)
         self._improvements.note(feed)
         self.feeds.enter(feed, Phase.TO_REVIEW if needs_review and not copy else Phase.PLANNED)
@@ -156,11 +175,14 @@ class Planning:
         self, topology: Topology, feed: Feed, tree: Tree, bypassed: Mapping[Port, Link]
     ) -> Tree | None:
         """None if nothing can be reattached. All repairs go by idle costs, so that they share one search."""
+        if self._settings.exclusive:
+            return None
         graph, barred, _, limit, _ = self.constraints(topology, feed, tree.hops, is_repair=True)
         if (repaired := Repair(topology, tree, bypassed).run(topology.graph.without(barred))) == tree:
             return None
         self.feeds.enter(feed, Phase.REPAIRED)
         self.feeds[feed].better = self.feeds[feed].goal = None
+        self.feeds[feed].made_by = "repair"
         if old := self.feeds[feed].route:
             tree, links = topology.reached(repaired, bypassed)
             missed = old.missed
@@ -210,7 +232,7 @@ class Planning:
         feeds = self._improvements.follow(old, topology, all_pay_alike)
         # A user's own algorithm may answer to any cost, even of a link that its tree does not use.
         # And a limit on stretch moves with the quickest paths, which a tree need not use either.
-        follows_all = self._settings.is_users_own or self._costs.delays.are_limited
+        follows_all = self._settings.is_taken_whole or self._costs.delays.are_limited
         if follows_all and (change.improved or change.worse_links):
             self.reconsider()
         if change.improved:
@@ -224,6 +246,35 @@ class Planning:
         gaining = (feed for feed, record in self.feeds.items() if record.gaining_since is not None)
         self.reviews.add(self.routes if costs_changed else gaining, Occasion.DRIFT)
 
+    def pose_first(self, topology: Topology, feed: Feed, receivers: Callable[[], list[Port]]) -> Job | None:
+        """None unless the feed has no link yet, and would get a final tree that is worth solving ahead."""
+        record = self.feeds[feed]
+        is_running = record.route.links if record.route else record.has_entry
+        if record.first or is_running or self.pairing.copy(feed):
+            return None
+        links, root = len(topology.prices), feed.port.dpid
+        settings, is_final, _ = self._effort(Moment(False, True, False, links <= LARGE_NETWORK))
+        # Each placed stream changes the graph of those that need room.
+        if not is_final or self._consultant.is_in_charge or self._admission.concerns(feed):
+            return None
+        graph, barred, _, limit, _ = self.constraints(topology, feed)
+        graph = graph.without(barred).prepared()
+        if len(terminals := graph.reached(root, sorted({port.dpid for port in receivers()} - {root}))) < 2:
+            return None
+        record.first = FirstJob(feed, graph, settings, root, terminals, limit)
+        return record.first
+
+    def on_first_solved(self, solved: Solved) -> None:
+        if (record := self.feeds.get(solved.job.feed)) and record.first is solved.job:
+            record.first = solved
+
+    def pop_to_consult(self) -> list[Feed]:
+        """Where the algorithm is asked at every change, routing a feed again is its review."""
+        waiting = self.feeds.in_phase[Phase.TO_REVIEW] if self._consultant.is_in_charge else ()
+        for feed in (due := [feed for feed in waiting if feed not in self.pairing.couples]):
+            self.feeds.enter(feed, Phase.PLANNED)
+        return due
+
     def pop_jobs(self, topology: Topology, waiting: Container[Feed], most: int) -> list[Job | PairJob]:
         def pose(feed: Feed) -> Job | PairJob | None:
             route, record = self.routes[feed], self.feeds[feed]
@@ -236,7 +287,7 @@ class Planning:
                     if record.phase is Phase.DRIFTED
                     else self.pairing.pose(topology, feed, waiting, margin)
                 )
-            if route.pinned or not route.links or feed in waiting:
+            if route.pinned or not route.links or feed in waiting or self._consultant.is_in_charge:
                 return None
             self._improvements.note(feed)
             graph, barred, _, limit, _ = self.constraints(topology, feed)
@@ -250,8 +301,7 @@ class Planning:
         """Returns whether the stream is to be routed again, onto this solution."""
         (feed, graph, settings, root, terminals, limit), solution = solved
         self._stats.timings.append(("review", solution.seconds))
-        if solution.fault:
-            self._throttle.warn(None, now, "stream %s gets a FasterDSP tree: %s", feed, solution.fault)
+        self._consultant.note(feed, solution, now)
         if not (occasion := self.reviews.finish(solved.job)):
             return False
         record, route, is_live = self.feeds[feed], self.routes[feed], self._costs.is_live
@@ -276,6 +326,7 @@ class Planning:
             record.better = solved
             self.feeds.enter(feed, Phase.IMPROVED)
         elif all(link in topology.prices for link in route.links):
+            record.made_by = maker(settings, solution) if parents == solution.parents else record.made_by
             self._note(feed, route, graph, limit, solution.lower_bound)
         return moves
 
@@ -305,12 +356,12 @@ class Planning:
     def _is_patient(self) -> bool:
         """Shortest paths and a user's trees are not chosen by their sum, so no gain can be put off."""
         settings = self._settings
-        return bool(settings.min_saving) and not (settings.is_users_own or settings.algorithm == "spt")
+        return bool(settings.min_saving) and not (settings.is_taken_whole or settings.algorithm == "spt")
 
     @property
     def _spreads(self) -> bool:
         """Measured costs spread streams by themselves, and a user's tree is taken as it is."""
-        return not (self._costs.is_live or self._settings.is_users_own)
+        return not (self._costs.is_live or self._settings.is_taken_whole)
 
     def _spread(
         self,
@@ -378,6 +429,18 @@ class Planning:
         bound = bound and min(bound, math.fsum(costs))
         self.feeds.set_route(feed, Route(*route[:4], costs, bound, self.epoch, arrivals))
         self.balance.note(feed, links)
+
+
+def _made_by(
+    record: Record, route: Route, graph: WeightedGraph, answers: list[tuple[str, Parents]]
+) -> str | None:
+    """Before the record has the route. A tree that is spread over equally cheap paths stays its maker's."""
+    for name, parents in answers:
+        if graph.weigh(parents.values()) == graph.weigh(route.links):
+            return name
+    if not record.route:
+        return "takeover" if record.is_found else "graft"
+    return record.made_by if graph.weigh(record.route.links) == graph.weigh(route.links) else "graft"
 
 
 def _if_it_serves(

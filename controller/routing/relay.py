@@ -6,6 +6,7 @@ from itertools import groupby
 
 from controller.model import Feed, Port
 from controller.model.messages import PacketOut
+from controller.packets import ip
 from controller.packets.relayed import relayed
 from controller.routing.feeds import Feeds, Route, Tally
 
@@ -36,6 +37,11 @@ class Relay:
                 "limits.packets_per_port; on Open vSwitch, set other_config:vlan-limit=2",
                 feed,
             )
+
+    def inspect(self, feed: Feed, datagram: ip.Datagram) -> None:
+        """Before the packet is offered."""
+        if not (record := self._feeds[feed]).relayed.packets:
+            record.is_offloaded = ip.has_unfinished_checksum(datagram)
 
     def latest(self, feed: Feed) -> float:
         return self.tally(feed).latest

@@ -47,6 +47,10 @@ class StreamQueue:
         """Without the unwanted."""
         return list(self._ranks)
 
+    def backwards(self) -> Iterator[Feed]:
+        """The latest to come first, without the unwanted."""
+        return reversed(self._ranks)
+
     def is_put_off(self, feed: Feed) -> bool:
         return feed in self._unwanted.get(feed.port.dpid, ())
 

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Callable, Iterator, Mapping, Set
+from functools import partial
 from itertools import chain, islice
 
 from controller.config import Config
@@ -16,13 +17,15 @@ from controller.routing.feeds import Phase
 from controller.routing.own_metric import MetricJob, MetricResult
 from controller.routing.planning import Planning
 from controller.routing.separation import PairJob, PairSolved
-from controller.routing.solving import Job, Solved
+from controller.routing.solving import FirstJob, Job, Solved
 from controller.routing.stream_queue import StreamQueue
 from controller.routing.topology import Change, Topology
 from controller.routing.trees import Demand, Plan
 
 _FEWEST_A_TURN, _MOST_A_TURN = 64, 256
 """Routing pauses so that probes never wait long. A long queue gets long turns, whose rules share barriers."""
+_WHILE_LISTENING = 8
+"""While joins pour in, a tree would be out of date before it was installed, so turns are short."""
 _MOST_UNHURRIED = 8
 """With more feeds waiting than this, speed comes before cost, until there has been a moment of calm."""
 _CALM_AFTER = 0.25
@@ -30,6 +33,8 @@ _UNWANTED_A_TURN = 64
 """A switch gets no more of their rules until it has caught up, so a join waits behind few of them."""
 _JOBS_AT_ONCE = 64
 _HURRIED_ROUTES_A_JOB = 64
+_MOST_FIRSTS = 1024
+"""First trees that the solver's thread may owe. It gets work only between turns, and must not run dry."""
 _RETRY_AFTER = 1.0
 _NOWHERE: Set[int] = frozenset()
 _OF_ALL_FEEDS = "policy", "vlans", "relay", "admission", "redundancy", "routing.reserved", "routing.barred"
@@ -47,6 +52,7 @@ class StreamRouting:
         self._is_hurried, self._hurried_routes = False, 0
         self._calm_at = -math.inf
         self._is_metric_due = self._is_metric_out = False
+        self._firsts_out, self._is_listening = 0, False
         self.is_repairing = False
         """The switches have yet to confirm a repair."""
         self.amend: Callable[[Feed, list[Port]], _Wanted] = lambda _, ports: (ports, _NOWHERE)
@@ -106,8 +112,11 @@ class StreamRouting:
             trees = {feed: route.tree for feed, route in self.routes.items()}
             self.planning.follow_drift(self._costs.update(topology, trees))
 
-    def pop_turn(self, now: float) -> Iterator[Feed]:
-        """Some of the feeds that wait. What is reserved for one may bring others into the queue."""
+    def pop_turn(self, now: float, news: int = 0) -> Iterator[Feed]:
+        """Some of the feeds that wait. What is reserved for one may bring others into the queue.
+
+        `news` counts the groups whose members have changed since the last turn.
+        """
         queue = self.queue
         self.pairing.resume(now)
         self.planning.reviews.resume(now)
@@ -121,7 +130,9 @@ class StreamRouting:
         self._is_hurried = now < self._calm_at
         # A found feed that was routed before its receivers' answers would be routed again after them.
         due = len(queue) - queue.count_found() * bool(self._membership.answers)
-        for _ in range(min(due, max(due // 8, _FEWEST_A_TURN), _MOST_A_TURN)):
+        self._is_listening = news > _MOST_A_TURN and not queue.has_repairs()
+        most = _WHILE_LISTENING if self._is_listening else min(max(due // 8, _FEWEST_A_TURN), _MOST_A_TURN)
+        for _ in range(min(due, most)):
             yield queue.pop()
             queue.add(self.admission.pop_affected())
 
@@ -145,6 +156,9 @@ class StreamRouting:
         if (route := self.routes.get(feed)) and (route.tree.hops or route.missed):
             return False
         return not any(self._receivers(feed))
+
+    def _ports(self, feed: Feed) -> list[Port]:
+        return self._receivers(feed)[0]
 
     def _receivers(self, feed: Feed) -> _Wanted:
         is_held_back = self._sources.denial(feed) or self._sources.rival(feed)
@@ -192,8 +206,15 @@ class StreamRouting:
         if self._is_metric_due and not self._is_metric_out:
             self._is_metric_due, job = False, self._costs.metric_job(topology)
             self._is_metric_out, jobs = bool(job), [job] if job else []
+        self.queue.add(self.planning.pop_to_consult())
         if self.is_repairing or self.queue.has_repairs():
             return jobs
+        is_long = len(self.queue) - self.queue.count_found() > _MOST_A_TURN
+        if is_long and not self._is_listening and self._firsts_out < _MOST_FIRSTS:
+            waiting = self.queue.backwards()
+            posed = (self.planning.pose_first(topology, f, partial(self._ports, f)) for f in waiting)
+            jobs += (firsts := list(islice(filter(None, posed), 2 * _MOST_A_TURN)))
+            self._firsts_out += len(firsts)
         if self._hurried_routes >= _HURRIED_ROUTES_A_JOB:
             self._hurried_routes = 0
             return [*jobs, *self.planning.pop_jobs(topology, self.queue, 1)]
@@ -203,6 +224,10 @@ class StreamRouting:
 
     def on_result(self, topology: Topology, result: AnyResult, now: float) -> bool:
         """Returns whether the topology's costs have changed."""
+        if isinstance(result, Solved) and isinstance(result.job, FirstJob):
+            self._firsts_out -= 1
+            self.planning.on_first_solved(result)
+            return False
         if isinstance(result, Solved):
             if self.planning.on_solved(topology, result, now):
                 self.queue.add([result.job.feed])
@@ -219,5 +244,7 @@ class StreamRouting:
     def on_failed(self, job: AnyJob) -> None:
         if isinstance(job, MetricJob):
             self._is_metric_out = False
+        elif isinstance(job, FirstJob):
+            self._firsts_out -= 1
         else:
             self.planning.on_failed(job)

@@ -8,7 +8,7 @@ from typing import NamedTuple
 from controller.model import Hop, Link, Port, Tree, shared_hop
 from controller.routing.graph import WeightedGraph
 from controller.routing.limits import Limit
-from controller.routing.solving import Parents, Solution, trimmed
+from controller.routing.solving import Parents, Solution, trimmed, usable
 from controller.routing.topology import Topology
 
 _NONE: frozenset[int] = frozenset()
@@ -127,17 +127,14 @@ def _best(
         return Solution({}, 0.0)
     if not working:
         return method.solve(graph, root, terminals)
-    usable: Parents = {}
-    for dpid, link in working.items():
-        if link in graph.weights and (link.tail.dpid == root or link.tail.dpid in usable):
-            usable[dpid] = link
-    kept = _grafted(graph, root, terminals, usable)
+    left = usable(graph, root, working)
+    kept = _grafted(graph, root, terminals, left)
     if method.limit and not method.limit.is_kept(graph, root, terminals, kept.values()):
         return method.solve(graph, root, terminals)
-    if method.margin == ONLY_IF_FORCED and not graph.rank(kept[dpid] for dpid in kept.keys() & usable.keys()):
+    if method.margin == ONLY_IF_FORCED and not graph.rank(kept[dpid] for dpid in kept.keys() & left.keys()):
         return Solution(kept, 0.0)
     # A provisional tree that has no link to avoid can wait for its review, if a graft is all that it needs.
-    grafts_only = len(usable) == len(working) if method.hurried else all(t in usable for t in terminals)
+    grafts_only = len(left) == len(working) if method.hurried else all(t in left for t in terminals)
     if method.margin > 0 and grafts_only and not graph.rank(kept.values()):
         return Solution(kept, 0.0)
     fresh = method.solve(graph, root, terminals)
@@ -147,9 +144,9 @@ def _best(
     return fresh if moves else fresh._replace(parents=kept)
 
 
-def _grafted(graph: WeightedGraph, root: int, terminals: list[int], usable: Parents) -> Parents:
+def _grafted(graph: WeightedGraph, root: int, terminals: list[int], left: Parents) -> Parents:
     """The installed tree, pruned to the terminals, with a shortest branch to each that it lacks."""
-    parents, network = trimmed(usable, terminals), graph.network
+    parents, network = trimmed(left, terminals), graph.network
     lacking = [terminal for terminal in terminals if terminal not in parents]
     for terminal in sorted(lacking, key=lambda terminal: network.distance(root, terminal)):
         if terminal not in parents:

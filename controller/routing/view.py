@@ -50,6 +50,13 @@ class RoutingView:
     def waiting(self) -> int:
         return len(self._queue) + self._queue.count_unwanted()
 
+    def made_by(self, feed: Feed) -> str | None:
+        return self._streams.feeds[feed].made_by if feed in self.routes and self.routes[feed].links else None
+
+    def is_offloaded(self, feed: Feed) -> bool:
+        """Whether its sender has left a checksum for a network card to finish, and none has."""
+        return feed in self.routes and self._streams.feeds[feed].is_offloaded
+
     def is_waiting(self, feed: Feed) -> bool:
         return feed in self._queue
 

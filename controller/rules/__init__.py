@@ -1,1 +1,1 @@
-"""Stage 3, the wanted rules, as plain data. docs/openflow.md describes the tables that they fill."""
+"""Stage 3, the wanted rules, as plain data. docs/reference/openflow.md describes their tables."""

@@ -5,6 +5,7 @@ import random
 
 import networkx as nx
 
+import dsp
 from controller.model.flows import Flow
 from controller.model.messages import Message, Put, Request
 from controller.openflow.decode import decode
@@ -20,6 +21,11 @@ GROUPS = [("239.1.1.1", 0), ("239.1.1.1", 7), ("ff05::1", 0)]
 CROWD = [f"239.2.0.{number}" for number in range(9)]
 """Enough groups to overload the controller for a moment, when they all change at once."""
 FOREIGN_COOKIE = 7
+
+
+def dynamic(graph, root, terminals, context):
+    assert all(graph.has_edge(*arc) for arc in context.tree)
+    return dsp.steiner_tree(graph, root, terminals)
 
 
 class Chaos:
@@ -63,6 +69,8 @@ class Chaos:
             self.drain_switch: 1, self.call_stranger: 2, self.be_stranger: 1, self.rush: 6 * (seed % 5 < 2),
             self.slow_down: 2 * (seed % 7 < 2),
         }  # fmt: skip
+        if type(self) is Chaos and not is_basic and seed % 9 == 3:
+            self.events[self.change_algorithm] = 3
         if is_basic and seed % 2:
             self.events |= {self.new_cost: 3, self.drain_cables: 12}
 
@@ -105,6 +113,7 @@ class Chaos:
             self.history.append((event.__name__, event()))
             self.check()
         self.rest()
+        assert not self.world.pipeline.stats.fallbacks
 
     def _switch(self):
         return self.random.choice(list(self.world.switches))
@@ -127,6 +136,16 @@ class Chaos:
             self._forgive(number, group)
             self.world.join(number, group, vlan)
         return number, group
+
+    def change_algorithm(self):
+        """Each of these gives the same trees in the end."""
+        chosen = {
+            "algorithm": self.random.choice(["fasterdsp", f"{__name__}:dynamic"]),
+            "exclusive": self.random.random() < 0.5,
+            "min_saving": self.random.choice([0, 0.09, 0.5]),
+        }
+        self.world.configure(routing=self.world.settings["routing"] | chosen)
+        return chosen
 
     def leave(self):
         number, (group, vlan) = self._host(), self.random.choice(self.groups)

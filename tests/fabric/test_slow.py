@@ -41,7 +41,7 @@ def test_a_repair_of_300_streams_takes_what_its_changes_need_and_the_switch_stay
     world.after_change = lambda: queued.append(sum(data[1] in CHANGES for data in world.down[4]))
     world.cut(2, 3)
     seconds = seconds_until(world, lambda: all(world.reached(group=group) == [3] for group in groups[::-1]))
-    needed = 300 * {"full": 2, "basic": 1}[profile]
+    needed = 300
     assert needed <= world.changes.count(4) <= needed + 10
     assert (seconds <= 1.1 * needed / SPEED, max(queued) <= SPEED / 2) == (True, True)
     world.settle()

@@ -36,8 +36,8 @@ class Admission:
         self.tables = TableRoom()
         self._refusals: Refusals | None = refusals
         self._topology = Topology(set(), set(), {})
-        self._tight: set[Link] = set()
-        """The links that might lack room for some stream."""
+        self._tight: dict[Link, tuple[Lane, int | None]] = {}
+        """The links that might lack room for some stream, with what is free unless streams contend for it."""
         self._overfull: set[Lane] = set()
         self._uses: dict[Stream, dict[Feed, set[tuple[Lane, int]]]] = {}
         """Each lane with the label of a version that uses it."""
@@ -65,7 +65,7 @@ class Admission:
 
     def follow(self, topology: Topology) -> None:
         """Links or their capacities have changed."""
-        self._topology, self._tight, reservations = topology, set(), self.reservations
+        self._topology, self._tight, reservations = topology, {}, self.reservations
         if self.declarations.widest:
             lanes = {*map(Lane, topology.leaving), *reservations.holders}.union(*self._waiting.values())
             old, self._limits = self._limits, {lane: reservations.limit(lane.port) for lane in lanes}
@@ -76,8 +76,19 @@ class Admission:
         return self.reservations.reserved.get(Lane(tail), 0)
 
     def barred(self, feed: Feed) -> set[Link]:
-        need = self.declarations.need(feed)
-        return self._lacking(feed, need, self.reservations.has_room) if need else set()
+        if not (need := self.declarations.need(feed)):
+            return set()
+        self._review_touched()
+        stream, holders, has_room = feed.stream, self.reservations.holders, self.reservations.has_room
+        return {
+            link
+            for link, (lane, free) in self._tight.items()
+            if not (
+                has_room(stream, need, lane)
+                if free is None
+                else free >= need.bandwidth or stream in holders.get(lane, ())
+            )
+        }
 
     def place(
         self,
@@ -170,8 +181,10 @@ class Admission:
             free = self.reservations.free(lane)
             if free < 0:
                 self._overfull.add(lane)
-            if link := self._topology.leaving.get(lane.port):
-                (self._tight.add if free < self.declarations.widest else self._tight.discard)(link)
+            if (link := self._topology.leaving.get(lane.port)) and free < self.declarations.widest:
+                self._tight[link] = lane, None if free < 0 or self.reservations.is_claimed(lane) else free
+            elif link:
+                self._tight.pop(link, None)
         self.reservations.touched.clear()
 
     def _lacking(self, feed: Feed, need: Requirement, fits: _Fits) -> set[Link]:

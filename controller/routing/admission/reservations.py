@@ -99,6 +99,9 @@ class Reservations:
         claimed = sum(need.bandwidth for need in self._waiting(lane).values()) if lane in self._claims else 0
         return self.limit(lane.port) - self.reserved.get(lane, 0) - claimed
 
+    def is_claimed(self, lane: Lane) -> bool:
+        return lane in self._claims
+
     def has_room(self, stream: Stream, need: Requirement, lane: Lane) -> bool:
         holder, lane = _booking(stream, lane)
         if holder in self.holders.get(lane, ()):

@@ -220,7 +220,9 @@ def test_metrics_the_log_and_the_commands(running):
     assert command("trace", "10.0.0.3", GROUP)[0] == 0
     assert command("trace", "2:1", GROUP) == (
         1,
-        f"{GROUP} to 2:1 at port 2:eth1: no join: no join for {GROUP} has been seen at port 2:eth1",
+        f"{GROUP} to 2:1 at port 2:eth1: no join: no join for {GROUP} has been seen at port 2:eth1 hint: "
+        "a host with no route for multicast can neither join nor send; "
+        "on Linux, give it one with `ip route add 224.0.0.0/4 dev INTERFACE`",
     )
     assert command("trace", "2:1", "cat")[0] == 2
 
@@ -229,10 +231,13 @@ def test_use_is_shown_against_each_size_that_is_known(running):
     controller, network = running(
         {"openflow": {"switches": [{"switch": 2, "max_flows": 400, "max_groups": 4}]}}
     )
+    network.join(2, GROUP)
+    wait_for(lambda: controller.get("switches")[1]["groups"], "the branch")
+    controller.settle()
     flows = {dpid: sum(map(len, switch.flows.values())) for dpid, switch in network.switches.items()}
     names = "flows", "max_flows", "groups", "max_groups", "table_use", "waiting_rules"
     use = max(flows[2] / 400, 0.25)
-    expected = {1: [flows[1], 8 * 10**6, 1, None, flows[1] / 10**6, 0], 2: [flows[2], 400, 1, 4, use, 0]}
+    expected = {1: [flows[1], 8 * 10**6, 0, None, flows[1] / 10**6, 0], 2: [flows[2], 400, 1, 4, use, 0]}
     assert {row["dpid"]: [row[name] for name in names] for row in controller.get("switches")[:2]} == expected
 
     samples = [
@@ -246,7 +251,7 @@ def test_use_is_shown_against_each_size_that_is_known(running):
     lines = CliRunner().invoke(main, ["show", "switches", "--url", controller.url]).output.splitlines()
     assert [" ".join(line[lines[0].index("flows") :].split()) for line in lines[:3]] == [
         "flows groups full waiting",
-        f"{flows[1]} of 8000000 1 0.0% 0",
+        f"{flows[1]} of 8000000 0 0.0% 0",
         f"{flows[2]} of 400 1 of 4 {use:.1%} 0",
     ]
 

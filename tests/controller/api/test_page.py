@@ -339,13 +339,16 @@ def test_a_switch_that_is_nearly_full_is_marked_and_gives_its_use(running, page,
     page.get(controller.url)
     wait_to_read(page, "#subject", GROUP)
     click(page, "[data-dpid='1'] circle")
-    wait_to_read(page, "#details", "Group entries1; the limit is not known")
+    wait_to_read(page, "#details", "Group entries0; the limit is not known")
     click(page, "[data-dpid='3'] circle")
+    network.join(4, GROUP)
+    controller.request("POST", "costs", {"from": 1, "to": 4, "cost": 99})
     wait_to_read(page, "#details", " of 4,000Group entries1 of 10Fullest table10% full")
     assert (text(page, "#alarm"), texts(page, ".crowded")) == ("", [])
     for number in range(7):
-        network.join(3, f"239.3.0.{number}")
-        network.send(2, f"239.3.0.{number}")
+        for dpid in 2, 4:
+            network.join(dpid, f"239.3.0.{number}")
+        network.send(3, f"239.3.0.{number}")
     wait_to_read(page, "#details", "Group entries8 of 10Fullest table80% full")
     assert text(page, "#alarm") == "1 switch nearly full"
     assert "table 80% full" in text(page, ".crowded[data-dpid='3'] title")

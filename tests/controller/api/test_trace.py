@@ -90,7 +90,7 @@ def test_no_join_no_source_and_a_filter():
 
 def test_a_partition_and_a_full_table():
     world = streaming()
-    world.switches[4].room = world.switches[4].size()
+    world.switches[4].room = 0
     world.cut(2, 3)
     assert verdict(world).startswith("rule_refused: switch 4 refused a rule: OFPET_")
     world.switches[4].room = 10**6

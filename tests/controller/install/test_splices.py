@@ -1,8 +1,11 @@
 """Few rules and few changes: group entries only at branches, and moves only as far as is worth it."""
 
+from itertools import product
+
 import pytest
 
 from controller.routing.planning import CALM_AFTER
+from controller.routing.solving import solve
 from tests.fabric.chaos import count_hops
 from tests.fabric.world import GROUP, World
 
@@ -75,6 +78,23 @@ def cost(world):
     return tree["cost"]
 
 
+def test_a_full_switch_that_refuses_a_step_of_a_change_is_not_asked_again_at_once():
+    world = World(LINE, QUICK)
+    world.stream([2, 4])
+    switch = world.switches[2]
+    switch.remove_flows(
+        lambda flow: any(value in switch.groups for _, value in flow.actions if type(value) is int)
+    )
+    switch.room = switch.size()
+    world.leave(2)
+    world.pipeline.installer.audit(2, world.now)
+    world.run(3)
+    assert len(switch.refusals) < 20
+    switch.room += 5
+    world.settle(at_least=8)
+    assert (world.reached(), entries(world)) == ([4], set())
+
+
 def test_a_small_gain_waits_until_the_members_have_stopped_changing():
     world = World([(1, 2, 100), (2, 3, 98, 999), (1, 3, 100), (1, 4, 1)], QUICK)
     world.stream([3])
@@ -106,6 +126,32 @@ def test_a_cost_that_is_changed_moves_a_calm_tree_for_any_gain():
     world.set_cost(world.network.port(2, 3), 49)
     world.run(0.1)
     assert world.trace(group=GROUP).arcs() == [(1, 2), (2, 3)]
+
+
+def test_the_solvers_thread_finds_first_trees_for_the_end_of_a_long_queue(monkeypatch):
+    monkeypatch.setattr("controller.routing.streams._MOST_A_TURN", 4)
+    world, inline = World(TAIL, QUICK), []
+    monkeypatch.setattr(
+        "controller.routing.planning.solve", lambda *given: inline.append(given) or solve(*given)
+    )
+    groups = [f"239.3.0.{number}" for number in range(1, 41)]
+    for group, number in product(groups, (5, 8)):
+        world.join(number, group)
+    world.settle()
+    for group in groups:
+        world.send(1, group)
+        world.hear(1)
+    world.flush()
+    world.join(9, groups[-1])
+    world.hear(9)
+    while world.jobs:
+        jobs, world.jobs = world.jobs, []
+        for job in jobs:
+            world.pipeline.on_solved(job.run(), world.now)
+        world.flush()
+    world.settle()
+    assert [world.reached(group=group) for group in groups] == [[5, 8]] * 39 + [[5, 8, 9]]
+    assert len(inline) <= 25
 
 
 def test_a_new_stream_on_a_large_network_is_installed_once(monkeypatch):

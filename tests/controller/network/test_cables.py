@@ -91,10 +91,10 @@ def test_a_tree_over_too_many_patch_ports_is_named():
         switch.speed = 0
     world.start()
     world.settle()
-    world.stream([32])
-    world.run(1)
-    assert world.pipeline.warnings.current == []
     world.stream([35])
+    world.run(1)
+    assert world.pipeline.warnings.current == [], "a switch that does not branch takes no group entry"
+    world.stream(range(2, 35))
     world.run(1)
     (warning,) = world.pipeline.warnings.current
     assert warning.startswith("link 32:3 -> 33:2 ends a long row of links that report no speed")

@@ -229,11 +229,12 @@ def test_a_switch_that_is_nearly_full_gives_an_alert_until_it_has_room(needs_pro
         controller.settle()
         recording.hold(seconds, controller)
 
-    for number in range(2, 9):
-        network.join(3, f"239.3.0.{number}")
-        network.send(2, f"239.3.0.{number}")
+    for number in range(1, 9):
+        for dpid in 2, 4:
+            network.join(dpid, f"239.3.0.{number}")
+        network.send(3, f"239.3.0.{number}")
         hold(120 * (number >= 7), number)
-    network.leave(3, "239.3.0.8")
+    network.leave(2, "239.3.0.8")
     hold(60, 7)
     alert = 'count(ALERTS{alertname="MulticastSwitchNearlyFull",alertstate="firing",switch="3"})'
     recording.check(

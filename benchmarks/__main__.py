@@ -19,7 +19,7 @@ def main(names: list[str]) -> int:
     for name in names or ALL:
         print(f"\n## {name}", flush=True)
         if name in SOLVER and not os.environ.get("FASTERDSP_DATA"):
-            print("Skipped: FASTERDSP_DATA does not name the public instances; see docs/solver.md.")
+            print("Skipped: FASTERDSP_DATA does not name the public instances; see docs/reference/solver.md.")
         elif name in EMULATED and (reason := why_unavailable()):
             print(f"Skipped: {reason}.")
         else:

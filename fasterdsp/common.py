@@ -66,7 +66,9 @@ def lab_config(path: Path | None, graph: Any) -> dict[str, Any]:
 
     document = Document.read(path) if path else Document("", "")
     given: dict[str, Any] = document.values
-    document.values = with_names(Blueprint(graph), given) if isinstance(given, dict) else given
+    document.values = (
+        with_names(Blueprint(graph, is_built=False), given) if isinstance(given, dict) else given
+    )
     document.parse(Config)
     return given
 

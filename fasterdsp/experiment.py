@@ -1,5 +1,6 @@
+import contextlib
 import math
-from functools import partial
+import sys
 from pathlib import Path
 from typing import Any
 
@@ -8,8 +9,30 @@ from click.core import ParameterSource
 
 from fasterdsp.common import config_option, custom_option, output_file, own_algorithms, reported, topo_option
 
-_MAPS = "topozoo/Geant2012", "sndlib/germany50", "topozoo/TataNld"
-_LINE = "{:<20} {:>9} {:<{width}} {:>9} {:>8} {:>6} {:>6} {:>9}"
+_OUTPUTS = "table", "pictures", "rerun"
+_OF_ALL = {"algorithms", "trials", "seed", "emulate", "workload"}
+_OF_RUNS = {
+    "rate",
+    "size",
+    "max_stretch",
+    "path",
+    "custom",
+    "topo",
+    "failures",
+    "outage",
+    "bandwidth",
+    "capacity",
+}
+_OF_WORKLOADS = {
+    "groups": {"duration", "groups"},
+    "poisson": {"duration", "arrivals", "holding", "receivers", "churn"},
+    "zipf": {"duration", "arrivals", "holding", "channels", "exponent"},
+}
+_PICTURE = output_file(".svg", ".png", ".pdf")
+
+
+def _number(name: str, kind: click.IntRange | click.FloatRange, default: float | None, text: str) -> Any:
+    return click.option(name, type=kind, default=default, show_default=True, help=text)
 
 
 @click.command()
@@ -19,120 +42,142 @@ _LINE = "{:<20} {:>9} {:<{width}} {:>9} {:>8} {:>6} {:>6} {:>9}"
     "-a",
     "algorithms",
     multiple=True,
-    metavar="MODULE:FUNCTION",
-    help="Add your own. May be repeated.",
+    metavar="NAME",
+    help="Add one of the solver's, or your own as MODULE:FUNCTION. May be repeated. With a workload, "
+    'keys of `routing` may follow, as in "fasterdsp min_saving=0".',
 )
 @click.option("--csv", "table", default="experiment.csv", show_default=True, **output_file())
 @click.option(
-    "--plot", "picture", default="experiment.png", show_default=True, **output_file(".svg", ".png", ".pdf")
+    "--plot",
+    "pictures",
+    multiple=True,
+    type=_PICTURE["type"],
+    callback=lambda *given: [_PICTURE["callback"](*given[:2], path) for path in given[2]],
+    help="A .pdf, .svg or .png file. May be repeated.  [default: experiment.png]",
 )
-@click.option(
-    "--trials", type=click.IntRange(1, 1000), help="50 for each group size, or with --emulate 5 workloads."
-)
+@click.option("--trials", type=click.IntRange(1, 1000), help="50 for each group size, or 5 workloads.")
 @click.option("--seed", type=int, default=1, show_default=True)
-@click.option("--load/--no-load", default=True, help="Price each direction by a random load (the default).")
-@click.option(
-    "--emulate",
-    is_flag=True,
-    help="Measure real packets on Mininet. Needs root. The options below are for this.",
+@click.option("--load/--no-load", default=True, help="Without a workload, price each link by a random load.")
+@click.option("--rerun", type=click.Path(path_type=Path), metavar="JSON", help="Repeat a saved experiment.")
+@click.option("--workload", metavar="KIND", help="poisson, zipf, groups, or a CSV file of events.")
+@click.option("--emulate", is_flag=True, help="Measure real packets on Mininet. Needs root.")
+@_number("--duration", click.FloatRange(2, 100_000), None, "Seconds of each run: 200, or 20 with --emulate.")
+@_number(
+    "--arrivals", click.FloatRange(1e-4, 1e4), None, "A second: 0.5 streams (poisson), 5 viewers (zipf)."
 )
-@click.option(
-    "--duration", type=click.FloatRange(2, 3000), default=20, show_default=True, help="Seconds of each run."
-)
-@click.option("--groups", type=click.IntRange(1, 50), default=3, show_default=True, help="At any one time.")
-@click.option(
-    "--rate",
-    type=click.FloatRange(1, 50_000),
-    default=100,
-    show_default=True,
-    help="Packets a second of each.",
-)
-@click.option(
-    "--size", type=click.IntRange(32, 65507), default=1000, show_default=True, help="Bytes of a packet."
-)
-@click.option(
-    "--max-stretch",
-    type=click.FloatRange(1, 1e6),
-    default=1.25,
-    show_default=True,
-    help="For the limited FasterDSP.",
+@_number("--holding", click.FloatRange(0.01, 1e6), 8, "Mean seconds for which each of those stays.")
+@_number("--receivers", click.IntRange(1, 5000), 5, "Of each stream (poisson).")
+@_number("--churn", click.FloatRange(0, 100), 0.5, "Joins and leaves a second, in each stream (poisson).")
+@_number("--channels", click.IntRange(1, 10_000), 10, "To choose from (zipf).")
+@_number("--exponent", click.FloatRange(0, 10), 1, "Of their popularity (zipf).")
+@_number("--groups", click.IntRange(1, 50), 3, "At any one time (groups).")
+@_number("--failures", click.IntRange(0, 10_000), 0, "Cables that are cut in each run.")
+@_number("--outage", click.FloatRange(0.01, 1e6), 5, "Mean seconds until each is restored.")
+@click.option("--bandwidth", metavar="RATE", help="Declare each stream, such as 10Mbps, for admission.")
+@click.option("--capacity", metavar="RATE", help="Of every link, in place of the map's.")
+@_number("--rate", click.FloatRange(1, 50_000), 100, "Packets a second of each stream.")
+@_number("--size", click.IntRange(32, 65507), 1000, "Bytes of a packet.")
+@_number(
+    "--max-stretch", click.FloatRange(1, 1e6), None, "Add a limited FasterDSP. 1.25 for --emulate alone."
 )
 @config_option
 @custom_option
 @topo_option
 def experiment(
-    maps: tuple[str, ...],
-    algorithms: tuple[str, ...],
-    table: Path,
-    picture: Path,
-    trials: int | None,
-    seed: int,
-    load: bool,
-    emulate: bool = False,
-    **emulation: Any,
+    maps: tuple[str, ...], table: Path, pictures: list[Path], rerun: Path | None, **options: Any
 ) -> None:
-    """Compare FasterDSP with TM and the shortest-path tree as groups grow, and with limits on stretch.
+    """Compare algorithms, and write tables, plots and a record from which to repeat it.
 
-    Each MAP is what `solve` reads. The default is three real networks from topohub.
+    By itself, it computes single trees for groups of growing size. With --workload, it runs the controller's
+    own planning on streams that come and go. With --emulate, it sends real packets on one MAP.
 
-    With --emulate, the same groups come and go on one MAP, by default abilene, under shortest paths,
-    FasterDSP, FasterDSP with a limit on stretch, and your own algorithms.
+    Each MAP is what `solve` reads. The default is three real networks, or abilene for a workload.
     """
-    _check_mode(emulate, maps, emulation)
-    if emulate:
-        from fasterdsp import emulate as emulating
-        from mininet_scripts import LabError
+    from fasterdsp.experiments import record
+    from mininet_scripts import LabError
 
-        with reported(LabError, OSError):
-            names = list(own_algorithms(algorithms))
-            emulating.emulate(maps[0] if maps else None, names, table, picture, trials or 5, seed, emulation)
-    else:
-        _compute(maps, algorithms, table, picture, trials or 50, seed, load)
+    context, saved = click.get_current_context(), None
+    with reported(LabError, OSError):
+        if rerun:
+            if maps or any(_is_given(context, name) for name in options):
+                raise click.UsageError("--rerun goes only with --csv and --plot")
+            table = table if _is_given(context, "table") else Path(f"{rerun.stem}-rerun.csv")
+            pictures, saved = pictures or [table.with_suffix(".png")], record.read(rerun)
+            context = experiment.make_context(str(rerun), list(saved["arguments"]), context.parent)
+            maps, options = context.params["maps"], {name: context.params[name] for name in options}
+        if table.suffix.lower() in (".json", ".tex"):
+            raise click.BadParameter(
+                "a file with that ending goes beside it; give it another", param_hint="--csv"
+            )
+        arguments = _settle(context, maps, options)
+        _run(maps, table, pictures or [Path("experiment.png")], options, record.Record(arguments, saved))
 
 
-def _check_mode(emulate: bool, maps: tuple[str, ...], emulation: dict[str, Any]) -> None:
-    context = click.get_current_context()
+def _is_given(context: click.Context, name: str) -> bool:
+    return context.get_parameter_source(name) is ParameterSource.COMMANDLINE
+
+
+def _settle(context: click.Context, maps: tuple[str, ...], options: dict[str, Any]) -> list[str]:
+    """Check the options and fill in their defaults. Returns them as arguments, so that none is left open."""
+    emulate = options["emulate"]
+    if emulate and not options["workload"]:
+        options |= {"workload": "groups", "max_stretch": options["max_stretch"] or 1.25}
+    if (kind := options["workload"]) and kind.lower() in _OF_WORKLOADS:
+        options["workload"] = kind = kind.lower()
+    elif kind and not Path(kind).exists():
+        raise click.BadParameter("expected poisson, zipf, groups or a CSV file", param_hint="--workload")
+    options["trials"] = options["trials"] or (5 if kind else 50)
+    options["duration"] = options["duration"] or (20.0 if emulate else 200.0)
+    if len(maps) + bool(is_custom := options["custom"] or options["topo"]) > 1 and (emulate or is_custom):
+        raise click.UsageError(
+            f"{'--emulate' if emulate else 'a workload'} takes one MAP, or --custom and --topo"
+        )
+    fitting, arguments = _OF_ALL | (_OF_RUNS | _OF_WORKLOADS.get(kind, set()) if kind else {"load"}), []
     for option in context.command.params:
-        is_given = context.get_parameter_source(str(option.name)) is ParameterSource.COMMANDLINE
-        if is_given and (option.name == "load" if emulate else option.name in emulation):
-            raise click.UsageError(f"{option.opts[0]} {'does not go with' if emulate else 'needs'} --emulate")
-        if isinstance(value := emulation.get(str(option.name)), float) and math.isnan(value):
+        name, flag = str(option.name), option.opts[0]
+        if name in _OUTPUTS or name == "maps":
+            continue
+        if isinstance(value := options[name], float) and math.isnan(value):
             raise click.BadParameter("expected a number", param=option)
-    if emulate and len(maps) + bool(emulation["custom"] or emulation["topo"]) > 1:
-        raise click.UsageError("--emulate takes one MAP, or --custom and --topo")
+        if name not in fitting and _is_given(context, name):
+            mode = "--emulate" if emulate and name == "load" else f"the workload {kind}"
+            raise click.UsageError(
+                f"{flag} does not go with {mode}" if kind else f"{flag} needs --emulate or --workload"
+            )
+        if name in fitting and isinstance(value, bool):
+            arguments += [flag] if value else option.secondary_opts
+        elif name in fitting and value is not None:
+            arguments += [f"{flag}={each}" for each in (value if isinstance(value, tuple) else [value])]
+    return [*arguments, "--", *maps]
 
 
-def _compute(
-    maps: tuple[str, ...],
-    algorithms: tuple[str, ...],
-    table: Path,
-    picture: Path,
-    trials: int,
-    seed: int,
-    load: bool,
+def _run(
+    maps: tuple[str, ...], table: Path, pictures: list[Path], options: dict[str, Any], record: Any
 ) -> None:
     import dsp
-    import topologies
-    from dsp.study.plot import plot
-    from dsp.study.trials import LimitRow, study, study_limits, write_csv
+    from fasterdsp.experiments import sizes, workloads
+    from fasterdsp.experiments.scripts import routing_of
 
-    with reported(OSError):
-        own = own_algorithms(algorithms)
-        line = partial(_LINE.format, width=max([10, *map(len, own)]))
-        graphs, rows = {name: topologies.load(name) for name in maps or _MAPS}, []
-        click.echo(line("map", "receivers", "algorithm", "cost/spt", "stretch", "worst", "rules", "admitted"))
-        for name, graph in graphs.items():
-            try:
-                for row in study(name, graph, trials, seed, load, own):
-                    rows.append(row)
-                    ratios = (f"{ratio:.3f}" for ratio in row[4:7])
-                    click.echo(
-                        line(name[-20:], *row[1:3], *ratios, f"{row.rules:.1f}", f"{row.admitted:.1f}")
-                    )
-            except dsp.SteinerError as error:
-                raise topologies.InputError(f"{name}: {error}") from None
-        limits = [row for item in graphs.items() for row in study_limits(*item, trials, seed, load)]
-        write_csv(rows, table)
-        write_csv(limits, beside := table.with_stem(f"{table.stem}-limits"), LimitRow._fields)
-        plot(rows, picture, limits)
-    click.echo("Wrote {}, {} and {}.".format(*map(click.format_filename, (table, beside, picture))))
+    with contextlib.redirect_stdout(sys.stderr):
+        named = {text: routing_of(text) for text in options["algorithms"]}
+    if not options["workload"]:
+        if any(len(routing) > 1 for routing in named.values()):
+            raise click.BadParameter(
+                "keys of `routing` need --workload or --emulate", param_hint="--algorithm"
+            )
+        names = [routing["algorithm"] for routing in named.values()]
+        own: dict[str, Any] = {name: name for name in names}
+        own |= own_algorithms(name for name in names if name not in dsp.ALGORITHMS)
+        trials, written = sizes.run(maps, own, table, pictures, options)
+    else:
+        limited = [f"fasterdsp max_stretch={limit:g}" for limit in filter(None, [options["max_stretch"]])]
+        algorithms = {text: routing_of(text) for text in ("spt", "fasterdsp", *limited)} | named
+        if options["emulate"]:
+            from fasterdsp import emulate
+
+            emulate.run(maps[0] if maps else None, algorithms, table, pictures, options, record)
+            return
+        trials, written = workloads.run(maps, algorithms, table, pictures, options)
+    written.append(record.finish(table.with_suffix(".json"), trials))
+    click.echo(f"Wrote {', '.join(map(click.format_filename, written))}.")
+    record.compare()

@@ -78,6 +78,8 @@ MOVED = {
     "controller.multicast": "controller.pipeline.multicast",
     "controller.pipeline:FORGET_AFTER log": "controller.pipeline.switches",
     "controller.planning": "controller.routing.planning",
+    "controller.planning:log": "controller.routing.consulting",
+    "controller.routing.planning:log": "controller.routing.consulting",
     "controller.policy": "controller.network.policy",
     "controller.pricing": "controller.routing.costs",
     "controller.pricing:Pricing": "controller.routing.costs:LinkCosts",

@@ -187,7 +187,7 @@ def _pair(row: Row) -> list[list[object]]:
 
 def _tree(row: Row) -> list[list[object]]:
     figures = f"{row['cost']:g}", _share(row["gap"]), _share(row["saving"]), rate(row["rate"])
-    return [[*_stream(row), *figures, " ".join(map(link, row["arcs"]))]]
+    return [[*_stream(row), *figures, row.get("made_by") or "-", " ".join(map(link, row["arcs"]))]]
 
 
 LAYOUTS: dict[str, tuple[str, Callable[[Row], list[list[object]]]]] = {
@@ -206,7 +206,7 @@ LAYOUTS: dict[str, tuple[str, Callable[[Row], list[list[object]]]]] = {
     ),
     "groups": ("group,vlan,port,sources,kind", _group),
     "streams": ("source,group,vlan,root,served,rate", lambda row: [[*_stream(row), rate(row["rate"])]]),
-    "trees": ("source,group,vlan,root,served,cost,gap,saving,rate,links", _tree),
+    "trees": ("source,group,vlan,root,served,cost,gap,saving,rate,made by,links", _tree),
     "pairs": ("group,copy or receiver,state", _pair),
     "stream-sets": (
         "set,revision,streams,receivers",

@@ -27,6 +27,7 @@ def _new_folder(parent: Path | None, name: str) -> Path:
     type=click.Path(file_okay=False, path_type=Path),
     help="Where a failed run's logs and rules go. By default, a temporary folder.",
 )
+@click.option("--case", help="Run only this case of the loops, such as s1-s2, and the steps outside them.")
 @framework_option
 @hardware_option
 def test(
@@ -36,6 +37,7 @@ def test(
     framework: str,
     keep: Path | None = None,
     hardware: str = "",
+    case: str | None = None,
 ) -> None:
     """Run scenarios on Mininet; exit 1 on a failure. Needs root.
 
@@ -50,7 +52,8 @@ def test(
         scenarios, mistakes, outcomes = [], [], []
         for file in find_scenarios(names):
             try:
-                scenarios.append(read_scenario(file, Config, hardware))
+                scenario = read_scenario(file, Config, hardware)
+                scenarios.append(scenario if case is None else scenario.only(case))
             except InputError as error:
                 mistakes.append(str(error))
         if mistakes:

@@ -58,6 +58,8 @@ def trace(
             if pair := stream.get("redundancy"):
                 click.echo(printable(f"  {_other_copy(pair)}"))
                 click.echo(printable(f"  {tables.receiver(pair)} is {tables.protection(pair)}"))
+        if hint := found.get("hint"):
+            click.echo(printable(f"hint: {hint}"))
     sys.exit(0 if found["verdict"] == "served" else FAILED)
 
 

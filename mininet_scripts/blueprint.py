@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 import networkx as nx
 
 from mininet_scripts.errors import LabError, is_ours
-from mininet_scripts.impairments import Impairment, read_impairment
+from mininet_scripts.impairments import Impairment, read_bandwidth, read_impairment
 from topologies.document import quoted
 from topologies.mapfile import Bridge, check_name
 
@@ -57,8 +57,10 @@ class Blueprint:
     The cables of bridges, and hosts' further cables, come last.
     """
 
-    def __init__(self, graph: nx.Graph) -> None:
-        if not 1 <= len(graph) <= MAX_SWITCHES:
+    def __init__(self, graph: nx.Graph, is_built: bool = True) -> None:
+        """The lab's limits hold only for a network that `is_built`."""
+        self._is_built = is_built
+        if is_built and not 1 <= len(graph) <= MAX_SWITCHES:
             raise LabError(f"the topology has {len(graph):,} switches; the lab builds 1 to {MAX_SWITCHES}")
         self._ports: Counter[str] = Counter()
         self.dpids: dict[str, int] = {}
@@ -88,6 +90,9 @@ class Blueprint:
                 self._add_host(self._new_name(host), bridge.name)
         if len(set(self.dpids.values())) < len(self.dpids):
             raise LabError("two switches have the same datapath id")
+        # Open vSwitch takes 0 for no id at all, and makes one up.
+        unused = min(set(range(1, len(self.dpids) + 2)) - set(self.dpids.values()))
+        self.dpids = {switch: dpid or unused for switch, dpid in self.dpids.items()}
         for tail, head, forth, back in _cables(graph):
             link = Link(self._new_end(tail), self._new_end(head))
             self.links |= {link: forth, link.reverse(): back}
@@ -107,10 +112,16 @@ class Blueprint:
         """Of the links that have any."""
 
     def _read_impairments(self, in_seconds: bool) -> dict[Link, Impairment]:
-        found = {}
+        """It also puts each link's bandwidth in bits a second."""
+        found, is_ours = {}, in_seconds or bool(self._facts.get("bandwidths_in_bits"))
         for link, data in (self.links | self.host_links).items():
             try:
                 found[link] = read_impairment(data, in_seconds)
+                rest = {key: value for key, value in data.items() if key not in ("bandwidth", "bw")}
+                rate = read_bandwidth(data, is_ours)
+                (self.links if link in self.links else self.host_links)[link] = rest | (
+                    {"bandwidth": rate} if rate else {}
+                )
             except (TypeError, ValueError) as error:
                 raise LabError(f"the link from {link.tail.switch} to {link.head.switch}: {error}") from None
         return {link: impairment for link, impairment in found.items() if any(impairment)}
@@ -216,7 +227,7 @@ class Blueprint:
 
     def _add_host(self, name: str, switch: str) -> None:
         number = len(self.hosts) + 1
-        if number > MAX_HOSTS:
+        if self._is_built and number > MAX_HOSTS:
             raise LabError(f"the topology has more than {MAX_HOSTS} hosts, which is the lab's limit")
         mac = self._facts.get("macs", {}).get(name, number.to_bytes(6).hex(":"))
         if not re.fullmatch("[0-9a-f]{2}(:[0-9a-f]{2}){5}", mac):
@@ -227,7 +238,7 @@ class Blueprint:
 
     def _new_end(self, switch: str) -> End:
         self._ports[switch] += 1
-        if self._ports[switch] > MAX_PORTS:
+        if self._is_built and self._ports[switch] > MAX_PORTS:
             raise LabError(f"switch {switch} has more than {MAX_PORTS} ports, which is the lab's limit")
         return End(switch, self._ports[switch])
 

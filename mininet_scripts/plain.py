@@ -8,6 +8,7 @@ from pathlib import Path
 from typing import Any
 
 from mininet.link import TCIntf
+from mininet.log import warn
 from mininet.net import Mininet
 
 from mininet_scripts.errors import LabError, is_ours
@@ -19,7 +20,8 @@ __tracebackhide__ = is_ours
 def attach(net: Mininet, url: str | None = None, token: str | None = None) -> None:
     """Tell the controller each link's real bandwidth and delay, and set the hosts up for multicast.
 
-    Call it after `net.start()`, and again if the controller restarts.
+    Call it after `net.start()`, and again if the controller restarts. It says what it has changed on the
+    hosts, since nothing would have arrived without that.
 
     Parameters
     ----------
@@ -31,7 +33,7 @@ def attach(net: Mininet, url: str | None = None, token: str | None = None) -> No
     Raises
     ------
     LabError
-        The controller does not answer, or refuses the figures.
+        The controller does not answer, or refuses the figures, or a host cannot be set up.
     """
     figures: dict[str, list[dict[str, Any]]] = {"links": [], "ports": []}
     for link in net.links:
@@ -44,17 +46,43 @@ def attach(net: Mininet, url: str | None = None, token: str | None = None) -> No
             if not (values := {key: f"{found[key]}{unit}" for key, unit in units.items() if key in found}):
                 continue
             if far.node in net.switches:
-                ends = {"from": f"0x{near.node.dpid}", "to": f"0x{far.node.dpid}", "from_port": port}
+                ends = {"from": _dpid(near.node), "to": _dpid(far.node), "from_port": port}
                 figures["links"].append(ends | values)
             else:
-                figures["ports"].append({"port": f"0x{near.node.dpid}:{port}"} | values)
+                figures["ports"].append({"port": f"{_dpid(near.node)}:{port}"} | values)
     _put(url or os.environ.get("FASTERDSP_URL", "http://127.0.0.1:8080"), token or _token(), figures)
     is_userspace = any(getattr(switch, "datapath", None) == "user" for switch in net.switches)
+    unrouted, offloading = list[str](), list[str]()
     for host in net.hosts:
         if interface := host.defaultIntf():
-            host.pexec(["ip", "route", "replace", "224.0.0.0/4", "dev", interface.name])
+            unrouted += [host.name] * bool(host.pexec(["ip", "route", "get", "239.1.1.1"])[2])
+            _run(host, "ip", "route", "replace", "224.0.0.0/4", "dev", interface.name)
         for name in host.intfNames() if is_userspace else ():
-            host.pexec(["ethtool", "-K", name, "tx", "off"])
+            if "tx-checksumming: off" not in _run(host, "ethtool", "-k", name):
+                offloading.append(name)
+                _run(host, "ethtool", "-K", name, "tx", "off")
+    if unrouted:
+        why = "without which a host can neither send nor join"
+        warn(f"fasterdsp: added a route for 224.0.0.0/4 on {', '.join(unrouted)}, {why}\n")
+    if offloading:
+        why = "the userspace datapath leaves checksums unfinished, and receivers drop such packets"
+        warn(f"fasterdsp: turned checksum offload off on {', '.join(offloading)}, since {why}\n")
+
+
+def _dpid(switch: Any) -> str:
+    """Open vSwitch makes an id up for a switch that is numbered 0."""
+    if int(switch.dpid, 16) or not hasattr(switch, "vsctl"):
+        return f"0x{switch.dpid}"
+    return "0x" + str(switch.vsctl("get", "bridge", switch.name, "datapath_id")).strip().strip('"')
+
+
+def _run(host: Any, *command: str) -> str:
+    output, errors, status = host.pexec(list(command))
+    if status:
+        raise LabError(
+            f"`{' '.join(command)}` failed on {host.name}, so no multicast may arrive: {errors.strip()}"
+        )
+    return str(output)
 
 
 def _token() -> str:

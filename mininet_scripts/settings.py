@@ -28,6 +28,9 @@ class Settings:
         self.drained_switches: set[int] = set()
 
     def text(self, own: Mapping[str, Any] | None = None) -> str:
+        return yaml.safe_dump(self.values(own))
+
+    def values(self, own: Mapping[str, Any] | None = None) -> dict[str, Any]:
         """`own` holds the sections of one member of a cluster."""
         # The lab has a loopback, a state directory and an etcd of its own.
         rest = {
@@ -40,7 +43,7 @@ class Settings:
             rest |= {**own, "cluster": own["cluster"] | {key: given[key] for key in given.keys() & {"lease"}}}
         if openflow := self._openflow() | rest.get("openflow", {}):
             rest["openflow"] = openflow
-        return yaml.safe_dump(
+        return (
             rest
             | {"costs": self._costs(), "drain": self._drain()}
             | self._admission()

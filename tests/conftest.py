@@ -61,7 +61,7 @@ def data():
     """The folder of public instances."""
     folder = os.environ.get("FASTERDSP_DATA")
     if not folder:
-        pytest.skip("FASTERDSP_DATA does not name a folder of public instances; see docs/solver.md")
+        pytest.skip("FASTERDSP_DATA does not name a folder of public instances; see docs/reference/solver.md")
     return Path(folder)
 
 

@@ -10,6 +10,7 @@ from typing import Any
 from fasterdsp.set_files.entry import Entry
 from topologies import InputError, text
 from topologies.document import quoted
+from topologies.readers import delimited
 
 _COLUMNS = {
     ("group",): "group, multicast group, multicast address, multicast",
@@ -42,6 +43,9 @@ def read(content: str, name: str) -> list[Entry]:
     streams: dict[str, Entry] = {}
     for line, cells in rows:
         where = f"{name}:{line}"
+        if kind := _other_kind(cells, columns, is_first=line == rows[0][0]):
+            text.warn(f"{where}: is taken for a row of {kind}, and is skipped")
+            continue
         if any(cells[max(columns) + 1 :]) and len(cells) > columns.width:
             raise InputError(f"{where}: has more cells than the header; put quotes round a cell with a comma")
         given = {
@@ -78,6 +82,18 @@ class _Columns(dict[int, _Column]):
         """What might part them. Semicolons are written where the comma is the decimal mark."""
         self.headings, self.width = list(map(_column, cells)), len(cells)
         super().__init__({at: column for at, column in enumerate(self.headings) if column})
+
+
+def _other_kind(cells: list[str], columns: _Columns, is_first: bool) -> str | None:
+    """What a row is, if it is no stream's. Units stand in for those that the headings lack."""
+    (group,) = (cells[at : at + 1] for at, (place, _) in columns.items() if place == ("group",))
+    if re.search("[.:]\\w", "".join(group)):
+        return None
+    if not (is_first and delimited.are_units(cells)):
+        return "totals" if any(map(delimited.is_total, cells)) else None
+    for at, (place, unit) in list(columns.items()):
+        columns[at] = place, unit or "".join(cells[at : at + 1]).strip("()[]- ")
+    return "units"
 
 
 def _table(content: str, name: str) -> tuple[list[tuple[int, list[str]]], _Columns]:

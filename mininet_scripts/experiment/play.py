@@ -6,6 +6,7 @@ from collections.abc import Callable, Sequence
 from statistics import fmean, median
 from typing import NamedTuple
 
+from mininet_scripts.errors import LabError
 from mininet_scripts.experiment.workload import Action, Workload
 from mininet_scripts.lab import Lab
 from mininet_scripts.measurement import Reception
@@ -25,6 +26,7 @@ METRICS = {
     "delay_p99": Metric("99th percentile of delay, mean of the receivers", "ms"),
     "loss": Metric("Packets lost", "%"),
     "unserved": Metric("Joins that got no packet", "joins"),
+    "acceptance": Metric("Joins that got a packet within a second", "%"),
     "join_time": Metric("Median time from join to first packet", "ms"),
     "rule_changes": Metric("Rule changes", "messages"),
     "lag": Metric("Most that the workload ran late", "ms"),
@@ -50,6 +52,8 @@ def play(
         progress(due / workload.duration)
     after, seconds = lab.link_bytes(), time.monotonic() - start
     lab.settle()
+    if failure := lab.api("status").get("algorithm_failure"):
+        raise LabError(failure)
     loads = {label: 8e-6 * (after[label] - before[label]) / seconds for label in after}
     costs = {lab.blueprint.label(link): data.get("weight", 1) for link, data in lab.blueprint.links.items()}
     delays, tails, joins = (
@@ -66,6 +70,7 @@ def play(
         "delay_p99": fmean(tails),
         "loss": 100 * sum(got.lost for got in receptions) / sent if sent else math.nan,
         "unserved": sum(not got.received for got in receptions),
+        "acceptance": 100 * sum(time <= 1e3 for time in joins) / len(receptions) if receptions else math.nan,
         "join_time": median(joins),
         "rule_changes": lab.rule_changes() - changes,
         "lag": 1e3 * lag,

@@ -1,7 +1,7 @@
 """Groups that come and go, the same for every algorithm."""
 
 import random
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from ipaddress import IPv4Address
 from typing import Literal, NamedTuple
 
@@ -9,6 +9,8 @@ _FIRST_GROUP = IPv4Address("239.16.0.1")
 _LIFETIME = 4.0, 10.0
 """Of a group, in seconds."""
 _MOST_RECEIVERS = 12
+
+Verb = Literal["send", "join", "leave", "stop_sending", "cut", "restore"]
 
 
 class Workload(NamedTuple):
@@ -21,9 +23,23 @@ class Workload(NamedTuple):
 
 class Action(NamedTuple):
     time: float
-    verb: Literal["send", "join", "leave", "stop_sending"]
+    verb: Verb
     host: str
     group: str
+    """For "cut" and "restore", the last two are the switches at a cable's ends."""
+
+
+class Script(NamedTuple):
+    """All that happens in one run. Each join has its leave, and each send its stop."""
+
+    actions: list[Action]
+    duration: float
+    bandwidths: Mapping[str, float]
+    """Bits a second, of the groups that are declared for admission."""
+
+
+def nth_group(number: int) -> str:
+    return str(_FIRST_GROUP + number)
 
 
 def actions(workload: Workload, hosts: Sequence[str], seed: str) -> list[Action]:

@@ -3,6 +3,7 @@
 import contextlib
 import os
 from collections.abc import Iterable, Iterator, Mapping
+from itertools import product
 from pathlib import Path
 from types import MappingProxyType
 from typing import Annotated, Any, NamedTuple
@@ -17,6 +18,7 @@ from mininet_scripts.controllers import controller_names, etcd_names
 from mininet_scripts.errors import LabError
 from mininet_scripts.faults import check_bfd
 from mininet_scripts.hardware import Hardware, by_switch, with_profile
+from mininet_scripts.scenario.loops import MOST_STEPS, Loop, is_loop
 from mininet_scripts.scenario.steps import Group, Step
 from mininet_scripts.settings import with_names
 from mininet_scripts.topo import load_topo
@@ -68,6 +70,21 @@ class Scenario(_Parts):
     hardware: Mapping[str, Hardware] = MappingProxyType({})
     why_skipped: str = ""
     """Why it cannot apply, if it cannot."""
+    cases: Mapping[int, str] = MappingProxyType({})
+    """By its place among the steps, the case of a loop that a step is for."""
+
+    def only(self, case: str) -> "Scenario":
+        """With the steps of one case of its loops, and those outside them. Raises InputError."""
+        if case not in (known := list(dict.fromkeys(self.cases.values()))):
+            some = ", ".join(known[:12]) + ", ..." * (len(known) > 12)
+            raise InputError(
+                f"{self.path}: has no case {quoted(case)}; "
+                + (f"it has {some}" if known else "it has no loop")
+            )
+        kept = [at for at in range(len(self.steps)) if self.cases.get(at, case) == case]
+        other = Scenario(*self._replace(steps=[self.steps[at] for at in kept]))
+        vars(other).update(vars(self), cases={new: case for new, old in enumerate(kept) if old in self.cases})
+        return other
 
 
 def find_scenarios(names: Iterable[str]) -> list[Path]:
@@ -127,6 +144,29 @@ def _read_topology(document: Document, folder: Path, derives: bool, mistakes: _M
     return None
 
 
+def _read_steps(
+    document: Document, listed: list[Any], blueprint: Blueprint | None, mistakes: _Mistakes
+) -> Iterator[tuple[Place, Step, str]]:
+    """With the loops written out. Each comes with its place, and with its case if it is in a loop."""
+    room = MOST_STEPS
+    for index, given in enumerate(listed):
+        with mistakes.noting():
+            if not is_loop(given):
+                yield ("steps", index), document.parse(Step, ("steps", index)), ""
+                continue
+            loop, cases = document.parse(Loop, ("steps", index)), []
+            with mistakes.noting(("steps", index)):
+                cases = loop.cases(blueprint) if blueprint else []
+                if (room := room - len(cases) * len(loop.steps)) < 0:
+                    cases = []
+                    raise LabError(f"the loops make more than {MOST_STEPS:,} steps")
+            for case, (at, inner) in product(cases, enumerate(loop.steps)):
+                with mistakes.noting(place := ("steps", index, "steps", at)):
+                    if is_loop(inner):
+                        raise LabError("a loop cannot hold another; use at_once for several failures")
+                    yield from ((place, check(Step, each), case.name) for each in case.written_out(inner))
+
+
 def _why_not_basic(file: _File, config: dict[str, Any], config_model: type[Section] | None) -> str:
     try:
         if config_model:
@@ -153,7 +193,7 @@ def read_scenario(path: Path, config_model: type[Section] | None = None, hardwar
         )
     if "topology" in values:
         graph = _read_topology(document, path.parent, bool(file and file.derive_delays), mistakes)
-    blueprint, steps = graph and Blueprint(graph), []
+    blueprint, steps = graph and Blueprint(graph), list[tuple[int, Step]]()
     if config_model and isinstance(config := values.get("config"), dict):
         values["config"] = with_names(blueprint, config) if blueprint else config
         with mistakes.noting():
@@ -165,24 +205,22 @@ def read_scenario(path: Path, config_model: type[Section] | None = None, hardwar
         except LabError as error:
             mistakes.lines.append(f"{path}:{document.line(('hardware',))}: {error}")
     listed = values["steps"] if isinstance(values.get("steps"), list) else []
-    for index in range(len(listed)):
-        with mistakes.noting():
-            step = document.parse(Step, ("steps", index))
-            steps.append((document.line(("steps", index)), step))
-            with mistakes.noting(("steps", index, step.verb)):
-                if blueprint:
-                    step.arguments.check(blueprint)
-                if file:
-                    step.arguments.check_backup(file.group)
-                if cluster:
-                    step.arguments.check_cluster(*cluster)
-    if (
-        steps
-        and len(steps) == len(listed)
-        and not any(step.expect or step.expect_leader for _, step in steps)
-    ):
+    cases, earlier = dict[int, str](), len(mistakes.lines)
+    for place, step, case in _read_steps(document, listed, blueprint, mistakes):
+        cases |= {len(steps): case} if case else {}
+        steps.append((document.line(place), step))
+        with mistakes.noting((*place, step.verb)):
+            if blueprint:
+                step.arguments.check(blueprint)
+            if file:
+                step.arguments.check_backup(file.group)
+            if cluster:
+                step.arguments.check_cluster(*cluster)
+    is_whole = len(mistakes.lines) == earlier and (blueprint or not any(map(is_loop, listed)))
+    if steps and is_whole and not any(step.expect or step.expect_leader for _, step in steps):
         mistakes.lines.append(document.describe(("steps",), "has no expect step, so it would check nothing"))
     if mistakes.lines or not (file and graph and blueprint):
+        mistakes.lines = list(dict.fromkeys(mistakes.lines))
         more = [f"{path}: and {len(mistakes.lines) - _MOST_MISTAKES:,} more"] * (
             len(mistakes.lines) > _MOST_MISTAKES
         )
@@ -200,7 +238,7 @@ def read_scenario(path: Path, config_model: type[Section] | None = None, hardwar
         file.controllers,
         file.etcd_members,
     )
-    scenario.hardware = played
+    scenario.hardware, scenario.cases = played, cases
     if is_basic:
         scenario.why_skipped = _why_not_basic(file, with_names(blueprint, config), config_model)
     return scenario

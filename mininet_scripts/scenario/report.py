@@ -2,6 +2,7 @@
 
 import json
 import re
+import shlex
 from collections import Counter
 from collections.abc import Sequence
 from typing import Any
@@ -43,6 +44,7 @@ def summary(outcomes: Sequence[Outcome]) -> str:
     lines = [f"SKIPPED {outcome.scenario.path.stem}: {outcome.steps[-1].message}" for outcome in skipped]
     for outcome in bad:
         lines.append(f"{outcome.status.upper()} {_place(outcome)}")
+        lines += [f"  To run this case alone: {_replay(outcome)}"] if outcome.case else []
         lines += [f"  Its logs and rules are in {outcome.kept}"] if outcome.kept else []
     counts = f"{len(outcomes) - len(bad) - len(skipped)} passed, {len(bad)} failed"
     return _printable("\n".join([*lines, counts + f", {len(skipped)} skipped" * bool(skipped)]))
@@ -58,6 +60,8 @@ def to_json(outcomes: Sequence[Outcome]) -> str:
             "steps": [step._asdict() | {"seen": step.seen and _plain(step.seen)} for step in outcome.steps],
             "controller_log": outcome.controller_log,
             "kept": outcome.kept and str(outcome.kept),
+            "failed_case": outcome.case,
+            "replay": outcome.case and _replay(outcome),
         }
         for outcome in outcomes
     ]
@@ -86,11 +90,18 @@ def to_junit(outcomes: Sequence[Outcome]) -> str:
         elif outcome.has_failed:
             tag = "failure" if outcome.status == "failed" else "error"
             fault = ElementTree.SubElement(case, tag, message=_printable(last.message))
-            fault.text = _printable(f"{_place(outcome)}\n{last.message}")
+            fault.text = _printable(
+                "\n".join([_place(outcome), last.message, *[_replay(outcome)] * bool(outcome.case)])
+            )
         ElementTree.SubElement(case, "system-out").text = "\n".join(map(step_text, outcome.steps))
         ElementTree.SubElement(case, "system-err").text = _printable(outcome.controller_log)
     ElementTree.indent(root)
     return f"<?xml version='1.0' encoding='utf-8'?>\n{ElementTree.tostring(root, 'unicode')}\n"
+
+
+def _replay(outcome: Outcome) -> str:
+    """The other options of the run are to be given again."""
+    return shlex.join(["fasterdsp", "test", str(outcome.scenario.path), "--case", outcome.case or ""])
 
 
 def _place(outcome: Outcome) -> str:

@@ -39,6 +39,12 @@ class Outcome(NamedTuple):
         return self.steps[-1].status
 
     @property
+    def case(self) -> str | None:
+        """The case of a loop in which it failed."""
+        case = self.scenario.cases.get(len(self.steps) - 1)
+        return case if self.has_failed and self.steps[-1].step.startswith(f"[{case}]") else None
+
+    @property
     def has_failed(self) -> bool:
         return self.status in ("failed", "error")
 
@@ -71,8 +77,10 @@ def run_scenario(
         on_step(steps[-1])
     else:
         with lab:
-            for line, step in scenario.steps:
+            for at, (line, step) in enumerate(scenario.steps):
                 steps.append(_run_step(lab, scenario.group, line, step))
+                if case := scenario.cases.get(at):
+                    steps[-1] = steps[-1]._replace(step=f"[{case}] {steps[-1].step}")
                 on_step(steps[-1])
                 if steps[-1].status != "passed":
                     if keep:

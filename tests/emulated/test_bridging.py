@@ -63,26 +63,33 @@ def a_host_that_has_just_come_up_finds_that_its_address_is_taken(lab):
         wait_for(lambda: "dadfailed" in shell(lab, "h1", "ip address show h1-eth0"), "the duplicate", 15)
 
 
-def test_a_stream_crosses_31_patch_ports_and_a_longer_tree_is_named(multicast_lab):
-    lab = multicast_lab(network(3, "s1-s2 s2-s3"))
+def test_a_stream_crosses_31_patch_ports_with_branches_and_a_longer_tree_is_named(multicast_lab):
+    ports = [f"{dpid}:local" for dpid in (1, *range(0x100, 0x100 + 30))]
+    config = {"static": {"receivers": [{"port": port, "group": GROUP} for port in ports]}}
+    lab = multicast_lab(network(3, "s1-s2 s2-s3"), config)
     chain, command = ["s1", *(f"p{n}" for n in range(30)), "s2", "s3"], "ovs-vsctl"
     datapath = "netdev" if lab.datapath == "user" else "system"
     for port in "s1-eth2", "s2-eth2", "s2-eth3", "s3-eth2":
         command += f" -- del-port {port}"
-    for name in chain[1:-2]:
+    for dpid, name in enumerate(chain[1:-2], 0x100):
         command += f" -- add-br {name} -- set-controller {name} tcp:127.0.0.1:6653 -- set bridge {name}"
         command += f" datapath_type={datapath} fail_mode=secure other-config:disable-in-band=true"
+        command += f" other-config:datapath-id={dpid:016x}"
     for pair in pairwise(chain):
         for one, other in pair, pair[::-1]:
             command += f" -- add-port {one} {one}{other}"
             command += f" -- set interface {one}{other} type=patch options:peer={other}{one}"
-    shell(lab, None, command)
+    shell(lab, None, command + "".join(f"; ip link set {name} up" for name in chain[:-2]))
     wait_for(lambda: lab.api("status")["links"] == 64, "the links", 60)
     lab.join("h2", GROUP)
     lab.send("h1", GROUP)
     wait_for(lambda: lab.reception("h2", GROUP).received > 100, "the stream")
+    wait_for(lambda: lab.api("streams")[0]["served"] == 32, "every switch to branch")
     assert lab.api("status")["warnings"] == []
     lab.join("h3", GROUP)
     (warning,) = wait_for(lambda: lab.api("status")["warnings"], "the warning")
     assert "link s2:s2s3 -> s3:s3s2 ends a long row of links" in warning
     assert lab.reception("h3", GROUP).received == 0
+    lab.configure({"static": {}})
+    wait_for(lambda: lab.reception("h3", GROUP).received, "the stream, once the tree has few branches")
+    wait_for(lambda: not lab.api("status")["warnings"], "the warning to go")

@@ -41,7 +41,7 @@ def test_a_failed_scenario_says_what_was_expected_and_seen_in_every_report(tmp_p
     assert done.returncode == 1
     assert fault in done.stdout
     assert "FAILED wrong.yaml:6" in done.stdout
-    assert "group_id" in next(tmp_path.glob("kept/wrong-*/s1.rules")).read_text()
+    assert "0f:fd:5d" in next(tmp_path.glob("kept/wrong-*/s1.rules")).read_text()
     last = json.loads((tmp_path / "r.json").read_text())["scenarios"][0]["steps"][-1]
     assert (last["message"], last["seen"]["links"]) == (fault, ["s1>s2"])
     assert ElementTree.parse(tmp_path / "r.xml").find("*/testcase/failure").get("message") == fault

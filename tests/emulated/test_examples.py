@@ -79,6 +79,7 @@ def test_plain_mininet_tells_the_controller_of_its_narrow_link():
     assert (figures[1, 3], figures[3, 2]) == ((1e6, 0.002), (1e8, 0.01))
     (got,) = json.loads(re.search(r"\[\{.*\}\]", done.stderr)[0])
     assert (got["lost"], got["received"] > 100) == (0, True)
+    assert "added a route for 224.0.0.0/4 on h1, h2" in done.stderr
 
 
 def test_a_failed_test_gives_the_controllers_verdict_and_keeps_its_files(tmp_path):
@@ -120,6 +121,18 @@ def test_an_emulated_experiment_keeps_what_is_done_when_it_is_interrupted(checko
         assert values[algorithm, "delay"] >= 7
     assert values["fasterdsp max_stretch=1.25", "weighted_load"] > 5 * values["fasterdsp", "weighted_load"]
     assert (checkout / "experiment.png").stat().st_size > 10_000
+
+
+def test_an_emulated_trace_is_played_and_an_algorithm_that_raises_fails_the_run(checkout):
+    events = ["0,send,h1,a", "0,join,h3,a", "1,cut,s2,s3", "2,leave,h3,a", "2,stop,h1,a"]
+    (checkout / "trace.csv").write_text("\n".join(["time,event,host,group", *events, ""]))
+    (checkout / "mine.py").write_text("def broken(graph, root, terminals):\n    return 1 / 0\n")
+    options = "ring --emulate --workload trace.csv --trials 1 --bandwidth 1Mbps -a mine.py:broken"
+    done = fasterdsp("experiment", *options.split(), cwd=checkout)
+    assert (done.returncode, "return 1 / 0" in done.stderr, "Traceback" in done.stderr) == (1, True, True)
+    rows = list(csv.DictReader((checkout / "experiment-trials.csv").read_text().splitlines()))
+    assert [(row["algorithm"], row["unserved"]) for row in rows] == [("spt", "0"), ("fasterdsp", "0")]
+    assert all(float(row["link_load"]) > 0.5 for row in rows)
 
 
 def test_the_plants_guide_goes_from_sdp_files_to_a_salvo(checkout):

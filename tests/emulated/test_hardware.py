@@ -66,7 +66,7 @@ def test_a_drain_onto_a_switch_that_answers_early_loses_packets_unless_it_may_se
     ("hardware", "told"),
     [
         (f"{FULL} s2:max_flows=80", {}),
-        (f"{FULL} s2:max_groups=40", {}),
+        (f"{FULL} s2:max_flows=150,tells_size=false", {"max_flows": 150}),
         (f"{BASIC} s2:max_flows=80", {}),
         (f"{BASIC} s2:max_flows=80,tells_size=false", {"max_flows": 80}),
     ],

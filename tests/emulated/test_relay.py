@@ -1,5 +1,6 @@
 """Streams between VLANs. This kernel may have no 802.1Q devices, so hosts are behind ordinary switches."""
 
+import re
 import sys
 
 import pytest
@@ -50,6 +51,11 @@ def is_data(frame):
     return frames.fields(frame).get(frames.IP_PROTO) == 17
 
 
+def stream_rules(lab):
+    """A host's kernel may first speak at any time, and so bring rules of its own."""
+    return sorted(rule for rule in rules(lab) if re.search(r"nw_src=|ipv6_src=|0f:fd:5d|type=all", rule))
+
+
 @pytest.mark.parametrize(("profile", "route"), [("full", False), ("full", True), ("basic", True)])
 def test_frames_arrive_in_three_vlans_from_one_copy_on_each_link(multicast_lab, profile, route):
     lab = start(multicast_lab, profile, {}, RULE | {"route": route})
@@ -87,14 +93,14 @@ def test_frames_arrive_in_three_vlans_from_one_copy_on_each_link(multicast_lab, 
 
     send_round(1)
     lab.settle()
-    before, link = sorted(rules(lab)), lab.spawn(None, sys.executable, "-IS", on_host.__file__, "s3-eth2")
+    before, link = stream_rules(lab), lab.spawn(None, sys.executable, "-IS", on_host.__file__, "s3-eth2")
     link.read_line()
     send_round(2)
     crossed = [frame for frame in map(bytes.fromhex, link.ask("").split()) if frame[-18:] == bytes([2]) * 18]
     assert len(crossed) == 5
     lab.restart_controller()
     send_round(3)
-    assert sorted(rules(lab)) == before
+    assert stream_rules(lab) == before
     if profile == "full":
         hidden = frames.ip_frame(wires[1].mac, "10.0.0.1", GROUP, 17, bytes([9]) * 26, ttl=8)
         wires[1].send(tagged(hidden, [(DOT1Q, 100), (DOT1Q, 400)]))

@@ -66,3 +66,12 @@ def test_cost_falls_as_the_limit_on_stretch_is_eased(tmp_path):
     assert 1 == costs[0] > costs[-1]
     assert all(float(row["worst_stretch"]) <= float(row["max_stretch"]) for row in rows)
     assert "Cost by the limit on stretch" in (tmp_path / "out.svg").read_text()
+
+
+def test_it_plots_the_trade_between_rule_changes_and_cost(tmp_path):
+    assert experiment(tmp_path, "grid:5,5", "--trials", "10").exit_code == 0
+    first, *_, last = csv.DictReader((tmp_path / "out-savings.csv").read_text().splitlines())
+    assert (first["min_saving"], first["cost_over_least"]) == ("0", "1")
+    assert float(first["rule_changes_over_spt"]) > 1.5 * float(last["rule_changes_over_spt"])
+    assert float(last["cost_over_least"]) > 1
+    assert "by min_saving" in (tmp_path / "out.svg").read_text()

@@ -50,3 +50,46 @@ def test_all_mistakes_are_reported_at_once(tmp_path):
     with pytest.raises(InputError) as raised:
         read_scenario(tmp_path / "s.yaml", Config)
     assert [int(line.split(":")[1]) for line in str(raised.value).splitlines()] == [2, 3, 5, 6, 7, 8]
+
+
+def looped(tmp_path, loop, topology="ring"):
+    (tmp_path / "s.yaml").write_text(f"topology: {topology}\nsteps:\n- send: h1\n- {loop}\n")
+    return read_scenario(tmp_path / "s.yaml", Config)
+
+
+def cases(scenario):
+    return list(dict.fromkeys(scenario.cases.values()))
+
+
+def test_a_loop_is_written_out_for_each_cable_or_switch(tmp_path):
+    scenario = looped(tmp_path, "{each: link, except: s4-s1, steps: [fail, expect, mend]}")
+    assert cases(scenario) == ["s1-s2", "s2-s3", "s3-s4"]
+    assert [step.verb for _, step in scenario.only("s2-s3").steps] == ["send", "cut", "expect", "restore"]
+    scenario = looped(tmp_path, "{each: switch, sparing: [h1, h3], steps: [drain_switch: $switch, expect]}")
+    assert (cases(scenario), scenario.steps[3][1].arguments.switch) == (["s2", "s4"], "s4")
+    with pytest.raises(InputError, match="has no case 's1'; it has s2, s4"):
+        scenario.only("s1")
+
+
+def test_random_failures_repeat_with_their_seed(tmp_path):
+    loop = "{each: failure, count: 5, at_once: 2, seed: %d, sparing: [h1, h9], steps: [fail, expect, mend]}"
+    first, again, other = (cases(looped(tmp_path, loop % seed, "grid:3,3")) for seed in (1, 1, 2))
+    assert first == again != other
+    assert all(case.count("+") == 1 and not {"s1", "s9"} & set(case.split("+")) for case in first + other)
+
+
+@pytest.mark.parametrize(
+    ("loop", "message"),
+    [
+        ("{each: failure, steps: [expect]}", "count: is missing"),
+        ("{each: link, except: s1-s3, steps: [expect]}", "there is no cable or switch 's1-s3'"),
+        ("{each: link, steps: [drain_switch: $switch, expect]}", r"'\$switch' has no value in this loop"),
+        ("{each: link, steps: [{each: link, steps: [expect]}]}", "cannot hold another"),
+        ("{each: switch, sparing: [h1, h2, h3, h4], steps: [expect]}", "no case is left"),
+        ("{each: link, steps: [fail, mend]}", "has no expect step"),
+    ],
+)
+def test_a_mistake_in_a_loop_is_named_once(tmp_path, loop, message):
+    with pytest.raises(InputError, match=rf"s.yaml:\d: .*{message}") as raised:
+        looped(tmp_path, loop)
+    assert "\n" not in str(raised.value)

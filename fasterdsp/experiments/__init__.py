@@ -1,0 +1,1 @@
+"""What `fasterdsp experiment` runs, and the files that it writes."""

@@ -56,6 +56,11 @@ def read_trace(path: Path, blueprint: Blueprint) -> Script:
         except ValueError as error:
             raise draft.error(str(error)) from None
         actions.append(action)
+    sent = {action.group for action in actions if action.verb == "send"}
+    for action, (_, draft.line, cells) in zip(actions, rows, strict=True):
+        if action.verb == "join" and action.group not in sent:
+            sent.add(action.group)
+            draft.warn(f"no row sends to the group {quoted(cells['group'])}")
     duration = actions[-1].time + _LAST_FOR * bool(going_on or not actions[-1].time)
     endings = sorted(Action(duration, *ending) for ending in going_on)
     return Script(actions + endings, duration, bandwidths)
@@ -77,8 +82,9 @@ def _rows(lines: list[str], draft: Draft) -> Iterator[tuple[float, int, dict[str
         if any(cells[len(columns) :]):
             raise draft.error(f"there are {len(cells)} cells, and the header has {len(columns)}")
         named = {name: cell for name, cell in zip(columns, cells, strict=False) if cell}
+        time = named.get("time", "")
         try:
-            yield parse_duration(named.get("time", "").replace(",", ".")), line, named
+            yield parse_duration(time if delimiter == "," else time.replace(",", ".")), line, named
         except ValueError as error:
             raise draft.error(f"time: {error}") from None
 

@@ -178,6 +178,8 @@ def test_a_mistake_is_refused_before_any_work(line, complaint):
         ("0,cut,l1,l2\n", ":2: there is no cable"),
         ("0,send,h1,a,10\n", ":2: .*unit"),
         ("", "there are no events"),
+        ("0,send,h1,a\n#N/A,join,h2,a", "3: the first cell holds a spreadsheet's error, #N/A"),
+        ('"1,200",send,h1,a', "2: time: .* got '1,200'"),
     ],
 )
 def test_a_mistake_in_a_trace_is_named_with_its_line(trace, complaint):
@@ -186,11 +188,18 @@ def test_a_mistake_in_a_trace_is_named_with_its_line(trace, complaint):
         read_trace(Path("trace.csv"), Blueprint(topologies.leaf_spine(2, 2)))
 
 
+def test_a_group_that_is_joined_and_never_sent_gets_a_warning():
+    Path("trace.csv").write_text(HEADER + "0,send,h1,news\n1,join,h2,News\n2,join,h3,News\n3,join,h4,news")
+    with pytest.warns(topologies.InputWarning) as warned:
+        read_trace(Path("trace.csv"), Blueprint(topologies.load("ring")))
+    assert [str(each.message) for each in warned] == ["trace.csv:3: no row sends to the group 'News'"]
+
+
 def test_a_trace_may_be_as_a_spreadsheet_saves_it():
     blueprint = Blueprint(topologies.load("ring"))
-    Path("plain.csv").write_text(HEADER + "0,send,h1,239.16.0.1\n0.5,join,h3,news\n2,cut,s2,s1\n")
+    Path("plain.csv").write_text(HEADER + "0,send,h1,239.16.0.1\n0.5,send,h3,news\n2,cut,s2,s1\n")
     text = "Run 4\r\nTime (s);Action;Node;Channel;To\r\n12;CUT;S1;;S2\r\n"
-    text += "10;Start;s1;239.16.0.1\r\n10,5;Join;H3;news\r\n"
+    text += "10;Start;s1;239.16.0.1\r\n10,5;Send;H3;news\r\n"
     Path("saved.csv").write_text(text, "utf-16")
     script = read_trace(Path("plain.csv"), blueprint)
     assert read_trace(Path("saved.csv"), blueprint) == script

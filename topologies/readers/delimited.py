@@ -12,6 +12,7 @@ from topologies.readers.numbers import is_number
 
 _DELIMITERS = {";": "semicolons", "\t": "tabs", "|": "bars", ",": "commas", " ": "spaces"}
 _SKIPPED = re.compile(r'\s*(#|"?sep=."?\s*$)')
+_FAILED_FORMULA = re.compile(r"#(N/A|DIV/0!|NAME\?|(NULL|NUM|REF|SPILL|VALUE)!)(?=[,;\t])")
 _MOST_TITLES = 3
 _UNIT = re.compile(
     r"[(\[]?\s*(in )?([kmgt]?(bps|b/s|bits?(/s)?)|[muµμn]?s(ec)?|k?m|mi(les)?|hops?|%|[$€£]|eur|usd|units?|"
@@ -42,6 +43,8 @@ class _Reading(NamedTuple):
 
 def rows(lines: Iterable[str], delimiter: str, draft: Draft) -> Iterator[Row]:
     for draft.line, line in enumerate(lines, 1):
+        if failed := _FAILED_FORMULA.match(line):
+            raise draft.error(f"the first cell holds a spreadsheet's error, {failed[0]}")
         if _SKIPPED.match(line):
             continue
         line = " ".join(line.split()) if delimiter == " " else line

@@ -225,6 +225,7 @@ def _actions(data: bytes) -> tuple[Action, ...]:
     return tuple(map(_action, _entries(data, 2)))
 
 
+@lru_cache(maxsize=2**14)
 def _action(data: bytes) -> Action:
     match int.from_bytes(data[:2]):
         case Act.OUTPUT:

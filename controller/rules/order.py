@@ -4,6 +4,7 @@ A hop is one rule: a `Bundle` of its flows, or a `Group` with them as its inlets
 """
 
 from collections.abc import Iterable, Mapping
+from functools import lru_cache
 
 from controller.model.flows import Bundle, Flow, FlowKey, Group, Key, Rule
 from controller.model.messages import Delete, Phases, Put
@@ -124,7 +125,13 @@ def _hop(key: Key, entry: Rule | None, flows: Iterable[Flow]) -> Rule | None:
 def _hop_key(key: FlowKey) -> int | None:
     table, _, fields = key
     is_labelled = table == Table.TREES and fields and fields[0][0] == "eth_dst" and type(fields[0][1]) is str
-    return None if not is_labelled or (label := label_in(fields[0][1])) is None else TREE_GROUPS.start + label
+    return _key_of_label(fields[0][1]) if is_labelled else None
+
+
+@lru_cache(maxsize=2**15)
+def _key_of_label(mac: str) -> int | None:
+    """All the hops of a tree that is read back then share one object."""
+    return None if (label := label_in(mac)) is None else TREE_GROUPS.start + label
 
 
 def _is_alike(old: Flow, new: Flow) -> bool:

@@ -142,7 +142,7 @@ def _match(data: bytes, start: int) -> tuple[Match, int]:
     return _fields(data[start + 4 : start + length]), start + (length + 7) // 8 * 8
 
 
-@lru_cache(maxsize=4096)
+@lru_cache(maxsize=2**16)
 def _fields(data: bytes) -> Match:
     fields, start = [], 0
     while start < len(data):

@@ -13,7 +13,8 @@ import dsp
 from controller.model import Link
 
 _REMEMBERED = 4
-_Links = tuple[Mapping[int, list[Link]], Mapping[Link, float], Mapping[Link, int]]
+_Arrivals = Mapping[int, list[tuple[int, int, float, Link]]]
+"""By switch, the tail, rank and weight of each link that enters it, and the link."""
 
 
 class WeightedGraph:
@@ -54,6 +55,14 @@ class WeightedGraph:
         if not self.ranks:
             return self.weights
         return {link: weight + self.ranks.get(link, 0) * self.toll for link, weight in self.weights.items()}
+
+    @cached_property
+    def _arrivals(self) -> _Arrivals:
+        weights, ranks = self.weights, self.ranks
+        return {
+            head: [(k.tail.dpid, ranks.get(k, 0), weights[k], k) for k in links if k in weights]
+            for head, links in self._entering.items()
+        }
 
     @cached_property
     def network(self) -> dsp.Network:
@@ -126,7 +135,7 @@ class WeightedGraph:
         One search serves all who ask, and goes only as far as they read.
         """
         if (head, toll) not in self._searches:
-            search = _search_backwards((self._entering, self.weights, self.ranks), head, toll)
+            search = _search_backwards(self._arrivals, head, toll)
             (self._searches[head, toll],) = tee(search, 1)
         return copy.copy(self._searches[head, toll])
 
@@ -180,15 +189,14 @@ class WeightedGraph:
         return graph
 
 
-def _search_backwards(graph: _Links, head: int, toll: float) -> Iterator[tuple[int, tuple[Link, ...]]]:
-    (entering, weights, ranks), done = graph, set()
+def _search_backwards(arrivals: _Arrivals, head: int, toll: float) -> Iterator[tuple[int, tuple[Link, ...]]]:
+    done = set()
     frontier: list[tuple[int, float, int, tuple[Link, ...]]] = [(0, 0.0, head, ())]
     while frontier:
         rank, distance, dpid, path = heapq.heappop(frontier)
         if dpid not in done:
             done.add(dpid)
             yield dpid, path
-            for link in entering.get(dpid, ()):
-                if link.tail.dpid not in done and link in weights:
-                    further = rank + ranks.get(link, 0), distance + weights[link] + toll
-                    heapq.heappush(frontier, (*further, link.tail.dpid, (link, *path)))
+            for tail, more, weight, link in arrivals.get(dpid, ()):
+                if tail not in done:
+                    heapq.heappush(frontier, (rank + more, distance + weight + toll, tail, (link, *path)))

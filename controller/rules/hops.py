@@ -137,6 +137,8 @@ def read_actions(
     """The hop that a flow's actions make, with the group entries that they lead to."""
     hop, turns, entries = _read_lists((actions,), in_port, vlan)
     for _ in range(2):  # The hop's own entry, and then its chained ones.
+        if not entries:
+            break
         entries, found = (), [entry for entry in map(rules.get, entries) if type(entry) is Group]
         for entry in found:
             part, more, chained = _read_buckets(entry.buckets, in_port, vlan)

@@ -13,6 +13,7 @@ import time
 from collections import Counter, defaultdict
 from ipaddress import ip_address
 
+from controller.packets.lldp import ECHO, NEAREST_BRIDGE
 from controller.packets.segment_probes import FLOODED
 from tests.fabric import frames
 from tests.fabric.quick_switch import SOURCES, TREES, QuickSwitch
@@ -34,7 +35,9 @@ _RECORDS_A_REPORT = 150
 _SOURCE_ADDRESS = b"\x80\0\x16\x04"
 _SET_LABEL = bytes.fromhex("00190010800006060ffd5d")
 _FROM_PARENT, _TWIN = (200).to_bytes(2), 1 << 22
-_FLOODED_PROBE = bytes.fromhex(FLOODED.replace(":", ""))
+_PROBE, _ECHOED_PROBE, _FLOODED_PROBE = (
+    bytes.fromhex(mac.replace(":", "")) for mac in (NEAREST_BRIDGE, ECHO, FLOODED)
+)
 
 
 class _Connection:
@@ -273,10 +276,13 @@ class Simulator:
         if (dpid, number) in self._bridged:
             for head, in_port in self._bridged[dpid, number] if frame[:6] == _FLOODED_PROBE else ():
                 self._tell(head, packet_in(in_port, frame))
-        elif frame[:6] == b"\x01\x80\xc2\0\0\x0e":
+        elif frame[:6] in (_PROBE, _ECHOED_PROBE):
             if (dpid, number) in self.peer and self.switches[dpid].carrier[number]:
                 head, in_port = self.peer[dpid, number]
-                self._tell(head, packet_in(in_port, frame))
+                if frame[:6] == _PROBE:
+                    self._tell(head, packet_in(in_port, frame))
+                elif self.switches[head].size():
+                    self._tell(dpid, packet_in(number, _PROBE + frame[6:]))
         elif frame[:6] == b"\x01\0\x5e\0\0\x01" and number == HOST_PORT and frames.query_family(frame):
             self._report(dpid, frames.IS_EX, sorted(self.joined[dpid]))
 

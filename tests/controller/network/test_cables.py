@@ -120,3 +120,11 @@ def test_a_cable_that_both_ends_noted_may_fail_while_the_far_switch_is_out_of_to
     world.disconnect(3)
     world.run(6)
     assert {tuple(tail) for tail in world.pipeline.discovery.failed} == world.network.muted
+
+
+def test_a_switch_that_is_slow_to_list_its_rules_after_a_restart_keeps_its_cables():
+    world = World()
+    world.stalled.add(3)
+    world.start()
+    world.run(6)
+    assert not world.pipeline.discovery.failed

@@ -25,7 +25,7 @@ test: system-dev $(VENV)/installed-dev compiled
 test-quick: $(VENV)/installed-dev compiled
 	$(VENV)/bin/python $(PYTEST) -n 3 -m "not slow" $(ARGS)
 
-test-routers: system-dev $(VENV)/installed-dev
+test-routers: system-dev $(VENV)/installed-dev compiled
 	@scripts/install-packages frr igmpproxy
 	$(PYTHON_AS_ROOT) -m pytest -p no:cacheprovider tests/kernel $(ARGS)
 
@@ -58,8 +58,6 @@ $(VENV)/installed: pyproject.toml constraints.txt
 	$(PYTHON) -m venv $(VENV)
 	$(PIP) --upgrade pip
 	$(PIP) --editable .
-	@echo "Compiling the solver, once."
-	$(VENV)/bin/python -c "import dsp; dsp.warm_up()"
 	@touch $@
 
 $(VENV)/installed-dev: $(VENV)/installed

@@ -3,8 +3,8 @@ r"""A dynamic algorithm: graft each new receiver on, by links that are priced by
 No receiver is ever moved, and a link's price grows exponentially as it fills, which keeps room for later
 streams. Compare it with shortest paths and FasterDSP, and get a figure and a table:
 
-    fasterdsp experiment sndlib/germany50 --workload poisson --arrivals 1 --duration 20 --trials 3 \
-        --bandwidth 100Mbps --capacity 200Mbps --failures 2 -a examples/dynamic.py:keep_room --plot result.pdf
+    fasterdsp experiment abilene --workload poisson --arrivals 1 --duration 20 --trials 3 \
+        --bandwidth 100Mbps --capacity 400Mbps --failures 2 -a examples/dynamic.py:keep_room --plot result.pdf
 """
 
 from collections.abc import Hashable

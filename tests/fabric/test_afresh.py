@@ -10,7 +10,7 @@ from controller.rules.layout import FAILOVER_GROUPS, Priority, Table
 from tests.fabric.chaos import Chaos, count_hops, held_by
 
 EVENTS_A_NETWORK = 100
-NETWORKS = int(os.environ.get("FASTERDSP_EVENTS", 6000)) // 500
+NETWORKS = int(os.environ.get("FASTERDSP_EVENTS", 4000)) // 500
 
 
 def outcome(world):

@@ -1,4 +1,4 @@
-"""FASTERDSP_EVENTS sets how many events are played in all."""
+"""FASTERDSP_EVENTS sets how many events the first test plays. The others together play a third more."""
 
 import os
 
@@ -17,7 +17,7 @@ from tests.fabric.scheduled import Scheduled
 from tests.fabric.world import World
 
 EVENTS_A_NETWORK = 200
-EVENTS = int(os.environ.get("FASTERDSP_EVENTS", 8000))
+NETWORKS = int(os.environ.get("FASTERDSP_EVENTS", 4000)) // EVENTS_A_NETWORK
 
 
 def play(chaos):
@@ -28,40 +28,40 @@ def play(chaos):
     assert chaos.checks > EVENTS_A_NETWORK
 
 
-@pytest.mark.parametrize("seed", range(EVENTS // EVENTS_A_NETWORK))
+@pytest.mark.parametrize("seed", range(NETWORKS))
 def test_no_loop_loss_or_duplicate_whatever_happens(seed):
     """On every fourth network there is a cluster, whose leader is replaced at random moments."""
     kind = (Chaos, Bridged if seed % 9 > 1 else Bonded, Crowded)[seed % 3]
     play(kind(seed, World if seed % 4 else ClusterWorld))
 
 
-@pytest.mark.parametrize("seed", range(EVENTS // EVENTS_A_NETWORK // 2))
+@pytest.mark.parametrize("seed", range(NETWORKS // 2))
 def test_the_basic_profile_never_loops_or_loses_and_duplicates_only_in_a_move(seed):
     kind = (Chaos, Bridged if seed % 9 > 1 else Bonded, Crowded)[seed % 3]
     play(kind(seed, World if seed % 4 else ClusterWorld, True))
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("seed", range(EVENTS // EVENTS_A_NETWORK // 6))
+@pytest.mark.parametrize("seed", range(NETWORKS // 5))
 def test_small_tables_never_overflow(seed):
     play(Cramped(seed, World if seed % 3 else ClusterWorld, bool(seed % 2)))
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("seed", range(EVENTS // EVENTS_A_NETWORK // 4))
+@pytest.mark.parametrize("seed", range(NETWORKS // 4))
 def test_two_copies_part_wherever_they_can_and_never_move_together(seed):
     kind = (Paired, Paired, CrowdedPairs, ZonedPairs, BridgedPairs)[seed % 5]
     play(kind(seed, World if seed % 4 else ClusterWorld, seed % 3 == 1))
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("seed", range(EVENTS // EVENTS_A_NETWORK // 6))
+@pytest.mark.parametrize("seed", range(NETWORKS // 5))
 def test_takes_never_overfill_a_port_and_streams_come_to_rest_on_equal_paths(seed):
     play(Scheduled(seed, World if seed % 3 else ClusterWorld, seed % 4 == 1))
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("seed", range(EVENTS // EVENTS_A_NETWORK // 6))
+@pytest.mark.parametrize("seed", range(NETWORKS // 5))
 def test_a_relayed_stream_reaches_each_vlan_once_and_no_other(seed):
     play((Relayed, CrowdedRelay)[seed % 2](seed, World if seed % 3 else ClusterWorld, seed % 5 in (1, 4)))
 

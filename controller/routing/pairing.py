@@ -136,11 +136,11 @@ class Pairing:
             couple.weak = Counter()
             self.paused.difference_update(couple.feeds)
 
-    def reconsider(self) -> None:
+    def reconsider(self, only_for_skew: bool = False) -> None:
         """There may be better ways now."""
         for feed, couple in self.couples.items():
             couple.left.clear()
-            if feed == couple.feeds[MAIN]:
+            if feed == couple.feeds[MAIN] and not (only_for_skew and couple.max_skew is None):
                 self._review(couple)
 
     def resume(self, now: float) -> None:

@@ -50,7 +50,7 @@ class StreamRouting:
         self._sources, self._membership = network.sources, network.membership
         self._retries: Timers[Feed] = Timers()
         self._is_hurried, self._hurried_routes = False, 0
-        self._calm_at = -math.inf
+        self._calm_at, self._rounds_to_skip = -math.inf, 0
         self._is_metric_due = self._is_metric_out = False
         self._firsts_out, self._is_listening = 0, False
         self.is_repairing = False
@@ -105,12 +105,28 @@ class StreamRouting:
 
     def follow_measurements(self, topology: Topology) -> None:
         """A round of counters has been read."""
-        if self._costs.delays.update(topology):
-            (self.planning if self._costs.delays.are_limited else self.pairing).reconsider()
+        self._follow_delays(topology)
         if self._costs.is_live:
             self._is_metric_due = True
             trees = {feed: route.tree for feed, route in self.routes.items()}
             self.planning.follow_drift(self._costs.update(topology, trees))
+
+    def _follow_delays(self, topology: Topology) -> None:
+        """Reviews slow the probes, so those that new delays set off would set off the next, for ever.
+
+        Delays are therefore not taken in again until a round of probes has followed those reviews.
+        """
+        delays, reviews = self._costs.delays, self.planning.reviews
+        if self._rounds_to_skip:
+            self._rounds_to_skip -= 1
+        elif not delays.update(topology):
+            return
+        elif delays.are_limited:
+            self.planning.reconsider()
+        else:
+            self.pairing.reconsider(only_for_skew=True)
+        if reviews.backlog() or self.pairing.paused:
+            self._rounds_to_skip = math.ceil(self._config.discovery.interval / self._config.costs.interval)
 
     def pop_turn(self, now: float, news: int = 0) -> Iterator[Feed]:
         """Some of the feeds that wait. What is reserved for one may bring others into the queue.

@@ -6,6 +6,7 @@ import networkx as nx
 import pytest
 
 from controller.model import Link, Port
+from controller.network.telemetry import Latency
 from tests.controller.api.test_trace import verdict
 from tests.fabric.world import GROUP, World
 
@@ -104,6 +105,28 @@ def test_measured_delays_count_where_none_is_configured(monkeypatch):
     measured[2] = 0.02
     world.run(3)
     assert world.trace().arcs() == QUICK
+
+
+def test_reviews_that_slow_the_probes_do_not_keep_each_other_going(monkeypatch):
+    world, rng, solving = timed({"max_delay": "1s"}, delays={}), random.Random(1), []
+    world.stream([3])
+    note, pop_jobs, busy_until = Latency.note_probe, world.pipeline.pop_jobs, world.now + 8
+
+    def note_late(latency, link, seconds):
+        note(latency, link, seconds + rng.uniform(0.01, 0.1) * (world.now < busy_until))
+
+    def solve_slowly():
+        nonlocal busy_until
+        if jobs := pop_jobs():
+            solving.extend(jobs)
+            busy_until = world.now + 8
+        return [solving.pop(0)] if solving and world.now >= busy_until - 0.2 else []
+
+    monkeypatch.setattr(Latency, "note_probe", note_late)
+    monkeypatch.setattr(world.pipeline, "pop_jobs", solve_slowly)
+    before = len(world.solved)
+    world.run(40)
+    assert (world.pipeline.is_settled(), len(world.solved) - before) == (True, 2)
 
 
 def test_of_parallel_cables_the_quick_one_is_taken():

@@ -194,6 +194,18 @@ def test_delays_are_matched_if_they_can_be_and_their_difference_is_shown():
     assert reasons(world) == ["its delays differ by 35 ms, and max_skew is 10 ms"]
 
 
+@pytest.mark.parametrize(("redundancy", "ways"), [({}, [[2], [3]]), ({"max_skew": "10ms"}, [[2], [4]])])
+def test_measured_delays_matter_to_a_pair_only_for_its_skew(redundancy, ways, monkeypatch):
+    world = paired(THREE_WAYS, redundancy=redundancy)
+    both(world, [5])
+    before = len(world.solved)
+    monkeypatch.setattr(
+        "controller.network.telemetry.Latency.delay", lambda _, link: 0.04 * (link.tail.dpid == 3)
+    )
+    world.settle(3)
+    assert (sorted(middles(world)), len(world.solved) > before) == (ways, bool(redundancy))
+
+
 def test_a_limit_on_delay_comes_before_separation():
     world = paired(THREE_WAYS, routing={"max_delay": "20ms"})
     both(world, [5])

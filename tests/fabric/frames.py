@@ -50,6 +50,19 @@ def arp(mac, address, target, to=None, vlan=0):
     return ethernet(to or BROADCAST, mac, 0x0806, body, vlan)
 
 
+def solicited(packet):
+    """The target and the sender, if an IP packet is a neighbour solicitation."""
+    is_one = len(packet) >= 64 and (packet[0] >> 4, packet[6], packet[40]) == (6, 58, 135)
+    return (str(ip_address(packet[48:64])), str(ip_address(packet[8:24]))) if is_one else None
+
+
+def advertisement(mac, address, to_mac, to, vlan=0):
+    ends, body = _packed(address) + _packed(to), b"\x60\0\0\0" + _packed(address)
+    check = checksum(ends + struct.pack("!II", 24, 58) + b"\x88\0\0\0" + body)
+    header = struct.pack("!IHBB", 6 << 28, 24, 58, 255)
+    return ethernet(to_mac, mac, 0x86DD, header + ends + b"\x88\0" + check + body, vlan)
+
+
 def lacp(system, key, port):
     actor = struct.pack("!BBH6sHHHB3x", 1, 20, 0xFFFF, system, key, 255, port, 0x45)
     return ethernet(bytes.fromhex("0180c2000002"), system, 0x8809, (b"\1\1" + actor).ljust(110, b"\0"))

@@ -45,6 +45,10 @@ class Host:
         body = frame[18:] if vlan else frame[14:]
         if self.answers_arp and body[:8] + body[24:28] == _ARP_REQUEST + ip_address(self.address()).packed:
             return frames.arp(self.mac, self.address(), str(ip_address(body[14:18])), body[8:14], vlan)
+        if self.answers_arp and (asked := frames.solicited(body)):
+            target, asker = asked
+            is_ours = target in (self.address("::"), f"fe80::{self.number:x}")
+            return frames.advertisement(self.mac, target, frame[6:12], asker, vlan) if is_ours else None
         records = [
             (frames.IS_EX if excludes else frames.IS_IN, group, sources)
             for (group, tag), (excludes, sources) in self.groups.items()

@@ -157,6 +157,8 @@ class Channel:
         answer.refused = isinstance(reply, Refused)
         if isinstance(reply, Refused) or not reply.more:
             self._answers.pop(reply.xid).when = now
+        else:
+            self._waiting_since = now
         return True
 
     def start_reading(self, requests: list[Request], now: float) -> None:

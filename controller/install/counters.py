@@ -1,7 +1,7 @@
 """Reading the counters of ports and streams, in rounds."""
 
 import math
-from collections.abc import Container, Set
+from collections.abc import Mapping, Sequence, Set
 from weakref import WeakKeyDictionary
 
 from controller.install.channel import Answer, Channel
@@ -11,19 +11,20 @@ from controller.model.feedback import CounterReading
 from controller.model.messages import Count, Request
 
 _COUNTERS_A_TICK = 1000
+_Roots = Mapping[int, Sequence[int]]
+"""Each switch's ports that have sources."""
 
 
 class CounterPoller:
     def __init__(self, installer: Installer) -> None:
         self._installer, self._layout = installer, installer.profile.trees
-        self._questions: list[Request | Count] = [Request.PORT_COUNTERS, self._layout.COUNT_ENTRIES]
         self._awaited: list[tuple[Channel, Request | Count, Answer]] = []
-        self._listed: WeakKeyDictionary[Channel, Set[Feed]] = WeakKeyDictionary()
-        """The feeds in each connection's last reading."""
+        self._listed: WeakKeyDictionary[Channel, dict[Request | Count, Set[Feed]]] = WeakKeyDictionary()
+        """The feeds in each connection's last answer to each question."""
         self._give_up_at = self._next_round = -math.inf
 
-    def tick(self, period: float, roots: Container[int], now: float) -> tuple[list[CounterReading], bool]:
-        """Returns the readings that have come, and whether they end a round. `roots` have sources."""
+    def tick(self, period: float, roots: _Roots, now: float) -> tuple[list[CounterReading], bool]:
+        """Returns the readings that have come, and whether they end a round."""
         awaited, self._awaited, budget, readings = self._awaited, [], _COUNTERS_A_TICK, []
         for channel, question, answer in awaited:
             if answer.when is not None and budget > 0:
@@ -37,10 +38,13 @@ class CounterPoller:
             self._ask(roots)
         return readings, bool(awaited and not self._awaited)
 
-    def _ask(self, roots: Container[int]) -> None:
+    def _ask(self, roots: _Roots) -> None:
         for dpid, switch in self._installer.switches.items():
             if channel := switch.channel:
-                for question in self._questions[: 1 + (dpid in roots or channel not in self._listed)]:
+                ports, listed = roots.get(dpid, ()), self._listed.setdefault(channel, {})
+                counts = [each for each in self._layout.count_entries(ports) if ports or each not in listed]
+                questions: list[Request | Count] = [Request.PORT_COUNTERS, *counts]
+                for question in questions:
                     if answer := self._installer.ask(dpid, question):
                         self._awaited.append((channel, question, answer))
 
@@ -51,10 +55,9 @@ class CounterPoller:
 
         For any other, it is given as infinite.
         """
-        dpid, known, feeds = channel.dpid, self._listed.get(channel), {}
+        dpid, known, feeds = channel.dpid, self._listed[channel].get(question), {}
         for flow, _, octets, age in answer.flows:
             if octets is not None and (entry := self._layout.read_entry(dpid, flow)):
                 feeds[entry.feed] = octets, math.inf if known is None or entry.feed in known else age
-        if isinstance(question, Count):
-            self._listed[channel] = set(feeds)
+        self._listed[channel][question] = set(feeds)
         return CounterReading(when, {Port(dpid, number): octets for number, octets in answer.sent}, feeds)

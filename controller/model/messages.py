@@ -27,7 +27,7 @@ class PacketOut:
     frame: bytes
 
 
-@dataclass(slots=True)
+@dataclass(slots=True, unsafe_hash=True)
 class Count:
     """Ask for the counters of our flows in a table that match on at least these fields."""
 

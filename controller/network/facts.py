@@ -121,10 +121,10 @@ class Network:
             self.latency.keep_only(set(self.discovery.leaving.values()), self.ports.by_switch)
         return is_round
 
-    def counters_wanted(self) -> tuple[float, set[int]]:
-        """How often counters are to be read, and the switches that have sources."""
+    def counters_wanted(self) -> tuple[float, dict[int, list[int]]]:
+        """How often counters are to be read, and each switch's ports that have sources."""
         self.traffic.pace(self.sources.locations)
-        return self.traffic.period, self.sources.locations.switches()
+        return self.traffic.period, self.sources.locations.ports()
 
     def on_readings(self, readings: Iterable[CounterReading], is_last: bool, now: float) -> None:
         """`is_last` says that they end a round."""

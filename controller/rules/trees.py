@@ -1,6 +1,6 @@
 """The rules of a stream: the flow that labels it, and reading its tree back from the switches."""
 
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from functools import cache, lru_cache, partial
 from random import Random
 from typing import NamedTuple
@@ -37,8 +37,6 @@ _FAMILIES = {False: (ethernet.IPV4, "ipv4_src", "ipv4_dst"), True: (ethernet.IPV
 _CARRY = Action("vlan_vid", CARRIER)
 TABLES: list[int] = [Table.SOURCES, Table.TREES]
 """The flow tables in which a stream takes room."""
-COUNT_ENTRIES = Count(Table.SOURCES)
-"""Its answer has the counter of each feed that comes in at a switch."""
 
 
 def random_label(entropy: Random) -> int:
@@ -64,6 +62,11 @@ def feed_under(dpid: int, key: Key) -> Feed | None:
     """The inverse of `entry_key`. None for the key of any other rule."""
     entry = read_entry(dpid, Flow(*key)) if isinstance(key, tuple) and len(key) == 3 else None
     return entry.feed if entry else None
+
+
+def count_entries(ports: Sequence[int]) -> list[Count]:
+    """Asks a switch for the counter of each feed that comes in at these ports."""
+    return [Count(Table.SOURCES)]
 
 
 def count_hop(feed: Feed, label: int, way_in: Port) -> Count:

@@ -8,8 +8,10 @@ import pytest
 
 from controller import config
 from controller.api.trace import Question, Trace
-from controller.model.events import Connected
+from controller.install.channel import Channel
+from controller.model.events import Connected, FlowsRead
 from controller.model.flows import NORMAL
+from controller.model.messages import Count
 from tests.fabric import frames
 from tests.fabric.chaos import stream_flows
 from tests.fabric.cluster import ClusterWorld
@@ -327,3 +329,32 @@ def test_the_check_refuses_what_cannot_work(text, complaint, tmp_path):
     (path := tmp_path / "config.yaml").write_text(text)
     with pytest.raises(InputError, match=complaint):
         config.load(path)
+
+
+def test_counters_are_read_only_where_streams_come_in(monkeypatch):
+    """Those of every hop would be far more, and on a large network would swamp the controller."""
+    world, listed, read = basic(), set(), Channel.answer
+    world.stream([3], source=1)
+    world.stream([1, 2], source=3, group="239.1.1.2")
+    world.rates[1, GROUP, 0] = 1e6
+
+    def note(channel, reply, now):
+        if is_asked := read(channel, reply, now):
+            listed.update((reply.dpid, dict(c.flow.match)["in_port"]) for c in getattr(reply, "flows", ()))
+        return is_asked
+
+    world.settle(2)
+    monkeypatch.setattr(Channel, "answer", note)
+    world.run(3)
+    assert listed == {(1, 1), (3, 1)}
+    assert max(rate.latest for rate in world.pipeline._network.traffic.feeds.values()) == pytest.approx(
+        1e6, 0.1
+    )
+
+
+def test_a_switch_that_is_sending_a_long_answer_is_not_silent():
+    channel = Channel(1)
+    channel.ask(Count(0))
+    channel.send_heartbeat(0)
+    channel.answer(FlowsRead(dpid=1, xid=1, flows=[], more=True), 5)
+    assert channel.waited(6) == 1

@@ -46,6 +46,10 @@ class LocationTable(Generic[_Name]):
     def switches(self) -> set[int]:
         return {dpid for dpid, ports in self._at.items() if ports}
 
+    def ports(self) -> dict[int, list[int]]:
+        """The numbers of those that have any, by switch."""
+        return {dpid: list(ports) for dpid, ports in self._at.items() if ports}
+
     def on_switch(self, dpid: int) -> list[_Name]:
         return [name for names in self._at.get(dpid, {}).values() for name in names]
 

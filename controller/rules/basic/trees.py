@@ -4,7 +4,7 @@ A tree has no label, so `LABEL` stands for every tree. A switch's flows for a st
 it stops accepting the stream from one parent before it accepts it from another.
 """
 
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from functools import lru_cache
 from random import Random
 from typing import Any
@@ -34,12 +34,12 @@ from controller.rules.trees import Entry
 LABEL = 0
 _FAMILIES = {False: (ethernet.IPV4, "ipv4_src", "ipv4_dst"), True: (ethernet.IPV6, "ipv6_src", "ipv6_dst")}
 _Rules = Mapping[Key, Rule]
+_MOST_PORTS_ASKED = 64
 
 
 class TreeRules:
     def __init__(self, table: int) -> None:
         self.table, self.TABLES = table, [table]
-        self.COUNT_ENTRIES = Count(table, match(eth_dst=ANY_MULTICAST))
 
     def random_label(self, entropy: Random) -> int:
         return LABEL
@@ -114,6 +114,12 @@ class TreeRules:
 
     def count_lacking(self, rules: _Rules, feed: Feed, dpid: int, branches: bool = True) -> int:
         return 1
+
+    def count_entries(self, ports: Sequence[int]) -> list[Count]:
+        """Only the port tells them from the flows of the streams that pass through, which are far more."""
+        if len(ports) > _MOST_PORTS_ASKED:
+            return [Count(self.table, match(eth_dst=ANY_MULTICAST))]
+        return [Count(self.table, match(in_port=number, eth_dst=ANY_MULTICAST)) for number in ports]
 
     def count_hop(self, feed: Feed, label: int, way_in: Port) -> Count:
         return Count(self.table, stream_match(feed, way_in.number))

@@ -38,10 +38,11 @@ def play(
 ) -> dict[str, float]:
     """Each of `METRICS`. One that no packet gave is not a number."""
     changes, before = lab.rule_changes(), lab.link_bytes()
-    start, lag, receptions = time.monotonic(), 0.0, list[Reception]()
+    start, lag, seconds, receptions = time.monotonic(), 0.0, 0.0, list[Reception]()
     for due, verb, host, group in actions:
         time.sleep(max(start + due - time.monotonic(), 0))
-        lag = max(lag, time.monotonic() - start - due)
+        seconds = time.monotonic() - start
+        lag = max(lag, seconds - due)
         if verb == "send":
             lab.send(host, group, workload.rate, workload.size)
         elif verb == "leave":
@@ -50,7 +51,8 @@ def play(
         else:
             getattr(lab, verb)(host, group)
         progress(due / workload.duration)
-    after, seconds = lab.link_bytes(), time.monotonic() - start
+    # The last sender is stopped by the last action. Nothing flows while it exits and the counters are read.
+    after, seconds = lab.link_bytes(), max(seconds, workload.duration)
     lab.settle()
     if failure := lab.api("status").get("algorithm_failure"):
         raise LabError(failure)

@@ -124,7 +124,7 @@ def test_an_emulated_experiment_keeps_what_is_done_when_it_is_interrupted(checko
 
 
 def test_an_emulated_trace_is_played_and_an_algorithm_that_raises_fails_the_run(checkout):
-    events = ["0,send,h1,a", "0,join,h3,a", "1,cut,s2,s3", "2,leave,h3,a", "2,stop,h1,a"]
+    events = ["0,send,h1,a", "0,join,h3,a", "3,cut,s2,s3", "6,leave,h3,a", "6,stop,h1,a"]
     (checkout / "trace.csv").write_text("\n".join(["time,event,host,group", *events, ""]))
     (checkout / "mine.py").write_text("def broken(graph, root, terminals):\n    return 1 / 0\n")
     options = "ring --emulate --workload trace.csv --trials 1 --bandwidth 1Mbps -a mine.py:broken"

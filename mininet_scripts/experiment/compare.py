@@ -81,6 +81,7 @@ class Comparison:
         for trial in range(1, trials + 1):
             script = self._scripts(trial)
             workload = self._workload._replace(duration=script.duration)
+            self.record["workload"] = workload._asdict()
             for label, routing in self._algorithms.items():
                 progress = starting(f"trial {trial} of {trials}, {label}")
                 with Lab(self._graph, run_config(self._config, routing, script)) as lab:

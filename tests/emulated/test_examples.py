@@ -133,7 +133,8 @@ def test_an_emulated_trace_is_played_and_an_algorithm_that_raises_fails_the_run(
     rows = list(csv.DictReader((checkout / "experiment-trials.csv").read_text().splitlines()))
     assert [(row["algorithm"], row["unserved"]) for row in rows] == [("spt", "0"), ("fasterdsp", "0")]
     assert all(float(row["link_load"]) > 0.5 for row in rows)
-    assert json.loads((checkout / "experiment.json").read_text())["workload"]["duration"] == 6
+    # The cable is still cut at the last event, so the trace lasts a second more.
+    assert json.loads((checkout / "experiment.json").read_text())["workload"]["duration"] == 7
 
 
 def test_the_plants_guide_goes_from_sdp_files_to_a_salvo(checkout):

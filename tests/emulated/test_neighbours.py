@@ -89,6 +89,7 @@ def test_a_router_that_never_queries_is_learnt_from_the_groups_that_it_joins(mul
     router = Wire(lab, "h4")
     lab.run("h4", "ip", "address", "add", routers, "dev", "h4-eth0", "autojoin")
     router.wait(is_data)
+    lab.settle()
     lab.restart_controller()
     lab.settle()
     Wire(lab, "h4").wait(is_data)

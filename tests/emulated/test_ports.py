@@ -66,6 +66,7 @@ def test_a_host_on_a_switchs_own_port_is_served(multicast_lab, where):
     lab.join("h1", "239.2.2.2")
     lab.spawn(None, *program, "send", "239.2.2.2", "--duration=60")
     wait_for(lambda: lab.reception("h1", "239.2.2.2").received > 20, "the stream from the port")
+    lab.settle()
     lab.restart_controller()
     lab.settle()
     (tally,) = json.loads(receiver.ask(""))

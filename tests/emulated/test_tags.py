@@ -68,8 +68,11 @@ def test_frames_arrive_as_they_were_sent_and_hosts_are_queried_as_they_were_hear
         ):
             frame = tagged(frames.ethernet(destination, source.mac, 0x88B8, bytes(46)), tags)
             assert_arrive(source, sink, [frame + b"%3d" % number for number in range(60)])
-    lab.restart_controller()
+    # The controller carries a stream's first frames itself. The next one learns only from installed trees.
+    lab.settle()
+    lab.stop_controller()
     member = Wire(lab, "h3")
+    lab.start_controller()
     for tags in STACKS.values():
         heard = [(kind, tci & 0xFFF) for kind, tci in tags]
         member.wait(lambda f, heard=heard: ids(f)[0] == heard and frames.query_family(ids(f)[1]) == 4)

@@ -2,6 +2,7 @@
 
 import functools
 import time
+from collections import Counter
 from concurrent.futures import ProcessPoolExecutor
 
 from benchmarks.tables import print_table
@@ -48,8 +49,12 @@ def endure(algorithm: str) -> tuple[object, ...]:
 
 
 def fixed_rules(load: Workload) -> int:
-    """All rules, less the two that each stream needs on each switch of its tree."""
-    return load.rules() - sum(2 * (len(load.network.follow(group)[1]) + 1) for group in load.members)
+    """All rules, less a flow on each switch of each tree, and a group entry wherever one branches."""
+    fixed = load.rules()
+    for reached, tails in map(load.network.follow, load.members):
+        outputs = Counter([*reached, *(dpid for dpid, _ in tails)])
+        fixed -= len(tails) + 1 + sum(count > 1 for count in outputs.values())
+    return fixed
 
 
 def main() -> None:

@@ -53,6 +53,8 @@ class Segments:
         self._split: dict[Port, float] = {}
         self._deaf_since: dict[Port, float] = {}
         self._hearing_hosts: set[Port] = set()
+        self._recovering: set[Port] = set()
+        """Deaf ports that have heard a host since the last probes. Their cable may just have been mended."""
         self.shared: dict[Link, int] = {}
         """Each pair, by direction, with the rounds of probes that it has missed."""
         self.tags: dict[Port, set[Tags]] = {}
@@ -89,7 +91,9 @@ class Segments:
         """A host's report came in. Our own switches never pass one on."""
         if is_link or port in self._hubs:
             self._hubs[port] = now + _HUB_MEMORY
-        if port in self._deaf_since:
+        if self.trouble.get(port) is Trouble.DEAF:
+            self._recovering.add(port)
+        elif port in self._deaf_since:
             self._hearing_hosts.add(port)
 
     def hear_bpdu(self, port: Port, bpdu: Bpdu, is_silent: bool) -> list[Port]:
@@ -152,6 +156,8 @@ class Segments:
         """`counts` tells whether a port is able to send probes and to report them in time."""
         for pair in self.shared:
             self.shared[pair] += all(map(counts, pair))
+        self._hearing_hosts |= self._recovering
+        self._recovering.clear()
         oldest = now - self._settings.interval * self._settings.misses
         self._arrivals = {k: v for k, v in self._arrivals.items() if max(v.flooded, v.direct) >= oldest}
         self._hubs = {port: until for port, until in self._hubs.items() if until > now}

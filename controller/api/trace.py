@@ -2,7 +2,7 @@
 
 import contextlib
 import math
-from collections.abc import Callable, Iterable
+from collections.abc import Iterable
 from enum import StrEnum, auto
 from functools import partial
 from typing import Annotated, Any, NamedTuple
@@ -11,6 +11,7 @@ from pydantic import Field, PlainValidator
 
 from controller.api import rates, redundancy
 from controller.api.delivery import Delivery, Reach
+from controller.api.trace_step import Step
 from controller.api.whereabouts import find_host
 from controller.config.directory import accepted
 from controller.config.relay import advice
@@ -84,66 +85,11 @@ class Question(Section):
     """For how long to read the counters, to give rates."""
 
 
-class _Step(NamedTuple):
-    switch: int
-    in_port: int
-    out_port: int
-    ask: Callable[[], Answer | None]
-    readings: list[Answer]
-
-    @property
-    def counters(self) -> Answer | None:
-        return self.readings[0] if self.readings else None
-
-    def sample(self) -> None:
-        """Once the stream has left this rule, the readings so far give no true rate."""
-        if answer := self.ask():
-            self.readings.append(answer)
-        else:
-            del self.readings[1:]
-
-    def counts(self) -> list[int | None]:
-        """The packets at each reading."""
-        return [_total([flow.packets for flow in answer.flows]) for answer in self.readings]
-
-    def rate(self) -> rates.Rate | None:
-        counts = (
-            (answer.when, _total([f.packets for f in answer.flows]), _total([f.octets for f in answer.flows]))
-            for answer in self.readings
-        )
-        return rates.rate(
-            [(when, n, octets) for when, n, octets in counts if when is not None and n is not None]
-        )
-
-    @property
-    def lacks_rule(self) -> bool:
-        """The switch was asked for the stream's flow, and has none."""
-        answer = self.counters
-        return bool(answer and answer.when is not None and not (answer.flows or answer.refused))
-
-    def row(self) -> Row:
-        flows = self.counters.flows if self.counters and self.counters.when is not None else []
-        rate = self.rate()
-        return {
-            "switch": self.switch,
-            "in_port": self.in_port,
-            "out_port": self.out_port,
-            "packets": _total([flow.packets for flow in flows]),
-            "bytes": _total([flow.octets for flow in flows]),
-            "packet_rate": rate and round(rate.packets, 1),
-            "rate": None if not rate or rate.bits is None else round(rate.bits),
-        }
-
-
-def _total(counts: list[int | None]) -> int | None:
-    return sum(filter(None, counts)) if counts and None not in counts else None
-
-
 class _Finding(NamedTuple):
     verdict: Verdict
     why: str
     source: str | None = None
-    steps: tuple[_Step, ...] = ()
+    steps: tuple[Step, ...] = ()
     is_policed: bool = False
     redundancy: Row | None = None
     hint: str | None = None
@@ -422,7 +368,7 @@ class Trace:
         failed = sorted(link for link, _ in self._network.failed_links())
         return Verdict.UNREACHABLE, why + ("; down: " + listing(failed[:6]) if failed else "")
 
-    def _steps(self, feed: Feed, reach: Reach, port: Port) -> tuple[_Step, ...]:
+    def _steps(self, feed: Feed, reach: Reach, port: Port) -> tuple[Step, ...]:
         label, tree, links = reach
         if label is None or port not in tree.receivers():
             return ()
@@ -439,5 +385,5 @@ class Trace:
             return self._install.ask_counters(feed, now.label_at(dpid), dpid) if is_current else None
 
         return tuple(
-            _Step(dpid, tree.hops[dpid].in_port, number, partial(ask, dpid), []) for dpid, number in exits
+            Step(dpid, tree.hops[dpid].in_port, number, partial(ask, dpid), []) for dpid, number in exits
         )

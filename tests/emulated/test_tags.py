@@ -68,7 +68,7 @@ def test_frames_arrive_as_they_were_sent_and_hosts_are_queried_as_they_were_hear
         ):
             frame = tagged(frames.ethernet(destination, source.mac, 0x88B8, bytes(46)), tags)
             assert_arrive(source, sink, [frame + b"%3d" % number for number in range(60)])
-    # The controller carries a stream's first frames itself. The next one learns only from installed trees.
+    # Frames arrive before their tree is installed, but a new controller learns only from installed trees.
     lab.settle()
     lab.stop_controller()
     member = Wire(lab, "h3")

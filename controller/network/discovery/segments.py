@@ -53,8 +53,8 @@ class Segments:
         self._split: dict[Port, float] = {}
         self._deaf_since: dict[Port, float] = {}
         self._hearing_hosts: set[Port] = set()
-        self._recovering: set[Port] = set()
-        """Deaf ports that have heard a host since the last probes. Their cable may just have been mended."""
+        self._just_heard: set[Port] = set()
+        """Those that have heard a host since the last probes. Their cable may just have been mended."""
         self.shared: dict[Link, int] = {}
         """Each pair, by direction, with the rounds of probes that it has missed."""
         self.tags: dict[Port, set[Tags]] = {}
@@ -91,10 +91,8 @@ class Segments:
         """A host's report came in. Our own switches never pass one on."""
         if is_link or port in self._hubs:
             self._hubs[port] = now + _HUB_MEMORY
-        if self.trouble.get(port) is Trouble.DEAF:
-            self._recovering.add(port)
-        elif port in self._deaf_since:
-            self._hearing_hosts.add(port)
+        if port in self._deaf_since:
+            self._just_heard.add(port)
 
     def hear_bpdu(self, port: Port, bpdu: Bpdu, is_silent: bool) -> list[Port]:
         """Returns the ports that this one is likely to reach once its neighbour starts to forward."""
@@ -156,8 +154,8 @@ class Segments:
         """`counts` tells whether a port is able to send probes and to report them in time."""
         for pair in self.shared:
             self.shared[pair] += all(map(counts, pair))
-        self._hearing_hosts |= self._recovering
-        self._recovering.clear()
+        self._hearing_hosts |= self._just_heard
+        self._just_heard.clear()
         oldest = now - self._settings.interval * self._settings.misses
         self._arrivals = {k: v for k, v in self._arrivals.items() if max(v.flooded, v.direct) >= oldest}
         self._hubs = {port: until for port, until in self._hubs.items() if until > now}
@@ -177,7 +175,8 @@ class Segments:
         self._hearing_hosts &= self._deaf_since.keys()
         trouble = dict.fromkeys(hearing - heard, Trouble.SUSPECT)
         for port in self._deaf_since.keys() - self._hearing_hosts:
-            trouble[port] = Trouble.DEAF if now >= self._deaf_since[port] + _ANSWER_TIME else Trouble.SUSPECT
+            verdict = Trouble.DEAF if now >= self._deaf_since[port] + _ANSWER_TIME else Trouble.SUSPECT
+            trouble[port] = self.trouble.get(port, verdict) if port in self._just_heard else verdict
         self.changed |= trouble != self.trouble
         self.trouble = trouble
 

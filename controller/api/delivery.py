@@ -6,6 +6,8 @@ from typing import NamedTuple
 from controller.model import Feed, Link, Port, Prose, Tree, switch_name
 from controller.pipeline import Pipeline
 
+TAKING_OVER = "the controller is taking over the switches' rules"
+
 
 class Reach(NamedTuple):
     """How far the rules that the switches have confirmed carry a feed."""

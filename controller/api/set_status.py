@@ -3,7 +3,7 @@
 from collections.abc import Iterator
 from typing import NamedTuple
 
-from controller.api.delivery import Delivery, Receivers
+from controller.api.delivery import TAKING_OVER, Delivery, Receivers
 from controller.config.stream_sets import Copy, SetStream
 from controller.model import Feed, Port, Prose, Role, Stream
 from controller.network.view import NetworkView, Row
@@ -81,7 +81,7 @@ def _of_copy(pipeline: Pipeline, copy: Copy) -> Iterator[Outcome]:
         if any(not places.isdisjoint(each.served) for each in found):
             yield Outcome("served")
         elif pipeline.install.is_taking_over():
-            yield Outcome("waiting", "the controller is taking over the switches' rules", False)
+            yield Outcome("waiting", TAKING_OVER, False)
         else:
             yield _at_ports(network, copy, port, bool(feeds)) or _on_the_way(pipeline, places, found, is_busy)
 

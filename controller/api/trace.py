@@ -10,7 +10,7 @@ from typing import Annotated, Any, NamedTuple
 from pydantic import Field, PlainValidator
 
 from controller.api import rates, redundancy
-from controller.api.delivery import Delivery, Reach
+from controller.api.delivery import TAKING_OVER, Delivery, Reach
 from controller.api.trace_step import Step
 from controller.api.whereabouts import find_host
 from controller.config.directory import accepted
@@ -94,6 +94,12 @@ class _Finding(NamedTuple):
     redundancy: Row | None = None
     hint: str | None = None
 
+    def in_takeover(self) -> "_Finding":
+        """A path, a source or a join that is missing may only be unknown so far."""
+        if self.verdict not in (Verdict.UNREACHABLE, Verdict.NO_SOURCE, Verdict.NO_JOIN):
+            return self
+        return self._replace(verdict=Verdict.INSTALLING, why=TAKING_OVER, hint=None)
+
     def checked(self) -> "_Finding":
         """What the switches have just answered outweighs what they once confirmed."""
         lacking = [step.switch for step in self.steps if step.lacks_rule]
@@ -137,6 +143,8 @@ class Trace:
             why = Prose("nothing has been heard from %s", HostAddress(question.host))
             why += "; try its MAC address, or its port, as in 3:1"
             self._findings = [_Finding(Verdict.NO_JOIN, why, hint=_NO_ROUTE)]
+        if self._install.is_taking_over():
+            self._findings = [finding.in_takeover() for finding in self._findings]
         for finding in self._findings:
             for step in finding.steps:
                 step.sample()
@@ -357,7 +365,7 @@ class Trace:
             if not self._install.in_touch(dpid):
                 why = Prose("switch %s is out of touch with the controller", switch_name(dpid))
                 return Verdict.UNREACHABLE, why + ", though it may still be forwarding" * bool(path)
-        if is_routed or self._routing.is_waiting(feed) or self._install.is_taking_over():
+        if is_routed or self._routing.is_waiting(feed):
             return Verdict.INSTALLING, "the switches have yet to confirm its rules"
         ends = switch_name(feed.port.dpid), switch_name(port.dpid)
         why = Prose("no working path leads from switch %s to switch %s", *ends)

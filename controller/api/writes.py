@@ -10,8 +10,9 @@ from flask.typing import ResponseReturnValue
 from pydantic import Field
 
 from controller.api.bodies import body
+from controller.api.delivery import TAKING_OVER
 from controller.api.maintenance import Preview, Subject, find_subject, outcome
-from controller.api.service import Service
+from controller.api.service import Service, StartingError
 from controller.api.undrain import other_drains
 from controller.config.figures import Figures
 from controller.config.overrides import KINDS, SwitchName
@@ -123,7 +124,12 @@ def _spellings(pipeline: Pipeline, kind: str, cable: Any) -> list[Section]:
 
 
 def _subject(service: Service, entry: Any) -> Subject:
-    if not (subject := service.ask(lambda: find_subject(service.pipeline, entry))):
+    subject, is_early = service.ask(
+        lambda: (find_subject(service.pipeline, entry), service.pipeline.install.is_taking_over())
+    )
+    if not subject and is_early:
+        raise StartingError(f"{TAKING_OVER}, so nothing was changed; try again in a moment")
+    if not subject:
         why = "no such switch is known" if isinstance(entry, SwitchName) else "no such cable is known"
         flask.abort(404, f"{why}, so nothing was changed")
     return subject

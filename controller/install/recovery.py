@@ -22,9 +22,18 @@ class Recovery:
         self._discovery = discovery
         self._last_arrival = self.last_connection = 0.0
         self._crossings: set[Port] = set()
+        self._awaited_since: float | None = None
         self.on_hold: set[int] = set()
         self.draining: dict[int, float] = {}
         """When to remove the unwanted trees that were found on each switch. Packets may still be on them."""
+
+    def is_under_way(self) -> bool:
+        """Whether the switches may carry streams that are not known yet."""
+        return bool(self.on_hold) or self._awaited_since is not None
+
+    def await_rules(self, now: float) -> None:
+        """Switches that are new to us are about to list theirs."""
+        self._awaited_since = now
 
     def hold(self, dpid: int, now: float, crossings: Iterable[int] = ()) -> None:
         self.on_hold.add(dpid)
@@ -43,11 +52,13 @@ class Recovery:
 
     def ready(self, now: float, are_more_coming: bool) -> list[int]:
         """The switches on hold, all at once, when the picture is whole or the wait is over."""
+        interval, hold = self._config.discovery.interval, self._config.rules.restart_hold
+        if self._awaited_since is not None and not (are_more_coming and now < self._awaited_since + hold):
+            self._awaited_since = None
         if not self.on_hold:
             return []
         discovery, waited = self._discovery, now - self._last_arrival
         trunks = [port for dpid in sorted(self.on_hold) for port in discovery.ports.having(dpid, Role.TRUNK)]
-        interval, hold = self._config.discovery.interval, self._config.rules.restart_hold
         # One direction shows that the neighbour is back. The other has two rounds to appear.
         needed = 1 if waited >= 2 * interval else 2
         missing = [port for port in trunks if len(discovery.links_at(port)) < needed]

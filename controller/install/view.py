@@ -67,7 +67,7 @@ class InstallView:
         return self._rollout.changing(feed)
 
     def is_taking_over(self) -> bool:
-        return bool(self._recovery.on_hold)
+        return self._recovery.is_under_way()
 
     def is_protected(self, link: Link) -> bool:
         return link.tail in self._bypasses.by_tail

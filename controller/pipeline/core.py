@@ -147,6 +147,7 @@ class Pipeline:
         """Take over, in a later generation than any leader before. A pipeline leads only once."""
         self._network.overhearing.end(self._fence().is_listening, now)
         self._fence().lead(generation, now)
+        self._recovery.await_rules(now)
 
     def expect_switches(self, switches: Set[int], now: float) -> None:
         """Tell a standby which switches the leader knows, so that it misses those that are dead."""
@@ -199,7 +200,7 @@ class Pipeline:
                 self.multicast.prepare_turn()
             return self.installer.flush((), now)
         released: list[int] = []
-        if self._recovery.on_hold or self._takeover:
+        if self._recovery.is_under_way() or self._takeover:
             released = self._take_over(now)
         packets = [] if self._takeover else self._update(bool(released), now)
         for dpid in released:
@@ -221,8 +222,8 @@ class Pipeline:
 
     def is_quiet(self) -> bool:
         """Whether the switches have confirmed all that they were told. Streams may still be waiting."""
-        is_busy = self._is_stale or self._recovery.on_hold or self._takeover or self._bridging.has_backlog()
-        return not is_busy and self.installer.is_idle()
+        is_busy = self._is_stale or self._recovery.is_under_way() or self._bridging.has_backlog()
+        return not (is_busy or self._takeover) and self.installer.is_idle()
 
     def _fence(self) -> FencedInstaller:
         assert isinstance(self.installer, FencedInstaller), "the configuration has no cluster"

@@ -58,6 +58,8 @@ class Switches:
         log.info("switch %s connected with %d ports", name, len(event.ports))
         self._arriving[event.dpid] = {port.number: port for port in event.ports}
         self._last_sign[event.dpid] = self._recovery.last_connection = now
+        if event.dpid not in self._ports.by_switch:
+            self._recovery.await_rules(now)
         self._installer.connect(event.dpid, now)
 
     def disconnect(self, event: Disconnected) -> None:

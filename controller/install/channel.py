@@ -190,15 +190,15 @@ class Channel:
         barriers = self._barriers
         return bool(barriers) and barriers[0].xid != xid and any(barrier.xid == xid for barrier in barriers)
 
-    def confirm(self, xid: int, now: float, missed: float = 0.0) -> list[Key]:
-        """The keys of the changes that a barrier's reply shows to be made. It had not come by `missed`."""
+    def confirm(self, xid: int, now: float, missed: float = 0.0, turn: float = 0.0) -> list[Key]:
+        """The keys of the changes that a barrier's reply shows to be made. The rest is for the window."""
         if self._barriers and (self._barriers[0].xid == xid or self.skips_a_barrier(xid)):
             self._waiting_since, answered = now, None
             while answered != xid:
                 answered, sent, changes, keys = barrier = self._barriers.popleft()
                 self.settling.append((now + self._settle, barrier))
                 if keys:
-                    self.window.on_answer(now, missed)
+                    self.window.on_answer(now, missed, turn)
                 elif not changes:
                     self.window.note_round_trip(now - sent)
         return self.pop_settled(now)

@@ -54,6 +54,8 @@ class Installer:
         self._limits = {entry.switch: entry for entry in limits}
         self._ticks = -math.inf, -math.inf
         """The last two. All that had arrived by the first has been handled."""
+        self._turn = 0.0
+        """The time between them, while the controller is too busy to wait for its sockets."""
         self._owned: dict[Owner, list[tuple[int, Rule]]] = {}
         self._accounts: WeakValueDictionary[Owner, Account] = WeakValueDictionary()
         """Each lasts for as long as a switch has a key of its owner's."""
@@ -241,6 +243,7 @@ class Installer:
     def tick(self, now: float, busy: bool) -> list[Audit]:
         """Returns the audits that have been ended without waiting longer for an optional part."""
         audits, self._ticks = [], (self._ticks[1], now)
+        self._turn = now - self._ticks[0] if busy and self._ticks[0] > -math.inf else 0.0
         self._active.update(self.tables.ask_next())
         for dpid in self.auditor.due(now, busy):
             self.audit(dpid, now)
@@ -274,7 +277,8 @@ class Installer:
             if channel.skips_a_barrier(reply.xid):
                 # Whatever lost the barrier may have lost the changes before it.
                 self.audit(reply.dpid, now)
-            self._newly_answered += switch.mirror.confirm(channel.confirm(reply.xid, now, self._ticks[0]))
+            made = channel.confirm(reply.xid, now, self._ticks[0], self._turn)
+            self._newly_answered += switch.mirror.confirm(made)
             if switch.silent and (channel.waited(now) is None):
                 log.info("switch %s answers again", switch_name(reply.dpid))
                 switch.silent = False

@@ -50,13 +50,17 @@ class Window:
         if self._rate:
             self._busy_until = max(self._busy_until, now) + count / self._rate
 
-    def on_answer(self, now: float, missed: float) -> None:
-        """To the oldest batch. It had not come by `missed`; any later delay may be the controller's own."""
+    def on_answer(self, now: float, missed: float, turn: float = 0.0) -> None:
+        """To the oldest batch. It had not come by `missed`; any later delay may be the controller's own.
+
+        A busy controller sends at the end of one `turn` and may read the answer only after the next. So both
+        are part of the round trip, and nothing shorter than a turn can be timed.
+        """
         count, sent = self._batches.popleft()
-        way = self._round_trip if self._round_trip < math.inf else 0.0
+        way = 2 * turn + (self._round_trip if self._round_trip < math.inf else 0.0)
         start, work = max(sent + way, self._answered), count * (self._seconds + way)
         self._unanswered, self._answered = self._unanswered - count, now
         if missed - start > self._seconds:
             self._size = max(min(self._size, work / (missed - start)), _FEWEST)
         else:
-            self._size = max(self._size, min(work / max(now - start, 1e-6), _GROWTH * count, _MOST))
+            self._size = max(self._size, min(work / max(now - start, turn, 1e-6), _GROWTH * count, _MOST))

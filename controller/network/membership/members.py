@@ -34,7 +34,8 @@ class _Edit:
 class Members:
     def __init__(self) -> None:
         self._states: dict[Port, dict[VlanGroup, GroupState]] = {}
-        self._expiries: Timers[tuple[Port, VlanGroup]] = Timers()
+        self._expiries: Timers[Port] = Timers()
+        """No later than the first of the port's deadlines."""
         self._changed: set[VlanGroup] = set()
         self.filters: dict[VlanGroup, Mapping[Port, Filter]] = {}
         """A group's mapping is replaced, never changed, so a shallow copy of this is a snapshot."""
@@ -57,32 +58,37 @@ class Members:
             state.expire(math.inf)
 
     def prolong(self, port: Port, until: float) -> None:
-        for group, state in self.at(port).items():
+        for state in self.at(port).values():
             state.prolong(until)
-            self._expiries.set((port, group), state.deadline())
+        self._set_expiry(port)
 
     def expire(self, now: float) -> None:
-        for port, group in self._expiries.due(now):
-            if port not in self.paused:
+        for port in [port for port in self._expiries.due(now) if port not in self.paused]:
+            for group in [group for group, state in self.at(port).items() if state.deadline() <= now]:
                 with self.editing(port, group) as state:
                     state.expire(now)
+            self._set_expiry(port)
 
     def pop_changed(self) -> set[VlanGroup]:
         changed, self._changed = self._changed, set()
         return changed
 
+    def _set_expiry(self, port: Port) -> None:
+        if states := self.at(port):
+            self._expiries.set(port, min(map(GroupState.deadline, states.values())))
+
     def _store(self, port: Port, group: VlanGroup, state: GroupState, is_new: bool, growth: int) -> None:
         if growth:
             self.named_sources[port] += growth
         if (deadline := state.deadline()) < math.inf:
-            self._expiries.set((port, group), deadline)
+            if deadline < self._expiries.get(port, math.inf):
+                self._expiries.set(port, deadline)
             if is_new:
                 self._log("port %s joined %s", port, group)
                 self._states.setdefault(port, {})[group] = state
                 self.groups_on[Interface(port, group.vlan, ip.is_ipv6(group.group))] += 1
         elif not is_new:
             self._log("port %s left %s", port, group)
-            self._expiries.cancel((port, group))
             del self._states[port][group]
             self.groups_on[interface := Interface(port, group.vlan, ip.is_ipv6(group.group))] -= 1
             if not self.groups_on[interface]:

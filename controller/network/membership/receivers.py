@@ -297,7 +297,7 @@ class Membership:
         interface, sender, records = report
         port, vlan, _ = interface
         is_carried = self._access.carries(port, vlan)
-        # A renewal leaves its timer in the queue as it is. When that fires, it is set again.
+        # A renewal leaves its port's timer as it is. When that fires, it is set again.
         known: Mapping[Any, GroupState] = {} if self._access.has_policy else self.members.at(port)
         renewed_until = now + self.querier.membership_interval(interface, 3, now)
         for record in records:

@@ -2,6 +2,7 @@
 
 from collections import defaultdict
 from collections.abc import Callable, Container, Iterator, Set
+from itertools import combinations
 from typing import NamedTuple
 
 import numpy as np
@@ -39,10 +40,18 @@ def tied_links(graph: WeightedGraph) -> Iterator[list[Link]]:
     for link, weight in graph.tolled.items():
         alike[True, link.tail.dpid, weight].append(link)
         alike[False, link.head.dpid, weight].append(link)
+    weights_at: defaultdict[tuple[bool, int], set[float]] = defaultdict(set)
+    for leave, dpid, weight in alike:
+        weights_at[leave, dpid].add(weight)
     for (leave, dpid, weight), links in alike.items():
-        if len(links) > 1:
+        # A path can stand for another only link by link, so the two must go on with equal weights or meet.
+        ends = [link[leave].dpid for link in links]
+        if len(links) > 1 and any(
+            one == other or not weights_at[leave, one].isdisjoint(weights_at[leave, other])
+            for one, other in combinations(ends, 2)
+        ):
             table = graph.network.paths.distance
-            table, far = table if leave else table.T, [graph.place(link[leave].dpid) for link in links]
+            table, far = table if leave else table.T, list(map(graph.place, ends))
             own = table[graph.place(dpid)]
             is_shortest = (table[far] + weight <= own * _ROUNDING) & (own < np.inf)
             is_tied = (is_shortest & (is_shortest.sum(axis=0) > 1)).any(axis=1)

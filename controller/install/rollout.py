@@ -27,6 +27,7 @@ from controller.routing import Plan, Topology
 from controller.rules.profile import Bypasses, Version
 
 KIND = "stream"
+_NOWHERE = frozenset[int]()
 
 
 class Rollout:
@@ -79,7 +80,7 @@ class Rollout:
         return not any(map(frozen.isdisjoint, makers)) and self.waitlist.is_idle()
 
     def excluded(self, feed: Feed) -> Set[int]:
-        return self.deployments[feed].excluded if feed in self.deployments else frozenset()
+        return self.deployments[feed].excluded if feed in self.deployments else _NOWHERE
 
     def installed(self, feed: Feed, frozen: Set[int]) -> Tree | None:
         """The live tree, less what the frozen and the refusing switches are not known to hold."""

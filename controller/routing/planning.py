@@ -30,6 +30,8 @@ from controller.routing.topology import Change, Topology
 from controller.routing.trees import ONLY_IF_FORCED, Demand, Method, Plan, plan_tree, saving
 
 _LOOKS_A_TURN = 16
+_NOBODY = frozenset[Port]()
+"""Most routes miss no receiver, and even an empty set takes 216 bytes."""
 CALM_AFTER = 5.0
 """The seconds without a change of members after which a stream moves for any gain."""
 _DRAINED_SOON = 0.2
@@ -153,7 +155,7 @@ class Planning:
             explain,
             record.ahead,
         )
-        missed = wanted - plan.tree.receivers()
+        missed = wanted - plan.tree.receivers() or _NOBODY
         route = Route(plan.tree, tuple(topology.working_links(plan.tree)), missed, plan.pinned)
         record.has_entry |= root not in crowding.closed
         in_the_way = crowding.closed | crowding.stiff

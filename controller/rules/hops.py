@@ -214,8 +214,14 @@ def _accepting(label: int, in_port: int, actions: Actions) -> Bundle:
 @lru_cache(maxsize=1024)
 def _from_parent(label: int, in_port: int) -> tuple[int, tuple[tuple[str, object], ...]]:
     """A flow may change a tag only if it matches on one."""
-    address, tagged = ("eth_dst", _relabel(label).value), [("vlan_vid", CARRIER)] * (label >= TAGGED_LABELS)
-    return to_group(label)[0].value, (address, ("metadata", in_port), *tagged)
+    fields = _field("eth_dst", _relabel(label).value), _field("metadata", in_port)
+    return to_group(label)[0].value, fields + (("vlan_vid", CARRIER),) * (label >= TAGGED_LABELS)
+
+
+@lru_cache(maxsize=1024)
+def _field(name: str, value: object) -> tuple[str, object]:
+    """Many flows then share one object."""
+    return name, value
 
 
 def _turning_back(

@@ -1,6 +1,7 @@
 """The rules that a switch needs before any stream: classification, and the role of each port."""
 
 from collections.abc import Collection, Container, Iterable, Iterator, Mapping
+from functools import lru_cache
 from ipaddress import IPv4Network
 from typing import NamedTuple
 
@@ -67,9 +68,15 @@ class FoundSwitch(NamedTuple):
 
 def own_rules(network: Network, can_select: bool) -> list[Rule]:
     """Those that depend only on the settings."""
-    rules = list(fixed_rules(network.hosts.enabled, network.access, can_select, network.checks_copies))
+    rules = list(_shared_rules(network.hosts.enabled, network.access, can_select, network.checks_copies))
     # It comes before the flow for LACP, which a hybrid switch answers itself.
     return rules + [Flow(Table.CLASSIFY, Priority.BRIDGE + 3, (), (output(NORMAL),))] * network.is_hybrid
+
+
+@lru_cache(maxsize=2)
+def _shared_rules(bridging: bool, access: Access, can_select: bool, checks_copies: bool) -> tuple[Rule, ...]:
+    """Switches arrive one by one, and all get the same."""
+    return tuple(fixed_rules(bridging, access, can_select, checks_copies))
 
 
 def lacking(rule: Rule, reason: str) -> str | None:

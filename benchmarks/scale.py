@@ -16,6 +16,8 @@ from tests.fasterdsp.released import RELEASE
 SWITCHES, STREAMS, CONVERSATIONS = 500, 10_000, 50
 CUTS = {"the busiest cable": 1.0, "a median cable": 0.5}
 """Each with its rank in load."""
+QUERY_ROUND = 140.0
+"""With the default timers, a standby that has listened for so many seconds knows every member."""
 
 Figures = Iterator[tuple[str, float]]
 
@@ -100,14 +102,18 @@ def wait_until_warm(load: Workload, standby: Controller) -> None:
     load.pumping(lambda: wait_for(is_warm, "the standby", 120))
 
 
-def takeover(load: Workload, standby: Controller, name: str, changes: int | None) -> tuple[object, ...]:
+def takeover(
+    load: Workload, standby: Controller, name: str, changes: int | None, listening: float = 0.0
+) -> tuple[object, ...]:
     """So many `changes` come just before `kill -9`. With None, there are no joins afterwards either.
 
+    The standby has been warm for `listening` seconds by then.
     One join is made at once, so that no controller hears it, and another once the standby leads.
     """
     leader, network = load.controller, load.network
     network.connect(standby.port)
     warming = timed(lambda: wait_until_warm(load, standby))
+    load.pumping(lambda: time.sleep(listening))
     for _ in range(changes or 0):
         load.change()
     load.wait_until_served()
@@ -137,6 +143,7 @@ def takeovers(
     switches: int = SWITCHES, streams: int = STREAMS, released: bool = False
 ) -> Iterator[tuple[object, ...]]:
     load, kind = Workload(small_world(switches)), controller_kind(released)
+    listening = 0.0 if released else QUERY_ROUND  # The release's standby hears no reports.
     with contextlib.ExitStack() as stack:
         folders = [Path(stack.enter_context(tempfile.TemporaryDirectory())) for _ in range(3)]
         etcd = stack.enter_context(Etcd(folders[0]))
@@ -147,9 +154,10 @@ def takeovers(
         load.add_streams(streams)
         load.settle()
         load.add_conversations(min(CONVERSATIONS, switches // 2))
-        yield takeover(load, second, "with no joins", None)
-        yield takeover(load, first, "at rest", 0)
-        yield takeover(load, second, "just after 20 joins and leaves", 20)
+        yield takeover(load, second, "a new standby, with no joins", None)
+        yield takeover(load, first, "a new standby, at rest", 0)
+        yield takeover(load, second, "at rest", 0, listening)
+        yield takeover(load, first, "just after 20 joins and leaves", 20, listening)
     load.network.disconnect()
 
 

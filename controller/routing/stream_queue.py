@@ -85,6 +85,11 @@ class StreamQueue:
         self._ranks[feed] = rank
         self._queues.setdefault(rank, OrderedDict())[feed] = None
 
+    def bring_forward(self, feed: Feed) -> None:
+        """If it waits, it is then the first of its priority and urgency."""
+        if feed in self._ranks:
+            self._queues[self._ranks[feed]].move_to_end(feed, last=False)
+
     def first(self) -> Feed:
         return next(iter(self._queues[max(self._queues)]))
 

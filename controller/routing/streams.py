@@ -243,6 +243,8 @@ class StreamRouting:
         if isinstance(result, Solved) and isinstance(result.job, FirstJob):
             self._firsts_out -= 1
             self.planning.on_first_solved(result)
+            # Left at the back, such feeds would all be installed after the solver's thread had run dry.
+            self.queue.bring_forward(result.job.feed)
             return False
         if isinstance(result, Solved):
             if self.planning.on_solved(topology, result, now):

@@ -169,3 +169,22 @@ def test_a_new_stream_on_a_large_network_is_installed_once(monkeypatch):
     world.settle()
     assert all(world.reached(group=group) == [4, 5, 8] for group in groups)
     assert len(world.changes) == sum(switch.size() for switch in world.switches.values()) - rules
+
+
+def test_a_stream_whose_first_tree_is_ready_does_not_wait_at_the_end_of_the_queue(monkeypatch):
+    monkeypatch.setattr("controller.routing.streams._MOST_A_TURN", 4)
+    world, groups = World(TAIL, QUICK), [f"239.3.0.{number}" for number in range(1, 41)]
+    for group, number in product(groups, (5, 8)):
+        world.join(number, group)
+    world.settle()
+    for group in groups:
+        world.send(1, group)
+        world.hear(1)
+    world.flush()
+    ready, routes = {job.feed for job in world.jobs}, world.pipeline.multicast.routing.routes
+    before = set(routes)
+    while world.jobs:
+        world.pipeline.on_solved(world.jobs.pop().run(), world.now)
+    world.flush()
+    assert len(routed := routes.keys() - before) == 4
+    assert routed <= ready

@@ -128,13 +128,10 @@ def test_a_cost_that_is_changed_moves_a_calm_tree_for_any_gain():
     assert world.trace(group=GROUP).arcs() == [(1, 2), (2, 3)]
 
 
-def test_the_solvers_thread_finds_first_trees_for_the_end_of_a_long_queue(monkeypatch):
+def long_queue(monkeypatch):
+    """Forty streams have begun at once, and have had one turn of routing, which takes four."""
     monkeypatch.setattr("controller.routing.streams._MOST_A_TURN", 4)
-    world, inline = World(TAIL, QUICK), []
-    monkeypatch.setattr(
-        "controller.routing.planning.solve", lambda *given: inline.append(given) or solve(*given)
-    )
-    groups = [f"239.3.0.{number}" for number in range(1, 41)]
+    world, groups = World(TAIL, QUICK), [f"239.3.0.{number}" for number in range(1, 41)]
     for group, number in product(groups, (5, 8)):
         world.join(number, group)
     world.settle()
@@ -142,6 +139,15 @@ def test_the_solvers_thread_finds_first_trees_for_the_end_of_a_long_queue(monkey
         world.send(1, group)
         world.hear(1)
     world.flush()
+    return world, groups
+
+
+def test_the_solvers_thread_finds_first_trees_for_the_end_of_a_long_queue(monkeypatch):
+    inline = []
+    monkeypatch.setattr(
+        "controller.routing.planning.solve", lambda *given: inline.append(given) or solve(*given)
+    )
+    world, groups = long_queue(monkeypatch)
     world.join(9, groups[-1])
     world.hear(9)
     while world.jobs:
@@ -172,15 +178,7 @@ def test_a_new_stream_on_a_large_network_is_installed_once(monkeypatch):
 
 
 def test_a_stream_whose_first_tree_is_ready_does_not_wait_at_the_end_of_the_queue(monkeypatch):
-    monkeypatch.setattr("controller.routing.streams._MOST_A_TURN", 4)
-    world, groups = World(TAIL, QUICK), [f"239.3.0.{number}" for number in range(1, 41)]
-    for group, number in product(groups, (5, 8)):
-        world.join(number, group)
-    world.settle()
-    for group in groups:
-        world.send(1, group)
-        world.hear(1)
-    world.flush()
+    world, _ = long_queue(monkeypatch)
     ready, routes = {job.feed for job in world.jobs}, world.pipeline.multicast.routing.routes
     before = set(routes)
     while world.jobs:
